@@ -1,0 +1,16 @@
+/** One word for a POSIX shell. Every value that reaches a shell passes through here. */
+export function quote(word: string | number): string {
+  const text = String(word);
+  if (text.includes("\0")) throw new TypeError("a shell word cannot hold a NUL byte");
+  return /^[\w@+:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
+}
+
+export type Words = string | number | readonly (string | number)[];
+
+/** A shell script in which each `${value}` is one quoted word, and each `${list}` one quoted word an item. */
+export function sh(parts: TemplateStringsArray, ...values: Words[]): string {
+  return parts.reduce((script, part, index) => {
+    const value = values[index - 1] ?? [];
+    return script + (typeof value === "object" ? value.map(quote).join(" ") : quote(value)) + part;
+  });
+}

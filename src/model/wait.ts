@@ -1,0 +1,30 @@
+import { setTimeout as delay } from "node:timers/promises";
+import { CancelledError } from "./errors.ts";
+
+export interface Deadline {
+  /** Milliseconds. */
+  timeout: number;
+  signal?: AbortSignal | undefined;
+  /** The longest pause between two looks. The first pauses are shorter. */
+  interval?: number;
+}
+
+/** Looks until `look` gives something other than `undefined` or `false`. Gives `undefined` at the deadline. */
+export async function waitFor<T>(
+  look: () => Promise<T | undefined | false> | T | undefined | false,
+  { timeout, signal, interval = 100 }: Deadline,
+): Promise<T | undefined> {
+  const end = performance.now() + timeout;
+  for (let pause = 10; ; pause = Math.min(pause * 1.4, interval)) {
+    throwIfCancelled(signal);
+    const found = await look();
+    if (found !== undefined && found !== false) return found;
+    const left = end - performance.now();
+    if (left <= 0) return undefined;
+    await delay(Math.min(pause, left), undefined, signal ? { signal } : {}).catch(() => throwIfCancelled(signal));
+  }
+}
+
+export function throwIfCancelled(signal: AbortSignal | undefined): void {
+  if (signal?.aborted) throw new CancelledError();
+}
