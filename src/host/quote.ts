@@ -14,3 +14,15 @@ export function sh(parts: TemplateStringsArray, ...values: Words[]): string {
     return script + (typeof value === "object" ? value.map(quote).join(" ") : quote(value)) + part;
   });
 }
+
+/** A format that makes `printf` print `data`. It reads the same between single quotes in sh, csh and fish. */
+export function printfFormat(data: string | Buffer): string {
+  return Buffer.from(data)
+    .toString("latin1")
+    .replace(/^-|[^ -~]|['!%\\]/g, (byte) => `\\${byte.charCodeAt(0).toString(8).padStart(3, "0")}`);
+}
+
+/** A command line that has `sh` run `script`, whichever login shell reads it. */
+export function forLoginShell(script: string): string {
+  return `exec sh -c 'eval "$(printf "$1")"' sh '${printfFormat(script)}'`;
+}

@@ -30,6 +30,15 @@ export interface Transport {
   spawn(script: string, options?: SpawnOptions): Promise<HostProcess>;
   /** Opens a connection from the host. A refusal rejects with an error whose `code` is ECONNREFUSED. */
   connect(endpoint: Endpoint): Promise<Duplex>;
+  /** Listens on a loopback port of the host (0 for any) and hands each connection to `accept`. */
+  listen?: ((port: number, accept: (socket: Duplex) => void) => Promise<Listener>) | undefined;
+  /** The host is this machine, so a connection costs no round trip. */
+  readonly local?: boolean | undefined;
+  close(): Promise<void>;
+}
+
+export interface Listener {
+  port: number;
   close(): Promise<void>;
 }
 

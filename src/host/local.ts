@@ -1,0 +1,36 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { type AddressInfo, connect, createServer, type Socket } from "node:net";
+import type { Duplex } from "node:stream";
+import { channelOf, childEnvironment } from "./child.ts";
+import { forLoginShell } from "./quote.ts";
+import { ShellTransport } from "./shell-transport.ts";
+import { ignore } from "./timing.ts";
+import type { Endpoint, Listener, SpawnOptions, Transport } from "./transport.ts";
+import type { Channel } from "./wire.ts";
+
+export function localTransport(): Transport {
+  return new ShellTransport({ local: true, open, forward: dial, listen, close: async () => {} });
+}
+
+async function open(script: string, { endsWithStdin, pty }: SpawnOptions): Promise<Channel> {
+  const options = { detached: true, cwd: "/", env: childEnvironment() };
+  const file = pty ? "script" : "/bin/sh";
+  const args = pty ? ["-qec", forLoginShell(script), "/dev/null"] : ["-c", script];
+  // Loading execa takes longer than all of `status`, which needs only the session.
+  if (endsWithStdin) return channelOf(spawn(file, args, options));
+  const { execa } = await import("execa");
+  return channelOf(execa(file, args, { ...options, extendEnv: false, buffer: false, reject: false }));
+}
+
+export async function dial(endpoint: Endpoint): Promise<Socket> {
+  const socket = connect({ ...endpoint, noDelay: true });
+  await once(socket, "connect");
+  return socket.on("error", ignore);
+}
+
+export async function listen(port: number, accept: (socket: Duplex) => void): Promise<Listener> {
+  const server = createServer({ allowHalfOpen: true }, (socket) => accept(socket.on("error", ignore)));
+  await once(server.listen(port, "127.0.0.1").unref(), "listening");
+  return { port: (server.address() as AddressInfo).port, close: async () => void server.close() };
+}
