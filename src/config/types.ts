@@ -20,6 +20,58 @@ export interface HostConfig {
   root: string;
   /** Where this host's slots listen, and where proxies reach them. */
   address: string;
+  /** Set for a host that came from EC2. */
+  instance?: { id: string; zone: string } | undefined;
+}
+
+/** An item of `hosts`: one host, or a list of them. It has exactly one of `host`, `ansible`, `file`, `command`, `ec2`. */
+export interface HostEntry {
+  host?: Location | undefined;
+  ansible?: string | undefined;
+  file?: string | undefined;
+  command?: string | undefined;
+  ec2?: Ec2Settings | undefined;
+  name?: string | undefined;
+  address?: string | undefined;
+  roles?: string[] | undefined;
+  root?: string | undefined;
+  user?: string | undefined;
+  port?: number | undefined;
+  groups?: Record<string, string[]> | undefined;
+  only?: string[] | undefined;
+}
+
+/** A host as an entry or a list gives it, before defaults. */
+export interface ListedHost extends Pick<HostConfig, "location" | "roles" | "instance"> {
+  name?: string | undefined;
+  root?: string | undefined;
+  address?: string | undefined;
+  /** Stands in for `address` when there is more than one host. */
+  fleetAddress?: string | undefined;
+}
+
+export interface Ec2Settings {
+  region?: string | undefined;
+  profile?: string | undefined;
+  tags: Record<string, [string, ...string[]]>;
+  /** An auto-scaling group. */
+  group?: string | undefined;
+  connect: "public" | "private";
+  role_tag: string;
+  launch: Record<string, LaunchSettings>;
+}
+
+export interface LaunchSettings {
+  image: string;
+  type: string;
+  key?: string | undefined;
+  subnet?: string | undefined;
+  zone?: string | undefined;
+  security_groups: string[];
+  instance_profile?: string | undefined;
+  /** As the user wrote it. */
+  user_data?: string | undefined;
+  tags: Record<string, string>;
 }
 
 export interface BackgroundConfig {
@@ -115,5 +167,7 @@ export interface Config extends Checks {
   vars: Record<string, Var>;
   templates: TemplateConfig[];
   hosts: HostConfig[];
+  /** What `hosts` was resolved from. Paths of lists are absolute. */
+  hostEntries: HostEntry[];
   ssh: SshSettings;
 }
