@@ -1,0 +1,80 @@
+"""Makes, reuses and moves the virtualenvs of builds. Runs in the root, under the Python that they are made from."""
+import fcntl
+import json
+import os
+import shutil
+import sys
+
+import python_venv as venvs
+
+STATE = os.path.abspath("state/python")
+SCRATCH = os.path.join(STATE, "scratch")
+
+
+def main(request):
+    """Progress goes to stderr. The answer is the only thing on stdout."""
+    actions = {"make": make, "fill": fill, "relocate": relocate}
+    try:
+        answer = actions[request["action"]](request) or {}
+    except venvs.Failure as failure:
+        answer = {"error": str(failure), "detail": failure.detail, "remedy": failure.remedy}
+    except OSError as error:
+        answer = {"error": "cannot prepare the virtualenv: %s" % error}
+    json.dump(answer, sys.stdout)
+
+
+def make(request):
+    venv = in_root(request, "venv")
+    if request["requirements"] is None:
+        venvs.create(venv, request["systemPackages"])
+    else:
+        with_pip(request, lambda pip: install(pip, venv, request["systemPackages"]))
+    if request["embedded"]:
+        venvs.write(os.path.join(venv, ".slots-embedded"), b"")
+
+
+def install(pip, venv, system_packages):
+    from python_cache import Cache
+
+    cache = Cache(os.path.join(STATE, "environments"), SCRATCH, pip, system_packages)
+    if cache.restore(venv):
+        return
+    venvs.create(venv, system_packages, setuptools=True)
+    pip.install(venv)
+    cache.store(venv)
+
+
+def fill(request):
+    def work(pip):
+        venv = os.path.join(SCRATCH, "venv")
+        venvs.create(venv, request["systemPackages"], setuptools=True)
+        return pip.fill(venv)
+
+    return {"wheels": [] if request["requirements"] is None else with_pip(request, work)}
+
+
+def relocate(request):
+    venvs.relocate(in_root(request, "venv"), request["from"])
+
+
+def in_root(request, key):
+    """With the root as slots spells it, links and all: that is the path a later relocation will look for."""
+    return os.path.normpath(os.path.join(request["root"], request[key]))
+
+
+def with_pip(request, work):
+    from python_pip import Pip
+    from python_requirements import Requirements
+
+    os.makedirs(STATE, exist_ok=True)
+    os.chmod(STATE, 0o700)
+    with open(os.path.join(STATE, "lock"), "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        shutil.rmtree(SCRATCH, ignore_errors=True)
+        os.makedirs(SCRATCH, exist_ok=True)
+        try:
+            env = {**os.environ, **request["env"]}
+            requirements = Requirements(in_root(request, "app"), request["requirements"], env)
+            return work(Pip(requirements, env, os.path.abspath("deps/wheelhouse"), STATE, SCRATCH))
+        finally:
+            shutil.rmtree(SCRATCH, ignore_errors=True)

@@ -1,0 +1,90 @@
+"""Keeps the last few virtualenvs as they were right after pip, before any build step could change them."""
+import hashlib
+import json
+import os
+import shutil
+import site
+import subprocess
+import sys
+
+import python_venv as venvs
+from python_pip import say, wheel_project
+
+KEPT = 3
+
+
+class Cache:
+    def __init__(self, folder, scratch, pip, system_packages):
+        self.folder = folder
+        self.scratch = scratch
+        self.pip = pip
+        digest = pip.requirements.digest()
+        options = sorted(item for item in pip.env.items() if item[0] in ("PIP_PRE", "PIP_NO_DEPS", "PIP_ONLY_BINARY"))
+        # pip leaves out what the system has already, so a change among the system's packages counts too.
+        system = system_packages and [sorted(os.listdir(path)) for path in site.getsitepackages() if os.path.isdir(path)]
+        key = ascii([digest, sys.executable, sys.version, system, options])
+        self.entry = digest and os.path.join(folder, hashlib.sha256(key.encode()).hexdigest()[:20])
+
+    def restore(self, venv):
+        """Whether `venv` now holds what a fresh install would give. If not, it does not exist."""
+        try:
+            record = self.entry and json.loads(venvs.read(os.path.join(self.entry, "record.json")))
+        except (OSError, ValueError):
+            return False
+        kept = record and os.path.join(self.entry, "venv")
+        if not record or not set(self._wheels_for(kept)) <= set(record["wheels"]) or size_of(kept) != record["size"]:
+            return False
+        say("%s is unchanged; copying its installed packages" % self.pip.requirements.name)
+        copy(kept, venv)
+        venvs.relocate(venv, record["path"])
+        if self.pip.direct:
+            self.pip.reinstall_direct(venv)
+            if self._direct_needs(venv) != record["needs"]:
+                say("A local package has a new version or new requirements; installing afresh")
+                shutil.rmtree(venv)
+                return False
+        os.utime(self.entry)
+        return True
+
+    def store(self, venv):
+        if not self.entry:
+            return
+        fresh = os.path.join(self.scratch, "entry")
+        os.mkdir(fresh)
+        copy(venv, os.path.join(fresh, "venv"))
+        record = {"path": venv, "wheels": self._wheels_for(venv), "needs": self._direct_needs(venv), "size": size_of(venv)}
+        venvs.write(os.path.join(fresh, "record.json"), json.dumps(record).encode())
+        os.makedirs(self.folder, exist_ok=True)
+        # Entries come and go by rename, so that a kill leaves none in part.
+        newest = sorted(venvs.matching(self.folder, "*"), key=os.path.getmtime, reverse=True)
+        staying = [path for path in newest if path != self.entry][: KEPT - 1]
+        for path in set(newest) - set(staying):
+            os.rename(path, os.path.join(self.scratch, os.path.basename(path)))
+        os.rename(fresh, self.entry)
+
+    def _wheels_for(self, venv):
+        """The wheelhouse's wheels of the installed projects. A new or replaced one may be what pip would now choose."""
+        installed = set(map(wheel_project, venvs.matching(venvs.site_packages(venv), "*.dist-info")))
+        wheels = [path for path in venvs.matching(self.pip.wheelhouse, "*.whl") if wheel_project(path) in installed]
+        return ["%s %d %d" % (path, os.path.getsize(path), os.stat(path).st_mtime_ns) for path in wheels]
+
+    def _direct_needs(self, venv):
+        """The version and the requirements of everything installed, where a reinstall could have changed them."""
+        if not self.pip.direct:
+            return None
+        from importlib.metadata import distributions
+
+        folders = [venvs.site_packages(venv)]
+        folders += [os.fsdecode(venvs.read(link).splitlines()[0]) for link in venvs.matching(folders[0], "*.egg-link")]
+        return sorted(ascii([found.metadata["Name"], found.version, found.requires]) for found in distributions(path=folders))
+
+
+def size_of(folder):
+    """Shows files that were deleted, or emptied by a power cut."""
+    return sum(os.lstat(os.path.join(parent, name)).st_size for parent, _, names in os.walk(folder) for name in names)
+
+
+def copy(source, target):
+    result = subprocess.run(["cp", "-a", "--reflink=auto", "-T", source, target], stderr=subprocess.PIPE)
+    if result.returncode != 0:
+        raise venvs.Failure("cannot copy the virtualenv: " + result.stderr.decode(errors="replace").split("\n")[0])

@@ -1,0 +1,78 @@
+import type { Config } from "../../config/types.ts";
+import { FailedError, UsageError } from "../../model/errors.ts";
+import type { Snapshot } from "./folder.ts";
+import { type GitOptions, type GitResult, git, headCommit } from "./git.ts";
+import { realPath, secretsIn } from "./left-out.ts";
+import { type Remote, remoteOf } from "./remote.ts";
+import { readTree } from "./walk.ts";
+
+const SETTINGS = [
+  // The build holds the commit's bytes, whatever this operator's own preferences are.
+  ["core.autocrlf", "false"],
+  ["core.symlinks", "true"],
+  ["gc.auto", "0"],
+  ["maintenance.auto", "false"],
+  ["http.lowSpeedLimit", "1"],
+  ["http.lowSpeedTime", "60"],
+] as const;
+
+/** Checks out `source.ref` with its submodules in the empty `folder`. */
+export async function readCheckout(
+  source: { git: string; ref: string },
+  folder: string,
+  config: Config,
+  signal: AbortSignal | undefined,
+): Promise<Snapshot> {
+  if (!/^[^-+\s:*^~][^\s:*^~]*$/.test(source.ref)) {
+    throw new UsageError(`source.ref ${JSON.stringify(source.ref)} is not a branch, a tag or a commit id`);
+  }
+  const remote = remoteOf(source.git, config.folder);
+  const options: GitOptions = { folder, signal, settings: [...SETTINGS, ...remote.settings], env: remote.env };
+  const must = async (what: string, words: string[]): Promise<void> => {
+    const result = await git(words, options);
+    if (!result.ok) throw failure(what, remote, result);
+  };
+  await must("prepare a checkout", ["init", "--quiet", "--template="]);
+  await must("prepare a checkout", ["remote", "add", "--", "origin", remote.url]);
+  const commit = await fetchRef(source.ref, remote, options);
+  await must(`check out ${source.ref}`, ["checkout", "--quiet", "--detach", commit, "--"]);
+  const submodules = ["submodule", "update", "--quiet", "--init", "--checkout", "--recursive"];
+  await must(`fetch the submodules of ${source.ref}`, submodules);
+
+  const leftOut = secretsIn(realPath(config.folder), config);
+  const [tree, head] = await Promise.all([
+    readTree(folder, { leftOut, exclude: config.exclude }, signal),
+    headCommit(options),
+  ]);
+  if (!head) throw new FailedError(`cannot read the commit that ${source.ref} names in ${remote.shown}`);
+  // Git records only whether a file is executable. The rest of each mode came from this operator's umask.
+  for (const entry of tree.entries.values()) if (entry.kind !== "link") entry.mode = entry.mode & 0o100 ? 0o755 : 0o644;
+  return { tree, ...head };
+}
+
+/** Gives a name for the fetched commit. */
+async function fetchRef(ref: string, remote: Remote, options: GitOptions): Promise<string> {
+  const fetch = (...words: string[]): Promise<GitResult> => git(["fetch", "--quiet", ...words], options);
+  let result = await fetch("--depth=1", "--no-tags", "origin", ref);
+  if (!result.ok && result.stderr.includes("shallow")) result = await fetch("--no-tags", "origin", ref);
+  if (result.ok) return "FETCH_HEAD";
+  if (!/find remote ref|not our ref|unadvertised object/.test(result.stderr))
+    throw failure(`fetch ${ref}`, remote, result);
+
+  // No server gives out a commit by its short id, and some not by its full one. The history has it.
+  if (/^[\da-f]{4,64}$/i.test(ref)) {
+    result = await fetch("--tags", "origin");
+    if (!result.ok) throw failure(`fetch ${ref}`, remote, result);
+    if ((await git(["rev-parse", "--verify", `${ref}^{commit}`], options)).ok) return ref;
+  }
+  throw new FailedError(`${remote.shown} has no branch, tag or commit named ${ref}`, {
+    remedy: "Check source.ref, and that it has been pushed.",
+  });
+}
+
+function failure(what: string, remote: Remote, { stderr }: GitResult): FailedError {
+  const detail = remote.mask(stderr);
+  const cause = detail.split(/\r?\n/).find((line: string): boolean => !/^(warning|hint):/i.test(line)) || "git failed";
+  const message = `cannot ${what} from ${remote.shown}: ${cause.replace(/^(fatal|error): /, "")}`;
+  return new FailedError(message, { detail: detail.includes("\n") ? detail : undefined });
+}

@@ -1,0 +1,82 @@
+import { createHash } from "node:crypto";
+import { existsSync, statSync } from "node:fs";
+import { dirname, join, relative } from "node:path";
+import type { Config } from "../../config/types.ts";
+import { FailedError, UsageError } from "../../model/errors.ts";
+import { ancestorsOf, type RawName, rawName, type Tree } from "./entry.ts";
+import { type Commit, type GitOptions, git, headCommit } from "./git.ts";
+import { rulesAbove } from "./ignores.ts";
+import { realPath, rootsIn, secretsIn } from "./left-out.ts";
+import { manifestOf } from "./manifest.ts";
+import { readTree } from "./walk.ts";
+
+export interface Snapshot extends Commit {
+  tree: Tree;
+}
+
+interface Repository {
+  /** The files that git tracks, and the folders that hold them. */
+  tracked: ReadonlySet<RawName>;
+  /** Tracked paths that differ from the last commit, and whether each was deleted. */
+  changes: [RawName, boolean][];
+  head: Commit | undefined;
+}
+
+const NO_REPOSITORY: Repository = { tracked: new Set(), changes: [], head: undefined };
+
+export async function readFolder(path: string, config: Config, signal: AbortSignal | undefined): Promise<Snapshot> {
+  if (!existsSync(path) || !statSync(path).isDirectory()) {
+    throw new UsageError(`the source ${path} is not a folder`, { remedy: `Check source in ${config.file}.` });
+  }
+  const folder = realPath(path);
+  const top = repositoryTop(folder);
+  const asked = top === undefined ? Promise.resolve(NO_REPOSITORY) : askGit(top, { folder, signal });
+  const gitignore = {
+    above: rulesAbove(folder, top ?? folder),
+    tracked: async (): Promise<ReadonlySet<RawName>> => (await asked).tracked,
+  };
+  const leftOut = [...secretsIn(folder, config), ...rootsIn(folder, config)];
+  const reading = readTree(folder, { leftOut, exclude: config.exclude, gitignore }, signal);
+  const [tree, repository] = await Promise.all([reading, asked]);
+  const { head } = repository;
+  if (!head) {
+    const revision = createHash("sha256").update(manifestOf(tree)).digest("hex").slice(0, 7);
+    return { tree, revision, subject: undefined };
+  }
+  return { tree, revision: head.revision + (isDirty(tree, repository) ? "-dirty" : ""), subject: head.subject };
+}
+
+function repositoryTop(folder: string): string | undefined {
+  if (existsSync(join(folder, ".git"))) return folder;
+  return dirname(folder) === folder ? undefined : repositoryTop(dirname(folder));
+}
+
+async function askGit(top: string, options: GitOptions): Promise<Repository> {
+  const [files, status, head] = await Promise.all([
+    git(["ls-files", "-z", "--cached", "--recurse-submodules"], options),
+    git(["status", "--porcelain", "-z", "--untracked-files=no", "--no-renames", "--", "."], options),
+    headCommit(options),
+  ]);
+  const failed = [files, status].find((result): boolean => !result.ok);
+  if (failed?.stderr.includes("not a git repository")) return NO_REPOSITORY;
+  // Going on without git would silently drop the files that were added in spite of .gitignore.
+  if (failed) throw new FailedError(`git cannot read the repository at ${top}`, { detail: failed.stderr });
+  const tracked = new Set(records(files.stdout));
+  for (const path of [...tracked]) for (const parent of ancestorsOf(path)) tracked.add(parent);
+  const below = rawName(relative(top, options.folder));
+  const start = "XY ".length + (below === "" ? 0 : below.length + 1);
+  const changes = records(status.stdout).map((line): [RawName, boolean] => [line.slice(start), /^.?D/.test(line)]);
+  return { tracked, changes, head };
+}
+
+function records(output: Buffer): RawName[] {
+  return output.toString("latin1").split("\0").slice(0, -1);
+}
+
+/** A new or changed file counts only when it is sent, so a root or an env_file in the folder does not. */
+function isDirty({ entries }: Tree, { tracked, changes }: Repository): boolean {
+  return (
+    changes.some(([path, deleted]): boolean => deleted || entries.has(path)) ||
+    [...entries.values()].some((entry): boolean => entry.kind !== "folder" && !tracked.has(entry.path))
+  );
+}

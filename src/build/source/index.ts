@@ -1,0 +1,63 @@
+import { existsSync } from "node:fs";
+import { mkdtemp, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join, posix } from "node:path";
+import type { Config } from "../../config/types.ts";
+import type { HostRoot } from "../../host/root.ts";
+import { UsageError } from "../../model/errors.ts";
+import { throwIfCancelled } from "../../model/wait.ts";
+import { readCheckout } from "./checkout.ts";
+import { ancestorsOf, onDisk, rawName, type Tree } from "./entry.ts";
+import { readFolder, type Snapshot } from "./folder.ts";
+import { Sender, type SendOptions, type Sent } from "./send.ts";
+
+export interface Source {
+  /** The short commit id, with `-dirty` when the folder has changes. Outside git, a short hash of the content. */
+  revision: string;
+  /** The first line of the commit's message. */
+  subject: string | undefined;
+  /** Whether a build will have this file or folder. */
+  has(path: string): boolean;
+  /** Creates `builds/SLOT/app`. */
+  sendTo(site: HostRoot, slot: string, options?: SendOptions): Promise<Sent>;
+  dispose(): Promise<void>;
+}
+
+/** Reads the source on the operator's machine. It touches no host. */
+export async function prepareSource(config: Config, signal?: AbortSignal): Promise<Source> {
+  throwIfCancelled(signal);
+  const { source } = config;
+  if ("folder" in source)
+    return sourceOf(await readFolder(source.folder, config, signal), async (): Promise<void> => {});
+  const folder = await mkdtemp(join(tmpdir(), "slots-source-"));
+  const dispose = (): Promise<void> => rm(folder, { recursive: true, force: true, maxRetries: 3 });
+  try {
+    return sourceOf(await readCheckout(source, folder, config, signal), dispose);
+  } catch (error) {
+    await dispose();
+    throw error;
+  }
+}
+
+function sourceOf({ tree, revision, subject }: Snapshot, dispose: () => Promise<void>): Source {
+  if (tree.entries.size === 0) {
+    throw new UsageError("the source has no files to send", { remedy: "Check source, exclude and .gitignore." });
+  }
+  const sender = new Sender(tree);
+  return {
+    revision,
+    subject,
+    has: (path: string): boolean => holds(tree, path),
+    sendTo: (site: HostRoot, slot: string, options: SendOptions = {}): Promise<Sent> =>
+      sender.sendTo(site, slot, options),
+    dispose,
+  };
+}
+
+function holds({ folder, entries }: Tree, path: string): boolean {
+  const name = rawName(posix.normalize(path).replace(/(.)\/$/, "$1"));
+  if (name === "." || entries.has(name)) return true;
+  return (
+    ancestorsOf(name).some((above): boolean => entries.get(above)?.kind === "link") && existsSync(onDisk(folder, name))
+  );
+}

@@ -1,0 +1,152 @@
+import { Readable } from "node:stream";
+import { promisify } from "node:util";
+import { gunzip, gzip } from "node:zlib";
+import { sh } from "../../host/quote.ts";
+import type { HostRoot } from "../../host/root.ts";
+import { FailedError } from "../../model/errors.ts";
+import { packageText } from "../../model/package.ts";
+import { Reader } from "./content.ts";
+import { copyScript } from "./copy-plan.ts";
+import { bytesOf, type Entry, mirrorMode, type Tree } from "./entry.ts";
+import { changesSince, type Manifest, manifestOf, parseManifest } from "./manifest.ts";
+import { endOfArchive, header, padding, wholeFile } from "./tar.ts";
+
+export interface SendOptions {
+  signal?: AbortSignal | undefined;
+  /** Counts the content of the files that are sent. */
+  onProgress?: ((sentBytes: number, totalBytes: number) => void) | undefined;
+}
+
+export interface Sent {
+  /** Files and links in the build. */
+  files: number;
+  /** How many of them crossed the connection. */
+  sent: number;
+  /** All that crossed it, in both directions. */
+  bytes: number;
+}
+
+interface Mirror {
+  /** Names the state that `manifest` describes. Empty when the host has no mirror that can be trusted. */
+  stamp: string;
+  manifest: Manifest;
+  bytes: number;
+}
+
+/** Small pieces are joined up to this size, since each write to a connection has a cost of its own. */
+const WRITE_SIZE = 128 * 1024;
+
+/** Sends one tree to any number of hosts, also at once. */
+export class Sender {
+  readonly #tree: Tree;
+  #closing: Promise<Buffer[]> | undefined;
+
+  constructor(tree: Tree) {
+    this.#tree = tree;
+  }
+
+  async sendTo(site: HostRoot, slot: string, options: SendOptions): Promise<Sent> {
+    const asking = readMirror(site, options.signal);
+    this.#closing ??= closingMembers(this.#tree);
+    const [mirror, closing] = await Promise.all([asking, this.#closing]);
+    const { remove, send } = changesSince(mirror.manifest, this.#tree);
+    const removal = wholeFile("remove", bytesOf(remove.map((path): string => sh`rm -rf ${`./${path}`}\n`).join("")));
+    const upload = new Upload(this.#tree, options);
+    const input = Readable.from(upload.archive(send, [...removal, ...closing]), { objectMode: false });
+    try {
+      await onMirror(site, sh`receive ${mirror.stamp} ${`builds/${slot}/app`}`, { input, signal: options.signal });
+    } catch (error) {
+      throw upload.error ?? error;
+    } finally {
+      input.destroy();
+    }
+    const count = (entries: Entry[]): number => entries.filter((entry): boolean => entry.kind !== "folder").length;
+    return { files: count([...this.#tree.entries.values()]), sent: count(send), bytes: mirror.bytes + upload.bytes };
+  }
+}
+
+/** The end of every host's archive. The manifest is last: the host takes it as proof that the rest is whole. */
+async function closingMembers(tree: Tree): Promise<Buffer[]> {
+  const packing = promisify(gzip)(manifestOf(tree), { level: 1 });
+  return [...wholeFile("copy", bytesOf(copyScript(tree))), ...wholeFile("manifest", await packing), endOfArchive()];
+}
+
+async function readMirror(site: HostRoot, signal: AbortSignal | undefined): Promise<Mirror> {
+  const reply = await onMirror(site, "describe", { signal });
+  const end = reply.indexOf("\n");
+  try {
+    const manifest = parseManifest(await promisify(gunzip)(reply.subarray(end + 1)));
+    return { stamp: reply.toString("latin1", 0, end), manifest, bytes: reply.length };
+  } catch {
+    return { stamp: "", manifest: new Map(), bytes: reply.length };
+  }
+}
+
+async function onMirror(
+  site: HostRoot,
+  command: string,
+  options: { input?: Readable; signal: AbortSignal | undefined },
+): Promise<Buffer> {
+  const script = `${packageText("conf", "host", "source.sh")}\n${command}`;
+  const { code, bytes, stderr } = await site.run(script, { ...options, check: false });
+  if (code === 0) return bytes;
+  const lines = stderr.trim().split("\n");
+  const cause = /No space left on device|Disk quota exceeded|Wrote only/.test(stderr) ? "the disk is full" : lines[0];
+  throw new FailedError(`cannot copy the source to ${site.path}: ${cause || `exit code ${code}`}`, {
+    host: site.host.name,
+    detail: lines.slice(-10).join("\n"),
+  });
+}
+
+class Upload {
+  bytes: number = 0;
+  /** Why the archive stops short. The host then refuses it, but can only say that it is not whole. */
+  error: unknown;
+  readonly #tree: Tree;
+  readonly #reader: Reader;
+  readonly #options: SendOptions;
+
+  constructor(tree: Tree, options: SendOptions) {
+    this.#tree = tree;
+    this.#reader = new Reader(tree.folder, options.signal);
+    this.#options = options;
+  }
+
+  async *archive(entries: Entry[], closing: Buffer[]): AsyncGenerator<Buffer> {
+    let waiting: Buffer[] = [];
+    let written = 0;
+    try {
+      for (const piece of this.#pieces(entries, closing)) {
+        waiting.push(piece);
+        this.bytes += piece.length;
+        if (this.bytes - written < WRITE_SIZE) continue;
+        yield waiting.length === 1 ? piece : Buffer.concat(waiting);
+        waiting = [];
+        written = this.bytes;
+        if (this.#reader.overdue) await this.#reader.pause();
+      }
+      yield Buffer.concat(waiting);
+    } catch (error) {
+      this.error = error;
+    }
+  }
+
+  *#pieces(entries: Entry[], closing: Buffer[]): Generator<Buffer> {
+    const sizeOf = (entry: Entry): number => (entry.kind === "file" ? entry.size : 0);
+    const total = entries.reduce((sum: number, entry: Entry): number => sum + sizeOf(entry), 0);
+    const { time } = this.#tree;
+    let done = 0;
+    yield header({ kind: "folder", name: "tree", mode: 0o755, size: 0, time });
+    for (const entry of entries) {
+      yield header({ ...entry, name: `tree/${entry.path}`, mode: mirrorMode(entry), size: sizeOf(entry), time });
+      if (entry.kind !== "file") continue;
+      for (const chunk of this.#reader.content(entry)) {
+        yield chunk;
+        done += chunk.length;
+        this.#options.onProgress?.(done, total);
+      }
+      yield padding(entry.size);
+    }
+    yield* closing;
+  }
+}
