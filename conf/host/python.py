@@ -12,7 +12,7 @@ SCRATCH = os.path.join(STATE, "scratch")
 
 
 def main(request):
-    """Progress goes to stderr. The answer is the only thing on stdout."""
+    """Progress goes to stderr. The answer is the last line on stdout."""
     actions = {"make": make, "fill": fill, "relocate": relocate}
     try:
         answer = actions[request["action"]](request) or {}
@@ -20,7 +20,7 @@ def main(request):
         answer = {"error": str(failure), "detail": failure.detail, "remedy": failure.remedy}
     except OSError as error:
         answer = {"error": "cannot prepare the virtualenv: %s" % error}
-    json.dump(answer, sys.stdout)
+    sys.stdout.write("\n" + json.dumps(answer))
 
 
 def make(request):

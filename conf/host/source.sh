@@ -1,8 +1,9 @@
 # shellcheck shell=sh
-# Keeps state/source/tree equal to the last source that was sent. Starts in the root, under set -e.
+# Keeps state/source/tree equal to the last source that was sent. Starts in the root.
 #
 # The manifest says what the tree holds. It is believed only while the stamp, a digest of every size and change time
 # in the tree, still matches. So a kill, a full disk or a stray edit can cost a full transfer, but never a wrong build.
+set -e
 export LC_ALL=C TZ=UTC0
 unset TAR_OPTIONS
 root=$PWD

@@ -83,13 +83,8 @@ async function runPython(
   const progress = (line: string, stream: string): void => {
     if (stream === "stderr") onLine?.(line);
   };
-  const { code, stdout, stderr } = await site.run(script, { input, signal, onLine: progress, check: false });
+  const { stdout } = await site.run(script, { input, signal, onLine: progress });
   const host = site.host.name;
-  if (code !== 0) {
-    const lines = stderr.trim().split("\n");
-    const detail = lines.slice(-20, -1).join("\n") || undefined;
-    throw new FailedError(`cannot prepare the virtualenv: ${lines.at(-1) || `exit code ${code}`}`, { host, detail });
-  }
   // A site's own start-up file may have printed something first.
   const answer = JSON.parse(stdout.slice(stdout.lastIndexOf("\n") + 1)) as Answer;
   if (answer.error === undefined) return answer;

@@ -25,7 +25,7 @@ export function remoteOf(address: string, base: string): Remote {
   if (login) settings.push([`credential.${login.origin}.helper`, ""], [`credential.${login.origin}.helper`, HELPER]);
   const secret = login?.password;
   const mask = (text: string): string => (secret ? text.replaceAll(secret, "***") : text).replace(CREDENTIALS, "$1");
-  const env = login ? { SLOTS_GIT_USER: login.user, SLOTS_GIT_PASSWORD: login.password } : {};
+  const env: Record<string, string> = login ? { SLOTS_GIT_USER: login.user, SLOTS_GIT_PASSWORD: login.password } : {};
   return { url, shown: url.replace(CREDENTIALS, "$1"), settings, env, mask };
 }
 

@@ -1,9 +1,11 @@
-import { Readable } from "node:stream";
+import { PassThrough, Readable } from "node:stream";
+import { buffer } from "node:stream/consumers";
 import { promisify } from "node:util";
 import { gunzip, gzip } from "node:zlib";
+import type { RunOptions } from "../../host/host.ts";
 import { sh } from "../../host/quote.ts";
+import { failureOf } from "../../host/result.ts";
 import type { HostRoot } from "../../host/root.ts";
-import { FailedError } from "../../model/errors.ts";
 import { packageText } from "../../model/package.ts";
 import { Reader } from "./content.ts";
 import { copyScript } from "./copy-plan.ts";
@@ -72,7 +74,9 @@ async function closingMembers(tree: Tree): Promise<Buffer[]> {
 }
 
 async function readMirror(site: HostRoot, signal: AbortSignal | undefined): Promise<Mirror> {
-  const reply = await onMirror(site, "describe", { signal });
+  // A result keeps only the end of long output, and a large source has a long manifest.
+  const stdout = new PassThrough();
+  const [reply] = await Promise.all([buffer(stdout), onMirror(site, "describe", { stdout, signal })]);
   const end = reply.indexOf("\n");
   try {
     const manifest = parseManifest(await promisify(gunzip)(reply.subarray(end + 1)));
@@ -82,20 +86,19 @@ async function readMirror(site: HostRoot, signal: AbortSignal | undefined): Prom
   }
 }
 
-async function onMirror(
-  site: HostRoot,
-  command: string,
-  options: { input?: Readable; signal: AbortSignal | undefined },
-): Promise<Buffer> {
-  const script = `${packageText("conf", "host", "source.sh")}\n${command}`;
-  const { code, bytes, stderr } = await site.run(script, { ...options, check: false });
-  if (code === 0) return bytes;
-  const lines = stderr.trim().split("\n");
-  const cause = /No space left on device|Disk quota exceeded|Wrote only/.test(stderr) ? "the disk is full" : lines[0];
-  throw new FailedError(`cannot copy the source to ${site.path}: ${cause || `exit code ${code}`}`, {
-    host: site.host.name,
-    detail: lines.slice(-10).join("\n"),
+async function onMirror(site: HostRoot, command: string, options: RunOptions): Promise<void> {
+  const result = await site.run(`${packageText("conf", "host", "source.sh")}\n${command}`, {
+    ...options,
+    check: false,
   });
+  if (result.code === 0) return;
+  // tar's last line only says that it gives up, and a write that the disk cut short names no cause.
+  const stderr = result.stderr
+    .replace(/^tar: (Exiting with failure|Error is not recoverable).*\n/gm, "")
+    .replace(/Wrote only \d+ of \d+ bytes/, "No space left on device");
+  const failure = failureOf({ ...result, stderr }, site.host.name);
+  failure.message = `cannot copy the source to ${site.path}: ${failure.message}`;
+  throw failure;
 }
 
 class Upload {
