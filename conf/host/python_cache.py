@@ -21,7 +21,7 @@ class Cache:
         digest = pip.requirements.digest()
         options = sorted(item for item in pip.env.items() if item[0] in ("PIP_PRE", "PIP_NO_DEPS", "PIP_ONLY_BINARY"))
         # pip leaves out what the system has already, so a change among the system's packages counts too.
-        system = system_packages and [sorted(os.listdir(path)) for path in site.getsitepackages() if os.path.isdir(path)]
+        system = system_packages and [venvs.matching(path, "*") for path in site.getsitepackages()]
         key = ascii([digest, sys.executable, sys.version, system, options])
         self.entry = digest and os.path.join(folder, hashlib.sha256(key.encode()).hexdigest()[:20])
 
@@ -52,7 +52,7 @@ class Cache:
         fresh = os.path.join(self.scratch, "entry")
         os.mkdir(fresh)
         copy(venv, os.path.join(fresh, "venv"))
-        record = {"path": venv, "wheels": self._wheels_for(venv), "needs": self._direct_needs(venv), "size": size_of(venv)}
+        record = dict(path=venv, wheels=self._wheels_for(venv), needs=self._direct_needs(venv), size=size_of(venv))
         venvs.write(os.path.join(fresh, "record.json"), json.dumps(record).encode())
         os.makedirs(self.folder, exist_ok=True)
         # Entries come and go by rename, so that a kill leaves none in part.
@@ -76,7 +76,8 @@ class Cache:
 
         folders = [venvs.site_packages(venv)]
         folders += [os.fsdecode(venvs.read(link).splitlines()[0]) for link in venvs.matching(folders[0], "*.egg-link")]
-        return sorted(ascii([found.metadata["Name"], found.version, found.requires]) for found in distributions(path=folders))
+        found = distributions(path=folders)
+        return sorted(ascii([each.metadata["Name"], each.version, each.requires]) for each in found)
 
 
 def size_of(folder):

@@ -24,7 +24,21 @@ SETTINGS = {
     "PYTHONUTF8": "1",
     "PYTHONUNBUFFERED": "1",
 }
+SETUP_TOOLS = ("setuptools", "wheel")
 LONGEST_LINE = 4096
+
+
+class Missing(Failure):
+    def __init__(self, requirement, file, detail):
+        why = "neither the wheelhouse nor the index has"
+        if "after connection broken" in detail:
+            why = "is not in the wheelhouse, and the index cannot be reached"
+        super().__init__(
+            "%s needs %s, which %s" % (file, requirement, why),
+            detail,
+            "Check its name and version and that the index can be reached, or put its wheel in deps/wheelhouse.",
+        )
+        self.requirement = requirement
 
 
 def say(text):
@@ -50,11 +64,21 @@ class Pip:
         say("Installing %s from the wheelhouse" % self.requirements.name)
         if not self._succeeds(venv, ["install", "-r", self._offline_file()]):
             say("The wheelhouse cannot satisfy %s; filling it" % self.requirements.name)
-            self.fill(venv)
-            # A local project's build backend may ask for tools that only its own run can name.
-            self._run(venv, ["install", "-r", self._offline_file()], online=bool(self.direct))
+            self._fill_and_install(venv)
         # Some versions of pip do not quote every path in the scripts that they write.
         mend_scripts(venv, venv)
+
+    def _fill_and_install(self, venv):
+        try:
+            self.fill(venv)
+        except Missing as missing:
+            if project(missing.requirement) not in SETUP_TOOLS:
+                raise
+            say("No wheel can be built without %s; installing past the wheelhouse" % missing.requirement)
+            self._run(venv, ["install", "-r", self._online_file()], online=True)
+        else:
+            # A local project's build backend may ask for tools that only its own run can name.
+            self._run(venv, ["install", "-r", self._offline_file()], online=bool(self.direct))
 
     def reinstall_direct(self, venv):
         """Installs paths and addresses afresh: what they hold can change while the requirements do not."""
@@ -65,10 +89,9 @@ class Pip:
 
     def fill(self, venv):
         """Gives the names of the wheels that the requirements need from the wheelhouse."""
-        online = self.requirements.write(os.path.join(self.scratch, "online"), lambda line: line.text)
         own = {wheel_project(path) for path in self.requirements.vendored() if path.endswith(".whl")}
         tools = self._build_tools(venv) if self.direct else []
-        wheels = self._wheels(venv, "all", ["-r", online])
+        wheels = self._wheels(venv, "all", ["-r", self._online_file()])
         if self.direct:
             own.update(map(wheel_project, self._wheels(venv, "direct", ["--no-deps", "-r", self._direct_file()])))
         # What the source itself supplies stays out, or a later build could be given today's version of it.
@@ -81,7 +104,7 @@ class Pip:
         wanted = set()
         for line in self.direct:
             path = re.sub(r"^(-e|--editable)[\s=]*|\[.*|\s*;.*", "", self.requirements.expand(line.text))
-            wanted.update(build_requires(os.path.join(self.requirements.app, path, "pyproject.toml")))
+            wanted.update(build_requires(os.path.join(self.requirements.app, path)))
         if not wanted:
             return []
         index = self.requirements.write(
@@ -91,7 +114,8 @@ class Pip:
 
     def _wheels(self, venv, name, words):
         folder = os.path.join(self.scratch, "wheels-" + name)
-        self._run(venv, ["wheel", "--wheel-dir", folder, *words], online=True)
+        # Before 23.1, pip otherwise runs a setup.py in the virtualenv, which has no tool for making wheels.
+        self._run(venv, ["wheel", "--use-pep517", "--wheel-dir", folder, *words], online=True)
         return matching(folder, "*.whl")
 
     def _keep(self, wheels):
@@ -114,6 +138,9 @@ class Pip:
 
     def _voucher(self, line):
         return os.path.join(self.wheelhouse, ".checked", hashlib.sha256(line.text.encode()).hexdigest())
+
+    def _online_file(self):
+        return self.requirements.write(os.path.join(self.scratch, "online"), lambda line: line.text)
 
     def _offline_file(self):
         def text_of(line):
@@ -143,11 +170,7 @@ class Pip:
         detail = "\n".join(tail)
         missing = re.search(r"No matching distribution found for (.+)", detail)
         if missing:
-            raise Failure(
-                "%s needs %s, which neither the wheelhouse nor the index has" % (self.requirements.name, missing[1]),
-                detail,
-                "Check its name and version and that the index can be reached, or put its wheel in %s." % self.wheelhouse,
-            )
+            raise Missing(missing[1], self.requirements.name, detail)
         errors = re.findall(r"^(?:ERROR|error): (.+)", detail, re.M)
         cause = "the disk is full" if "No space left" in detail else errors[0] if errors else "pip failed"
         raise Failure("cannot install %s: %s" % (self.requirements.name, cause), detail)
@@ -194,12 +217,12 @@ def file_hash(path):
     return digest.hexdigest()
 
 
-def build_requires(pyproject):
-    """Nothing where the file cannot be read: pip then fetches the tools itself, or says what is wrong with it."""
+def build_requires(folder):
+    """Where pyproject.toml cannot be read, pip fetches the tools itself, or says what is wrong with the file."""
     try:
         import tomllib
 
-        system = tomllib.loads(read(pyproject).decode("utf-8-sig"))["build-system"]
-        return system["requires"]
+        text = read(os.path.join(folder, "pyproject.toml")).decode("utf-8-sig")
+        return tomllib.loads(text)["build-system"]["requires"]
     except (ImportError, OSError, KeyError, ValueError):
-        return []
+        return SETUP_TOOLS if os.path.exists(os.path.join(folder, "setup.py")) else []

@@ -14,7 +14,7 @@ RECORD = ".slots-python.json"
 
 # Stands in for pip until something imports it. Unpacking pip for every build would take longer than all the rest.
 PIP_INIT = b'''"""Replaces itself with the real pip, from this virtualenv's own wheel."""
-import glob, importlib, os, sys, zipfile
+import fcntl, glob, importlib, os, sys, zipfile
 
 site = os.path.dirname(os.path.dirname(__file__))
 seeds = glob.escape(os.path.join(sys.prefix, "share", "python-wheels"))
@@ -24,9 +24,12 @@ if not wheels:
 if os.access(site, os.W_OK):
     if not os.path.exists(os.path.join(site, "setuptools")):
         wheels[:0] = sorted(glob.glob(seeds + "/setuptools-*.whl"))[-1:]
-    for wheel in wheels:
-        with zipfile.ZipFile(wheel) as archive:
-            archive.extractall(site, sorted(archive.namelist(), key="pip/__init__.py".__eq__))
+    with open(wheels[-1]) as lock, open(__file__) as this:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        # Another process may have done it meanwhile. This file goes last, so an unpacking that was cut short is redone.
+        for wheel in wheels if "python-wheels" in this.read() else []:
+            with zipfile.ZipFile(wheel) as archive:
+                archive.extractall(site, sorted(archive.namelist(), key="pip/__init__.py".__eq__))
 else:
     sys.path.insert(0, wheels[0])
 importlib.invalidate_caches()

@@ -10,6 +10,7 @@ const SETTINGS = [
   // The build holds the commit's bytes, whatever this operator's own preferences are.
   ["core.autocrlf", "false"],
   ["core.symlinks", "true"],
+  ["core.hooksPath", "/dev/null"],
   ["gc.auto", "0"],
   ["maintenance.auto", "false"],
   ["http.lowSpeedLimit", "1"],

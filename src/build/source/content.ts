@@ -1,10 +1,14 @@
-import { createHash, type Hash } from "node:crypto";
+import crypto, { createHash } from "node:crypto";
 import { closeSync, constants, fstatSync, openSync, readSync } from "node:fs";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { FailedError, messageOf, SlotsError } from "../../model/errors.ts";
 import { throwIfCancelled } from "../../model/wait.ts";
 import { type FileEntry, onDisk, type RawName, readable } from "./entry.ts";
 
+type Hashed = Pick<FileEntry, "size" | "hash">;
+
+/** 132 bits, in base64. The manifest crosses the connection twice with every build. */
+const HASH_LENGTH = 22;
 const CHUNK = 256 * 1024;
 const TURN_MS = 10;
 /** What was listed as a file may be a link or a FIFO by now. Neither may be followed or waited for. */
@@ -39,20 +43,31 @@ export class Reader {
     const file = openSync(onDisk(this.#folder, path), READ);
     try {
       const stat = fstatSync(file);
-      const hash = createHash("sha256");
-      let size = 0;
-      while (size < stat.size) {
-        const count = readSync(file, this.#buffer, 0, Math.min(CHUNK, stat.size - size), size);
-        if (count === 0) break;
-        hash.update(this.#buffer.subarray(0, count));
-        size += count;
-        if (this.overdue) await this.pause();
-      }
+      const { size, hash } = this.#hashAtOnce(file, stat.size) ?? (await this.#hashInTurns(file, stat.size));
       // Set-id bits are dropped: on the host they would grant the login's rights, not those of the file's author.
-      return { kind: "file", path, mode: stat.mode & 0o777, size, hash: digestOf(hash) };
+      return { kind: "file", path, mode: stat.mode & 0o777, size, hash: hash.slice(0, HASH_LENGTH) };
     } finally {
       closeSync(file);
     }
+  }
+
+  /** A Hash object costs more than hashing a small file does. Node.js before 20.12 has no way around one. */
+  #hashAtOnce(file: number, size: number): Hashed | undefined {
+    if (size > CHUNK || !crypto.hash || readSync(file, this.#buffer, 0, size, 0) !== size) return undefined;
+    return { size, hash: crypto.hash("sha256", this.#buffer.subarray(0, size), "base64") };
+  }
+
+  async #hashInTurns(file: number, most: number): Promise<Hashed> {
+    const hash = createHash("sha256");
+    let size = 0;
+    while (size < most) {
+      const count = readSync(file, this.#buffer, 0, Math.min(CHUNK, most - size), size);
+      if (count === 0) break;
+      hash.update(this.#buffer.subarray(0, count));
+      size += count;
+      if (this.overdue) await this.pause();
+    }
+    return { size, hash: hash.digest("base64") };
   }
 
   /** Exactly the bytes that `entry` describes, or an error: every host must get the same build. */
@@ -74,12 +89,8 @@ export class Reader {
     } finally {
       if (file !== undefined) closeSync(file);
     }
-    if (digestOf(hash) !== entry.hash) throw changed(entry.path);
+    if (hash.digest("base64").slice(0, HASH_LENGTH) !== entry.hash) throw changed(entry.path);
   }
-}
-
-function digestOf(hash: Hash): string {
-  return hash.digest("base64").slice(0, 22);
 }
 
 /** Whether the error says that a path was removed, or became another kind of thing. */

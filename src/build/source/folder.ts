@@ -30,9 +30,10 @@ export async function readFolder(path: string, config: Config, signal: AbortSign
   }
   const folder = realPath(path);
   const top = repositoryTop(folder);
+  const above = rulesAbove(folder, top ?? folder);
   const asked = top === undefined ? Promise.resolve(NO_REPOSITORY) : askGit(top, { folder, signal });
   const gitignore = {
-    above: rulesAbove(folder, top ?? folder),
+    above,
     tracked: async (): Promise<ReadonlySet<RawName>> => (await asked).tracked,
   };
   const leftOut = [...secretsIn(folder, config), ...rootsIn(folder, config)];

@@ -1,6 +1,7 @@
 import { lstatSync, readFileSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
 import ignore, { type Ignore } from "ignore";
+import { FailedError, messageOf } from "../../model/errors.ts";
 
 /** The rules of one .gitignore file, asked about paths that are relative to the source folder. */
 export class IgnoreFile {
@@ -48,7 +49,12 @@ export function isIgnored(files: readonly IgnoreFile[], path: string): boolean {
 /** The text of a .gitignore, or undefined when there is none. Like git, this follows no link. */
 export function readRules(file: string | Buffer): string | undefined {
   if (!lstatSync(file, { throwIfNoEntry: false })?.isFile()) return undefined;
-  const bytes = readFileSync(file);
+  let bytes: Buffer;
+  try {
+    bytes = readFileSync(file);
+  } catch (error) {
+    throw new FailedError(`cannot read ${file}: ${messageOf(error)}`);
+  }
   // PowerShell's `>` writes UTF-16. Reading that as UTF-8 would send everything that the file was meant to hold back.
   return bytes.toString(bytes[0] === 0xff && bytes[1] === 0xfe ? "utf16le" : "utf8");
 }

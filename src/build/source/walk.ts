@@ -1,6 +1,6 @@
 import { type Dirent, existsSync, lstatSync, readdirSync, readlinkSync } from "node:fs";
 import { isGone, Reader, unreadable } from "./content.ts";
-import { ancestorsOf, bytesOf, type Entry, onDisk, type RawName, rawName, readable, type Tree } from "./entry.ts";
+import { bytesOf, type Entry, onDisk, type RawName, rawName, readable, type Tree } from "./entry.ts";
 import { IgnoreFile, isIgnored, readRules } from "./ignores.ts";
 import { ROOT_MARK, WRITTEN_IN_ROOT } from "./left-out.ts";
 
@@ -94,7 +94,7 @@ class Walk {
 
   /** Such as `deps`, made to hold the wheelhouse. Sending it would change the revision of an unchanged source. */
   #onlyLeadsToLeftOut(path: RawName): boolean {
-    return [...this.#leftOut].some((left: RawName): boolean => ancestorsOf(left).includes(path));
+    return [...this.#leftOut].some((left: RawName): boolean => left.startsWith(`${path}/`));
   }
 
   #at(path: RawName): string | Buffer {

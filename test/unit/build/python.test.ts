@@ -1,10 +1,12 @@
 import { execFileSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import * as fs from "node:fs";
-import { join } from "node:path";
-import { describe, expect, it } from "vitest";
+import { createServer } from "node:http";
+import { basename, join } from "node:path";
+import { describe, expect, it, onTestFinished } from "vitest";
 import { fillWheelhouse, makeVirtualenv, relocateVirtualenv } from "../../../src/build/python.ts";
 import { localRoot, scratch, writeFiles } from "../../support/host-root.ts";
+import { claimPorts } from "../../support/ports.ts";
 import { makeWheel, projectFiles } from "../../support/wheels.ts";
 import { snapshot } from "./source/support.ts";
 
@@ -38,6 +40,16 @@ describe("an empty virtualenv", () => {
     writeFiles(site.path, { "probe.py": "import sys, django; print('in', sys.prefix)" });
     const { stdout } = await site.run(`uwsgi --plugin python3 -H ${venv} --pyrun probe.py 2>&1`);
     expect(stdout).toContain(`in ${venv}`);
+  });
+
+  it("is made for a uWSGI that has Python built in and no plugin to load, as one from pip has", async () => {
+    const bin = writeFiles(scratch(), {
+      uwsgi: '#!/bin/sh\nshift 2; exec /usr/bin/uwsgi_python3 --plugin none "$@"\n',
+    });
+    fs.chmodSync(join(bin, "uwsgi"), 0o755);
+    const site = localRoot(scratch(), (script) => `PATH=${bin}:$PATH; ${script}`);
+    const { venv } = await build(site, "a", {}, { embedded: true });
+    expect(fs.realpathSync(join(venv, "bin/python"))).toBe(fs.realpathSync("/usr/bin/python3"));
   });
 
   it("says what to install when uWSGI has no Python", async () => {
@@ -120,6 +132,26 @@ describe("requirements", () => {
     await expect(build(site, "b", pinned("0".repeat(64)), { env: pipEnv(index) })).rejects.toThrow(
       /DO NOT MATCH THE HASHES/,
     );
+  });
+
+  it("come from a loopback index whose address is a secret, beside a project that has only a setup.py", async () => {
+    const [index, site, port] = [scratch(), localRoot(), await claimPorts()];
+    const wheel = makeWheel(index, "demo", "1.0");
+    const server = createServer((request, response) => {
+      if (request.headers.authorization !== `Basic ${btoa("ci:s3cret")}`) response.writeHead(401).end();
+      else if (request.url.endsWith(".whl")) response.end(fs.readFileSync(wheel));
+      else if (request.url !== "/demo/") response.writeHead(404).end();
+      else response.writeHead(200, { "content-type": "text/html" }).end(`<a href="${basename(wheel)}">demo</a>`);
+    }).listen(port, "127.0.0.1");
+    onTestFinished(() => void server.close().closeAllConnections());
+    const address = `http://ci:s3cret@127.0.0.1:${port}`;
+    const env = { ...pipEnv(), PIP_NO_INDEX: "0", PIP_INDEX_URL: address, PIP_EXTRA_INDEX_URL: "", no_proxy: "*" };
+    const scripts = [];
+    const watched = { ...site, run: (script, options) => scripts.push(script) && site.run(script, options) };
+    const setup = "import setuptools; setuptools.setup(name='own', py_modules=[], install_requires=['demo'])";
+    const a = await build(watched, "a", { "requirements.txt": "-e .", "setup.py": setup }, { env });
+    expect(a.run("demo")).toBe(`1.0 ${a.venv}`);
+    expect(`${scripts} ${a.log}`).not.toContain("s3cret");
   });
 
   it("never serve a local or editable project stale", async () => {
