@@ -12,6 +12,25 @@ const test = [
   "supervisor",
   "age",
   "iproute2",
+  "tcsh",
+  "fish",
+  "socat",
+  "netcat-openbsd",
 ];
 
-export const packages = { demo, test };
+const rig = [...test, "docker.io", "docker-compose", "iptables", "mmdebstrap"];
+
+/** What the rig's base image holds. These are not installed on this machine. */
+const image = [
+  "nginx",
+  "uwsgi-core",
+  "uwsgi-plugin-python3",
+  "python3-venv",
+  "python3-django",
+  "openssh-server",
+  "supervisor",
+  "sudo",
+  "iproute2",
+];
+
+export const packages = { demo, test, rig, image };

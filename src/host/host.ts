@@ -1,9 +1,10 @@
 import type { Duplex } from "node:stream";
-import { FailedError, SlotsError } from "../model/errors.ts";
+import { SlotsError } from "../model/errors.ts";
 import { exchangeOver, exchangeScript } from "./exchange.ts";
 import { failureOf, type Result } from "./result.ts";
 import { type RunOptions, runToEnd } from "./run.ts";
 import { Session } from "./session.ts";
+import { noReverseForward } from "./shell-transport.ts";
 import { ignore } from "./timing.ts";
 import type { Endpoint, HostProcess, Listener, SpawnOptions, Transport } from "./transport.ts";
 
@@ -98,7 +99,7 @@ export class Host {
   /** A reverse forward: listens on a loopback port of the host (0 for any) and hands each connection to `accept`. */
   listen(port: number, accept: (socket: Duplex) => void): Promise<Listener> {
     return this.#ask(TRIPS.call, () => {
-      if (!this.#transport.listen) throw new FailedError("a reverse forward needs a local host or one reached by SSH");
+      if (!this.#transport.listen) throw noReverseForward();
       return this.#transport.listen(port, accept);
     });
   }

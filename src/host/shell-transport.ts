@@ -1,8 +1,9 @@
 import { type Duplex, PassThrough } from "node:stream";
-import { ConnectionError } from "../model/errors.ts";
+import { ConnectionError, FailedError } from "../model/errors.ts";
+import type { Relay } from "./relay/relay.ts";
 import { Script } from "./script.ts";
 import { ignore, seconds, Turns, within } from "./timing.ts";
-import type { Endpoint, HostProcess, SpawnOptions, Transport } from "./transport.ts";
+import type { Endpoint, HostProcess, Listener, SpawnOptions, Transport } from "./transport.ts";
 import { Warden } from "./warden.ts";
 import type { Channel, Wire } from "./wire.ts";
 
@@ -10,19 +11,18 @@ const START_TIMEOUT = 60_000;
 
 /** The transport for any wire. Scripts behave alike everywhere because this is the only code that runs them. */
 export class ShellTransport implements Transport {
-  readonly listen: Transport["listen"];
   readonly local: boolean | undefined;
   readonly #wire: Wire;
   readonly #warden: Warden;
   readonly #turns: Turns;
   readonly #running: Map<Script, Channel> = new Map();
+  #relay: Promise<Relay> | undefined;
   #closed: boolean = false;
 
   constructor(wire: Wire) {
     this.#wire = wire;
     this.#warden = new Warden(wire);
     this.#turns = new Turns(wire.limit ?? Number.POSITIVE_INFINITY);
-    this.listen = wire.listen?.bind(wire);
     this.local = wire.local;
   }
 
@@ -63,8 +63,15 @@ export class ShellTransport implements Transport {
   async connect(endpoint: Endpoint): Promise<Duplex> {
     this.#refuseIfClosed();
     const forwarded = await this.#wire.forward?.(endpoint);
-    if (!forwarded) throw new ConnectionError("this connection cannot forward");
-    return forwarded;
+    if (forwarded) return forwarded;
+    this.#relay ??= import("./relay/relay.ts").then(({ Relay }) => new Relay(this));
+    return (await this.#relay).connect(endpoint);
+  }
+
+  async listen(port: number, accept: (socket: Duplex) => void): Promise<Listener> {
+    this.#refuseIfClosed();
+    if (!this.#wire.listen) throw noReverseForward();
+    return this.#wire.listen(port, accept);
   }
 
   async close(): Promise<void> {
@@ -113,6 +120,10 @@ export class ShellTransport implements Transport {
   #refuseIfClosed(): void {
     if (this.#closed) throw closedError();
   }
+}
+
+export function noReverseForward(): FailedError {
+  return new FailedError("a reverse forward needs a local host or one reached by SSH");
 }
 
 export function closedError(): ConnectionError {

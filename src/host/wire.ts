@@ -25,3 +25,6 @@ export interface Wire {
   readonly local?: boolean;
   close(): Promise<void>;
 }
+
+/** sshd allows ten sessions a connection and frees them late. The session, the warden and a relay need theirs too. */
+export const SSH_SCRIPTS_AT_ONCE = 5;

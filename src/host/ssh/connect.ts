@@ -1,0 +1,44 @@
+import { existsSync } from "node:fs";
+import type { Wire } from "../wire.ts";
+import { knownName, UnsupportedError } from "./errors.ts";
+import { knownKeys } from "./known-hosts.ts";
+import { type Address, resolveJump, resolveTarget, type SshContext, type Target } from "./target.ts";
+
+/** ssh_config keywords that ssh2 has no counterpart for. */
+const SYSTEM_ONLY = [
+  "certificatefile",
+  "pkcs11provider",
+  "knownhostscommand",
+  "revokedhostkeys",
+  "verifyhostkeydns",
+  "hostbasedauthentication",
+  "nohostauthenticationforlocalhost",
+  "proxyusefdpass",
+  "bindinterface",
+  "setenv",
+];
+
+export async function connectSsh(address: Address, context: SshContext): Promise<Wire> {
+  const target = await resolveTarget(address, context.ssh);
+  const { client } = context.ssh;
+  const system = async (): Promise<Wire> => (await import("./system-wire.ts")).SystemWire.connect(target, context);
+  if (client === "system" || (client === "auto" && (await needsSystem(target, context, 0)))) return system();
+  try {
+    return await (await import("./ssh2-wire.ts")).Ssh2Wire.connect(target, context);
+  } catch (error) {
+    if (client !== "auto" || !(error instanceof UnsupportedError)) throw error;
+    // When both fail, ssh2's account says more: it lists what was tried.
+    return system().catch(() => Promise.reject(error));
+  }
+}
+
+async function needsSystem(target: Target, context: SshContext, depth: number): Promise<boolean> {
+  if (SYSTEM_ONLY.some(target.option)) return true;
+  if (target.identities.some((file) => existsSync(`${file}-cert.pub`))) return true;
+  const names = [knownName(target), target.hostname];
+  if (names.some((name) => knownKeys(target.knownHosts, name).some(({ marker }) => marker === "@cert-authority"))) {
+    return true;
+  }
+  const jump = await resolveJump(target, context.ssh, depth);
+  return jump !== undefined && needsSystem(jump, context, depth + 1);
+}

@@ -1,0 +1,3 @@
+import { contract } from "./suite.ts";
+
+contract("local", () => ({ location: { kind: "local" } }));
