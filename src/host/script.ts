@@ -43,7 +43,8 @@ export class Script {
     const { pty, endsWithStdin } = this.#options;
     const mark = (value: string): string => `${pty ? "" : `${this.#marks.print()} >&2; `}${this.#marks.print(value)}`;
     const steps = ['export PATH="$PATH:/usr/local/sbin:/usr/sbin:/sbin"', "cd 2>/dev/null"];
-    if (pty) steps.push(sh`export TERM=${pty.term}; stty cols ${pty.columns} rows ${pty.rows}`);
+    // An ssh that has no terminal of its own asks for one with every mode off.
+    if (pty) steps.push(sh`export TERM=${pty.term}; stty sane iutf8 cols ${pty.columns} rows ${pty.rows}`);
     steps.push(mark("$$"));
     if (endsWithStdin) return [...steps, `exec sh -c ${quote(script)}`].join("\n");
     if (this.gated) steps.push("read -r _ || exit");

@@ -45,7 +45,9 @@ export function processTests(on) {
   test("keeps odd names, modes and links", async () => {
     const name = "-a b'c\"d\n$(e)`f`\\!%s*é";
     const [from, to] = [`${on.folder}/from`, `${on.folder}/to`];
-    await on.host.run(sh`mkdir ${[from, to]}; cd ${from}; echo x >./${name}; chmod 751 ./${name}; ln -s ./${name} link`);
+    await on.host.run(
+      sh`mkdir ${[from, to]}; cd ${from}; echo x >./${name}; chmod 751 ./${name}; ln -s ./${name} link`,
+    );
     const pipe = new PassThrough();
     await Promise.all([
       on.host.run(sh`tar -C ${from} -c .`, { stdout: pipe }),
@@ -114,7 +116,8 @@ export function processTests(on) {
   });
 
   test("gives a terminal that can be resized", async () => {
-    const script = 'echo "$TERM $(stty size)"; until [ "$(stty size)" = "30 100" ]; do sleep 0.02; done; read x; exit $x';
+    const script =
+      'echo "$TERM $(stty size)"; until [ "$(stty size)" = "30 100" ]; do sleep 0.02; done; read x; exit $x';
     const child = await on.host.spawn(script, { pty: { columns: 90, rows: 20, term: "vt100" } });
     await waitFor(() => child.stdout.readableLength > 0, { timeout: 30_000 });
     child.resize(100, 30);
