@@ -52,7 +52,7 @@ export class Warden {
   }
 
   async close(): Promise<void> {
-    const channel = await this.#channel?.catch(ignore);
+    const channel = this.#channel && (await within(2000, this.#channel.catch(ignore)));
     if (!channel) return;
     channel.stdin.end();
     await within(2000, channel.exit.catch(ignore));

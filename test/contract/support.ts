@@ -68,7 +68,8 @@ def serve(peer):
             for chunk in iter(lambda: lines.read1(65536), b""): peer.sendall(chunk)
         elif first.startswith(b"GET"):
             while lines.readline().strip(): pass
-            peer.sendall(b"HTTP/1.0 200 OK\\r\\n\\r\\n" + first.split()[1])
+            length = b"Content-Length: 6\\r\\n" if b"/sized" in first else b""
+            peer.sendall(b"HTTP/1.0 200 OK\\r\\n" + length + b"\\r\\n" + first.split()[1])
         else: lines.read()
 def accept(server):
     server.listen(128)

@@ -8,10 +8,7 @@ import type { Endpoint, Transport } from "../transport.ts";
 import { connectError, resetError, Tunnel } from "../tunnel.ts";
 import { SharedRelay } from "./shared.ts";
 
-/** bash cannot close one direction, so the peer gets five seconds more after our side has ended. */
-const BASH = `exec 3<>"/dev/tcp/$1/$2" || exit; echo succeeded >&2
-{ cat >&3; sleep 5; kill 0; } <&0 >/dev/null 2>&1 &
-trap exit TERM; cat <&3; kill 0`;
+const BASH = 'exec 3<>"/dev/tcp/$1/$2" || exit; echo succeeded >&2; cat <&0 >&3 & exec cat <&3';
 const CONNECTED = /succeeded|starting data transfer loop|Connected to| open$/m;
 const NO_TOOL = 127;
 
@@ -58,19 +55,23 @@ export class Relay {
   }
 }
 
+/** The tools differ on a connection that is closed one way. So none sees that: the peer gets five seconds more. */
 function relayScript(endpoint: Endpoint): string {
+  const socat = (address: string): string => sh`socat -d -d -t 0 - ${address}`;
   const tools =
     "path" in endpoint
-      ? [
-          ["socat", "-d", "-d", "-t", "5", "-", `UNIX-CONNECT:${endpoint.path.replace(/[^\w/.-]/g, "\\$&")}`],
-          ["sh", "-c", 'nc -zU "$1" && echo succeeded >&2 && exec nc -U "$1"', "sh", endpoint.path],
-        ]
-      : [
-          ["bash", "--norc", "-c", BASH, "bash", endpoint.host, endpoint.port],
-          ["socat", "-d", "-d", "-t", "5", "-", socatAddress(endpoint)],
-          ["nc", "-v", endpoint.host, endpoint.port],
-        ];
-  const tries = tools.map((tool) => sh`command -v ${tool[0] ?? ""} >/dev/null && exec ${tool}`);
+      ? {
+          socat: socat(`UNIX-CONNECT:${endpoint.path.replace(/[^\w/.-]/g, "\\$&")}`),
+          nc: sh`nc -zU ${endpoint.path} && echo succeeded >&2 && nc -U ${endpoint.path}`,
+        }
+      : {
+          bash: sh`bash --norc -c ${BASH} bash ${endpoint.host} ${endpoint.port}`,
+          socat: socat(socatAddress(endpoint)),
+          nc: sh`nc -v ${endpoint.host} ${endpoint.port}`,
+        };
+  const tries = Object.entries(tools).map(
+    ([name, command]) => `command -v ${name} >/dev/null && { cat; sleep 5; kill 0; } | { ${command}; kill 0; }`,
+  );
   return ["export LC_ALL=C BASH_ENV=", ...tries, `exit ${NO_TOOL}`].join("\n");
 }
 
