@@ -11,6 +11,8 @@ const test = [
   "gunicorn",
   "supervisor",
   "age",
+  "ansible-core",
+  "uvicorn",
   "iproute2",
   "tcsh",
   "fish",

@@ -149,7 +149,9 @@ async function resolveView(
   const lists = await Promise.all(
     config.hostEntries.map(async (entry, index): Promise<Candidate[]> => {
       if (entry.host || need === "none") return candidatesOf(entry, index, writtenHost(entry));
-      throw new UsageError("host lists are not read yet");
+      const { listHosts } = await import("../inventory/list.ts");
+      const where = `${shownPath(file)}:${nearest(view.tree, ["hosts", index]).tree.line}: hosts[${index}]`;
+      return candidatesOf(entry, index, await listHosts(entry, config.folder, where));
     }),
   );
   const problems: Problem[] = [];

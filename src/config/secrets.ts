@@ -22,7 +22,8 @@ export interface Values extends Vars {
 
 const SECRET_NAME =
   /secret|passw|passphrase|token|credential|private|(^|_)(key|apikey|pass|pwd|pw|pin|salt|dsn|auth)$/i;
-const ORDINARY = /^(\d{0,3}|true|false|yes|no|on|off|none|null|production|staging|development|localhost)$/i;
+const SETTING_NAME = /_(ttl|timeout|lifetime|seconds|minutes|length|backend|algorithm|header|file|path|dir|url)$/i;
+const ORDINARY = /^(.{0,3}|true|false|yes|no|on|off|none|null|production|staging|development|localhost)$/i;
 
 /** Resolves `app.env`, `app.env_file` and `vars`. One error names everything that is missing. */
 export async function resolveValues(config: Config): Promise<Values> {
@@ -44,7 +45,8 @@ export async function resolveVars(config: Config): Promise<Vars> {
 /** Masking `1` or `production` would blot out ordinary output, and so give the value away. */
 export function looksSecret(name: string, value: string): boolean {
   if (ORDINARY.test(value)) return false;
-  if (SECRET_NAME.test(name) || passwordIn(value) || value.includes("\n")) return true;
+  if (SECRET_NAME.test(name) && !SETTING_NAME.test(name)) return true;
+  if (passwordIn(value) || value.includes("\n")) return true;
   // Names, numbers and paths break into plain words and figures. A generated key does not.
   const isRandom = (piece: string): boolean => piece.length >= 8 && /\d\D|[a-z][A-Z].*[a-z][A-Z]/.test(piece);
   return value.split(/[\s,./:_=-]+/).some(isRandom) || /^[a-z\d]{20,}$|^[\da-f-]{32,}$/i.test(value);

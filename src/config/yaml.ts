@@ -1,7 +1,7 @@
 import type { Scalar, YAMLError, YAMLMap } from "yaml";
 import { Composer, type CST, isAlias, isMap, isScalar, isSeq, Lexer, LineCounter, type Node, Parser } from "yaml";
 import { didYouMean } from "../model/suggest.ts";
-import { type KeyPath, keyName, type Problem, problemsError, shown } from "./problems.ts";
+import { type KeyPath, keyName, type Problem, problemsError } from "./problems.ts";
 import { isNull, type Leaf, type Mapping, type Tree } from "./tree.ts";
 
 export const LIMITS = { depth: 32, tokens: 200_000, values: 100_000, characters: 8_000_000 } as const;
@@ -15,8 +15,13 @@ export interface ParsedYaml {
   problems: Problem[];
 }
 
-/** With `anyTag`, tags that belong to another tool are passed over. */
-export function parseYaml(text: string, file: string, options: { anyTag?: boolean } = {}): ParsedYaml {
+/** For files that belong to another tool. */
+export interface Leniency {
+  anyTag?: boolean;
+  lastKeyWins?: boolean;
+}
+
+export function parseYaml(text: string, file: string, leniency: Leniency = {}): ParsedYaml {
   const lines = new LineCounter();
   const composer = new Composer({ schema: "failsafe", uniqueKeys: false, resolveKnownTags: false });
   const [document, ...others] = composer.compose(tokens(text, file, lines), true, text.length);
@@ -25,7 +30,7 @@ export function parseYaml(text: string, file: string, options: { anyTag?: boolea
   if (second) problems.push({ line: lines.linePos(second.range[0]).line, message: "a second YAML document begins" });
   // What follows the first error on a line is only its echo.
   if (problems.length > 0) throw problemsError(file, [...new Map(problems.reverse().map((p) => [p.line, p])).values()]);
-  const reader = new TreeReader(file, lines, options.anyTag ?? false);
+  const reader = new TreeReader(file, lines, leniency);
   return { tree: reader.read(document?.contents, [], 1), problems: reader.problems };
 }
 
@@ -70,14 +75,14 @@ class TreeReader {
   readonly #anchors = new Map<string, Tree>();
   readonly #file: string;
   readonly #lines: LineCounter;
-  readonly #anyTag: boolean;
+  readonly #leniency: Leniency;
   #values = 0;
   #characters = 0;
 
-  constructor(file: string, lines: LineCounter, anyTag: boolean) {
+  constructor(file: string, lines: LineCounter, leniency: Leniency) {
     this.#file = file;
     this.#lines = lines;
-    this.#anyTag = anyTag;
+    this.#leniency = leniency;
   }
 
   /** `line` is that of the value's key, which is where a reader looks for it. */
@@ -107,7 +112,7 @@ class TreeReader {
         continue;
       }
       const value = this.read(pair.value, [...path, key.text], at);
-      const first = entries.get(key.text);
+      const first = this.#leniency.lastKeyWins ? undefined : entries.get(key.text);
       if (key.bare && key.text === "<<") inherited.push(...(value.kind === "list" ? value.items : [value]));
       else if (first) this.#note(at, [...path, key.text], `duplicate key; it is first set on line ${first.line}`);
       else entries.set(key.text, value);
@@ -123,7 +128,7 @@ class TreeReader {
   #alias(name: string, path: KeyPath, line: number): Tree {
     const tree = this.#anchors.get(name);
     if (!tree) {
-      const message = `no anchor named ${shown(name)} is complete by here. Put a value that begins with * in quotes.`;
+      const message = "this alias has no anchor above it. Put a value that begins with * in quotes.";
       throw problemsError(this.#file, [...this.problems, { line, key: keyName(path), message }]);
     }
     this.#weigh(tree, path.length, line);
@@ -143,7 +148,7 @@ class TreeReader {
 
   #checkTag(source: Node, path: KeyPath, line: number): void {
     const { tag } = source;
-    if (!tag || this.#anyTag || /^tag:yaml\.org,2002:(str|int|float|bool|map|seq)$/.test(tag)) return;
+    if (!tag || this.#leniency.anyTag || /^tag:yaml\.org,2002:(str|int|float|bool|map|seq)$/.test(tag)) return;
     if (!SECRET_TAGS.includes(tag)) {
       const hint = didYouMean(tag, SECRET_TAGS) ?? "Put a value that begins with ! in quotes.";
       this.#note(line, path, `unknown tag; the tags are ${SECRET_TAGS.join(", ")}. ${hint}`);

@@ -1,6 +1,6 @@
 import * as z from "zod/mini";
 import type { Location, SshSettings } from "../../host/transport.ts";
-import { isLogin, parseHostString } from "../host-string.ts";
+import { parseHostString } from "../host-string.ts";
 import type { Ec2Settings, HostEntry, LaunchSettings } from "../types.ts";
 import { commandField, pathField, rolesField, rootField, textField, timeoutField } from "./common.ts";
 import {
@@ -18,10 +18,10 @@ import {
   scalar,
   section,
 } from "./fields.ts";
-import { address, hostName, matching, oneLine, refuse, roleName } from "./values.ts";
+import { address, hostName, login, matching, oneLine, refuse, roleName } from "./values.ts";
 
 const hostString: Field<Location> = scalar("host string", parseHostString);
-const login: Field<string> = scalar("name", (text) => (isLogin(text) ? text : refuse(text, "a login name")));
+const loginField: Field<string> = scalar("name", login);
 
 const launch: Field<LaunchSettings> = section({
   image: required(textField, "The AMI's id."),
@@ -53,7 +53,7 @@ const entry: Field<HostEntry> = z.union([
     address: optional(scalar("address", address), "Where its slots listen and proxies reach them. A fleet needs it."),
     roles: optional(rolesField, "`app`, `proxy`, `builder` and any of your own. Default: `app` and `proxy`."),
     root: optional(rootField, "Replaces the top-level `root`."),
-    user: optional(login, "The login, where the host or the list names none."),
+    user: optional(loginField, "The login, where the host or the list names none."),
     port: optional(integer(1, 65535), "The SSH port, where the host or the list names none."),
     ansible: optional(pathField, "In place of `host`: an Ansible inventory, INI or YAML."),
     file: optional(pathField, "In place of `host`: a file with one host a line."),
@@ -75,7 +75,7 @@ export const ssh: Field<SshSettings> = section({
   identity: preset(list(pathField), [], "Private key files."),
   known_hosts: optional(pathField, "Replaces the usual known_hosts files."),
   config: optional(pathField, "Replaces `~/.ssh/config`."),
-  user: optional(login, "The login for hosts that name none."),
+  user: optional(loginField, "The login for hosts that name none."),
   gateway: optional(gateway, "A jump host, as ProxyJump takes it."),
   forward_agent: optional(flag, "Forwards the SSH agent."),
   accept_new: optional(flag, "Trusts and records the key of an unknown host. A changed key is still refused."),

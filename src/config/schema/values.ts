@@ -1,7 +1,7 @@
 import { isIP } from "node:net";
 import { posix } from "node:path";
 import { domainToASCII } from "node:url";
-import { splitPort } from "../host-string.ts";
+import { isLogin, splitPort } from "../host-string.ts";
 import { Invalid, shown } from "../problems.ts";
 import { booleanOf } from "../tree.ts";
 
@@ -134,6 +134,10 @@ export function listenAddress(text: string): { host: string; port: number } {
   if (isIp(host) && /^\d+$/.test(port) && Number(port) >= 1 && Number(port) <= 65535)
     return { host, port: Number(port) };
   return refuse(text, 'a port, or an IP address with a port, such as 80, 127.0.0.1:8080 or "[::]:80"');
+}
+
+export function login(text: string): string {
+  return isLogin(text) ? text : refuse(text, "a login name");
 }
 
 export function fileMode(text: string): string {
