@@ -121,6 +121,17 @@ describe("requirements", () => {
     );
   });
 
+  it("take a changed wheel from the source's own folder, and keep it out of the wheelhouse", async () => {
+    const [index, site] = [scratch(), localRoot()];
+    makeWheel(index, "helper", "1.0");
+    const files = { "requirements.txt": "--find-links vendor\ndemo" };
+    makeWheel(join(site.path, "builds/a/app/vendor"), "demo", "1.0", ["helper"]);
+    await build(site, "a", files, { env: pipEnv(index) });
+    expect(fs.readdirSync(join(site.path, "deps/wheelhouse"))).toEqual(["helper-1.0-py3-none-any.whl"]);
+    makeWheel(join(site.path, "builds/b/app/vendor"), "demo", "1.0");
+    expect(fs.existsSync(join((await build(site, "b", files)).venv, "bin/helper"))).toBe(false);
+  });
+
   it("with hashes are checked, and a wheel built from a checked download installs without the index", async () => {
     const [index, site] = [scratch(), localRoot()];
     const archive = join(index, "demo-1.0.tar.gz");
