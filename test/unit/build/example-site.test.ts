@@ -2,6 +2,7 @@ import { execFileSync } from "node:child_process";
 import * as fs from "node:fs";
 import { join } from "node:path";
 import { expect, it } from "vitest";
+import { readConfigFile } from "../../../src/config/load.ts";
 import { packagePath } from "../../../src/model/package.ts";
 import { scratch } from "../../support/host-root.ts";
 
@@ -28,10 +29,11 @@ seen.update(
 print(json.dumps(seen))
 `;
 
-it("the example site migrates, serves its pages and keeps its uploads and key", () => {
+it("the example site migrates, serves its pages and keeps its uploads and key", async () => {
   const [app, media] = [scratch(), scratch()];
-  fs.cpSync(packagePath("deploy", "site"), app, { recursive: true });
-  const env = { ALLOWED_HOSTS: "live.localhost", SLOTS_SLOT: "c", SLOTS_REVISION: "3f2c1ab", SLOTS_MEDIA_DIR: media };
+  const config = await readConfigFile(packagePath("deploy", "slots.yaml")).resolve();
+  fs.cpSync(config.source.folder, app, { recursive: true });
+  const env = { ...config.app.env, SLOTS_SLOT: "c", SLOTS_REVISION: "3f2c1ab", SLOTS_MEDIA_DIR: media };
   const manage = (...words) =>
     execFileSync("/usr/bin/python3", ["manage.py", ...words], { cwd: app, env, encoding: "utf8", stdio: "pipe" });
   manage("collectstatic", "--noinput");
