@@ -1,8 +1,8 @@
 # shellcheck shell=sh
 # Keeps state/source/tree equal to the last source that was sent. Starts in the root.
 #
-# The manifest says what the tree holds. It is believed only while the stamp, a digest of every size and change time
-# in the tree, still matches. So a kill, a full disk or a stray edit can cost a full transfer, but never a wrong build.
+# The manifest says what the tree holds. It is believed only while the stamp, a digest of each folder's size and latest
+# change time, still matches. So a kill, a full disk or a stray edit can cost a full transfer, but never a wrong build.
 set -e
 export LC_ALL=C TZ=UTC0
 unset TAR_OPTIONS
@@ -14,7 +14,7 @@ exec 7>>slots.lock
 flock -w 120 7 || { echo "an earlier transfer is still running" >&2; exit 1; }
 
 stamp() {
-  { du -abl --time=ctime --time-style=+%s.%N tree || echo "unreadable $$"; } | sha256sum
+  { du -bl --time=ctime --time-style=+%s.%N tree || echo "unreadable $$"; } | sha256sum
 }
 
 # Prints the stamp and the manifest, or nothing.
