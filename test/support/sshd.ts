@@ -33,9 +33,10 @@ export const ISOLATED = "Host *\n  IdentityAgent none\n  GlobalKnownHostsFile /d
  *   // slots.yaml: { hosts: sshd.hosts, ssh: sshd.ssh }
  *   await sshd.stop();
  *
- * `config` adds sshd_config lines, which win over the defaults. `wrap(folder)` gives a command to start sshd under.
+ * sshd takes 16 addresses at most.
+ * `config` adds sshd_config lines, which win over the defaults.
  */
-export async function startSshd({ addresses = 1, config = [], wrap = (_folder) => [] } = {}) {
+export async function startSshd({ addresses = 1, config = [] } = {}) {
   const folder = mkdtempSync(join(tmpdir(), "slots-sshd-"));
   const path = (name) => join(folder, name);
   const port = await freePort();
@@ -64,8 +65,9 @@ export async function startSshd({ addresses = 1, config = [], wrap = (_folder) =
   ];
   writeFileSync(path("sshd_config"), `${settings.join("\n")}\n`);
 
-  const [file, ...args] = [...wrap(folder), "/usr/sbin/sshd", "-D", "-e", "-f", path("sshd_config")];
-  const server = spawn(file, args, { stdio: ["ignore", "ignore", "pipe"] });
+  const server = spawn("/usr/sbin/sshd", ["-D", "-e", "-f", path("sshd_config")], {
+    stdio: ["ignore", "ignore", "pipe"],
+  });
   const exited = once(server, "exit");
   let log = "";
   server.stderr.on("data", (chunk) => {

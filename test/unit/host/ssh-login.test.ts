@@ -138,6 +138,15 @@ test("a fleet asks once for a passphrase, and not at all for a key that the host
   expect(prompt).toHaveBeenCalledOnce();
 });
 
+test("a host that refuses agent forwarding is used without it", async () => {
+  const strict = await startSshd({ config: ["AllowAgentForwarding no"] });
+  onTestFinished(() => strict.stop());
+  const config = file(`IdentityAgent ${await startAgent(strict.ssh.identity)}\nForwardAgent yes\n${ISOLATED}`);
+  const warn = vi.fn();
+  await works(hostFor({ location: strict.location, ssh: { ...strict.settings, config }, warn }));
+  expect(warn).toHaveBeenCalledExactlyOnceWith("sshd does not allow agent forwarding");
+});
+
 test("auto takes the system's ssh for a certificate, in a file or in the agent", async () => {
   const key = scratch();
   makeKey(key);
