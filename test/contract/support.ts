@@ -1,6 +1,9 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
+import { mkdtempSync, rmSync } from "node:fs";
 import { request } from "node:http";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { text } from "node:stream/consumers";
 import { fileURLToPath } from "node:url";
@@ -53,10 +56,19 @@ export function inOtherProcess({ location, ssh = NO_SSH, folder = "/" }, body) {
     external: ["ssh2", "dockerode"],
     write: false,
   }).outputFiles[0].text;
-  const child = spawn(process.execPath, ["-"], { cwd: resolveDir, stdio: ["pipe", "pipe", "inherit"] });
+  // A process that is killed cannot remove its temporary files.
+  const TMPDIR = mkdtempSync(join(tmpdir(), "slots-other-"));
+  const child = spawn(process.execPath, ["-"], {
+    cwd: resolveDir,
+    env: { ...process.env, TMPDIR },
+    stdio: ["pipe", "pipe", "inherit"],
+  });
   const open = `openHost("other", ${JSON.stringify(location)}, ${JSON.stringify({ ssh, folder })})`;
   child.stdin.end(`${program}\n(async (host) => { ${body} })(${open});`);
-  onTestFinished(() => void child.kill("SIGKILL"));
+  onTestFinished(() => {
+    child.kill("SIGKILL");
+    rmSync(TMPDIR, { recursive: true, force: true });
+  });
   return child;
 }
 
