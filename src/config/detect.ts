@@ -2,6 +2,7 @@ import { writeFileSync } from "node:fs";
 import { basename, join, resolve } from "node:path";
 import { stringify } from "yaml";
 import { FailedError, messageOf, UsageError } from "../model/errors.ts";
+import { parseDotenv } from "./dotenv.ts";
 import { MINIMAL_FILE } from "./load.ts";
 import { fields } from "./schema/index.ts";
 import { pathInApp } from "./schema/values.ts";
@@ -10,6 +11,7 @@ import { detectNode } from "./starter/node.ts";
 import { freePorts, type Ports } from "./starter/ports.ts";
 import { accepted, Project, type Starter } from "./starter/project.ts";
 import { detectPython } from "./starter/python.ts";
+import { readText } from "./text.ts";
 
 export interface StarterFile {
   file: string;
@@ -31,13 +33,13 @@ export async function writeStarterConfig(folder: string, wanted: Ports = DEFAULT
     });
   }
   const ports = await freePorts(wanted);
+  const notes = [...starter.notes];
   const file = join(project.folder, "slots.yaml");
   try {
-    writeFileSync(file, render(project, starter, ports), { flag: "wx" });
+    writeFileSync(file, render(project, starter, ports, hasEnvFile(project, notes)), { flag: "wx" });
   } catch (error) {
     throw new FailedError(`cannot write ${file}: ${messageOf(error)}`, { cause: error });
   }
-  const notes = [...starter.notes];
   if (ports.listen !== wanted.listen)
     notes.push(`Port ${wanted.listen} is taken, so nginx listens on ${ports.listen}.`);
   if (ports.base !== wanted.base)
@@ -51,14 +53,25 @@ function detectDockerfile(project: Project): Starter | undefined {
   return { kind: "Dockerfile", app: { dockerfile }, build: [], shared: [], health: "/", notes: [] };
 }
 
-function render(project: Project, starter: Starter, ports: Ports): string {
+function hasEnvFile(project: Project, notes: string[]): boolean {
+  if (!project.files.includes(".env")) return false;
+  const path = join(project.folder, ".env");
+  try {
+    return parseDotenv(readText(path, "the file"), path).size > 0;
+  } catch (error) {
+    notes.push(`.env is not used as app.env_file: ${messageOf(error)}`);
+    return false;
+  }
+}
+
+function render(project: Project, starter: Starter, ports: Ports, envFile: boolean): string {
   const { app, migrate, names } = starter;
   const exclude = [...(starter.exclude ?? []), ...project.virtualenvs.map((path) => `/${path}/`)];
   const sameSlots = ports.base === DEFAULTS.base && ports.step === DEFAULTS.step;
   const sections: [key: string, value: unknown, comment?: string][] = [
     ["name", nameOf(project.folder)],
     ["exclude", exclude, "Left out of builds, on top of .gitignore."],
-    ["app", { ...app, ...(project.files.includes(".env") && { env_file: ".env" }) }],
+    ["app", { ...app, ...(envFile && { env_file: ".env" }) }],
     ["build", starter.build, "Runs in each new build."],
     ["hooks", migrate && { migrate: [migrate] }, "Runs once a build, before it first starts."],
     ["shared", outermost(starter.shared), "Outlives builds."],

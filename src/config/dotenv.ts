@@ -1,16 +1,18 @@
 import { type Problem, problemsError } from "./problems.ts";
 
+const MOST_CHARACTERS = 2_000_000;
 const ESCAPES: Record<string, string> = { n: "\n", r: "\r", t: "\t", '"': '"', "\\": "\\", $: "$" };
 
 /**
- * The variables of a .env file. Nothing is expanded. The usual parsers skip a line that they cannot read and let the
- * last duplicate win, so a typo would ship unseen; this one names the line. No message holds a value.
+ * The variables of a .env file. The usual parsers skip a line that they cannot read, let the last duplicate win and
+ * expand an unknown name to nothing, so a typo would ship unseen; this one names the line. No message holds a value.
  */
 export function parseDotenv(text: string, file: string): Map<string, string> {
   const values = new Map<string, string>();
   const firstLines = new Map<string, number>();
   const problems: Problem[] = [];
   const lines = text.split("\n");
+  let size = 0;
   for (let index = 0; index < lines.length; index++) {
     const line = index + 1;
     const source = lines[index] ?? "";
@@ -20,8 +22,15 @@ export function parseDotenv(text: string, file: string): Map<string, string> {
       problems.push({ line, message: "expected NAME=value, where NAME has letters, digits and _" });
       continue;
     }
-    const { value, problem, last } = readValue(rest, lines, index);
-    index = last;
+    const typed = readValue(rest, lines, index);
+    const { value, problem } = typed.problem || typed.mark === "'" ? typed : interpret(typed, values);
+    index = typed.last;
+    size += value.length;
+    if (size > MOST_CHARACTERS) {
+      throw problemsError(file, [
+        { line, key, message: `values expand past the limit of ${MOST_CHARACTERS} characters` },
+      ]);
+    }
     const first = firstLines.get(key);
     if (problem) problems.push({ line, key, message: problem });
     else if (first === undefined) {
@@ -37,6 +46,8 @@ export function parseDotenv(text: string, file: string): Map<string, string> {
 
 interface Value {
   value: string;
+  /** The quote around it. */
+  mark?: string;
   /** The index of the line on which it ends. */
   last: number;
   problem?: string;
@@ -57,15 +68,28 @@ function readQuoted(mark: string, start: string, lines: string[], index: number)
   for (let last = index; last < lines.length; last++) {
     const source = last === index ? start : (lines[last] ?? "");
     for (let at = 0; at < source.length; at++) {
-      const escaped = mark === '"' && source[at] === "\\" ? ESCAPES[source[at + 1] ?? ""] : undefined;
-      if (escaped !== undefined) {
-        value += escaped;
-        at++;
-      } else if (source[at] !== mark) value += source[at];
-      else if (/^\s*(#|$)/.test(source.slice(at + 1))) return { value, last };
-      else return { value, last, problem: `text follows the closing ${mark} on line ${last + 1}` };
+      if (source[at] === mark) {
+        if (/^\s*(#|$)/.test(source.slice(at + 1))) return { value: value + source.slice(0, at), mark, last };
+        return { value: "", last, problem: `text follows the closing ${mark} on line ${last + 1}` };
+      }
+      if (mark === '"' && source[at] === "\\") at++;
     }
-    value += "\n";
+    value += `${source}\n`;
   }
-  return { value, last: lines.length, problem: `the opening ${mark} is never closed` };
+  return { value: "", last: lines.length, problem: `the opening ${mark} is never closed` };
+}
+
+/** Applies escapes and `${NAME}`. A `$` without braces stays, because generated keys are full of them. */
+function interpret({ value: typed, mark }: Value, above: Map<string, string>): Pick<Value, "value" | "problem"> {
+  let known = true;
+  let size = 0;
+  const value = typed.replace(/\\(.)|\$\{(?:(\w+)\}|\w+:?[-?+])/g, (whole, escaped?: string, name: string = "") => {
+    if (escaped !== undefined) return (mark ? ESCAPES[escaped] : undefined) ?? whole;
+    known &&= above.has(name);
+    const found = size > MOST_CHARACTERS ? "" : (above.get(name) ?? "");
+    size += found.length;
+    return found;
+  });
+  if (known) return { value };
+  return { value, problem: "${…} takes only the name of a variable above. Single quotes keep it as it is." };
 }

@@ -89,7 +89,7 @@ function wrongShape(issue: Issue, found: Tree): string {
 }
 
 function unknownKey(key: string, known: string[]): string {
-  if (/^\s/.test(key)) return "this line is indented with no-break spaces; use plain ones";
+  if (key.includes("\u00a0")) return "this line has no-break spaces; use plain ones";
   if (known.includes(key.toLowerCase())) return `keys are in lower case. Did you mean ${key.toLowerCase()}?`;
   if (/^\w+[:=]/.test(key)) return 'unknown key. Write "key: value", with a space after the colon.';
   if (key === "targets") return "targets belong at the top level only";

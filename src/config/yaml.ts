@@ -57,7 +57,8 @@ function syntaxProblem(error: YAMLError, text: string, lines: LineCounter): Prob
     return { line, message: "this line is indented with a tab; YAML takes only spaces" };
   }
   if (/^(<{7}|={7}|>{7})/.test(source)) return { line, message: "a merge conflict is not resolved" };
-  if (/^ *\u00a0/.test(source)) return { line, message: "this line is indented with no-break spaces; use plain ones" };
+  if (source.includes("\u00a0")) return { line, message: "this line has no-break spaces; use plain ones" };
+  if (source.startsWith("```")) return { line, message: "this line is a Markdown fence; remove it" };
   // The library quotes the offending text after a colon, and that text may be a secret.
   const cause = error.message.replace(/: .*/s, "").slice(0, 120);
   const hints: Partial<Record<YAMLError["code"], string>> = {

@@ -2,8 +2,11 @@ import { formatHostString, parseHostString } from "../../config/host-string.ts";
 import { Invalid, shown } from "../../config/problems.ts";
 import { address, hostName, login, type Parse, rootPath, wholeNumber } from "../../config/schema/values.ts";
 import type { Location } from "../../host/transport.ts";
+import { UsageError } from "../../model/errors.ts";
 import { at, type Member } from "../member.ts";
 import { BUILT_IN_GROUPS, type Inventory, type Variables } from "./inventory.ts";
+
+const READ = /^(ansible_(ssh_)?(host|user|port)|ansible_connection|slots_(address|root))$/i;
 
 type VariableFiles = (kind: "group_vars" | "host_vars", name: string) => Variables;
 
@@ -31,6 +34,7 @@ export function membersOf(inventory: Inventory, files: VariableFiles = () => new
 }
 
 function hostOf(name: string, where: string, layers: Variables[]): ReturnType<Member["host"]> {
+  layers.forEach(checkCase);
   const find = (key: string): ReturnType<Variables["get"]> => layers.findLast((layer) => layer.has(key))?.get(key);
   const read = <T>(parse: Parse<T>, ...keys: string[]): T | undefined => {
     const key = keys.find((each) => find(each)?.text !== undefined);
@@ -54,6 +58,14 @@ function hostOf(name: string, where: string, layers: Variables[]): ReturnType<Me
     root: read(rootPath, "slots_root"),
     fleetAddress: kind === "local" ? undefined : target,
   };
+}
+
+/** Ansible would pass over `Ansible_Port`, and connect to another port than its writer meant. */
+function checkCase(variables: Variables): void {
+  for (const [key, { where }] of variables) {
+    if (!READ.test(key) || key === key.toLowerCase()) continue;
+    throw new UsageError(`${where}: ${key}: variables are in lower case. Did you mean ${key.toLowerCase()}?`);
+  }
 }
 
 /** Fills in `{{ name }}`. Filters and look-ups need Ansible itself. */

@@ -186,9 +186,17 @@ G=it's`),
     ]);
   });
 
+  test("${NAME} is a variable above it, and nothing else", async () => {
+    expect(parse("A=1\nB=${A}$A\nC=\"${B} \\${A}\"\nD='${X}'")).toEqual({ A: "1", B: "1$A", C: "1$A ${A}", D: "${X}" });
+    for (const line of ["B=${HOME}", 'B="${A:-2}"'])
+      expect(await refusal(() => parse(`A=1\n${line}`))).toMatch(/:2: B: /);
+    const bomb = Array.from({ length: 30 }, (_, n) => `A${n + 1}=${`\${A${n}}`.repeat(999)}`).join("\n");
+    expect(await refusal(() => parse(`A0=x\n${bomb}`))).toContain("expand past the limit");
+  });
+
   test("any quoted value reads back", () => {
     const property = fc.property(fc.oneof(fc.string({ unit: "binary" }), pieces(..."\\\"'$#=n \n")), (value) => {
-      expect(parse(`A="${value.replace(/["\\]/g, "\\$&")}"\nB=1`)).toEqual({ A: value, B: "1" });
+      expect(parse(`A="${value.replace(/["\\$]/g, "\\$&")}"\nB=1`)).toEqual({ A: value, B: "1" });
     });
     fc.assert(property, SEEDED);
   });

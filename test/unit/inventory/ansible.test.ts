@@ -137,6 +137,7 @@ test.each([
   ["[a:children]\nb", 'hosts:2: there is no group "b"'],
   ["[web]\na\n[Web:vars]\nx=1", 'hosts:3: there is no group "Web"'],
   ["[a:children]\nb\n[b:children]\na", 'hosts:4: the group "a" would be its own descendant'],
+  ["a Ansible_Port=2", "hosts:1: Ansible_Port: variables are in lower case"],
   ["a[3:1]", "is not a range"],
   ["a[01:100]", "same number of digits"],
   ["a[0:999999999999]", "more hosts than the limit"],
