@@ -1,6 +1,6 @@
-import { isIPv6 } from "node:net";
 import type { Location } from "../host/transport.ts";
 import { UsageError } from "../model/errors.ts";
+import { ipVersion } from "../model/ip.ts";
 import { shown } from "./problems.ts";
 
 /** `local`, `docker:[user@]NAME` or `[user@]host[:port]`. An IPv6 address needs brackets only before a port. */
@@ -23,7 +23,8 @@ export function parseHostString(typed: string): Location {
     return { kind: "docker", container: rest, ...login };
   }
   const { host, port } = splitPort(rest);
-  if (!isIPv6(host) && !/^\w[\w.-]*$/.test(host)) refuse("write [user@]host[:port], docker:NAME or local");
+  if (ipVersion(host.replace(/%[\w.-]+$/, "")) !== 6 && !/^\w[\w.-]*$/.test(host))
+    refuse("write [user@]host[:port], docker:NAME or local");
   if (port === undefined) return { kind: "ssh", hostname: host, ...login };
   if (!/^\d+$/.test(port) || Number(port) < 1 || Number(port) > 65535) refuse("a port is from 1 to 65535");
   return { kind: "ssh", hostname: host, ...login, port: Number(port) };

@@ -76,7 +76,7 @@ const background: Field<BackgroundConfig> = z.union([
 const callable: Field<string> = scalar(
   "module:callable",
   matching(
-    /^(?!.*\.py(:|$))[\p{L}\d_-]+(\.[\p{L}\d_-]+)*(:[\p{L}_][\p{L}\d_.]*(\([\w '",.=-]*\))?)?$/u,
+    /^(?!.*\.py(:|$))[\w-]+(\.[\w-]+)*(:[a-zA-Z_][\w.]*(\([\w '",.=-]*\))?)?$/,
     "a module and a callable, such as shop.wsgi:application or app:create_app()",
   ),
 );

@@ -1,6 +1,6 @@
-import { isIP } from "node:net";
 import { posix } from "node:path";
 import { domainToASCII } from "node:url";
+import { ipVersion } from "../../model/ip.ts";
 import { isLogin, splitPort } from "../host-string.ts";
 import { Invalid, shown } from "../problems.ts";
 import { booleanOf } from "../tree.ts";
@@ -104,7 +104,7 @@ function isHostname(text: string): boolean {
 /** In lower case and Punycode, as browsers send it. nginx takes a wildcard only as the first or the last part. */
 export function serverName(text: string): string {
   const [, before = "", name = "", after = ""] = /^(\*?\.)?(.*?)(\.\*)?\.?$/s.exec(text) ?? [];
-  const ascii = /^[\p{L}\p{M}\d.-]*$/u.test(name) && /\P{ASCII}/u.test(name) ? domainToASCII(name) : name.toLowerCase();
+  const ascii = /[^ -~]/.test(name) && !/[ -,/:-@[-^`]/.test(name) ? domainToASCII(name) : name.toLowerCase();
   if (isHostname(ascii) && !(before && after)) return before + ascii + after;
   return refuse(text, "a server name such as example.com or *.example.com, with no scheme or port");
 }
@@ -118,12 +118,12 @@ export function address(text: string): string {
 }
 
 function isIp(text: string): boolean {
-  return isIP(text) !== 0 && !text.includes("%");
+  return ipVersion(text) !== 0;
 }
 
 export function network(text: string): string {
   const [, ip = "", bits = "0"] = /^([^/]*)(?:\/(0|[1-9]\d*))?$/.exec(text) ?? [];
-  const fits = isIp(ip) && Number(bits) <= (isIP(ip) === 4 ? 32 : 128);
+  const fits = isIp(ip) && Number(bits) <= (ipVersion(ip) === 4 ? 32 : 128);
   return fits ? text : refuse(text, "an IP address or a network such as 10.0.0.0/8");
 }
 

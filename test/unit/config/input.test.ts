@@ -1,4 +1,5 @@
 import { truncateSync } from "node:fs";
+import { isIP } from "node:net";
 import { join } from "node:path";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
@@ -7,6 +8,7 @@ import { parseHostString } from "../../../src/config/host-string.ts";
 import { fields } from "../../../src/config/schema/index.ts";
 import { decodeText, readText } from "../../../src/config/text.ts";
 import { UsageError } from "../../../src/model/errors.ts";
+import { ipVersion } from "../../../src/model/ip.ts";
 import { BASE, folderWith, load, refusal, SAVED_FORMS } from "./helpers.ts";
 
 const SEEDED = { seed: 1, numRuns: 300 };
@@ -225,4 +227,13 @@ test("a file that is huge, endless, absent or a folder is named", async () => {
   expect(await read("/dev/zero")).toContain("larger than the limit");
   expect(await read(join(folder, "x"))).toBe("cannot read the template x: it does not exist");
   expect(await read(folder)).toContain("it is a folder");
+});
+
+test("addresses are judged as node:net judges them", () => {
+  const near = fc.tuple(fc.oneof(fc.ipV4(), fc.ipV6()), fc.nat(20), fc.constantFrom(..."0:.9g]/", "", "::"));
+  const property = fc.property(near, ([address, at, piece]) => {
+    const text = address.slice(0, at) + piece + address.slice(at);
+    expect(ipVersion(text)).toBe(isIP(text));
+  });
+  fc.assert(property, SEEDED);
 });
