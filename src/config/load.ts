@@ -15,6 +15,7 @@ import { parseYaml } from "./yaml.ts";
 
 export const MINIMAL_FILE = "name: shop\napp:\n  wsgi: shop.wsgi:application   # or command: node server.js";
 const MOST_TARGETS = 200;
+const MOST_PROBLEMS = 200;
 
 export interface ResolveOptions {
   /** `any` is for tasks and for listing: no host need have the role app or proxy. `none` also reads no list. */
@@ -57,6 +58,9 @@ export function readConfigFile(path: string, options: { reserved?: readonly stri
   }
   const base: Mapping = { ...tree, entries: new Map(entriesOf(tree).filter(([key]) => key !== "targets")) };
   const top = viewOf(file, undefined, base, [...Object.keys(fields), ...base.entries.keys()], {});
+  const early = [...problems, ...top.wrong, ...top.unfit];
+  // Each target would repeat them.
+  if (early.length > MOST_PROBLEMS) throw problemsError(file, early);
   const views = targetsOf(tree, options.reserved ?? [], problems).map(([target, over]) => {
     const kept = Object.entries(top.settings).filter(([key]) => !over.entries.has(key));
     const keys = [...Object.keys(fields).filter((key) => !(key in top.settings)), ...over.entries.keys()];

@@ -7,6 +7,8 @@ const ENTRY_NAMES = ["wsgi.py", "asgi.py", "app.py", "application.py", "main.py"
 const REQUIREMENTS = ["production", "prod", "base"].map((name) => `requirements/${name}.txt`);
 const ASGI_CLASSES = "FastAPI|Starlette|Quart|Litestar";
 const LIST_DEPENDENCIES = `import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["dependencies"], sep="\\n")`;
+const EXPORT_DEPENDENCIES = sh`python -c ${LIST_DEPENDENCIES} > .requirements.txt`;
+const INSTALL_DEPENDENCIES = "pip install -r .requirements.txt";
 
 interface Entry {
   file: string;
@@ -20,7 +22,7 @@ export function pythonPackages(project: Project, folder: string = "."): Pick<Sta
   const requirements = [...REQUIREMENTS, `${folder}/requirements.txt`].find((path) => project.has(path));
   if (requirements) return { app: { requirements }, build: [], notes: [] };
   if (/^dependencies\s*=\s*\[\s*["']/m.test(project.text("pyproject.toml"))) {
-    const build = [sh`python -c ${LIST_DEPENDENCIES} > .requirements.txt`, "pip install -r .requirements.txt"];
+    const build = [EXPORT_DEPENDENCIES, INSTALL_DEPENDENCIES];
     const note = "Each build installs the dependencies in pyproject.toml. A requirements.txt would pin and cache them.";
     return { app: { system_packages: false }, build, notes: [note] };
   }
@@ -49,11 +51,26 @@ export function detectPython(project: Project): Starter | undefined {
     const migrate = kind === "Flask" && project.has("migrations/alembic.ini") ? flask : undefined;
     return { ...common, app: { wsgi, ...app, ...(inSrc && { uwsgi: { pythonpath: "src" } }) }, build, migrate, notes };
   }
-  const listed = project.text(String(app.requirements ?? (build.length > 0 ? "pyproject.toml" : "requirements.txt")));
-  if (listed && !/uvicorn|fastapi\[(standard|all)/i.test(listed)) build.push("pip install uvicorn");
   const options = `${entry.isFactory ? " --factory" : ""}${inSrc ? " --app-dir src" : ""}`;
-  const command = `python3 -m uvicorn ${target}${options} --host $HOST --port $PORT`;
-  return { ...common, app: { command, ...app }, build, notes };
+  return { ...common, notes, ...underUvicorn(project, `${target}${options}`, { app, build }) };
+}
+
+type Packages = Pick<Starter, "app" | "build">;
+
+function underUvicorn(project: Project, target: string, { app, build }: Packages): Packages {
+  const serve = `-m uvicorn ${target} --host $HOST --port $PORT`;
+  // A command gets a virtualenv only for a requirements file, so with pyproject.toml it makes its own.
+  if (build.length > 0) {
+    const steps = [
+      "python3 -m venv .venv",
+      `.venv/bin/${EXPORT_DEPENDENCIES}`,
+      `.venv/bin/${INSTALL_DEPENDENCIES} uvicorn`,
+    ];
+    return { app: { command: `.venv/bin/python ${serve}` }, build: steps };
+  }
+  const listed = project.text(String(app.requirements ?? "requirements.txt"));
+  const lacksServer = listed !== "" && !/uvicorn|fastapi\[(standard|all)/i.test(listed);
+  return { app: { command: `python3 ${serve}`, ...app }, build: lacksServer ? ["pip install uvicorn"] : [] };
 }
 
 function entryIn(file: string, text: string): Entry | undefined {

@@ -16,7 +16,7 @@ export interface InventoryHost {
 }
 
 const MOST_GROUPS = 10_000;
-const MOST_MEMBERSHIPS = 200_000;
+const MOST_FACTS = 500_000;
 const MOST_GROUPS_A_HOST = 1000;
 export const BUILT_IN_GROUPS: readonly string[] = ["all", "ungrouped"];
 
@@ -25,7 +25,8 @@ export class Inventory {
   readonly hosts = new Map<string, InventoryHost>();
   readonly groups = new Map<string, Group>();
   readonly #depths = new Map<string, number>([["all", 0]]);
-  #memberships = 0;
+  /** Group memberships and host variables, which a range multiplies. */
+  #facts = 0;
 
   constructor() {
     for (const name of BUILT_IN_GROUPS) this.group(name);
@@ -49,8 +50,9 @@ export class Inventory {
   addHost(group: string, name: string, where: string, variables: Variables): void {
     const host = this.hosts.get(name) ?? { where, groups: new Set(), variables: new Map() };
     this.hosts.set(name, host);
-    if (this.hosts.size > MOST_HOSTS || ++this.#memberships > MOST_MEMBERSHIPS) {
-      throw new Invalid(`the inventory passes the limit of ${MOST_HOSTS} hosts or ${MOST_MEMBERSHIPS} group members`);
+    this.#facts += 1 + variables.size;
+    if (this.hosts.size > MOST_HOSTS || this.#facts > MOST_FACTS) {
+      throw new Invalid(`the inventory passes the limit of ${MOST_HOSTS} hosts or ${MOST_FACTS} variables and members`);
     }
     if (!BUILT_IN_GROUPS.includes(group)) host.groups.add(group);
     for (const [key, value] of variables) host.variables.set(key, value);

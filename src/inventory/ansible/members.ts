@@ -13,6 +13,12 @@ type VariableFiles = (kind: "group_vars" | "host_vars", name: string) => Variabl
 export function membersOf(inventory: Inventory, files: VariableFiles = () => new Map()): Member[] {
   // Next to a group such as [db], a host outside every group is no more an app host than those in it are.
   const hasGroups = [...inventory.hosts.values()].some(({ groups }) => groups.size > 0);
+  const checked = new WeakSet<Variables>();
+  const check = (variables: Variables): Variables => {
+    if (!checked.has(variables)) checkCase(variables);
+    checked.add(variables);
+    return variables;
+  };
   return [...inventory.hosts].map(([name, host]) => {
     const groups = at(host.where, () => inventory.groupsOf(host));
     const layers = (): Variables[] => [
@@ -27,14 +33,13 @@ export function membersOf(inventory: Inventory, files: VariableFiles = () => new
         hostOf(
           at(host.where, () => hostName(name)),
           host.where,
-          layers(),
+          layers().map(check),
         ),
     };
   });
 }
 
 function hostOf(name: string, where: string, layers: Variables[]): ReturnType<Member["host"]> {
-  layers.forEach(checkCase);
   const find = (key: string): ReturnType<Variables["get"]> => layers.findLast((layer) => layer.has(key))?.get(key);
   const read = <T>(parse: Parse<T>, ...keys: string[]): T | undefined => {
     const key = keys.find((each) => find(each)?.text !== undefined);
