@@ -149,6 +149,18 @@ test.each([
     },
   ],
   [
+    "ASGI with pyproject.toml",
+    { "main.py": "app = Starlette()", "pyproject.toml": '[project]\ndependencies = [\n  "starlette",\n]' },
+    {
+      app: { command: expect.stringMatching(/^.venv\/bin\/python -m uvicorn main:app /) },
+      build: [
+        "python3 -m venv .venv",
+        expect.stringContaining("tomllib"),
+        ".venv/bin/pip install -r .requirements.txt uvicorn",
+      ],
+    },
+  ],
+  [
     "plain ASGI",
     { "main.py": "async def app(scope, receive, send): 1" },
     { kind: "ASGI", build: [], health: { path: "/" } },
