@@ -1,4 +1,7 @@
 import type { Location, SshSettings } from "../host/transport.ts";
+import type { Checks } from "../model/ledger.ts";
+
+export type { Checks };
 
 /** A value that only a command that needs it resolves: `!env NAME`, `!decrypt DATA` or `!command LINE`. */
 export interface SecretRef {
@@ -128,12 +131,6 @@ export interface ProxyConfig {
   workers_view: boolean;
   /** The user's own nginx directives, by the block that they go in. */
   directives: { http: string; server: string };
-}
-
-export interface Checks {
-  health: { path: string; timeout: number };
-  /** `requests` is how many of each path every worker must have served. */
-  warmup: { paths: string[]; concurrency: number; timeout: number; requests: number };
 }
 
 /** `slots.yaml` with one target applied and every default filled in. Durations are milliseconds. */

@@ -28,3 +28,8 @@ export async function waitFor<T>(
 export function throwIfCancelled(signal: AbortSignal | undefined): void {
   if (signal?.aborted) throw new CancelledError();
 }
+
+/** Like Promise.all, but a failure is thrown only when nothing is under way any more. */
+export async function allDone(work: Promise<unknown>[]): Promise<void> {
+  for (const outcome of await Promise.allSettled(work)) if (outcome.status === "rejected") throw outcome.reason;
+}

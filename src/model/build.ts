@@ -1,0 +1,37 @@
+export type AppKind = "wsgi" | "command" | "container";
+
+/** The `app` settings that a build keeps for life. Its environment is kept apart, because it holds secrets. */
+export interface AppSettings {
+  kind: AppKind;
+  /** The WSGI callable, the command, or the Dockerfile. */
+  entry: string;
+  workers: { min: number; max: number };
+  user?: string | undefined;
+  uwsgi: Record<string, string[]>;
+  background: Record<string, { command: string; singleton: boolean }>;
+}
+
+/** `builds/SLOT/build.json`. It is written last, once, and makes the slot `built`. */
+export interface Build {
+  id: string;
+  name: string;
+  port: number;
+  revision: string;
+  subject?: string | undefined;
+  created: string;
+  by: string;
+  app: AppSettings;
+}
+
+const DIGITS = "0123456789ABCDEFGHJKMNPQRSTVWXYZ";
+
+/** Ten characters of time and four of chance, so that ids sort by age. */
+export function newId(now: number = Date.now()): string {
+  const encode = (value: number, length: number): string =>
+    [...value.toString(32).padStart(length, "0")].map((digit) => DIGITS[Number.parseInt(digit, 32)]).join("");
+  return encode(now, 10) + encode(Math.floor(Math.random() * 32 ** 4), 4);
+}
+
+export function byAge(a: Build, b: Build): number {
+  return a.id < b.id ? -1 : Number(a.id > b.id);
+}

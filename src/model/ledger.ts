@@ -1,0 +1,97 @@
+import type { Build } from "./build.ts";
+
+export interface Checks {
+  health: { path: string; timeout: number };
+  /** `requests` is how many of each path every worker must have served. */
+  warmup: { paths: string[]; concurrency: number; timeout: number; requests: number };
+}
+
+/** Where traffic goes. `canary` is the percentage of live traffic that the staged build gets. */
+export interface Links {
+  live?: string | undefined;
+  stage?: string | undefined;
+  canary: number;
+}
+
+export interface SwapIntent {
+  kind: "swap";
+  slot: string;
+  from: Links;
+  /** Why the departing build is bad, in a rollback. */
+  blame?: string | undefined;
+  checks: Checks;
+}
+
+/** A change that has begun. It is stored before the first step, so that anyone can finish or undo it. */
+export type Intent =
+  | { kind: "build"; slot: string; id: string }
+  | { kind: "activate"; slot: string; hosts: string[] }
+  | { kind: "deactivate" | "remove"; slot: string }
+  | { kind: "settle"; slot: string; blame?: string | undefined }
+  | { kind: "steer"; from: Links; maintenance: boolean }
+  | SwapIntent
+  | { kind: "deploy"; slot: string; id: string; from: Links };
+
+export interface Marks {
+  /** When `hooks.migrate` was passed, whether or not it had any command. */
+  migrated?: string;
+  /** Why it must not be promoted unasked. */
+  bad?: string | undefined;
+  /** The checks that it passed to become live. */
+  checks?: Checks;
+}
+
+export interface Migration {
+  id: string;
+  slot: string;
+  revision: string;
+  at: string;
+}
+
+/** `state/ledger.json`: what links and folders cannot say. Each host has a copy, and the newest counts. */
+export interface Ledger {
+  /** Rises with every write. It follows the clock, so that hosts that were apart can still be ordered. */
+  serial: number;
+  /** The latest completed cutover. */
+  cutover?: { serial: number; id: string; at: string };
+  /** Ids of the builds that have been live, the latest last. */
+  served: string[];
+  marks: Record<string, Marks>;
+  /** The builds whose `hooks.migrate` ran commands, the latest last. */
+  migrations: Migration[];
+  /** When `hooks.setup` was passed. */
+  setup?: string;
+  frozen?: { by: string; at: string; reason: string } | undefined;
+  /** Unfinished changes, the innermost last. */
+  intents: Intent[];
+}
+
+export function emptyLedger(): Ledger {
+  return { serial: 0, served: [], marks: {}, migrations: [], intents: [] };
+}
+
+export function nextSerial(ledger: Ledger): number {
+  return Math.max(ledger.serial + 1, Date.now());
+}
+
+export function newestLedger(ledgers: Ledger[]): Ledger {
+  const newer = (a: Ledger, b: Ledger): boolean =>
+    ((a.cutover?.serial ?? 0) - (b.cutover?.serial ?? 0) || a.serial - b.serial) > 0;
+  return ledgers.reduce((newest, ledger) => (newer(ledger, newest) ? ledger : newest), emptyLedger());
+}
+
+export function mark(ledger: Ledger, build: Build, marks: Marks): void {
+  ledger.marks[build.id] = { ...ledger.marks[build.id], ...marks };
+}
+
+export function recordCutover(ledger: Ledger, intent: SwapIntent, arriving: Build, departing: Build | undefined): void {
+  ledger.cutover = { serial: nextSerial(ledger), id: arriving.id, at: new Date().toISOString() };
+  ledger.served = [...ledger.served.filter((id) => id !== arriving.id), arriving.id];
+  mark(ledger, arriving, { checks: intent.checks, bad: undefined });
+  if (departing && intent.blame) mark(ledger, departing, { bad: intent.blame });
+}
+
+export function forget(ledger: Ledger, id: string): void {
+  ledger.served = ledger.served.filter((served) => served !== id);
+  delete ledger.marks[id];
+}

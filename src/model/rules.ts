@@ -1,0 +1,91 @@
+import { type Build, byAge } from "./build.ts";
+import { RefusedError } from "./errors.ts";
+import type { Ledger, Links, Migration } from "./ledger.ts";
+import { firstFreeSlot } from "./slot.ts";
+
+/** The state of a deployment, as the safety rules need it. */
+export interface Picture extends Links {
+  builds: ReadonlyMap<string, Build>;
+  /** Every name that has a folder on any host, whole or not. */
+  used: ReadonlySet<string>;
+  /** Every slot that is active on any host. */
+  active: ReadonlySet<string>;
+  ledger: Ledger;
+}
+
+export function buildIn(picture: Picture, slot: string | undefined): Build | undefined {
+  return slot === undefined ? undefined : picture.builds.get(slot);
+}
+
+export function requireBuild(picture: Picture, slot: string): Build {
+  const build = picture.builds.get(slot);
+  if (build) return build;
+  if (picture.used.has(slot)) {
+    throw new RefusedError(`slot ${slot} holds an incomplete build`, {
+      remedy: `Remove it with: slots remove:${slot}`,
+    });
+  }
+  throw new RefusedError(`there is no build in slot ${slot}`, { remedy: `Make one with: slots create-build:${slot}` });
+}
+
+/** The named build, or else the one that `side` links to. */
+export function namedOr(picture: Picture, side: "live" | "stage", slot: string | undefined): Build {
+  const name = slot ?? picture[side];
+  if (name !== undefined) return requireBuild(picture, name);
+  throw side === "live"
+    ? new RefusedError("nothing is live yet", { remedy: "Start with: slots init" })
+    : new RefusedError("no build is staged", { remedy: "Name a slot, or stage one with: slots stage:SLOT" });
+}
+
+export function isLinked(picture: Links, slot: string): boolean {
+  return slot === picture.live || slot === picture.stage;
+}
+
+export function requireUnlinked(picture: Links, slot: string, verb: string): void {
+  if (slot === picture.live) {
+    throw new RefusedError(`cannot ${verb} ${slot}: it is live`, { remedy: "Swap another build live first." });
+  }
+  if (slot === picture.stage) {
+    throw new RefusedError(`cannot ${verb} ${slot}: it is staged`, { remedy: "Stage another build first." });
+  }
+}
+
+export function requireGood(picture: Picture, build: Build, force: boolean | undefined): void {
+  const reason = picture.ledger.marks[build.id]?.bad;
+  if (reason === undefined || force) return;
+  throw new RefusedError(`build ${build.name} is marked bad: ${reason}`, {
+    remedy: "Release a new build, or pass --force to use this one all the same.",
+  });
+}
+
+export function freeSlot(picture: Picture): string {
+  const slot = firstFreeSlot(new Set([...picture.used, picture.live ?? "", picture.stage ?? ""]));
+  if (slot === undefined) throw new RefusedError("every slot is used", { remedy: "Free some with: slots prune" });
+  return slot;
+}
+
+/** The build that `rollback` goes to: the latest that has been live, is not live now, and is not marked bad. */
+export function lastGood(picture: Picture): Build | undefined {
+  const { served, marks } = picture.ledger;
+  return [...picture.builds.values()]
+    .filter((build) => build.name !== picture.live && served.includes(build.id) && !marks[build.id]?.bad)
+    .sort((a, b) => served.indexOf(a.id) - served.indexOf(b.id))
+    .at(-1);
+}
+
+/** The oldest builds beyond `keep`. The live, the staged and the last good one always stay. */
+export function surplus(picture: Picture, keep: number): Build[] {
+  const fallback = lastGood(picture);
+  return [...picture.builds.values()]
+    .filter((build) => !isLinked(picture, build.name) && build !== fallback)
+    .sort(byAge)
+    .slice(0, Math.max(0, picture.builds.size - keep));
+}
+
+/** The migrations that ran after those of `build`, and that its code therefore may not know. */
+export function migrationsAfter(picture: Picture, build: Build): Migration[] {
+  const { migrations, marks } = picture.ledger;
+  const own = migrations.findIndex(({ id }) => id === build.id);
+  if (own >= 0) return migrations.slice(own + 1);
+  return migrations.filter(({ at }) => at > (marks[build.id]?.migrated ?? build.created));
+}

@@ -1,0 +1,20 @@
+export interface Latency {
+  p50: number;
+  p99: number;
+}
+
+/** What a workflow says while it works. Secrets are already masked. */
+export type SlotsEvent = { host?: string | undefined } & (
+  | { type: "target"; project: string; target: string | undefined; hosts: string[] }
+  | { type: "step"; id: number; title: string; state: "started" }
+  | { type: "step"; id: number; title: string; state: "done" | "failed"; ms: number }
+  /** What a dry run would do. */
+  | { type: "plan"; title: string; detail?: string | undefined }
+  | { type: "note" | "warning"; text: string }
+  /** A line that a build step or a hook printed. */
+  | { type: "output"; text: string }
+  | { type: "transfer"; sent: number; total: number }
+  | ({ type: "warming"; slot: string; requests: number; warm: number; workers: number } & Latency)
+);
+
+export type Listener = (event: SlotsEvent) => void;
