@@ -89,6 +89,8 @@ export class Host {
     timeout: number,
   ): Promise<Buffer | undefined> {
     if (this.#transport.local) {
+      // Elsewhere it passes through the session, and so runs after the calls that were made before it.
+      await this.call(":");
       return this.#ask(TRIPS.call, () => exchangeOver(this.#transport.connect(endpoint), request, timeout));
     }
     const script = exchangeScript(endpoint, request, timeout);

@@ -1,0 +1,55 @@
+#!/bin/sh
+# Starts one of the root's long-lived processes, in the foreground. Installed as state/bin/launch.
+#
+#   launch nginx | emperor           the two services
+#   launch --ini builds/a/zerg.ini   a vassal; this is how the Emperor calls it
+#   launch daemon a zerg             a command that a vassal supervises
+set -eu
+cd -P "${0%/*}/../.."
+PATH=$PATH:/usr/local/sbin:/usr/sbin:/sbin
+
+# Records this process under a name: pid, start time, boot, and how often that name has been started.
+stamp() {
+  file=state/pids/$1 starts=0 earlier=0 boot=unknown
+  read -r _ earlier _ starts 2>/dev/null <"$file" || :
+  read -r boot 2>/dev/null </proc/sys/kernel/random/boot_id || :
+  read -r fields </proc/$$/stat
+  # shellcheck disable=SC2086
+  set -- ${fields##*) }
+  # Written in place, which needs no free block, and padded to cover the line before it.
+  printf '%-100s\n' "$$ ${20} $boot $((${starts:-0} + 1))" 1<>"$file"
+  # The Emperor keeps no blacklist, so a vassal that cannot start is slowed here.
+  if [ "${starts:-0}" -gt 1 ] && [ "${20}" -gt "${earlier:-0}" ] && [ $((${20} - ${earlier:-0})) -lt 300 ]; then
+    hurried=yes
+  fi
+}
+hurried=
+
+case $1 in
+nginx)
+  stamp nginx
+  exec nginx -p "$PWD/" -c state/proxy/nginx.conf -g 'daemon off;' </dev/null >>logs/nginx-error.log 2>&1
+  ;;
+emperor)
+  stamp emperor
+  # Apps inherit this environment, so nothing of the operator's goes into it.
+  exec env -i PATH="$PATH" HOME="${HOME:-/}" LANG=C.UTF-8 uwsgi --ini state/emperor.ini </dev/null >>logs/emperor.log 2>&1
+  ;;
+--ini)
+  name=${2##*/} && name=${name%.ini}
+  case $2 in builds/*) ;; *) stamp "$name" && exec uwsgi --ini "$2" ;; esac
+  slot=${2#builds/} && slot=${slot%%/*}
+  stamp "$slot.$name"
+  if [ -n "$hurried" ]; then sleep 1; fi
+  if [ -f "builds/$slot/commands/$name" ]; then exec uwsgi --ini "$2"; fi
+  if [ "$name" = zerg ]; then exec >>"logs/$slot.log" 2>&1; fi
+  exec sh "builds/$slot/run" "$(command -v uwsgi)" --ini "../$name.ini"
+  ;;
+daemon)
+  # A command that is being stopped is not started again.
+  if [ -e "state/stopping/$2.$3" ]; then exit 0; fi
+  stamp "$2.$3.command"
+  if [ "$3" = zerg ]; then log=logs/$2.log; else log=logs/$2.$3.log; fi
+  exec sh "builds/$2/run" sh -c "$(cat "builds/$2/commands/$3")" </dev/null >>"$log" 2>&1
+  ;;
+esac

@@ -1,0 +1,178 @@
+# shellcheck shell=sh
+# Functions that slots loads into its shell on a host. They run in the root, and most fork nothing.
+
+slots_boot=unknown
+read -r slots_boot 2>/dev/null </proc/sys/kernel/random/boot_id
+
+# slots_line KEY FILE: prints the key and the file's first line, if there is such a file.
+slots_line() {
+  [ -f "$2" ] || return 0
+  IFS= read -r line <"$2" || [ -n "$line" ] || [ -r "$2" ] || return 1
+  printf '%s %s\n' "$1" "$line"
+}
+
+# slots_alive NAME: succeeds, with $pid and $born set, when the process stamped under that name still runs.
+# A stamp holds the start time and the boot, so a stranger that has the same pid never matches. Nor does a zombie.
+slots_alive() {
+  read -r pid born boot _ 2>/dev/null <"state/pids/$1" || return 1
+  case $pid in '' | *[!0-9]*) return 1 ;; esac
+  [ "$boot" = "$slots_boot" ] || return 1
+  read -r fields 2>/dev/null <"/proc/$pid/stat" || return 1
+  # shellcheck disable=SC2086
+  set -- ${fields##*) }
+  [ "$1" != Z ] && [ "${20}" = "$born" ]
+}
+
+# slots_signal SIGNAL NAME
+slots_signal() {
+  if slots_alive "$2"; then kill -s "$1" "$pid" 2>/dev/null || :; fi
+}
+
+# slots_signal_pid SIGNAL PID START: signals a process only if it is the one that started then.
+slots_signal_pid() {
+  read -r fields 2>/dev/null <"/proc/$2/stat" || return 0
+  # shellcheck disable=SC2086
+  set -- "$1" "$2" "$3" ${fields##*) }
+  if [ "${23}" = "$3" ]; then kill -s "$1" "$2" 2>/dev/null || :; fi
+}
+
+# slots_process NAME: prints the name, whether it runs, its pid, and how often it was started.
+slots_process() {
+  pid=0 starts=0 boot=
+  read -r pid _ boot starts 2>/dev/null <"state/pids/$1" || :
+  if [ "$boot" != "$slots_boot" ]; then pid=0; fi
+  stamped=$pid
+  if slots_alive "$1"; then alive=1; else alive=0 born=0; fi
+  printf 'process %s %s %s %s %s\n' "$1" "$alive" "${stamped:-0}" "$born" "${starts:-0}"
+}
+
+# Prints the address and inode of every TCP listener. The kernel lists them first, so the rest is never read.
+slots_listeners() {
+  for table in /proc/net/tcp /proc/net/tcp6; do
+    [ -r "$table" ] || continue
+    while read -r _ address _ state _ _ _ _ _ inode _; do
+      case $state in st) ;; 0A) echo "listener $address $inode" ;; *) break ;; esac
+    done <"$table"
+  done
+}
+
+# Prints the local address of every established TCP connection, once each.
+slots_connections() {
+  cat /proc/net/tcp /proc/net/tcp6 2>/dev/null | cut -s -d: -f2-4 | cut -d' ' -f2,4 | LC_ALL=C sort -u -k2,2 -k1,1 | {
+    while read -r address state && [ "$state" = 01 ]; do echo "$address"; done
+    cat >/dev/null
+  }
+}
+
+# slots_sockets PID: lists the open files of a process and its descendants; "hidden" where that is not allowed.
+slots_sockets() {
+  ls -l "/proc/$1/fd" 2>/dev/null || :
+  # Root in a container may not follow the links of another user's process, and some kernels list no children.
+  if { ! readlink "/proc/$1/cwd" >/dev/null || [ ! -e "/proc/$1/task/$1/children" ]; } &&
+    [ -n "$(tr -d '\0' 2>/dev/null <"/proc/$1/cmdline")" ]; then
+    echo hidden
+  fi
+  # shellcheck disable=SC2013
+  for child in $(cat "/proc/$1"/task/*/children 2>/dev/null); do slots_sockets "$child"; done
+}
+
+# Runs a write. If it fails, frees the reserve and tries again: a full disk must not stop a rollback or a clean-up.
+slots_with_reserve() {
+  "$@" 2>/dev/null || { rm -f state/reserve && "$@"; }
+}
+
+slots_write() {
+  (umask 077 && printf %s "$3" | dd of="$1.new" conv=fsync status=none) && chmod "$2" "$1.new" && mv -fT "$1.new" "$1" && return
+  rm -f "$1.new"
+  return 1
+}
+
+# slots_put FILE MODE TEXT: replaces a file, whole or not at all.
+slots_put() {
+  slots_with_reserve slots_write "$@"
+}
+
+slots_append() {
+  printf %s "$2" | dd of="$1" oflag=append conv=notrunc status=none
+}
+
+# slots_link LINK TARGET: one rename. The old link keeps a second name, because on ext4 a look-up that is
+# passing through a link can fail if the link's inode is freed under it.
+slots_link() {
+  slots_with_reserve ln -sfT "$2" "$1.new"
+  if [ -L "$1" ]; then ln -PfT "$1" "state/retired.${1##*/}" 2>/dev/null || :; fi
+  mv -fT "$1.new" "$1"
+}
+
+# slots_shares PERCENT: makes a folder of 100 links, of which that many lead to _stage and the rest to _live.
+slots_shares() {
+  folder=state/proxy/shares/$1 bucket=0
+  [ ! -d "$folder" ] || return 0
+  rm -rf "$folder.new"
+  mkdir "$folder.new"
+  while [ $bucket -lt 100 ]; do
+    if [ $bucket -lt "$1" ]; then side=_stage; else side=_live; fi
+    ln -s "../../../../builds/$side" "$folder.new/$bucket"
+    bucket=$((bucket + 1))
+  done
+  if [ "$1" -gt 0 ]; then : >"$folder.new/on"; fi
+  mv "$folder.new" "$folder"
+}
+
+# Prints the whole state of the root, a fact a line.
+slots_read() {
+  printf 'path %s\n' "$PWD"
+  for file in format project token layout ledger.json proxy/loaded; do
+    slots_line "$file" "state/$file" || return
+  done
+  for link in builds/_live builds/_stage state/proxy/canary; do
+    if [ -L "$link" ]; then printf '%s ' "${link##*/}" && readlink "$link"; fi
+  done
+  if [ -f state/proxy/maintenance ]; then echo maintenance; fi
+  for folder in builds/[a-z] builds/[a-z][a-z] builds/[a-z][a-z][a-z]; do
+    [ -d "$folder" ] || continue
+    slot=${folder#builds/}
+    echo "slot $slot"
+    slots_line "build $slot" "$folder/build.json" || return
+    slots_line "warm $slot" "state/warm/$slot" || return
+    if [ -f "$folder/zerg.ini" ] || [ -f "$folder/active" ]; then echo "active $slot"; fi
+    for ini in "$folder"/background-*.ini; do
+      if [ -f "$ini" ]; then ini=${ini#*/background-} && echo "background $slot ${ini%.ini}"; fi
+    done
+  done
+  for stamp in state/pids/*; do
+    if [ -f "$stamp" ]; then slots_process "${stamp##*/}"; fi
+  done
+}
+
+# slots_lease [SECONDS]: ends this shell, and with it the lock, unless it is called again within that time.
+# A connection that is cut without a word would otherwise hold the lock for hours.
+slots_lease() {
+  if [ -n "${slots_timer-}" ]; then kill "$slots_timer" 2>/dev/null && wait "$slots_timer" 2>/dev/null; fi
+  slots_timer=
+  [ $# -gt 0 ] || return 0
+  # shellcheck disable=SC2016
+  setpriv --pdeathsig KILL sh -c '[ "$PPID" = "$2" ] && setpriv --pdeathsig KILL sleep "$1" && kill -s KILL "$2"' \
+    lease "$1" $$ </dev/null >/dev/null 2>&1 9>&- &
+  slots_timer=$!
+}
+
+# slots_lock FORMAT PROJECT SECONDS HOLDER: runs in the shell itself, which then holds the lock until it ends.
+slots_lock() {
+  [ -d state ] || return 0
+  # A root of a later format, or of another project, is left untouched. The caller reads why.
+  if [ -f state/format ] && read -r line <state/format && [ "$line" != "$1" ]; then return 0; fi
+  if [ -f state/project ] && read -r line <state/project && [ "$line" != "$2" ]; then return 0; fi
+  if ! { [ -f state/lock ] && [ -w state/lock ]; }; then touch state/lock || return; fi
+  command exec 9<>state/lock || return
+  if ! flock -w "$3" 9; then
+    exec 9>&-
+    echo busy
+    slots_line holder state/holder
+    return 0
+  fi
+  { printf '%s\n' "$4" >state/holder; } 2>/dev/null
+  # Steps of the holder before this one are being ended. They hold this second lock until they have.
+  flock -w 20 state/working true || { echo "a step of an earlier command is still running" >&2 && return 1; }
+  echo locked
+}

@@ -1,0 +1,19 @@
+# shellcheck shell=sh disable=SC2154
+# Runs a command as the app does: as its user, in its folder, with its environment. Installed as builds/SLOT/run,
+# below the lines that set slots_user and slots_path, and that define slots_export.
+slots_export
+slots_build=$SLOTS_ROOT/builds/$SLOTS_SLOT
+if [ -n "$slots_user" ] && [ "$(id -u)" != "$(id -u "$slots_user")" ]; then
+  HOME=$(getent passwd "$slots_user" | cut -d: -f6)
+  export HOME USER="$slots_user" LOGNAME="$slots_user"
+  exec setpriv --reuid "$USER" --regid "$(id -g "$USER")" --init-groups --pdeathsig keep sh "$slots_build/run" "$@"
+fi
+cd "$slots_build/app" || exit
+export PATH="$slots_path"
+unset PYTHONHOME VIRTUAL_ENV
+# shellcheck source=/dev/null
+. "$slots_build/env"
+# Again, because the PORT of a developer's .env must not move the app off its slot.
+slots_export
+if [ -d "$slots_build/venv" ]; then export VIRTUAL_ENV="$slots_build/venv" PATH="$slots_build/venv/bin:$PATH"; fi
+exec "$@"

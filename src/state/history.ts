@@ -1,0 +1,54 @@
+import { sh } from "../host/quote.ts";
+import { nextSerial } from "../model/ledger.ts";
+import type { Fleet } from "./fleet.ts";
+import { parseJson } from "./root-state.ts";
+import { put, type Site } from "./site.ts";
+
+/** A line of `state/history.jsonl`. */
+export interface HistoryEntry {
+  id: string;
+  /** When it began. */
+  at: string;
+  by: string;
+  command: string;
+  outcome: "done" | "failed" | "rolled back" | "recovered";
+  ms: number;
+  slot?: string | undefined;
+  /** The build's id. */
+  build?: string | undefined;
+  revision?: string | undefined;
+  /** Each time that the live build changed. */
+  cutovers: { from: string | undefined; to: string; at: string }[];
+  message?: string | undefined;
+}
+
+const FILE = "state/history.jsonl";
+
+/** Writes the ledger to every host whose root is laid out, with a line of history if one is given. */
+export async function saveLedger(fleet: Fleet, entry?: HistoryEntry): Promise<void> {
+  fleet.ledger.serial = nextSerial(fleet.ledger);
+  const ledger = structuredClone(fleet.ledger);
+  // The line starts with a newline, so that one that a full disk cut short does not spoil it.
+  const append = entry ? sh`slots_with_reserve slots_append ${FILE} ${`\n${JSON.stringify(entry)}`}` : "";
+  const sites = fleet.members.filter((site) => site.locked && site.state.format !== undefined);
+  const failures: unknown[] = [];
+  // A host that fails must not keep the others from hearing of it.
+  await fleet.each(sites, async (site) => {
+    await site.write(put("state/ledger.json", `${JSON.stringify(ledger)}\n`) + append).then(
+      () => Object.assign(site.state, { ledger }),
+      (error) => failures.push(error),
+    );
+  });
+  if (failures.length > 0) throw failures[0];
+}
+
+/** The latest entries of all hosts together, the oldest first. */
+export async function readHistory(fleet: Fleet, limit: number): Promise<HistoryEntry[]> {
+  const sites = fleet.members.filter((site) => site.state.format !== undefined);
+  const read = async (site: Site): Promise<HistoryEntry[]> => {
+    const { stdout } = await site.call(sh`[ ! -f ${FILE} ] || tail -n ${limit + 1} ${FILE}`);
+    return stdout.split("\n").flatMap((line) => parseJson<HistoryEntry>(line) ?? []);
+  };
+  const entries = new Map((await fleet.each(sites, read)).flat().map((entry) => [entry.id, entry]));
+  return [...entries.values()].sort((a, b) => (a.id < b.id ? -1 : 1)).slice(-limit);
+}

@@ -1,0 +1,47 @@
+import { skeleton } from "../config/skeleton.ts";
+import type { Config } from "../config/types.ts";
+import { sh } from "../host/quote.ts";
+import { digest } from "../model/digest.ts";
+import { packageText } from "../model/package.ts";
+import { FORMAT } from "./root-state.ts";
+import { put, type Site } from "./site.ts";
+
+const FOLDERS = [
+  ...["builds", "assets/static", "assets/media", "shared", "deps/wheelhouse", "logs"],
+  ...["bin", "pids", "run", "warm", "stopping", "packs", "vassals"].map((name) => `state/${name}`),
+  ...["routes", "shares", "pages", "temp"].map((name) => `state/proxy/${name}`),
+];
+
+/** The files that every root gets, and that follow the installed slots and the user's `conf` folder. */
+function fixtures(config: Config): { path: string; text: string; mode?: string }[] {
+  return [
+    { path: "state/bin/launch", text: packageText("conf/host/launch.sh"), mode: "755" },
+    { path: "state/emperor.ini", text: skeleton(config, "emperor.ini") },
+    { path: "state/proxy/mime.types", text: skeleton(config, "mime.types") },
+    { path: "state/proxy/pages/unavailable.html", text: skeleton(config, "unavailable.html") },
+    { path: "state/proxy/pages/maintenance.html", text: skeleton(config, "maintenance.html") },
+  ];
+}
+
+export function layoutVersion(config: Config): string {
+  return digest([FOLDERS, fixtures(config)]);
+}
+
+/** Makes the root's folders and fixed files. It can be repeated, and touches no build. */
+export async function layOut(config: Config, site: Site): Promise<void> {
+  const { randomBytes } = await import("node:crypto");
+  const files = fixtures(config);
+  await site.change(
+    // A root that holds nothing else is kept out of any repository around it.
+    `if [ "$(ls -A)" = state ]; then echo '*' >.gitignore; fi\n${sh`mkdir -p ${FOLDERS}\n`}` +
+      files.map(({ path, text, mode }) => put(path, text, mode)).join("") +
+      (site.state.token ? "" : put("state/token", `${randomBytes(16).toString("hex")}\n`, "600")) +
+      put("state/project", `${config.name}\n`) +
+      put("state/format", `${FORMAT}\n`) +
+      put("state/layout", `${layoutVersion(config)}\n`) +
+      RESERVE,
+  );
+}
+
+/** Sets space aside that `slots_with_reserve` frees when the disk is full. */
+export const RESERVE = "[ -s state/reserve ] || head -c 262144 /dev/urandom >state/reserve || rm -f state/reserve\n";
