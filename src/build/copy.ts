@@ -1,0 +1,59 @@
+import { PassThrough } from "node:stream";
+import { sh } from "../host/quote.ts";
+import { type Build, newId } from "../model/build.ts";
+import { FailedError } from "../model/errors.ts";
+import type { Site } from "../state/site.ts";
+
+/** Part of a build, in a tar file on the host that has it. */
+export interface Pack {
+  /** Unpacks it into another root, if it arrives with its checksum. */
+  sendTo(site: Site, onProgress: (sent: number, total: number) => void): Promise<void>;
+  dispose(): Promise<void>;
+}
+
+/** What a host makes for itself when it seals a slot. The rest of the build's folder travels. */
+const LOCAL = ["build.json", "run", "route", "static.*", "ini", "commands", "active", "*.ini", "*.conf", "*.new"];
+
+/** `whole` is for an app host. A proxy needs only the static files. */
+export async function pack(from: Site, build: Build, whole: boolean, signal?: AbortSignal): Promise<Pack> {
+  const file = `state/packs/${newId()}.tar`;
+  const folder = `builds/${build.name}`;
+  const skipped = LOCAL.map((name) => `--exclude=${folder}/${name}`);
+  const paths = [`assets/static/${build.name}`, ...(whole ? [folder] : [])];
+  // tar exits with 1 when a file changes as it is read, which a running app's caches do.
+  const { stdout } = await from.run(
+    sh`umask 077; tar --anchored --no-wildcards-match-slash ${skipped} -cf ${file} ${paths} || [ $? = 1 ]
+    sha256sum <${file}; stat -c %s ${file}`,
+    { signal },
+  );
+  const [sum = "", size] = stdout.split("\n");
+
+  const sendTo: Pack["sendTo"] = async (site, onProgress) => {
+    const arrived = `${file}.part`;
+    const stream = new PassThrough();
+    const failed = new AbortController();
+    const options = { signal: signal ? AbortSignal.any([signal, failed.signal]) : failed.signal };
+    let sent = 0;
+    const counted = stream.map((chunk: Buffer) => {
+      sent += chunk.length;
+      onProgress(sent, Number(size));
+      return chunk;
+    });
+    try {
+      const [, received] = await Promise.all([
+        from.run(sh`cat ${file}`, { ...options, stdout: stream }).finally(() => stream.end()),
+        site.run(sh`umask 077; cat >${arrived}; sha256sum <${arrived}`, { ...options, input: counted }),
+      ]);
+      if (received.stdout.trimEnd() !== sum) {
+        throw new FailedError(`build ${build.name} arrived from ${from.name} with a wrong checksum`, {
+          host: site.name,
+        });
+      }
+      await site.run(sh`tar --no-same-owner -xpf ${arrived}`, options);
+    } finally {
+      failed.abort();
+      await site.write(sh`rm -f ${arrived}`).catch(() => {});
+    }
+  };
+  return { sendTo, dispose: () => from.write(sh`rm -f ${file}`).catch(() => {}) };
+}

@@ -1,0 +1,32 @@
+import { sh } from "../host/quote.ts";
+import type { Masker } from "../model/secret.ts";
+import { buildLog } from "../state/logs.ts";
+import type { Site } from "../state/site.ts";
+
+/** Of each step, at most this many characters are kept: the last ones. */
+const MOST = 500_000;
+
+/** A build's log. It passes through the operator's machine, so that it is masked before it is stored. */
+export class BuildLog {
+  readonly #site: Site;
+  readonly #file: string;
+  readonly #masker: Masker;
+  #text: string = "";
+
+  constructor(site: Site, slot: string, masker: Masker) {
+    this.#site = site;
+    this.#file = buildLog(slot);
+    this.#masker = masker;
+  }
+
+  add(line: string): void {
+    this.#text += `${this.#masker.mask(line).replaceAll("\0", "")}\n`;
+    if (this.#text.length > 2 * MOST) this.#text = `[…]\n${this.#text.slice(-MOST)}`;
+  }
+
+  async flush(): Promise<void> {
+    const text = this.#text;
+    this.#text = "";
+    if (text) await this.#site.write(sh`slots_append ${this.#file} ${text}`);
+  }
+}

@@ -1,0 +1,62 @@
+import { posix } from "node:path";
+import type { Config } from "../config/types.ts";
+import { sh } from "../host/quote.ts";
+import { newId } from "../model/build.ts";
+import { mediaFolder } from "../proxy/render.ts";
+import type { Placement } from "../runtime/runtime.ts";
+import type { Fleet } from "../state/fleet.ts";
+import type { Site } from "../state/site.ts";
+
+/** Replaces each shared path of the app with a link. What the source had there is kept only if nothing is shared yet. */
+export async function linkShared({ config, site, build }: Placement): Promise<void> {
+  const app = `builds/${build.name}/app`;
+  const owner = site.login.uid === 0 ? (build.app.user ?? "") : "";
+  const link = (path: string, kept: string, isFolder: boolean): string => {
+    const [inApp, parent] = [`${app}/${path}`, posix.dirname(`${app}/${path}`)];
+    return sh`case $(realpath -m ${parent})/ in
+        "$PWD"/${app}/*) ;;
+        *) echo ${`the shared path ${path} lies behind a link that leaves the app`} >&2; exit 1 ;;
+      esac
+      mkdir -p ${parent} ${posix.dirname(kept)}
+      if [ ! -e ${kept} ] && [ ! -L ${kept} ]; then
+        if [ -e ${inApp} ] && [ ! -L ${inApp} ]; then
+          mv -T ${inApp} ${kept}.${build.id}.$$; mv -nT ${kept}.${build.id}.$$ ${kept} || :; rm -rf ${kept}.${build.id}.$$
+        fi
+        [ ${String(isFolder)} = false ] || mkdir -p ${kept}
+        [ -z ${owner} ] || { chown ${owner}: ${posix.dirname(kept)}; [ ! -e ${kept} ] || chown -hR ${owner}: ${kept}; }
+      fi
+      rm -rf ${inApp}; ln -s ${posix.relative(parent, kept)} ${inApp}\n`;
+  };
+  const links = outermost(config.shared).map((path) => {
+    const bare = path.replace(/\/$/, "");
+    return link(bare, `shared/${bare}`, path.endsWith("/"));
+  });
+  const uploads = config.media?.from?.replace(/\/$/, "");
+  if (uploads && mediaFolder(config) === "assets/media") links.push(link(uploads, "assets/media", true));
+  if (links.length > 0) await site.run(links.join(""));
+}
+
+/** A path inside a shared folder is shared already. */
+function outermost(paths: string[]): string[] {
+  return paths.filter((path) => !paths.some((other) => other !== path && path.startsWith(other.replace(/\/?$/, "/"))));
+}
+
+/** The folders that must be common storage, each with the hosts that do not see what the first app host writes. */
+export async function unsharedFolders(config: Config, fleet: Fleet): Promise<{ folder: string; hosts: string[] }[]> {
+  const [first, ...apps] = fleet.apps;
+  const wanted: [string, Site[]][] = [];
+  if (config.shared.length > 0) wanted.push(["shared", apps]);
+  if (config.media) wanted.push([mediaFolder(config), fleet.members.filter((site) => site !== first)]);
+  const found = [];
+  for (const [folder, others] of wanted) {
+    if (!first || others.length === 0) continue;
+    const mark = `${folder}/.slots-${newId()}`;
+    await first.write(sh`mkdir -p ${folder}; : >${mark}`);
+    const seen = await fleet
+      .each(others, async (site) => (await site.call(sh`[ -e ${mark} ]`, { check: false })).code === 0)
+      .finally(() => first.write(sh`rm -f ${mark}`));
+    const hosts = others.filter((_, index) => !seen[index]).map(({ name }) => name);
+    if (hosts.length > 0) found.push({ folder, hosts });
+  }
+  return found;
+}

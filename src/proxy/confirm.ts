@@ -1,0 +1,67 @@
+import type { Config } from "../config/types.ts";
+import { FailedError } from "../model/errors.ts";
+import { waitFor } from "../model/wait.ts";
+import type { Site } from "../state/site.ts";
+import { nameOf } from "../warmup/health.ts";
+import { type Answer, type Ask, describe, get, quickGet, type Target } from "../warmup/request.ts";
+import type { Side } from "./render.ts";
+
+const TIMEOUT = 10_000;
+
+export function proxyTarget(config: Config, site: Site): Target {
+  const { host, port } = config.proxy.listen;
+  return { host: site.host, endpoint: { host: { "0.0.0.0": "127.0.0.1", "::": "::1" }[host] ?? host, port } };
+}
+
+/** A request from slots itself: it passes maintenance, the canary and `proxy.allow`, and is not counted as traffic. */
+export function probe(config: Config, site: Site, path: string, side: Side = "live"): Ask {
+  return {
+    path,
+    headers: { Host: nameOf(config.proxy[side]), "User-Agent": "slots", "X-Slots-Probe": site.state.token ?? "" },
+  };
+}
+
+export interface Route {
+  /** The link to follow. Without one, nginx is asked for the slot by name, whatever the links say. */
+  side?: Side | undefined;
+  slot: string;
+  path: string;
+}
+
+function askFor(config: Config, site: Site, { side, slot, path }: Route): Ask {
+  const ask = probe(config, site, path, side);
+  return side ? ask : { path, headers: { ...ask.headers, "X-Slots-Slot": slot } };
+}
+
+/** The app may turn the request down, say for the stage name. But only a slot that was reached can do that. */
+function proves(answer: Answer, slot: string): boolean {
+  return answer.status !== undefined && answer.status < 500 && answer.headers["x-slot"] === slot;
+}
+
+/** One quick try. False is no verdict. */
+export async function reachesAtOnce(config: Config, site: Site, route: Route): Promise<boolean> {
+  return proves(await quickGet(proxyTarget(config, site), askFor(config, site, route)), route.slot);
+}
+
+/** Returns when a request through this host's nginx has been answered by the slot. `after` is a change under way. */
+export async function confirmRoute(config: Config, site: Site, route: Route, after?: Promise<void>): Promise<void> {
+  const target = proxyTarget(config, site);
+  const ask = askFor(config, site, route);
+  const [reached] = await Promise.all([reachesAtOnce(config, site, route), after]);
+  let answer = { fault: "was not sent" } as Answer;
+  const again = async (): Promise<boolean> => {
+    answer = await get(target, ask, TIMEOUT);
+    return proves(answer, route.slot);
+  };
+  if (reached || (await waitFor(again, { timeout: config.proxy.reload ? TIMEOUT : 2000 }))) return;
+  const from = answer.status === undefined ? "" : ` with X-Slot: ${answer.headers["x-slot"] ?? "(none)"}`;
+  throw new FailedError(`nginx does not reach build ${route.slot}: ${describe(ask, answer)}${from}`, {
+    host: site.name,
+  });
+}
+
+/** The address at which a person would look. */
+export function urlOf(proxy: Config["proxy"], side: Side): string {
+  const [scheme, port, usual] = proxy.tls ? ["https", proxy.tls.listen.port, 443] : ["http", proxy.listen.port, 80];
+  return `${scheme}://${nameOf(proxy[side])}${port === usual ? "" : `:${port}`}/`;
+}

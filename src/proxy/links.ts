@@ -1,0 +1,65 @@
+import type { Config } from "../config/types.ts";
+import { sh } from "../host/quote.ts";
+import type { Build } from "../model/build.ts";
+import type { Links } from "../model/ledger.ts";
+import { put, type Site } from "../state/site.ts";
+import { renderUpstream, routeOf, SIDES } from "./render.ts";
+
+const ROUTES = "state/proxy/routes";
+
+/** A script that makes the folder through which nginx finds a build and its static files. */
+export function installRoute(build: Build): string {
+  const slot = build.name;
+  const route = `${ROUTES}/${routeOf(build)}`;
+  return sh`rm -rf ${ROUTES}/${slot}-*; mkdir -p ${route} assets/static/${slot}
+    ln -s ../../../../assets/static/${slot} ${route}/static
+    ln -sfT ../../${route} builds/${slot}/route
+    ln -sfT ../../assets/static/${slot} builds/${slot}/static.${build.id}\n`;
+}
+
+export function removeRoute(slot: string): string {
+  return sh`rm -rf ${ROUTES}/${slot}-*\n`;
+}
+
+/** A script that writes a build's `live.conf` and `stage.conf`. */
+export async function installUpstreams(config: Config, build: Build, addresses: string[]): Promise<string> {
+  const write = async (side: (typeof SIDES)[number]): Promise<string> =>
+    put(`builds/${build.name}/${side}.conf`, await renderUpstream(config, build, side, addresses));
+  return (await Promise.all(SIDES.map(write))).join("");
+}
+
+/**
+ * A script that lets a build serve the static files of those before it. The links go by id, so they lead nowhere
+ * once such a build is removed, even when its letter is used again.
+ */
+export function inheritStatic(build: Build, earlier: Build[]): string {
+  const link = ({ name, id }: Build, index: number): string =>
+    sh`slots_link ${ROUTES}/${routeOf(build)}/previous${index + 1} ../../../../builds/${name}/static.${id}\n`;
+  return earlier.slice(0, 2).map(link).join("");
+}
+
+/**
+ * A script that takes a host's links to `to`. The rename of `_live` is the cutover. The canary is ended before
+ * `_stage` moves and begun after it, so that its share never reaches another build.
+ */
+export function relink(site: Site, to: Links): string {
+  const from = site.state;
+  const point = (link: string, slot: string | undefined): string =>
+    slot === undefined ? sh`rm -f ${link}\n` : sh`slots_link ${link} ${slot}\n`;
+  const restaged = from.stage !== to.stage;
+  return [
+    from.live !== to.live ? point("builds/_live", to.live) : "",
+    from.canary > 0 && (restaged || to.canary === 0) ? share(0) : "",
+    restaged ? point("builds/_stage", to.stage) : "",
+    to.canary > 0 && (restaged || from.canary !== to.canary) ? share(to.canary) : "",
+  ].join("");
+}
+
+/** One rename puts another share in place. The share of 0 is made first, so that ending a canary needs no space. */
+function share(percent: number): string {
+  return sh`slots_shares 0; slots_shares ${percent}; slots_link state/proxy/canary shares/${percent}\n`;
+}
+
+export function setMaintenance(on: boolean): string {
+  return on ? "slots_with_reserve touch state/proxy/maintenance\n" : "rm -f state/proxy/maintenance\n";
+}

@@ -1,0 +1,120 @@
+import { renderSkeleton, skeleton } from "../config/skeleton.ts";
+import type { Config } from "../config/types.ts";
+import type { Build } from "../model/build.ts";
+import { digest } from "../model/digest.ts";
+import { slotName, slotPort } from "../model/slot.ts";
+import { hostAndPort } from "../runtime/ports.ts";
+import type { Fleet } from "../state/fleet.ts";
+import type { Site } from "../state/site.ts";
+
+export type Side = "live" | "stage";
+export const SIDES: readonly Side[] = ["live", "stage"];
+
+/** What nginx.conf is made from. Its `version` is known without rendering, which most commands can then skip. */
+export interface ProxyPlan {
+  version: string;
+  render(): Promise<string>;
+}
+
+/** The app hosts that may get traffic: those that hold the live build. */
+export function servingAddresses(fleet: Fleet): string[] {
+  const stale = fleet.differing("live");
+  return fleet.apps.filter((site) => !stale.includes(site)).map((site) => site.config.address);
+}
+
+export function routeOf({ name, port }: { name: string; port: number }): string {
+  return `${name}-${port}`;
+}
+
+/** Where uploads are kept, relative to the root. */
+export function mediaFolder({ media, shared }: Config): string {
+  const from = media?.from?.replace(/\/$/, "");
+  const isShared = from !== undefined && shared.some((path) => `${from}/`.startsWith(path.replace(/\/?$/, "/")));
+  return isShared ? `shared/${from}` : "assets/media";
+}
+
+export function planProxy(config: Config, fleet: Fleet, site: Site, addresses = servingAddresses(fleet)): ProxyPlan {
+  const { proxy } = config;
+  const linked = proxy.switch === "link";
+  // With one app host nginx can reach any port without a declared upstream, and so without a reload.
+  const address = addresses.length === 1 && /^[\d.]+$/.test(addresses[0] ?? "") ? addresses[0] : undefined;
+  const values = {
+    project: config.name,
+    token: site.state.token ?? "",
+    linked,
+    address: address ?? "",
+    upstreams: declaredSlots(config, address ? [] : [...fleet.picture.builds.values()]).map((slot) => ({
+      slot: slot.name,
+      port: slot.port,
+      route: routeOf(slot),
+      servers: serversOf(addresses, slot.port),
+    })),
+    sides: SIDES.map((name) => ({
+      name,
+      names: proxy[name],
+      upstream: upstreamName(config, name),
+      linked: !linked && site.state[name] !== undefined,
+    })),
+    listen: hostAndPort(proxy.listen),
+    tls: proxy.tls && {
+      certificate: nginxPath(proxy.tls.certificate),
+      key: nginxPath(proxy.tls.key),
+      listen: hostAndPort(proxy.tls.listen),
+      suffix: proxy.tls.listen.port === 443 ? "" : `:${proxy.tls.listen.port}`,
+    },
+    allow: proxy.allow,
+    trusted: proxy.trusted,
+    max_body: proxy.max_body,
+    timeout: proxy.timeout,
+    drain: config.drain,
+    directives: proxy.directives,
+    static: config.static && { pattern: nginxPattern(config.static.url) },
+    media: config.media && { pattern: nginxPattern(config.media.url), folder: nginxString(mediaFolder(config)) },
+  };
+  const version = digest([values, config.app.user, skeleton(config, "nginx.conf.j2"), skeleton(config, "mime.types")]);
+  return { version, render: () => renderSkeleton(config, "nginx.conf.j2", { ...values, version }) };
+}
+
+/** `live.conf` or `stage.conf` of a build. */
+export function renderUpstream(config: Config, build: Build, side: Side, addresses: string[]): Promise<string> {
+  const values = {
+    slot: build.name,
+    side,
+    name: upstreamName(config, side),
+    servers: serversOf(addresses, build.port),
+  };
+  return renderSkeleton(config, "upstream.conf.j2", values);
+}
+
+/** a to z are declared beforehand, so that a new build needs no reload. */
+function declaredSlots(config: Config, builds: Build[]): { name: string; port: number }[] {
+  const letters = Array.from({ length: 26 }, (_, index) => slotName(index));
+  const usual = letters
+    .map((name) => ({ name, port: slotPort(name, config.ports) }))
+    .filter(({ port }) => port < 65_536);
+  return [...new Map([...usual, ...builds].map((slot) => [routeOf(slot), slot])).values()];
+}
+
+/** A host that fails is avoided for a while, but stands by as a backup, so that nginx never runs out of hosts. */
+function serversOf(addresses: string[], port: number): string[] {
+  const servers = addresses.map((host) => hostAndPort({ host, port }));
+  if (servers.length < 2) return [servers[0] ?? "127.0.0.1:1 down"];
+  return [...servers.map((at) => `${at} fail_timeout=5s`), ...servers.map((at) => `${at} backup max_fails=0`)];
+}
+
+function upstreamName(config: Config, side: Side): string {
+  return `${config.name.replace(/\W/g, "_")}_${side}`;
+}
+
+export function nginxString(text: string): string {
+  return `"${text.replace(/["\\]/g, "\\$&")}"`;
+}
+
+/** nginx reads a certificate's relative path from the folder of its configuration, two below the root. */
+function nginxPath(path: string): string {
+  return nginxString(path.startsWith("/") ? path : `../../${path}`);
+}
+
+function nginxPattern(text: string): string {
+  return text.replace(/[^\w/-]/g, (character) => `[${character}]`);
+}

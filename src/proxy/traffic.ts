@@ -1,0 +1,52 @@
+import { sh } from "../host/quote.ts";
+import type { Tally } from "../model/traffic.ts";
+import { ACCESS_LOG } from "../state/logs.ts";
+import type { Site } from "../state/site.ts";
+
+/** A request, as nginx logged it. */
+export interface Hit {
+  /** Milliseconds since 1970, by the proxy's clock. */
+  at: number;
+  side: "live" | "stage";
+  slot: string;
+  status: number;
+  ms: number;
+}
+
+export interface TrafficPage {
+  hits: Hit[];
+  /** Where the next read goes on. */
+  offset: number;
+  /** The proxy's clock. */
+  now: number;
+}
+
+/** At most this much of the log is read at once; under heavier traffic the latest part stands for the whole. */
+const MOST_BYTES = 2_000_000;
+
+/** The requests that reached a slot since `offset`, or without one the latest. Those of slots itself are left out. */
+export async function readTraffic(site: Site, offset: number = 0): Promise<TrafficPage> {
+  const { stdout } = await site.call(
+    sh`size=$(stat -c %s ${ACCESS_LOG} 2>/dev/null) || size=0; from=${offset}
+    [ $from -le $size ] || from=0
+    [ $((size - from)) -le ${MOST_BYTES} ] || from=$((size - ${MOST_BYTES}))
+    echo $size $(date +%s%3N)
+    [ $size = $from ] || tail -c +$((from + 1)) ${ACCESS_LOG} | head -c $((size - from)) | cut -f1-5`,
+  );
+  const [size = 0, now = 0] = stdout.slice(0, stdout.indexOf("\n")).split(" ").map(Number);
+  const lines = stdout.matchAll(/^(\d{10}\.\d{3})\t(live|stage)\t([a-z]{1,3})\t(\d{3})\t(\d+\.\d{3})$/gm);
+  const hits = [...lines].map(([, at, side, slot = "", status, seconds]) => ({
+    at: Number(at) * 1000,
+    side: side as Hit["side"],
+    slot,
+    status: Number(status),
+    ms: Number(seconds) * 1000,
+  }));
+  return { hits, offset: size, now };
+}
+
+/** The public's requests to one slot. */
+export function tally(hits: readonly Hit[], slot: string | undefined): Tally {
+  const own = hits.filter((hit) => hit.side === "live" && hit.slot === slot);
+  return { requests: own.length, errors: own.filter(({ status }) => status >= 500).length };
+}

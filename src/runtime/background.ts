@@ -1,0 +1,44 @@
+import { lastLines } from "../host/output.ts";
+import { sh } from "../host/quote.ts";
+import { FailedError } from "../model/errors.ts";
+import { waitFor } from "../model/wait.ts";
+import { readLog } from "../state/logs.ts";
+import { type Stamp, stampsOf } from "../state/root-state.ts";
+import { installCommand } from "./command.ts";
+import type { Placement } from "./runtime.ts";
+import { RESCAN } from "./services.ts";
+import { startVassal, stopVassal } from "./vassals.ts";
+
+/** A process that ends sooner than this after its start has failed to start. */
+const STEADY = 500;
+
+export function backgroundVassal(name: string): string {
+  return `background-${name}`;
+}
+
+export async function installBackground(at: Placement): Promise<void> {
+  for (const [name, { command }] of Object.entries(at.build.app.background)) {
+    await installCommand(at, backgroundVassal(name), command);
+  }
+}
+
+/** Returns when the process has started and stayed up. One that does not is reported, and left to the Emperor. */
+export async function startBackground({ site, build }: Placement, name: string): Promise<void> {
+  const vassal = backgroundVassal(name);
+  const process = `${build.name}.${vassal}.command`;
+  const look = async (): Promise<Stamp | undefined> =>
+    stampsOf((await site.call(RESCAN + sh`slots_process ${process}`)).stdout).get(process);
+  const died = async (): Promise<boolean> => look().then((stamp) => !stamp?.alive || stamp.starts > 1);
+  await startVassal(site, build.name, vassal);
+  const began = await waitFor(async () => ((await look())?.starts ?? 0) > 0, { timeout: 20_000 });
+  if (began && !(await waitFor(died, { timeout: STEADY }))) return;
+  throw new FailedError(`the background process ${name} of build ${build.name} does not stay up`, {
+    host: site.name,
+    detail: lastLines(await readLog(site, `logs/${build.name}.${vassal}.log`), 15),
+  });
+}
+
+/** Lets the process finish its job, for up to `drain`. */
+export function stopBackground({ config, site, build }: Placement, name: string): Promise<void> {
+  return stopVassal(site, build.name, backgroundVassal(name), config.drain);
+}

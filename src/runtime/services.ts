@@ -1,0 +1,60 @@
+import type { Config } from "../config/types.ts";
+import { lastLines } from "../host/output.ts";
+import { sh } from "../host/quote.ts";
+import { FailedError } from "../model/errors.ts";
+import { waitFor } from "../model/wait.ts";
+import { logSize, readLog } from "../state/logs.ts";
+import type { Site } from "../state/site.ts";
+import { awaitEnd, processesOf, signalAll } from "./processes.ts";
+
+export type Service = "nginx" | "emperor";
+
+const LOGS: Record<Service, string> = { nginx: "logs/nginx-error.log", emperor: "logs/emperor.log" };
+/** The signals that let running requests finish. */
+const GRACEFUL: Record<Service, string> = { nginx: "QUIT", emperor: "TERM" };
+
+/** The stamps of a service and of all that it has started. */
+function stampsUnder(site: Site, service: Service): string[] {
+  return service === "nginx" ? ["nginx"] : [...site.state.processes.keys()].filter((name) => name !== "nginx");
+}
+
+/** Starts a service that is not running, so that it outlives this command. */
+export async function startService(_config: Config, site: Site, service: Service): Promise<void> {
+  const stamps = stampsUnder(site, service).map((name) => `state/pids/${name}`);
+  const offset = await logSize(site, LOGS[service]);
+  await site.write(sh`rm -f ${stamps} state/pids/${service}`);
+  if (service === "emperor") await site.write("rm -f state/stopping/* state/warm/*");
+  await site.write(sh`setsid -f state/bin/launch ${service} </dev/null >/dev/null 2>&1 9>&-`);
+  const started = async (): Promise<boolean> => {
+    await site.change(":");
+    return (site.state.processes.get(service)?.starts ?? 0) > 0;
+  };
+  await waitFor(started, { timeout: 15_000 });
+  if (!site.isRunning(service)) throw await serviceFailure(site, service, "did not start", offset);
+}
+
+export async function serviceFailure(site: Site, service: Service, what: string, offset: number): Promise<FailedError> {
+  const detail = lastLines(await readLog(site, LOGS[service], offset), 8);
+  return new FailedError(`${service === "nginx" ? "nginx" : "the Emperor"} ${what}`, { host: site.name, detail });
+}
+
+/** Ends what a service left behind when it was killed: it would hold the ports that its successor needs. */
+export async function clearRemains(site: Site, service: Service): Promise<void> {
+  const remains = await processesOf(site, stampsUnder(site, service));
+  await signalAll(site, GRACEFUL[service], remains);
+  await awaitEnd(site, remains, { grace: 5000 });
+}
+
+/** Returns when no process of the service is left. */
+export async function stopService(config: Config, site: Site, service: Service): Promise<void> {
+  if (site.isRunning(service)) {
+    const processes = await processesOf(site, stampsUnder(site, service));
+    await site.write(sh`slots_signal ${GRACEFUL[service]} ${service}`);
+    await awaitEnd(site, processes, { grace: config.drain });
+  }
+  await clearRemains(site, service);
+  await site.change(sh`rm -f ${stampsUnder(site, service).map((name) => `state/pids/${name}`)}`);
+}
+
+/** A script that makes the Emperor look at its folders now, and not in up to three seconds. */
+export const RESCAN = "slots_signal WINCH emperor\n";

@@ -1,0 +1,62 @@
+import { sh } from "../host/quote.ts";
+import { put, type Site } from "../state/site.ts";
+import { awaitEnd, type Process, processesOf, signalAll } from "./processes.ts";
+import { RESCAN } from "./services.ts";
+
+/**
+ * A vassal's ini is rendered once, when the slot is built, and waits in the build's `ini` folder.
+ * The Emperor runs it while a copy stands in the build's own folder.
+ */
+export function keepIni(slot: string, name: string, text: string): string {
+  return sh`mkdir -p builds/${slot}/ini\n` + put(`builds/${slot}/ini/${name}.ini`, text);
+}
+
+/** Does nothing to a vassal that is in place: a newer ini would make the Emperor restart it. */
+export async function startVassal(site: Site, slot: string, name: string): Promise<void> {
+  const ini = `builds/${slot}/${name}.ini`;
+  const stamp = `state/pids/${slot}.${name}`;
+  await site.change(
+    sh`rm -f state/stopping/${slot}.${name}
+    if [ ! -f ${ini} ]; then
+      rm -f ${stamp} ${stamp}.command
+      slots_with_reserve cp builds/${slot}/ini/${name}.ini ${ini}.new
+      mv ${ini}.new ${ini}
+    fi\n` + RESCAN,
+  );
+}
+
+/**
+ * Stops a vassal and returns when its processes have ended. A command under it is asked first, once, and gets
+ * `grace` ms to finish its work: uWSGI itself would signal it every second.
+ */
+export async function stopVassal(site: Site, slot: string, name: string, grace: number): Promise<void> {
+  const stamp = `${slot}.${name}`;
+  await site.write(sh`[ ! -f builds/${slot}/commands/${name} ] || : >state/stopping/${stamp}`);
+  await askToEnd(site, await processesOf(site, [`${stamp}.command`]), grace);
+  await site.write(sh`rm -f builds/${slot}/${name}.ini\n` + RESCAN);
+  // The Emperor may have been starting it just then, so it is looked for until it stays away.
+  for (let left = await processesOf(site, [stamp]); left.length > 0; left = await processesOf(site, [stamp])) {
+    const master = left.slice(0, 1);
+    await awaitEnd(site, left, { grace: Math.min(grace, 10_000), urge: () => hurry(site, master) });
+  }
+  await site.change(sh`rm -f state/pids/${stamp} state/pids/${stamp}.command state/stopping/${stamp}`);
+}
+
+/** A master looks at its children once a second, or when a signal wakes it. So does the Emperor. */
+async function hurry(site: Site, master: Process[]): Promise<void> {
+  await Promise.all([signalAll(site, "WINCH", master), site.write(RESCAN)]);
+}
+
+/**
+ * Sends SIGTERM to the topmost processes only, since a server stops its own workers best. When a shell that only
+ * wraps the command dies of it, the command is topmost and gets its turn.
+ */
+async function askToEnd(site: Site, processes: Process[], grace: number): Promise<void> {
+  const asked = new Set<number>();
+  const urge = async (left: Process[]): Promise<void> => {
+    const topmost = left.filter(({ pid, parent }) => !asked.has(pid) && !left.some((other) => other.pid === parent));
+    for (const { pid } of topmost) asked.add(pid);
+    await signalAll(site, "TERM", topmost);
+  };
+  await awaitEnd(site, processes, { grace, urge });
+}

@@ -1,0 +1,123 @@
+import { renderSkeleton } from "../config/skeleton.ts";
+import { sh } from "../host/quote.ts";
+import type { AppSettings } from "../model/build.ts";
+import { waitFor } from "../model/wait.ts";
+import { parseJson, stampsOf } from "../state/root-state.ts";
+import { hasConnections, holderOf, hostAndPort, requireSlotPort, slotAddress } from "./ports.ts";
+import type { Placement, Runtime, Vitals, Worker } from "./runtime.ts";
+import { serviceFailure } from "./services.ts";
+import { keepIni, startVassal, stopVassal } from "./vassals.ts";
+
+interface WorkerStats {
+  id: number;
+  pid: number;
+  accepting: number;
+  status: string;
+  delta_requests: number;
+  respawn_count: number;
+  rss: number;
+  avg_rt: number;
+}
+
+/** A WSGI app: a zerg pool holds the port from the moment that it is built, and zergs serve while it is active. */
+export const wsgi: Runtime = {
+  async install(at: Placement): Promise<void> {
+    const { config, site, build } = at;
+    const slot = build.name;
+    const most = Number((await site.call("cat /proc/sys/net/core/somaxconn 2>/dev/null || :")).stdout) || 128;
+    const values = {
+      slot,
+      // Relative, because a socket's path holds only 107 bytes.
+      sockets: `../../../state/run/${slot}`,
+      listen: hostAndPort(slotAddress(site, build)),
+      backlog: Math.min(most, 4096),
+      ...appValues(build.app),
+    };
+    await site.write(
+      keepIni(slot, "vassal", await renderSkeleton(config, "vassal.ini.j2", values)) +
+        keepIni(slot, "zerg", await renderSkeleton(config, "zerg.ini.j2", values)) +
+        sh`mkdir -p -m 700 state/run/${slot}\n` +
+        (build.app.user ? sh`chown ${build.app.user} state/run/${slot}\n` : ""),
+    );
+    await startVassal(site, slot, "vassal");
+  },
+
+  async start(at: Placement): Promise<void> {
+    await awaitPool(at);
+    await startVassal(at.site, at.build.name, "zerg");
+  },
+
+  async inspect({ site, build }: Placement): Promise<Vitals> {
+    const zerg = `${build.name}.zerg`;
+    const { stdout } = await site.call(
+      sh`slots_process ${zerg}
+      if slots_alive ${zerg} && cd state/run/${build.name} && [ -S stats.sock ]; then
+        timeout 5 uwsgi --connect-and-read stats.sock 2>&1 || :
+      fi`,
+    );
+    const stamp = stampsOf(stdout).get(zerg);
+    const stats = parseJson<{ pid: number; workers?: WorkerStats[] }>(stdout.slice(stdout.indexOf("{")));
+    const running = (stats?.workers ?? []).filter(({ status }) => status !== "cheap");
+    const workers = running.map(workerOf);
+    return {
+      run: stamp?.alive ? `${stamp.pid}.${stamp.born}` : undefined,
+      starts: stamp?.starts ?? 0,
+      ready: workers.length > 0 && workers.every(({ ready }) => ready),
+      workers,
+      respawns: running.reduce((sum, worker) => sum + Math.max(0, worker.respawn_count - 1), 0),
+    };
+  },
+
+  async isServing(at: Placement): Promise<boolean> {
+    const { workers = [] } = await wsgi.inspect(at);
+    // With no worker, nothing that waits at the pool will ever be answered.
+    if (!workers.some(({ ready }) => ready)) return false;
+    return workers.some(({ busy }) => busy) || hasConnections(at.site, slotAddress(at.site, at.build));
+  },
+
+  stop: ({ site, build }: Placement, grace: number): Promise<void> => stopVassal(site, build.name, "zerg", grace),
+};
+
+function workerOf(stats: WorkerStats): Worker {
+  return {
+    id: stats.id,
+    pid: stats.pid,
+    ready: stats.pid > 0 && stats.accepting === 1,
+    busy: stats.status === "busy",
+    requests: stats.delta_requests,
+    memory: stats.rss,
+    averageTime: stats.avg_rt / 1000,
+  };
+}
+
+/** uWSGI expands %d and its kin in an ini file; %% is a plain percent sign. */
+function literal(value: string): string {
+  return value.replaceAll("%", "%%");
+}
+
+function appValues({ entry, workers, uwsgi }: AppSettings): object {
+  const [file = "", callable = "application"] = entry.split(":");
+  const options = Object.entries(uwsgi).flatMap(([name, values]) =>
+    values.map((value) => ({ name, value: literal(value) })),
+  );
+  const target = /\.(py|wsgi)$/.test(file) && (file.endsWith(".py") || file.includes("/"));
+  return { workers, options, module: literal(entry), wsgi_file: target ? literal(file) : "", callable };
+}
+
+/** Zergs that find no pool give up, so they are started only when it listens. */
+async function awaitPool({ site, build, signal }: Placement): Promise<void> {
+  const pool = `${build.name}.vassal`;
+  const look = async (): Promise<"up" | "dying" | undefined> => {
+    const { stdout } = await site.call(
+      sh`slots_listeners; slots_process ${pool}
+      if slots_alive ${pool}; then slots_sockets "$pid"; else slots_signal WINCH emperor; fi
+      [ ! -S state/run/${build.name}/pool.sock ] || echo pool`,
+    );
+    const holder = holderOf(stdout, slotAddress(site, build));
+    if (holder === "stranger" && !stampsOf(stdout).get(pool)?.alive) return "dying";
+    return holder === "us" && /^pool$/m.test(stdout) ? "up" : undefined;
+  };
+  if ((await waitFor(look, { timeout: 15_000, signal })) === "up") return;
+  await requireSlotPort(site, build);
+  throw await serviceFailure(site, "emperor", `could not start the zerg pool of build ${build.name}`, 0);
+}
