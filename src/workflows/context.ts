@@ -1,0 +1,79 @@
+import type { Values } from "../config/secrets.ts";
+import type { Config } from "../config/types.ts";
+import type { Host } from "../host/host.ts";
+import { openHost } from "../host/open.ts";
+import type { Location, Prompt } from "../host/transport.ts";
+import type { Listener } from "../report/events.ts";
+import { Reporter } from "../report/reporter.ts";
+import { Fleet } from "../state/fleet.ts";
+import type { HistoryEntry } from "../state/history.ts";
+
+export interface RunOptions {
+  /** Read the hosts, say what would change, and change nothing. */
+  dryRun?: boolean | undefined;
+  /** Go on without the hosts that cannot be reached. */
+  skipBadHosts?: boolean | undefined;
+  /** Milliseconds to wait for the lock. */
+  wait?: number | undefined;
+  /** How many hosts work at once. */
+  poolSize?: number | undefined;
+  signal?: AbortSignal | undefined;
+  prompt?: Prompt | undefined;
+  onEvent?: Listener | undefined;
+}
+
+/** All that a workflow works with. The lock, once taken, is held until `close`. */
+export interface Context {
+  readonly config: Config;
+  readonly options: RunOptions;
+  readonly fleet: Fleet;
+  readonly report: Reporter;
+  /** Absent while cleaning up, which nothing may interrupt. */
+  readonly signal: AbortSignal | undefined;
+  /** The line of history of the running command. */
+  readonly entry?: HistoryEntry;
+  /** Resolves the secrets, once, and masks them from then on. */
+  values(): Promise<Values>;
+  open(name: string, location: Location): Host;
+  close(): Promise<void>;
+}
+
+const POOL_SIZE = 32;
+
+export function createContext(config: Config, options: RunOptions = {}): Context {
+  const report = new Reporter(options.onEvent ?? ((): void => {}));
+  const open = (name: string, location: Location): Host =>
+    openHost(name, location, {
+      ssh: config.ssh,
+      folder: config.folder,
+      prompt: options.prompt,
+      warn: (text) => report.warn(text, name),
+    });
+  const fleet = new Fleet(config, {
+    open: ({ name, location }) => open(name, location),
+    poolSize: options.poolSize ?? POOL_SIZE,
+    readOnly: options.dryRun ?? false,
+    skipBadHosts: options.skipBadHosts ?? false,
+  });
+  let values: Promise<Values> | undefined;
+  const resolve = async (): Promise<Values> => {
+    const resolved = await (await import("../config/secrets.ts")).resolveValues(config);
+    for (const secret of resolved.secrets) report.masker.add(secret);
+    return resolved;
+  };
+  return {
+    config,
+    options,
+    fleet,
+    report,
+    signal: options.signal,
+    values: () => (values ??= resolve()),
+    open,
+    close: () => fleet.close(),
+  };
+}
+
+/** The same context for cleaning up, which goes on after Ctrl-C. */
+export function undisturbed(ctx: Context): Context {
+  return { ...ctx, signal: undefined };
+}

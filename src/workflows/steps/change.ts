@@ -1,0 +1,101 @@
+import { newId } from "../../model/build.ts";
+import { FailedError, LockedError, messageOf, SlotsError } from "../../model/errors.ts";
+import type { Intent } from "../../model/ledger.ts";
+import type { HistoryEntry } from "../../state/history.ts";
+import { lockFleet, operator } from "../../state/lock.ts";
+import type { Context } from "../context.ts";
+import { save } from "./act.ts";
+import { readHosts, requireReachable } from "./read.ts";
+
+export interface Change {
+  command: string;
+  /** It is part of a release, so `slots lock` stops it. */
+  release?: boolean;
+  /** It may make a root that is not there, after checking that the hosts have the tools. */
+  create?: boolean;
+  /** False leaves an unfinished change to the next command. */
+  recover?: boolean;
+}
+
+/**
+ * The frame of every changing command: take the lock, read the hosts, settle what an earlier command left
+ * unfinished, do the work, and write the history. `work` is told which interrupted changes were finished.
+ */
+export async function change<T>(
+  outer: Context,
+  spec: Change,
+  work: (ctx: Context, finished: Intent[]) => Promise<T>,
+): Promise<T> {
+  await enter(outer, spec);
+  const finished = spec.recover === false ? [] : await recoverIfNeeded(outer);
+  return recorded(outer, spec.command, "done", (ctx) => work(ctx, finished));
+}
+
+async function enter(ctx: Context, { command, release, create = false }: Change): Promise<void> {
+  const { config, fleet, options, report } = ctx;
+  fleet.setAside.clear();
+  report.emit({
+    type: "target",
+    project: config.name,
+    target: config.target,
+    hosts: fleet.sites.map(({ name }) => name),
+  });
+  if (create) {
+    await readHosts(ctx);
+    await (await import("./preflight.ts")).checkTools(ctx);
+  }
+  const onWait = (text: string): void => report.note(text);
+  if (options.dryRun) await fleet.read();
+  else await lockFleet(fleet, { command, create, wait: options.wait ?? 0, signal: ctx.signal, onWait });
+  requireReachable(ctx);
+  for (const [host, error] of fleet.unreachable) report.warn(`Skipped: ${error.message}`, host);
+  const { frozen } = fleet.ledger;
+  if (release && frozen) {
+    throw new LockedError(`releases are frozen by ${frozen.by} since ${frozen.at}: ${frozen.reason}`, {
+      remedy: "Lift the freeze with: slots unlock",
+    });
+  }
+}
+
+async function recoverIfNeeded(outer: Context): Promise<Intent[]> {
+  const { fleet } = outer;
+  if (!fleet.members.some(({ state }) => state.ledger.intents.length > 0)) return [];
+  return recorded(outer, "recover", "recovered", (await import("./recover.ts")).recover);
+}
+
+/** Writes a line of history, with the last save of the ledger, if the work changed anything. */
+async function recorded<T>(
+  outer: Context,
+  command: string,
+  outcome: HistoryEntry["outcome"],
+  work: (ctx: Context) => Promise<T>,
+): Promise<T> {
+  const { fleet, report } = outer;
+  const began = Date.now();
+  const [changes, ledger] = [fleet.changes, JSON.stringify(fleet.ledger)];
+  const at = new Date(began).toISOString();
+  const entry: HistoryEntry = { id: newId(began), at, by: operator(), command, outcome, ms: 0, cutovers: [] };
+  const write = async (): Promise<void> => {
+    const changed = fleet.changes > changes || JSON.stringify(fleet.ledger) !== ledger || outcome === "recovered";
+    entry.message &&= report.masker.mask(entry.message).slice(0, 1000);
+    if (changed) await save(outer, { ...entry, ms: Date.now() - began });
+  };
+  let result: T;
+  try {
+    result = await work({ ...outer, entry });
+  } catch (error) {
+    if (entry.outcome === outcome) entry.outcome = "failed";
+    entry.message = (error instanceof SlotsError && error.host ? `${error.host}: ` : "") + messageOf(error);
+    await write().catch((cause) => report.warn(`Could not write the history: ${messageOf(cause)}`));
+    if (error instanceof FailedError) error.remedy = [whatServes(outer, entry), error.remedy].filter(Boolean).join(" ");
+    throw error;
+  }
+  await write();
+  return result;
+}
+
+function whatServes({ fleet }: Context, entry: HistoryEntry): string | undefined {
+  const { live } = fleet.picture;
+  if (live === undefined) return undefined;
+  return entry.cutovers.length > 0 ? `Build ${live} is live.` : `Build ${live} is still live.`;
+}

@@ -1,0 +1,65 @@
+import { sh } from "../../host/quote.ts";
+import { FailedError, UsageError } from "../../model/errors.ts";
+import { ownsNginx } from "../../proxy/nginx.ts";
+import type { Site } from "../../state/site.ts";
+import type { Context } from "../context.ts";
+
+/** Each tool with the Debian package that has it. */
+export function toolsFor({ config }: Context, site: Site): Record<string, string> {
+  return {
+    tar: "tar",
+    flock: "util-linux",
+    setsid: "util-linux",
+    setpriv: "util-linux",
+    ...(site.has("proxy") && ownsNginx(config) ? { nginx: "nginx" } : {}),
+    ...(site.has("app")
+      ? { uwsgi: config.app.wsgi ? "uwsgi-core uwsgi-plugin-python3 python3-venv" : "uwsgi-core" }
+      : {}),
+  };
+}
+
+/** Names what a host lacks before anything changes. */
+export async function checkTools(ctx: Context): Promise<void> {
+  await ctx.fleet.each(ctx.fleet.reachable, async (site) => {
+    // uWSGI expands these in any path that it is given.
+    if (/[$@%]\(/.test(site.path))
+      throw new UsageError(`uWSGI cannot run under a root that holds $(, @( or %(: ${site.path}`);
+    const tools = toolsFor(ctx, site);
+    const look = sh`for tool in ${Object.keys(tools)}; do command -v "$tool" >/dev/null || echo "$tool"; done`;
+    const missing = (await site.host.call(look)).stdout.split("\n").filter(Boolean);
+    if (missing.length > 0) {
+      const packages = [...new Set(missing.map((tool) => tools[tool]))].join(" ");
+      throw new FailedError(`cannot find ${missing.join(", ")} on the PATH or in sbin`, {
+        remedy: `Run slots provision, or: apt-get install ${packages}`,
+      });
+    }
+    if (site.has("app")) await checkUser(site, ctx.config.app.user);
+  });
+}
+
+async function checkUser(site: Site, user: string | undefined): Promise<void> {
+  if (user === undefined || user === site.login.user) return;
+  if (site.login.uid !== 0) {
+    throw new FailedError(
+      `app.user is ${user}, but the login ${site.login.user} cannot start processes as another user`,
+      {
+        remedy: `Log in as root or as ${user}, or remove app.user.`,
+      },
+    );
+  }
+  const { stdout } = await site.host.call(
+    sh`group=$(id -g ${user} 2>/dev/null) || { echo unknown; exit; }
+    folder=${site.path}; while [ ! -d "$folder" ]; do folder=$(dirname "$folder"); done
+    setpriv --reuid ${user} --regid "$group" --init-groups test -x "$folder" || echo "$folder"`,
+  );
+  if (stdout === "unknown\n") {
+    throw new FailedError(`app.user is ${user}, and there is no such user`, {
+      remedy: "Add it, or run: slots provision",
+    });
+  }
+  if (stdout) {
+    throw new FailedError(`app.user ${user} may not enter ${stdout.trimEnd()}`, {
+      remedy: "Move the root, or let that user pass through the folders above it (chmod o+x).",
+    });
+  }
+}

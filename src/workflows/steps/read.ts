@@ -1,0 +1,47 @@
+import { ConnectionError, RefusedError } from "../../model/errors.ts";
+import type { Picture } from "../../model/rules.ts";
+import type { Context } from "../context.ts";
+
+/** Reads every host, without the lock. */
+export async function readHosts(ctx: Context): Promise<Picture> {
+  await ctx.fleet.read();
+  requireReachable(ctx);
+  return ctx.fleet.picture;
+}
+
+export function requireReachable({ config, fleet, options }: Context): void {
+  const [first, ...others] = fleet.unreachable.values();
+  if (!first) return;
+  const enough = fleet.apps.length > 0 && fleet.proxies.length > 0;
+  if (options.skipBadHosts && enough) return;
+  const also = others.length > 0 ? ` (also unreachable: ${others.map(({ host }) => host).join(", ")})` : "";
+  const skip = config.hosts.length > 1 && enough ? "To go on without it, pass --skip-bad-hosts." : undefined;
+  const remedy = [first.remedy, skip].filter(Boolean).join(" ") || undefined;
+  throw new ConnectionError(first.message + also, { host: first.host, detail: first.detail, remedy });
+}
+
+export function requireAgreement({ fleet }: Context): void {
+  const [odd, ...others] = fleet.differing("live", "stage");
+  const { leader } = fleet;
+  if (!odd || !leader) return;
+  const show = (site: typeof odd): string => {
+    const side = (name: "live" | "stage"): string =>
+      `${name} ${site.state[name] ? `${site.state[name]} (${site.buildIn(site.state[name])?.id ?? "missing"})` : "none"}`;
+    return `${site.name}: ${side("live")}, ${side("stage")}`;
+  };
+  throw new RefusedError(
+    `the hosts disagree: ${[odd, ...others].map(({ name }) => name).join(", ")} against ${leader.name}`,
+    {
+      detail: [leader, odd, ...others].map(show).join("\n"),
+      remedy: "Bring them level with: slots sync",
+    },
+  );
+}
+
+/** Leaves alone the hosts that do not hold the live build, for a command that must work while hosts disagree. */
+export function setAsideStale({ fleet, report }: Context): void {
+  for (const site of fleet.differing("live")) {
+    fleet.setAside.add(site.name);
+    report.warn("Left out, since it does not hold the live build. Bring it level with: slots sync", site.name);
+  }
+}

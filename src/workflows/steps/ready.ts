@@ -1,0 +1,145 @@
+import { sh } from "../../host/quote.ts";
+import type { Build } from "../../model/build.ts";
+import { CancelledError, ConnectionError, FailedError, RefusedError } from "../../model/errors.ts";
+import { type Checks, mark } from "../../model/ledger.ts";
+import { inspect, runtimeOf } from "../../runtime/runtime.ts";
+import { appLog, learnSecrets, logSize, readLog } from "../../state/logs.ts";
+import type { Site } from "../../state/site.ts";
+import { excerpt, passGate, slotTarget } from "../../warmup/gate.ts";
+import { checkPath } from "../../warmup/health.ts";
+import { quickGet } from "../../warmup/request.ts";
+import { isWarm } from "../../warmup/verdict.ts";
+import type { WarmReport } from "../../warmup/warm.ts";
+import type { Context } from "../context.ts";
+import { actOn, place, save, withIntent } from "./act.ts";
+import { hookOnHost } from "./hooks.ts";
+import { stopOn } from "./retire.ts";
+
+/** A build is held to today's checks until it has been live, and afterwards to those that it passed. */
+export function checksFor({ config, fleet }: Context, build: Build): Checks {
+  return fleet.ledger.marks[build.id]?.checks ?? { health: config.health, warmup: config.warmup };
+}
+
+export function requireEverywhere({ fleet }: Context, build: Build): void {
+  const lacking = fleet.members.find((site) => !site.slotOf(build));
+  if (!lacking) return;
+  throw new RefusedError(`build ${build.name} is not on this host`, {
+    host: lacking.name,
+    remedy: `slots sync copies the live and the staged build. Any other is made again with: slots create-build:${build.name} --force`,
+  });
+}
+
+/** Whether the build is active, healthy and warm on a host, found out in one round trip. */
+export async function isReady(ctx: Context, site: Site, build: Build): Promise<boolean> {
+  const slot = site.slotOf(build);
+  if (!slot?.active || !slot.warm) return false;
+  const at = place(ctx, site, build);
+  const { health, warmup } = checksFor(ctx, build);
+  const [vitals, checked] = await Promise.all([
+    inspect(at),
+    checkPath(ctx.config.proxy, health.path, (ask) => quickGet(slotTarget(at), ask)),
+  ]);
+  return checked.passed && isWarm(slot.warm, vitals, warmup);
+}
+
+export interface Readiness {
+  /** `if-cold` trusts an earlier warm-up of the same processes. */
+  warm: "no" | "if-cold";
+  sites?: Site[];
+}
+
+/** Brings a build to active and healthy, and warm if asked. If that fails, it is stopped where this started it. */
+export async function makeReady(
+  ctx: Context,
+  build: Build,
+  { warm, sites = ctx.fleet.apps }: Readiness,
+): Promise<void> {
+  if (sites.length === 0) return;
+  const idle = sites.filter((site) => !site.slotOf(build)?.active);
+  const work = async (): Promise<void> => {
+    if (warm !== "no" && idle.length > 0) void import("../../warmup/load.ts").then((load) => load.loadAutocannon());
+    const cold = await bringUp(ctx, build, sites, idle);
+    if (warm === "no" || cold.length === 0) return;
+    const { describeWarmUp } = await import("../../warmup/warm.ts");
+    for (const report of await warmUp(ctx, build, cold)) ctx.report.note(describeWarmUp(report), report.host);
+  };
+  if (idle.length === 0) return work();
+  await migrate(ctx, build);
+  const intent = { kind: "activate" as const, slot: build.name, hosts: idle.map(({ name }) => name) };
+  return withIntent(ctx, intent, work, (calm) => undoActivate(calm, intent));
+}
+
+export async function undoActivate(ctx: Context, { slot, hosts }: { slot: string; hosts: string[] }): Promise<void> {
+  await stopOn(
+    ctx,
+    ctx.fleet.apps.filter(({ name, state }) => hosts.includes(name) && state.live !== slot),
+    slot,
+  );
+}
+
+/** `hooks.migrate` runs once a build. `hooks.setup` follows the first of all. */
+async function migrate(ctx: Context, build: Build): Promise<void> {
+  const { ledger } = ctx.fleet;
+  if (!ledger.marks[build.id]?.migrated) {
+    await hookOnHost(ctx, "migrate", build);
+    const at = new Date().toISOString();
+    mark(ledger, build, { migrated: at });
+    if (ctx.config.hooks.migrate.length > 0) {
+      ledger.migrations = [
+        ...ledger.migrations,
+        { id: build.id, slot: build.name, revision: build.revision, at },
+      ].slice(-20);
+    }
+  }
+  if (ledger.setup || ctx.fleet.picture.live !== undefined) return;
+  await save(ctx);
+  await hookOnHost(ctx, "setup", build);
+  ledger.setup = new Date().toISOString();
+}
+
+/** Starts the build where it is idle, and passes the gate everywhere. Gives the hosts on which it is cold. */
+async function bringUp(ctx: Context, build: Build, sites: Site[], idle: Site[]): Promise<Site[]> {
+  const { health, warmup } = checksFor(ctx, build);
+  const runtime = await runtimeOf(build.app.kind);
+  const warm = new Set<Site>();
+  const gate = (site: Site): Promise<void> =>
+    withAppLog(ctx, site, build, async () => {
+      const at = place(ctx, site, build);
+      const fresh = idle.includes(site);
+      if (fresh) await site.write(sh`rm -f state/warm/${build.name}`).then(() => runtime.start(at));
+      if (isWarm(site.slotOf(build)?.warm, await passGate(at, health, fresh), warmup)) warm.add(site);
+    });
+  const pretend = (site: Site): void => {
+    const slot = site.slotOf(build);
+    if (slot?.active && slot.warm) warm.add(site);
+    if (slot) slot.active = true;
+  };
+  await actOn(ctx, sites, `${idle.length > 0 ? "Activate" : "Check"} build ${build.name}`, gate, pretend);
+  return sites.filter((site) => !warm.has(site));
+}
+
+export async function warmUp(ctx: Context, build: Build, sites: Site[]): Promise<WarmReport[]> {
+  const { warm } = await import("../../warmup/warm.ts");
+  const load = (site: Site): Promise<WarmReport> =>
+    withAppLog(ctx, site, build, () =>
+      warm(place(ctx, site, build), checksFor(ctx, build).warmup, (event) => ctx.report.emit(event)),
+    );
+  const pretend = (site: Site): void =>
+    void Object.assign(site.slotOf(build) ?? {}, { warm: { run: "", checks: "", pids: [] } });
+  return actOn(ctx, sites, `Warm build ${build.name}`, load, pretend);
+}
+
+/** Adds to a failure what the app wrote to its log meanwhile. */
+async function withAppLog<T>(ctx: Context, site: Site, build: Build, work: () => Promise<T>): Promise<T> {
+  const offset = await logSize(site, appLog(build.name));
+  try {
+    return await work();
+  } catch (error) {
+    if (error instanceof FailedError && !(error instanceof CancelledError || error instanceof ConnectionError)) {
+      await learnSecrets(site, ctx.report.masker);
+      error.detail ??= excerpt(ctx.report.masker.mask(await readLog(site, appLog(build.name), offset)));
+      error.remedy ??= `See more with: slots logs:${build.name}`;
+    }
+    throw error;
+  }
+}

@@ -1,0 +1,91 @@
+import type { Build } from "../model/build.ts";
+import { RefusedError } from "../model/errors.ts";
+import { buildIn, namedOr } from "../model/rules.ts";
+import { confirmRoute } from "../proxy/confirm.ts";
+import { stopService } from "../runtime/services.ts";
+import type { Site } from "../state/site.ts";
+import type { Context } from "./context.ts";
+import { actOn, concern } from "./steps/act.ts";
+import { checkCommonStorage } from "./steps/build.ts";
+import { change } from "./steps/change.ts";
+import { replaceWithCopy } from "./steps/copy.ts";
+import { makeReady } from "./steps/ready.ts";
+import { stopOn } from "./steps/retire.ts";
+import { linksOf, moveLinks, routeTo, switchMaintenance } from "./steps/route.ts";
+import { ensureEmperor, ensureLayout, ensureNginx, pretendRunning } from "./steps/services.ts";
+import { moveBackground } from "./steps/settle.ts";
+
+export interface Synced {
+  live: string;
+  stage: string | null;
+  /** The hosts that were brought level. */
+  synced: string[];
+}
+
+/** Each step can be repeated, and a host's links move last, so an interrupted sync needs no recovery. */
+export function sync(outer: Context): Promise<Synced> {
+  return change(outer, { command: "sync", create: true }, async (ctx) => {
+    const { fleet } = ctx;
+    const picture = fleet.picture;
+    const live = concern(ctx, namedOr(picture, "live", undefined));
+    const stage = buildIn(picture, picture.stage);
+    const builds = stage ? [live, stage] : [live];
+    const maintenance = fleet.leader?.state.maintenance ?? false;
+    const differing = fleet.differing("live", "stage");
+    const behind = fleet.members.filter(
+      (site) =>
+        differing.includes(site) || site.state.canary !== picture.canary || builds.some((build) => !site.slotOf(build)),
+    );
+    if (!fleet.apps.some((site) => site.slotOf(live)))
+      throw new RefusedError(`no app host that can be reached holds the live build ${live.name}`);
+
+    await ensureLayout(ctx);
+    await ensureEmperor(ctx);
+    await checkCommonStorage(ctx);
+    for (const build of builds) {
+      const lacking = behind.filter((site) => !site.slotOf(build));
+      await vacate(ctx, build, lacking);
+      await replaceWithCopy(ctx, build, lacking);
+      await makeReady(ctx, build, { warm: "if-cold", sites: behind.filter((site) => site.has("app")) });
+    }
+    await switchMaintenance(ctx, maintenance);
+    await moveLinks(ctx, { title: `Link live to build ${live.name}`, to: linksOf(picture), sites: behind });
+    await ensureNginx(ctx);
+    await moveBackground(ctx);
+    await confirmLive(ctx, live);
+    for (const slot of fleet.picture.active) {
+      const elsewhere = fleet.apps.some((site) => !behind.includes(site) && site.state.slots.get(slot)?.active);
+      if (!elsewhere && !builds.some(({ name }) => name === slot)) await stopOn(ctx, behind, slot, true);
+    }
+    return { live: live.name, stage: stage?.name ?? null, synced: behind.map(({ name }) => name) };
+  });
+}
+
+/** A stale host may link to an older build in the very slot that the copy needs. It stops serving that first. */
+async function vacate(ctx: Context, build: Build, sites: Site[]): Promise<void> {
+  for (const site of sites) {
+    const { live, stage } = site.state;
+    if (live !== build.name && stage !== build.name) continue;
+    if (live === build.name && site.isRunning("nginx")) {
+      await actOn(
+        ctx,
+        [site],
+        "Stop nginx",
+        () => stopService(ctx.config, site, "nginx"),
+        () => pretendRunning(site, "nginx", false),
+      );
+    }
+    const to = {
+      live: live === build.name ? undefined : live,
+      stage: stage === build.name ? undefined : stage,
+      canary: 0,
+    };
+    await moveLinks(ctx, { title: `Unlink the stale build ${build.name}`, to, sites: [site] });
+  }
+}
+
+async function confirmLive(ctx: Context, live: Build): Promise<void> {
+  const { config, fleet, options } = ctx;
+  if (!options.dryRun)
+    await fleet.each(fleet.proxies, (site) => confirmRoute(config, site, routeTo(ctx, live, "live")));
+}
