@@ -1,0 +1,87 @@
+import { CommanderError, Option, Command as Program } from "commander";
+import { duration, wholeNumber } from "../config/schema/values.ts";
+import { messageOf, UsageError } from "../model/errors.ts";
+import type { Flags } from "./command.ts";
+
+const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
+
+/** Options for every command. */
+export const GLOBAL: Option[] = [
+  new Option("--config <file>", "use this file, not the slots.yaml here or above"),
+  new Option("--json", "print results as JSON, one line a command"),
+  new Option("-q, --quiet", "print only errors, warnings and what was asked for"),
+  new Option("-v, --verbose", "also print every step as it starts, and the cause of an error"),
+  new Option("--dry-run", "read the hosts and say what would change"),
+  new Option("--wait [duration]", "wait for the lock, by default for up to 30m"),
+  new Option("--skip-bad-hosts", "go on without hosts that cannot be reached"),
+  new Option("-z, --pool-size <count>", "work on this many hosts at once (32)"),
+  new Option("-u, --user <name>", "SSH login for hosts that name none"),
+  new Option("-i, --identity <file>", "SSH key; may be repeated").argParser(collect),
+  new Option("-g, --gateway <host>", "reach the hosts through this one"),
+  new Option("-A, --forward-agent", "forward the SSH agent"),
+  new Option("-t, --timeout <duration>", "give up connecting after this long (10s)"),
+  new Option("--accept-new-host-keys", "trust and record hosts that known_hosts does not list"),
+  new Option("-h, --help", "show help; after a command, help for that command"),
+  new Option("-V, --version", "show the version"),
+];
+
+/** Options for the commands that list them in `flags`. */
+export const SPECIFIC: Option[] = [
+  new Option("--force", "go on where a used slot or a bad mark would refuse"),
+  new Option("--watch <duration>", "watch the new build for this long; 0 for not at all"),
+  new Option("--no-swap", "stop when the build is staged"),
+  new Option("--limit <count>", "show this many entries"),
+  new Option("--host <name>", "on this host"),
+];
+
+export interface Line {
+  flags: Flags;
+  /** The target and the commands. */
+  words: string[];
+  /** What follows `--`, if that is there. */
+  rest: string[] | undefined;
+}
+
+export function parseLine(argv: string[]): Line {
+  const split = argv.indexOf("--");
+  const program = new Program("slots")
+    .helpOption(false)
+    .allowExcessArguments()
+    .exitOverride()
+    .configureOutput({ outputError: (): void => {} });
+  for (const option of [...GLOBAL, ...SPECIFIC]) program.addOption(option);
+  try {
+    program.parse(bindWait(split < 0 ? argv : argv.slice(0, split)), { from: "user" });
+  } catch (error) {
+    if (!(error instanceof CommanderError)) throw error;
+    const [message = "", hint] = error.message.replace(/^error: /, "").split("\n");
+    throw new UsageError(message, { remedy: hint?.replace(/^\(|\)$/g, "") ?? "See: slots --help" });
+  }
+  const given = Object.entries(program.opts<Flags>()).filter(([name]) => program.getOptionValueSource(name) === "cli");
+  return { flags: Object.fromEntries(given), words: program.args, rest: split < 0 ? undefined : argv.slice(split + 1) };
+}
+
+/** `--wait deploy` must not take the command for its value. */
+function bindWait(argv: string[]): string[] {
+  return argv.map((word, index) => (word === "--wait" && !/^\d/.test(argv[index + 1] ?? "") ? "--wait=30m" : word));
+}
+
+/** Reads a value with one of the configuration's parsers. */
+export function parseValue<T>(what: string, text: string, parse: (text: string) => T): T {
+  try {
+    return parse(text);
+  } catch (error) {
+    throw error instanceof UsageError ? error : new UsageError(`${what}: ${messageOf(error)}`);
+  }
+}
+
+export function durationFlag(flags: Flags, name: string): number | undefined {
+  const text = flags[name];
+  return typeof text === "string" ? parseValue(`--${name}`, text, duration) : undefined;
+}
+
+export function countFlag(flags: Flags, name: string, most: number = 100_000): number | undefined {
+  const text = flags[name];
+  const option = `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+  return typeof text === "string" ? parseValue(option, text, wholeNumber(1, most)) : undefined;
+}

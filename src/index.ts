@@ -1,0 +1,1 @@
+export { FailedError, LockedError, RefusedError, SlotsError, UsageError } from "./model/errors.ts";

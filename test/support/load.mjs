@@ -1,0 +1,66 @@
+import { Agent, request } from "node:http";
+
+/**
+ * The strict load: keep-alive clients that POST and never retry. Anything but a whole 2xx answer is a lost request.
+ * It stops by itself after `limit` ms. `pause` (ms between a client's requests) leaves the machine room for others.
+ */
+export function strictLoad({
+  port,
+  host = "127.0.0.1",
+  name = "live.localhost",
+  path = "/echo",
+  clients = 32,
+  pause = 0,
+  limit = 900_000,
+  onAnswer = undefined,
+}) {
+  const agent = new Agent({ keepAlive: true, maxSockets: clients });
+  const result = { sent: 0, lost: 0, faults: [], bySlot: {} };
+  const end = Date.now() + limit;
+  let stopped = false;
+
+  const post = () =>
+    new Promise((resolve) => {
+      const headers = { host: name, "content-type": "application/octet-stream" };
+      const asked = request({ host, port, path, method: "POST", agent, headers, timeout: 30_000 }, (response) => {
+        response.on("error", (error) => resolve({ fault: error.message }));
+        response.resume().on("end", () => {
+          const { statusCode: status, headers } = response;
+          resolve(
+            status >= 200 && status < 300
+              ? { slot: headers["x-slot"] }
+              : { fault: `status ${status} from ${headers["x-slot"]}` },
+          );
+        });
+      });
+      asked.on("timeout", () => asked.destroy(new Error("timeout")));
+      asked.on("error", (error) => resolve({ fault: error.message })).end("ping");
+    });
+
+  const client = async () => {
+    while (!stopped && Date.now() < end) {
+      const began = performance.now();
+      result.sent++;
+      const { slot, fault } = await post();
+      if (fault) {
+        result.lost++;
+        if (result.faults.length < 20) result.faults.push(fault);
+      } else {
+        result.bySlot[slot] = (result.bySlot[slot] ?? 0) + 1;
+        onAnswer?.({ slot, began, ended: performance.now() });
+      }
+      if (pause > 0 || fault) await new Promise((resolve) => setTimeout(resolve, pause || 10));
+    }
+  };
+  const running = Promise.all(Array.from({ length: clients }, client));
+
+  return {
+    result,
+    async stop() {
+      stopped = true;
+      await running;
+      agent.destroy();
+      return result;
+    },
+  };
+}
