@@ -1,4 +1,5 @@
-import type { ConfigFile } from "../config/load.ts";
+import type { ConfigFile, ResolveOptions } from "../config/load.ts";
+import type { Config } from "../config/types.ts";
 import type { Context, RunOptions } from "../workflows/context.ts";
 
 export interface Param {
@@ -26,6 +27,10 @@ export interface Call {
 export interface Invocation {
   /** The project's context. The whole chain shares it, and so one lock. */
   context(): Promise<Context>;
+  /** The target's configuration, with its host lists read anew. */
+  config(options?: ResolveOptions): Promise<Config>;
+  /** Gives up the context and its lock. The next command opens another. */
+  close(): Promise<void>;
   /** The slots.yaml, if there is one. */
   findFile(): Promise<ConfigFile | undefined>;
   readonly options: RunOptions;

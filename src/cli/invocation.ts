@@ -1,5 +1,5 @@
 import { resolve } from "node:path";
-import type { ConfigFile } from "../config/load.ts";
+import type { ConfigFile, ResolveOptions } from "../config/load.ts";
 import type { Config } from "../config/types.ts";
 import { UsageError } from "../model/errors.ts";
 import type { Context, RunOptions } from "../workflows/context.ts";
@@ -42,6 +42,7 @@ export class Run implements Invocation {
 
   async close(): Promise<void> {
     await (await this.#opened())?.close();
+    this.#context = undefined;
   }
 
   #opened(): Promise<Context | undefined> | undefined {
@@ -49,14 +50,18 @@ export class Run implements Invocation {
   }
 
   async #open(): Promise<Context> {
+    const config = await this.config();
+    return (await import("../workflows/context.ts")).createContext(config, this.options);
+  }
+
+  async config(options?: ResolveOptions): Promise<Config> {
     const file = await this.findFile();
     if (!file) {
       throw new UsageError(`there is no slots.yaml in ${process.cwd()} or above it`, {
         remedy: "Write one with slots init, or name one with --config.",
       });
     }
-    const { createContext } = await import("../workflows/context.ts");
-    return createContext(withSshFlags(await file.resolve(this.target), this.flags), this.options);
+    return withSshFlags(await file.resolve(this.target, options), this.flags);
   }
 }
 

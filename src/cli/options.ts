@@ -31,6 +31,7 @@ export const SPECIFIC: Option[] = [
   new Option("--watch <duration>", "watch the new build for this long; 0 for not at all"),
   new Option("--no-swap", "stop when the build is staged"),
   new Option("--limit <count>", "show this many entries"),
+  new Option("--yes", "go on without asking"),
   new Option("--host <name>", "on this host"),
 ];
 

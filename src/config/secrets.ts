@@ -107,7 +107,8 @@ class Resolver {
   }
 
   async #fetch({ tag, text }: SecretRef): Promise<string> {
-    if (tag === "decrypt") return asText(await decrypt(text));
+    // The newline after a single line comes from `echo` or an editor, and is no part of a password.
+    if (tag === "decrypt") return asText(await decrypt(text)).replace(/^(.*)\r?\n$/, "$1");
     if (tag === "command") {
       const output = asText(await outputOf(text, this.#folder)).replace(/\r?\n$/, "");
       if (output === "") throw new UsageError("the command printed nothing");

@@ -35,6 +35,9 @@ export class FailedError extends SlotsError {
 /** Exit 1: a host cannot be reached, or the connection to it was lost. */
 export class ConnectionError extends FailedError {}
 
+/** Exit 1: a host's key is unknown, changed or revoked. Trying again does not help. */
+export class HostKeyError extends ConnectionError {}
+
 /** Exit 1: a command or a wait passed its deadline. */
 export class TimeoutError extends FailedError {}
 

@@ -1,11 +1,13 @@
 import type { Command } from "../command.ts";
 import { exec } from "./exec.ts";
+import { hosts } from "./hosts.ts";
 import { look } from "./look.ts";
 import { maintain } from "./maintain.ts";
 import { release } from "./release.ts";
+import { secrets } from "./secrets.ts";
 import { steer } from "./steer.ts";
 
 /** Every built-in command, in the order of the help. Each loads its workflow only when it runs. */
 export const COMMANDS: ReadonlyMap<string, Command> = new Map(
-  [...release, ...steer, ...look, ...maintain, ...exec].map((command) => [command.name, command]),
+  [...release, ...steer, ...look, ...maintain, ...exec, ...secrets, ...hosts].map((command) => [command.name, command]),
 );

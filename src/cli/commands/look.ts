@@ -2,7 +2,7 @@ import { duration } from "../../model/figures.ts";
 import type { Command } from "../command.ts";
 import { countFlag } from "../options.ts";
 
-function table(rows: string[][]): string {
+export function table(rows: string[][]): string {
   const widths = (rows[0] ?? []).map((_, column) => Math.max(...rows.map((row) => row[column]?.length ?? 0)));
   return rows
     .map((row) =>

@@ -1,4 +1,4 @@
-import { ConnectionError, messageOf } from "../../model/errors.ts";
+import { ConnectionError, HostKeyError, messageOf } from "../../model/errors.ts";
 import { sh } from "../quote.ts";
 import { seconds } from "../timing.ts";
 import { labelOf, type Target } from "./target.ts";
@@ -61,7 +61,7 @@ export function knownName(target: Target): string {
 
 export function changedKey(target: Target, file: string, detail: string): ConnectionError {
   const forget = sh`ssh-keygen -R ${knownName(target)} -f ${file}`;
-  return new ConnectionError(`the host key of ${labelOf(target)} has changed`, {
+  return new HostKeyError(`the host key of ${labelOf(target)} has changed`, {
     detail,
     remedy: `Someone may be intercepting the connection. If you know why the key changed, forget the old one: ${forget}`,
   });
@@ -69,11 +69,11 @@ export function changedKey(target: Target, file: string, detail: string): Connec
 
 export function revokedKey(target: Target, detail: string): ConnectionError {
   const remedy = "Give the host a new key.";
-  return new ConnectionError(`the host key of ${labelOf(target)} is revoked`, { detail, remedy });
+  return new HostKeyError(`the host key of ${labelOf(target)} is revoked`, { detail, remedy });
 }
 
 export function unknownKey(target: Target, detail: string): ConnectionError {
-  return new ConnectionError(`the host key of ${labelOf(target)} is not known`, {
+  return new HostKeyError(`the host key of ${labelOf(target)} is not known`, {
     detail,
     remedy: `Check the key and add it to ${target.knownHosts[0]}, or set ssh.accept_new to trust a host on first use.`,
   });

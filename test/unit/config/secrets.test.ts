@@ -81,6 +81,14 @@ test("loading needs nothing, and one error names all that is missing", async () 
   ]);
 });
 
+test("an encrypted line loses the newline that echo gave it", async () => {
+  vi.stubEnv("SLOTS_AGE_KEY", newKey().text);
+  const config = await load(withEnv([`A: !decrypt ${await encrypt(Buffer.from("pass \n"))}`]), {
+    files: { ".env": "" },
+  });
+  expect(reveal((await resolveValues(config)).env.A)).toBe("pass ");
+});
+
 test("only plausible secrets in env_file are masked", () => {
   const masked = (lines) => lines.filter((line) => looksSecret(...line.split(/=(.*)/s, 2)));
   const secret = [
