@@ -19,6 +19,8 @@ export interface TrafficPage {
   offset: number;
   /** The proxy's clock. */
   now: number;
+  /** There was more than is read at once, and the earlier part was left out. */
+  partial: boolean;
 }
 
 /** At most this much of the log is read at once; under heavier traffic the latest part stands for the whole. */
@@ -42,7 +44,7 @@ export async function readTraffic(site: Site, offset: number = 0): Promise<Traff
     status: Number(status),
     ms: Number(seconds) * 1000,
   }));
-  return { hits, offset: size, now };
+  return { hits, offset: size, now, partial: size - (offset <= size ? offset : 0) > MOST_BYTES };
 }
 
 /** The public's requests to one slot. */

@@ -25,10 +25,10 @@ export function parseProcesses(output: string): Process[] {
   });
 }
 
-const TABLE = "cat /proc/[0-9]*/stat 2>/dev/null || :";
+export const TABLE = "cat /proc/[0-9]*/stat 2>/dev/null || :";
 
 /** The seeds, their descendants, and the members of any session that one of those leads. */
-function family(table: Process[], seeds: Process[]): Process[] {
+export function family(table: Process[], seeds: Process[]): Process[] {
   const found = new Map(seeds.map((seed) => [seed.pid, seed]));
   for (const { pid } of found.values()) {
     for (const other of table) if (other.parent === pid || other.session === pid) found.set(other.pid, other);

@@ -1,5 +1,48 @@
+import type { Build } from "../model/build.ts";
+import { percent } from "../model/figures.ts";
+import type { Picture } from "../model/rules.ts";
+import { errorRate, isFailing } from "../model/traffic.ts";
+import { urlOf } from "../proxy/confirm.ts";
+import type { Hit } from "../proxy/traffic.ts";
 import type { Context } from "./context.ts";
+import { type Looks, type Observation, observe, type Presence } from "./look/observe.ts";
+import { type Problem, problem, problemsOf, slots, worstFirst } from "./look/problems.ts";
+import { lastMinute, type Recent, recentOf } from "./look/recent.ts";
+import { type Swap, swapVerdict } from "./look/swap.ts";
 import { requireReachable } from "./steps/read.ts";
+
+export interface SlotStatus {
+  name: string;
+  id: string;
+  state: "built" | "active";
+  port: number;
+  revision: string;
+  created: string;
+  bad: boolean;
+  bad_reason: string | null;
+  role: "live" | "stage" | "canary" | null;
+  subject: string | null;
+  by: string;
+  /** What its processes are really doing, on the host where that is worst. Null unless it is active. */
+  condition: "down" | "failing" | "cold" | "warm" | null;
+  /** On all hosts together. `busy` is null for a kind of app that does not tell. */
+  workers: { busy: number | null; total: number } | null;
+  memory: number | null;
+  traffic: Recent;
+  hosts: Presence[];
+}
+
+export interface HostStatus {
+  name: string;
+  reachable: boolean;
+  live: string | null;
+  stage: string | null;
+  agrees: boolean;
+  roles: readonly string[];
+  /** Whether the service runs; null where slots runs none, or cannot look. */
+  nginx: boolean | null;
+  emperor: boolean | null;
+}
 
 export interface Status {
   live: string | null;
@@ -7,45 +50,137 @@ export interface Status {
   canary: number;
   maintenance: boolean;
   frozen: { by: string; at: string; reason: string } | null;
-  slots: {
-    name: string;
-    id: string;
-    state: "built" | "active";
-    port: number;
-    revision: string;
-    created: string;
-    bad: boolean;
-  }[];
-  hosts: { name: string; reachable: boolean; live: string | null; stage: string | null; agrees: boolean }[];
+  slots: SlotStatus[];
+  hosts: HostStatus[];
+  project: string;
+  target: string | null;
+  url: string;
+  /** A request through every nginx was answered well by the live build, and no problem is an error. */
+  well: boolean;
+  /** Null when nothing is staged. */
+  swap: Swap | null;
+  /** During a canary, the public's requests to each of the two builds. */
+  comparison: { live: Recent; canary: Recent; worse: boolean } | null;
+  /** How far back `traffic` and `comparison` reach. */
+  traffic_seconds: number;
+  problems: Problem[];
 }
 
-export async function status(ctx: Context): Promise<Status> {
-  const { fleet } = ctx;
+/** Takes no lock and needs no secret. It costs two round trips a host, and more only when an app does not answer. */
+export async function status(ctx: Context, looks: Looks = {}): Promise<Status> {
+  const { config, fleet } = ctx;
   await fleet.read();
+  const seen = await observe(ctx, looks);
   if (fleet.members.length === 0) requireReachable(ctx);
-  const { live, stage, canary, builds, active, ledger } = fleet.picture;
-  const differing = fleet.differing("live", "stage");
+  const picture = fleet.picture;
+  const { live, stage, canary, ledger } = picture;
+  const { hits, seconds } = lastMinute(seen.flatMap(({ traffic }) => traffic ?? []));
+  const publicOf = (slot: string | undefined): Recent =>
+    recentOf(hits.filter((hit) => hit.side === "live" && hit.slot === slot));
+  const [own, trial] = [publicOf(live), publicOf(stage)];
+  const worse = isFailing(trial, own, config.watch.max_error_rate, true);
+  const comparison = canary > 0 ? { live: own, canary: trial, worse } : null;
+  const problems = worstFirst([...problemsOf(ctx, seen), ...steering(ctx, picture, own, comparison)]);
+  const fronts = seen.filter(({ site }) => site.has("proxy")).map(({ front }) => front?.passed);
+  const described = [...picture.builds.values()].map((build) => slotStatus(picture, build, seen, hits));
   return {
     live: live ?? null,
     stage: stage ?? null,
     canary,
     maintenance: fleet.leader?.state.maintenance ?? false,
     frozen: ledger.frozen ?? null,
-    slots: [...builds.values()].map(({ name, id, port, revision, created }) => ({
-      name,
-      id,
-      state: active.has(name) ? "active" : "built",
-      port,
-      revision,
-      created,
-      bad: ledger.marks[id]?.bad !== undefined,
-    })),
-    hosts: fleet.sites.map((site) => ({
-      name: site.name,
-      reachable: !fleet.unreachable.has(site.name),
-      live: site.state.live ?? null,
-      stage: site.state.stage ?? null,
-      agrees: !differing.includes(site),
-    })),
+    slots: described,
+    hosts: hostStatuses(ctx),
+    project: config.name,
+    target: config.target ?? null,
+    url: urlOf(config.proxy, "live"),
+    well: fronts.length > 0 && fronts.every(Boolean) && !problems.some(({ level }) => level === "error"),
+    swap: swapVerdict(ctx, seen, problems),
+    comparison,
+    traffic_seconds: seconds,
+    problems,
   };
+}
+
+function slotStatus(picture: Picture, build: Build, seen: Observation[], hits: Hit[]): SlotStatus {
+  const { name, id, port, revision, created, by } = build;
+  const hosts = seen.flatMap(({ site, presences }) => (site.slotOf(build) && presences.get(name)) || []);
+  const sum = (figure: (presence: Presence) => number | null | undefined): number | null =>
+    hosts.reduce<number | null>((total, one) => {
+      const value = figure(one);
+      return value === null || value === undefined ? total : (total ?? 0) + value;
+    }, null);
+  const bad = picture.ledger.marks[id]?.bad;
+  const staged = picture.canary > 0 ? "canary" : "stage";
+  // With one app host, the live build is asked only through nginx.
+  const refused = seen.some(
+    ({ site, front }) => name === picture.live && site.isRunning("nginx") && front?.passed === false,
+  );
+  const busy = sum(({ workers }) => workers?.filter((worker) => worker.busy).length);
+  return {
+    name,
+    id,
+    state: picture.active.has(name) ? "active" : "built",
+    port,
+    revision,
+    created,
+    bad: bad !== undefined,
+    bad_reason: bad ?? null,
+    role: name === picture.live ? "live" : name === picture.stage ? staged : null,
+    subject: build.subject ?? null,
+    by,
+    condition: conditionOf(hosts, refused),
+    workers: hosts.length > 0 ? { busy, total: sum(({ processes }) => processes) ?? 0 } : null,
+    memory: sum(({ memory }) => memory),
+    // Letters are reused, and the log knows only the letter.
+    traffic: recentOf(hits.filter((hit) => hit.slot === name && hit.at >= Date.parse(created))),
+    hosts,
+  };
+}
+
+function conditionOf(hosts: Presence[], refused: boolean): SlotStatus["condition"] {
+  if (hosts.length === 0) return null;
+  if (hosts.every(({ running }) => !running)) return "down";
+  if (refused || hosts.some(({ ready, health }) => !ready || health?.passed === false)) return "failing";
+  return hosts.every(({ warm }) => warm) ? "warm" : "cold";
+}
+
+function hostStatuses({ config, fleet }: Context): HostStatus[] {
+  const differing = fleet.differing("live", "stage");
+  return fleet.sites.map((site) => {
+    const reachable = !fleet.unreachable.has(site.name);
+    return {
+      name: site.name,
+      reachable,
+      live: (reachable && site.state.live) || null,
+      stage: (reachable && site.state.stage) || null,
+      agrees: !differing.includes(site),
+      roles: site.config.roles,
+      nginx: reachable && site.has("proxy") && config.proxy.reload === undefined ? site.isRunning("nginx") : null,
+      emperor: reachable && site.has("app") ? site.isRunning("emperor") : null,
+    };
+  });
+}
+
+/** What operators have switched on, and what the traffic says. */
+function steering(ctx: Context, picture: Picture, own: Recent, comparison: Status["comparison"]): Problem[] {
+  const { frozen } = picture.ledger;
+  const found: Problem[] = [];
+  const add = (level: Problem["level"], code: string, message: string, advice: string, command: string): number =>
+    found.push(problem(level, code, null, message, `${advice}: ${slots(ctx, command)}`));
+  if (ctx.fleet.proxies.some(({ state }) => state.maintenance)) {
+    add("error", "maintenance", "maintenance is on, so the public gets 503", "End it with", "maintenance:off");
+  }
+  if (isFailing(own, { requests: 0, errors: 0 }, ctx.config.watch.max_error_rate, true)) {
+    const message = `build ${picture.live} answered ${percent(errorRate(own))} of its recent requests with errors`;
+    add("warning", "errors", message, "See why with", `logs:${picture.live}`);
+  }
+  if (comparison?.worse) {
+    add("warning", "canary-worse", `the canary ${picture.stage} fails more than live`, "End it with", "canary:0");
+  }
+  if (frozen) {
+    const message = `releases are frozen by ${frozen.by} since ${frozen.at}: ${frozen.reason}`;
+    add("note", "frozen", message, "Lift the freeze with", "unlock");
+  }
+  return found;
 }

@@ -1,0 +1,180 @@
+import type { Build } from "../../model/build.ts";
+import { ConnectionError, type FailedError, TimeoutError } from "../../model/errors.ts";
+import type { Ledger } from "../../model/ledger.ts";
+import { probe, proxyTarget } from "../../proxy/confirm.ts";
+import { readTraffic, type TrafficPage } from "../../proxy/traffic.ts";
+import { family, type Process, parseProcesses, TABLE } from "../../runtime/processes.ts";
+import { runtimeOf, type Vitals, type Worker } from "../../runtime/runtime.ts";
+import { factsOf, parseJson } from "../../state/root-state.ts";
+import type { Holder, Site } from "../../state/site.ts";
+import { slotTarget } from "../../warmup/gate.ts";
+import { checkPath } from "../../warmup/health.ts";
+import { type Answer, type Ask, get, quickGet, type Target } from "../../warmup/request.ts";
+import { isWarm } from "../../warmup/verdict.ts";
+import type { Context } from "../context.ts";
+import { place } from "../steps/act.ts";
+import { checksFor } from "../steps/ready.ts";
+
+export interface Looks {
+  /** False sends no request to the apps. Nothing is then called well or safe. */
+  probe?: boolean | undefined;
+  /** False leaves nginx's log unread. */
+  traffic?: boolean | undefined;
+}
+
+/** What a real request showed. */
+export type Verdict = { passed: true } | { passed: false; reason: string };
+
+/** An active build on one app host. */
+export interface Presence {
+  host: string;
+  running: boolean;
+  /** The app holds its port, and every worker has loaded it. */
+  ready: boolean;
+  warm: boolean;
+  /** Null when it was not asked. */
+  health: Verdict | null;
+  /** The processes that take requests. */
+  processes: number;
+  /** Null for a kind of app whose workers cannot be seen. */
+  workers: Worker[] | null;
+  /** Resident bytes of all its processes; null when they cannot be seen. */
+  memory: number | null;
+  /** How often the app or a worker has been started again since the activation. */
+  restarts: number;
+}
+
+export interface Observation {
+  site: Site;
+  /** By slot. */
+  presences: Map<string, Presence>;
+  /** The health check of the live build, through this host's nginx. */
+  front: Verdict | undefined;
+  traffic: TrafficPage | undefined;
+  /** Of a host that recorded a change: who is at work on it, or that nobody is. */
+  change: Partial<Holder> | "abandoned" | undefined;
+}
+
+/** Milliseconds that a request gets, after a quick try has brought nothing. */
+const PATIENCE = 3000;
+
+/** Looks at every member, after `fleet.read()`. All calls to a host leave together, so it is one round trip. */
+export async function observe(ctx: Context, looks: Looks): Promise<Observation[]> {
+  const { fleet } = ctx;
+  const seen = await fleet.each(fleet.members, (site) =>
+    observeSite(ctx, site, looks).catch((error) => {
+      if (!(error instanceof ConnectionError || error instanceof TimeoutError || site.host.lost)) throw error;
+      fleet.unreachable.set(site.name, error as FailedError);
+      return [];
+    }),
+  );
+  return seen.flat();
+}
+
+async function observeSite(ctx: Context, site: Site, looks: Looks): Promise<Observation> {
+  const { slots, live, stage, format } = site.state;
+  const builds = site.has("app") ? [...slots.values()].flatMap(({ active, build }) => (active && build) || []) : [];
+  const serves = site.has("proxy") && format !== undefined;
+  const liveBuild = site.buildIn(live);
+  const asks = looks.probe !== false;
+  // With one app host, the request through nginx has asked the live build already.
+  const direct = [stage, serves && ctx.fleet.apps.length === 1 ? undefined : live];
+  const runtimes = await Promise.all(builds.map((build) => runtimeOf(build.app.kind)));
+  const [vitals, table, traffic, change, front, healths] = await Promise.all([
+    Promise.all(builds.map((build, index) => runtimes[index]?.inspect(place(ctx, site, build)))),
+    builds.length > 0 ? readTable(site) : undefined,
+    serves && looks.traffic !== false ? readTraffic(site) : undefined,
+    site.state.ledger.intents.length > 0 ? readChange(site) : undefined,
+    // The requests come last, so that they are not what the workers are seen to be busy with.
+    asks && serves && liveBuild ? askNginx(ctx, site, liveBuild) : undefined,
+    Promise.all(builds.map((build) => (asks && direct.includes(build.name) ? askSlot(ctx, site, build) : null))),
+  ]);
+  const presences = new Map<string, Presence>();
+  for (const [index, build] of builds.entries()) {
+    const own = vitals[index];
+    if (own && table) presences.set(build.name, presenceOf(ctx, site, build, own, table, healths[index] ?? null));
+  }
+  return { site, presences, front, traffic, change };
+}
+
+interface Table {
+  processes: Process[];
+  pageSize: number;
+}
+
+async function readTable(site: Site): Promise<Table> {
+  const { stdout } = await site.call(`getconf PAGESIZE 2>/dev/null || echo 4096; ${TABLE}`);
+  return { processes: parseProcesses(stdout), pageSize: Number.parseInt(stdout, 10) || 4096 };
+}
+
+/** The lock is only tried, for an instant. The ledger is read again, since the change may have ended meanwhile. */
+async function readChange(site: Site): Promise<Observation["change"]> {
+  if (site.locked) return "abandoned";
+  const { stdout } = await site.call(
+    `if [ ! -r state/lock ] || flock -sn 6 6<state/lock; then slots_line ledger state/ledger.json
+    else echo busy; slots_line holder state/holder; fi`,
+  );
+  const facts = new Map(factsOf(stdout));
+  if (facts.has("busy")) return parseJson<Holder>(facts.get("holder") ?? "") ?? {};
+  return parseJson<Ledger>(facts.get("ledger") ?? "")?.intents?.length ? "abandoned" : undefined;
+}
+
+function presenceOf(
+  ctx: Context,
+  site: Site,
+  build: Build,
+  vitals: Vitals,
+  { processes, pageSize }: Table,
+  health: Verdict | null,
+): Presence {
+  const under = (matches: (name: string) => boolean): Process[] => {
+    const stamps = [...site.state.processes].filter(([name]) => matches(name)).map(([, stamp]) => stamp);
+    const seeds = processes.filter(({ pid, born }) => stamps.some((stamp) => stamp.pid === pid && stamp.born === born));
+    return family(processes, seeds);
+  };
+  const bytes = (some: Process[]): number => some.reduce((sum, { pages }) => sum + pages * pageSize, 0);
+  // uWSGI's stats list a worker until its master has noticed that it died.
+  const workers = vitals.workers?.flatMap((worker) => {
+    const own = processes.filter(({ pid }) => pid === worker.pid);
+    return own.length > 0 ? [{ ...worker, memory: bytes(own) }] : [];
+  });
+  const served = under((name) => name === `${build.name}.zerg.command`);
+  const leaves = served.filter(({ pid }) => !served.some(({ parent }) => parent === pid));
+  const ready = vitals.ready && workers?.length === vitals.workers?.length;
+  return {
+    host: site.name,
+    running: vitals.run !== undefined,
+    ready,
+    warm: ready && isWarm(site.slotOf(build)?.warm, vitals, checksFor(ctx, build).warmup),
+    health,
+    processes: workers?.filter((worker) => worker.ready).length ?? leaves.length,
+    workers: workers ?? null,
+    // A container's processes are the Docker Engine's children.
+    memory: build.app.kind === "container" ? null : bytes(under((name) => name.startsWith(`${build.name}.`))),
+    restarts: Math.max(0, vitals.starts - 1) + vitals.respawns,
+  };
+}
+
+async function send(ctx: Context, target: Target, ask: Ask): Promise<Answer> {
+  const answer = await quickGet(target, ask);
+  return answer.status === undefined ? get(target, ask, PATIENCE, ctx.signal) : answer;
+}
+
+async function checkHealth(ctx: Context, build: Build, via: (ask: Ask) => Promise<Answer>): Promise<Verdict> {
+  const health = await checkPath(ctx.config.proxy, checksFor(ctx, build).health.path, via);
+  return health.passed ? { passed: true } : { passed: false, reason: health.reason };
+}
+
+function askSlot(ctx: Context, site: Site, build: Build): Promise<Verdict> {
+  return checkHealth(ctx, build, (ask) => send(ctx, slotTarget(place(ctx, site, build)), ask));
+}
+
+/** An answer proves something only if nginx says that the live slot gave it. */
+function askNginx(ctx: Context, site: Site, build: Build): Promise<Verdict> {
+  return checkHealth(ctx, build, async ({ path, headers }) => {
+    const ask = { path, headers: { ...probe(ctx.config, site, path).headers, ...headers } };
+    const answer = await send(ctx, proxyTarget(ctx.config, site), ask);
+    if (answer.status === undefined || answer.status >= 400 || answer.headers["x-slot"] === build.name) return answer;
+    return { fault: `was not answered by build ${build.name} (X-Slot: ${answer.headers["x-slot"] ?? "none"})` };
+  });
+}

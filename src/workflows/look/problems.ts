@@ -1,0 +1,163 @@
+import type { AppSettings, Build } from "../../model/build.ts";
+import { count } from "../../model/figures.ts";
+import type { Picture } from "../../model/rules.ts";
+import type { Context } from "../context.ts";
+import type { Observation, Presence } from "./observe.ts";
+
+/** Something that an operator should know, and what to do about it. */
+export interface Problem {
+  /** An `error` touches the live site. A `note` is a state that someone chose, or that will pass. */
+  level: "error" | "warning" | "note";
+  /** Names the kind, for scripts. */
+  code: string;
+  host: string | null;
+  message: string;
+  remedy: string;
+}
+
+/** A command line for the same target. */
+export function slots({ config }: Pick<Context, "config">, command: string): string {
+  return ["slots", config.target, command].filter(Boolean).join(" ");
+}
+
+export function problem(
+  level: Problem["level"],
+  code: string,
+  host: string | null,
+  message: string,
+  remedy: string,
+): Problem {
+  return { level, code, host, message, remedy };
+}
+
+/** All that is wrong with the hosts, their links and their processes, the worst first. */
+export function problemsOf(ctx: Context, seen: Observation[]): Problem[] {
+  const { fleet } = ctx;
+  const picture = fleet.picture;
+  const unreachable = [...fleet.unreachable].map(([host, { message, remedy }]) => {
+    const serves = fleet.sites.some((site) => site.name === host && (site.has("app") || site.has("proxy")));
+    const advice = remedy ?? "Check that it is up, and that you can log in to it.";
+    return problem(serves ? "error" : "warning", "unreachable", host, message, advice);
+  });
+  const begun = picture.live !== undefined || picture.used.size > 0;
+  const underWay = seen.some(({ change }) => typeof change === "object");
+  return worstFirst([
+    ...unreachable,
+    ...(picture.live === undefined && seen.length > 0 && !underWay
+      ? [problem("error", "nothing-live", null, "nothing is live", whenNothingIsLive(ctx, picture))]
+      : []),
+    ...(begun ? seen.flatMap((one) => hostProblems(ctx, picture, one)) : []),
+    // Hosts take their turns in a change, so until it ends they may differ.
+    ...(underWay ? [] : disagreements(ctx, picture)),
+    ...changeProblems(ctx, seen),
+  ]);
+}
+
+export function worstFirst(problems: Problem[]): Problem[] {
+  return (["error", "warning", "note"] as const).flatMap((level) => problems.filter((one) => one.level === level));
+}
+
+function whenNothingIsLive(ctx: Context, { ledger, builds }: Picture): string {
+  const last = [...builds.values()].find(({ id }) => id === ledger.cutover?.id);
+  return last
+    ? `Make the last live build live again with: ${slots(ctx, `swap-live:${last.name}`)}`
+    : `Start with: ${slots(ctx, "init")}`;
+}
+
+function hostProblems(ctx: Context, picture: Picture, { site, presences, front }: Observation): Problem[] {
+  if (site.state.format === undefined) return [];
+  const found: Problem[] = [];
+  const up = `Start it with: ${slots(ctx, "up")}`;
+  const noEmperor = site.has("app") && !site.isRunning("emperor");
+  if (site.has("proxy") && ctx.config.proxy.reload === undefined && !site.isRunning("nginx")) {
+    found.push(problem("error", "nginx-down", site.name, "nginx is not running", up));
+  }
+  if (noEmperor) found.push(problem("error", "emperor-down", site.name, "the uWSGI Emperor is not running", up));
+  for (const side of ["live", "stage"] as const) {
+    const slot = site.state[side];
+    if (slot === undefined) continue;
+    const level = side === "live" || site.state.canary > 0 ? "error" : "warning";
+    if (!site.buildIn(slot)) {
+      const message = `builds/_${side} dangles: slot ${slot} holds no build`;
+      found.push(problem(level, "dangling-link", site.name, message, whenDangling(ctx, picture, side)));
+    } else if (site.has("app") && !presences.has(slot)) {
+      const message = `build ${slot} is ${side === "live" ? "live" : "staged"} but not active`;
+      found.push(problem(level, "inactive", site.name, message, `Start it with: ${slots(ctx, `activate:${slot}`)}`));
+    }
+  }
+  for (const [slot, presence] of noEmperor ? [] : presences) {
+    const build = site.buildIn(slot);
+    if (!build) continue;
+    const { live, stage, canary } = site.state;
+    const level = slot === live || (slot === stage && canary > 0) ? "error" : "warning";
+    const fault = faultOf(build, presence);
+    const see = `See why with: ${slots(ctx, `logs:${slot}`)}`;
+    const remedy = slot === live ? `${see}. Go back with: ${slots(ctx, "rollback")}` : see;
+    const starting = picture.ledger.intents.length > 0 && slot !== live;
+    if (fault && !starting) found.push(problem(level, fault.code, site.name, `build ${slot} ${fault.text}`, remedy));
+    else if (presence.restarts > 0 && !recycles(build.app)) {
+      const message = `build ${slot} has had ${count(presence.restarts, "restart")} of a worker or of the app`;
+      found.push(problem("note", "restarts", site.name, message, see));
+    }
+    for (const name of site.slotOf(build)?.background ?? []) {
+      if (site.isRunning(`${slot}.background-${name}.command`) || picture.ledger.intents.length > 0) continue;
+      const message = `the background process ${name} of build ${slot} is not running`;
+      found.push(problem("warning", "background-down", site.name, message, `${see} --log background`));
+    }
+  }
+  if (front?.passed === false && !found.some(({ level }) => level === "error")) {
+    const remedy = `See why with: ${slots(ctx, "logs --log app,error")}. Go back with: ${slots(ctx, "rollback")}`;
+    found.push(problem("error", "unhealthy", site.name, `the live site fails through nginx: ${front.reason}`, remedy));
+  }
+  return found;
+}
+
+/** Whether uWSGI replaces this build's workers as a matter of course. */
+function recycles(app: AppSettings): boolean {
+  return app.workers.min < app.workers.max || Object.keys(app.uwsgi).some((name) => /^(max-|reload-on-)/.test(name));
+}
+
+function faultOf({ app }: Build, presence: Presence): { code: string; text: string } | undefined {
+  const { running, ready, workers, processes, health } = presence;
+  if (!running) return { code: "app-down", text: "is active, but its app is not running" };
+  // A worker that is being replaced on schedule is no fault, as long as others serve.
+  if (workers && processes < (recycles(app) ? 1 : app.workers.min)) {
+    return { code: "workers-down", text: `has ${processes} of ${count(app.workers.min, "worker")} up` };
+  }
+  if (!workers && !ready) return { code: "app-down", text: "does not listen on its port" };
+  if (health?.passed === false) return { code: "unhealthy", text: `fails its health check: ${health.reason}` };
+  return undefined;
+}
+
+function whenDangling(ctx: Context, picture: Picture, side: "live" | "stage"): string {
+  if (picture.builds.has(picture[side] ?? "")) return `Copy it from another host with: ${slots(ctx, "sync")}`;
+  const other = [...picture.builds.keys()].findLast((name) => side === "live" || name !== picture.live);
+  if (other === undefined) return `Release a new build with: ${slots(ctx, "deploy")}`;
+  const name = side === "live" && picture.builds.has(picture.stage ?? "") ? picture.stage : other;
+  return `Link another build with: ${slots(ctx, `${side === "live" ? "swap-live" : "stage"}:${name}`)}`;
+}
+
+function disagreements(ctx: Context, { live, stage }: Picture): Problem[] {
+  const { fleet } = ctx;
+  const stale = fleet.differing("live");
+  return fleet.differing("live", "stage").map((site) => {
+    const side = stale.includes(site) ? "live" : "stage";
+    const [own, right] = [site.state[side], side === "live" ? live : stage];
+    const has = own === undefined ? "nothing" : own === right ? `another build in ${own}` : own;
+    const message = `has ${has} ${side === "live" ? "live" : "staged"}, but ${fleet.leader?.name} has ${right ?? "nothing"}`;
+    const remedy = `Bring the hosts level with: ${slots(ctx, "sync")}`;
+    return problem(side === "live" ? "error" : "warning", "disagreement", site.name, message, remedy);
+  });
+}
+
+function changeProblems(ctx: Context, seen: Observation[]): Problem[] {
+  const holder = seen.map(({ change }) => change).find((change) => typeof change === "object");
+  if (holder) {
+    const message = `${holder.by ?? "someone"} is running ${holder.command ?? "a change"}`;
+    return [problem("note", "under-way", null, message, "Other changes must wait for it; --wait does that.")];
+  }
+  const [intent] = seen.find(({ change }) => change === "abandoned")?.site.state.ledger.intents ?? [];
+  if (!intent) return [];
+  const message = `a change was interrupted and is unfinished: ${intent.kind}${"slot" in intent ? ` ${intent.slot}` : ""}`;
+  return [problem("warning", "unfinished", null, message, `Finish or undo it with: ${slots(ctx, "up")}`)];
+}
