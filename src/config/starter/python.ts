@@ -58,7 +58,7 @@ export function detectPython(project: Project): Starter | undefined {
 type Packages = Pick<Starter, "app" | "build">;
 
 function underUvicorn(project: Project, target: string, { app, build }: Packages): Packages {
-  const serve = `-m uvicorn ${target} --host $HOST --port $PORT`;
+  const serve = `uvicorn ${target} --host $HOST --port $PORT`;
   // A command gets a virtualenv only for a requirements file, so with pyproject.toml it makes its own.
   if (build.length > 0) {
     const steps = [
@@ -66,11 +66,13 @@ function underUvicorn(project: Project, target: string, { app, build }: Packages
       `.venv/bin/${EXPORT_DEPENDENCIES}`,
       `.venv/bin/${INSTALL_DEPENDENCIES} uvicorn`,
     ];
-    return { app: { command: `.venv/bin/python ${serve}` }, build: steps };
+    return { app: { command: `.venv/bin/python -m ${serve}` }, build: steps };
   }
   const listed = project.text(String(app.requirements ?? "requirements.txt"));
-  const lacksServer = listed !== "" && !/uvicorn|fastapi\[(standard|all)/i.test(listed);
-  return { app: { command: `python3 ${serve}`, ...app }, build: lacksServer ? ["pip install uvicorn"] : [] };
+  // Without a virtualenv, the host's uvicorn knows which Python it belongs to.
+  if (listed === "") return { app: { command: serve }, build: [] };
+  const lacksServer = !/uvicorn|fastapi\[(standard|all)/i.test(listed);
+  return { app: { command: `python3 -m ${serve}`, ...app }, build: lacksServer ? ["pip install uvicorn"] : [] };
 }
 
 function entryIn(file: string, text: string): Entry | undefined {

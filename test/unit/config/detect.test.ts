@@ -163,7 +163,7 @@ test.each([
   [
     "plain ASGI",
     { "main.py": "async def app(scope, receive, send): 1" },
-    { kind: "ASGI", build: [], health: { path: "/" } },
+    { kind: "ASGI", app: { command: "uvicorn main:app --host $HOST --port $PORT" }, build: [], health: { path: "/" } },
   ],
   [
     "Node.js with packages",
