@@ -10,6 +10,7 @@ const test = [
   "shellcheck",
   "gunicorn",
   "supervisor",
+  "systemd",
   "age",
   "ansible-core",
   "uvicorn",
@@ -31,6 +32,7 @@ const image = [
   "python3-django",
   "openssh-server",
   "supervisor",
+  "systemd",
   "sudo",
   "iproute2",
 ];

@@ -2,6 +2,7 @@
 # Starts one of the root's long-lived processes, in the foreground. Installed as state/bin/launch.
 #
 #   launch nginx | emperor           the two services
+#   launch supervised nginx          either of them, as Supervisor calls it
 #   launch --ini builds/a/zerg.ini   a vassal; this is how the Emperor calls it
 #   launch daemon a zerg             a command that a vassal supervises
 set -eu
@@ -25,12 +26,31 @@ stamp() {
 }
 hurried=
 
+# Leaves if the service runs already: a second one would take the first one's stamp.
+leave_if_running() {
+  read -r pid born boot _ 2>/dev/null <"state/pids/$1" || return 0
+  read -r fields 2>/dev/null <"/proc/$pid/stat" || return 0
+  # shellcheck disable=SC2086
+  set -- ${fields##*) }
+  if [ "$1" != Z ] && [ "${20}" = "$born" ] && [ "$boot" = "$(cat /proc/sys/kernel/random/boot_id)" ]; then exit 0; fi
+}
+
 case $1 in
+supervised)
+  [ "$2" = nginx ] || exec "$0" "$2"
+  # Supervisor leaves the workers of a killed nginx running, and they would keep the port from the next one.
+  trap : QUIT
+  trap 'kill -s QUIT $!; wait $!; exit' TERM
+  "$0" nginx &
+  wait $! || { kill -s QUIT 0 && exit 1; }
+  ;;
 nginx)
+  leave_if_running nginx
   stamp nginx
   exec nginx -p "$PWD/" -c state/proxy/nginx.conf -g 'daemon off;' </dev/null >>logs/nginx-error.log 2>&1
   ;;
 emperor)
+  leave_if_running emperor
   stamp emperor
   # Apps inherit this environment, so nothing of the operator's goes into it.
   exec env -i PATH="$PATH" HOME="${HOME:-/}" LANG=C.UTF-8 uwsgi --ini state/emperor.ini </dev/null >>logs/emperor.log 2>&1

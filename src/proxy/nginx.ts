@@ -64,11 +64,15 @@ async function install(config: Config, site: Site, text: string): Promise<void> 
     slots_put state/proxy/user.conf 644 "$line"\n`;
   await site.write(user + put("state/proxy/next.conf", text, "600"));
   const test = await site.call(`nginx -t -q -p "$PWD/" -c state/proxy/next.conf 2>&1`, { check: false });
-  if (test.code !== 0) {
+  // The test binds the ports last, and only systemd gives a login other than root the right to the low ones.
+  const denied = /bind\(\) to \S+ failed \(13:/.test(test.stdout);
+  if (test.code !== 0 && !(denied && config.services === "systemd")) {
     throw new FailedError("nginx does not accept the configuration, so it was not loaded", {
       host: site.name,
       detail: lastLines(test.stdout, 5),
-      remedy: "Check proxy in slots.yaml. The refused file is state/proxy/next.conf under the root.",
+      remedy: denied
+        ? "A port below 1024 needs a root login, or services: systemd."
+        : "Check proxy in slots.yaml. The refused file is state/proxy/next.conf under the root.",
     });
   }
   await site.change(

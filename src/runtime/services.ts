@@ -5,13 +5,14 @@ import { FailedError } from "../model/errors.ts";
 import { waitFor } from "../model/wait.ts";
 import { logSize, readLog } from "../state/logs.ts";
 import type { Site } from "../state/site.ts";
+import { managerOf, requireManaged, startManaged, stopManaged } from "./manager.ts";
 import { awaitEnd, processesOf, signalAll } from "./processes.ts";
 
 export type Service = "nginx" | "emperor";
 
 const LOGS: Record<Service, string> = { nginx: "logs/nginx-error.log", emperor: "logs/emperor.log" };
 /** The signals that let running requests finish. */
-const GRACEFUL: Record<Service, string> = { nginx: "QUIT", emperor: "TERM" };
+export const GRACEFUL: Record<Service, string> = { nginx: "QUIT", emperor: "TERM" };
 
 /** The stamps of a service and of all that it has started. */
 function stampsUnder(site: Site, service: Service): string[] {
@@ -19,18 +20,25 @@ function stampsUnder(site: Site, service: Service): string[] {
 }
 
 /** Starts a service that is not running, so that it outlives this command. */
-export async function startService(_config: Config, site: Site, service: Service): Promise<void> {
+export async function startService(config: Config, site: Site, service: Service): Promise<void> {
+  const manager = managerOf(config);
+  await requireManaged(config, site, [service]);
+  // The manager may be about to start it by itself, and that run would lose its stamp.
+  await stopManaged(config, site, service);
   const stamps = stampsUnder(site, service).map((name) => `state/pids/${name}`);
   const offset = await logSize(site, LOGS[service]);
   await site.write(sh`rm -f ${stamps} state/pids/${service}`);
   if (service === "emperor") await site.write("rm -f state/stopping/* state/warm/*");
-  await site.write(sh`setsid -f state/bin/launch ${service} </dev/null >/dev/null 2>&1 9>&-`);
+  if (manager) await startManaged(manager, config, site, service);
+  else await site.write(sh`setsid -f state/bin/launch ${service} </dev/null >/dev/null 2>&1 9>&-`);
   const started = async (): Promise<boolean> => {
     await site.change(":");
     return (site.state.processes.get(service)?.starts ?? 0) > 0;
   };
   await waitFor(started, { timeout: 15_000 });
-  if (!site.isRunning(service)) throw await serviceFailure(site, service, "did not start", offset);
+  if (site.isRunning(service)) return;
+  await stopManaged(config, site, service);
+  throw await serviceFailure(site, service, "did not start", offset);
 }
 
 export async function serviceFailure(site: Site, service: Service, what: string, offset: number): Promise<FailedError> {
@@ -47,8 +55,10 @@ export async function clearRemains(site: Site, service: Service): Promise<void> 
 
 /** Returns when no process of the service is left. */
 export async function stopService(config: Config, site: Site, service: Service): Promise<void> {
-  if (site.isRunning(service)) {
-    const processes = await processesOf(site, stampsUnder(site, service));
+  const processes = site.isRunning(service) ? await processesOf(site, stampsUnder(site, service)) : [];
+  await stopManaged(config, site, service);
+  // Whatever `services` says today, the service may have been started in another way.
+  if (processes.length > 0) {
     await site.write(sh`slots_signal ${GRACEFUL[service]} ${service}`);
     await awaitEnd(site, processes, { grace: config.drain });
   }

@@ -1,6 +1,7 @@
 import type { Config, HostConfig } from "../config/types.ts";
 import type { Host } from "../host/host.ts";
 import { inPool } from "../host/pool.ts";
+import type { Prompt } from "../host/transport.ts";
 import type { Build } from "../model/build.ts";
 import { ConnectionError, FailedError, TimeoutError } from "../model/errors.ts";
 import { emptyLedger, type Ledger, newestLedger } from "../model/ledger.ts";
@@ -16,6 +17,8 @@ export interface FleetOptions {
   readOnly: boolean;
   /** A host that could not be reached is not tried again. */
   skipBadHosts: boolean;
+  /** Asks for sudo's password. */
+  prompt?: Prompt | undefined;
 }
 
 const OUR_ROLES: readonly string[] = ["app", "proxy", "builder"];
@@ -110,15 +113,20 @@ export class Fleet {
     this.#wasRead = true;
     if (!this.#options.skipBadHosts) this.unreachable.clear();
     await this.reopenLost();
-    await this.each(this.reachable, async (site) => {
+    await this.visit(this.reachable, (site) => site.read(site.locked ? undefined : lock));
+    this.ledger = structuredClone(newestLedger(this.members.map(({ state }) => state.ledger)));
+  }
+
+  /** Like `each`, but a host that cannot be reached is noted in `unreachable`. */
+  async visit(sites: readonly Site[], look: (site: Site) => Promise<unknown>): Promise<void> {
+    await this.each(sites, async (site) => {
       try {
-        await site.read(site.locked ? undefined : lock);
+        await look(site);
       } catch (error) {
         if (!(error instanceof ConnectionError || error instanceof TimeoutError || site.host.lost)) throw error;
         this.unreachable.set(site.name, error as FailedError);
       }
     });
-    this.ledger = structuredClone(newestLedger(this.members.map(({ state }) => state.ledger)));
   }
 
   /** Gives each host whose connection was lost a new one, without the lock. Gives those hosts. */
@@ -134,9 +142,10 @@ export class Fleet {
   }
 
   #open(host: HostConfig): Site {
-    return new Site(host, this.#options.open(host), this.#project, () => {
+    const onChange = (): void => {
       if (this.#options.readOnly) throw new FailedError("a dry run tried to change a host", { host: host.name });
       this.changes++;
-    });
+    };
+    return new Site(host, this.#options.open(host), this.#project, onChange, this.#options.prompt);
   }
 }

@@ -2,6 +2,8 @@ import type { HostConfig, Role } from "../config/types.ts";
 import type { CallOptions, Host, Result, RunOptions } from "../host/host.ts";
 import { sh } from "../host/quote.ts";
 import type { HostRoot } from "../host/root.ts";
+import { Sudo } from "../host/sudo.ts";
+import type { Prompt } from "../host/transport.ts";
 import type { Build } from "../model/build.ts";
 import { FailedError, RefusedError, SlotsError } from "../model/errors.ts";
 import { packageText } from "../model/package.ts";
@@ -37,6 +39,7 @@ const LEASE = 60;
 export class Site implements HostRoot {
   readonly config: HostConfig;
   readonly host: Host;
+  readonly sudo: Sudo;
   /** Absolute, once the site has been read. */
   path: string;
   login: Login = { uid: -1, user: "", path: "" };
@@ -48,9 +51,10 @@ export class Site implements HostRoot {
   #holding: string | undefined;
   #lease: NodeJS.Timeout | undefined;
 
-  constructor(config: HostConfig, host: Host, project: string, onChange: () => void) {
+  constructor(config: HostConfig, host: Host, project: string, onChange: () => void, prompt?: Prompt) {
     this.config = config;
     this.host = host;
+    this.sudo = new Sudo(host, prompt);
     this.path = config.root;
     this.#project = project;
     this.#onChange = onChange;
@@ -117,6 +121,11 @@ export class Site implements HostRoot {
   /** A short script in the root, run by the shell that holds the lock. It has the functions of root.sh. */
   call(script: string, options?: CallOptions): Promise<Result> {
     return this.host.call(`${sh`set -e; umask 022; cd ${this.path}`}\n${script}`, options);
+  }
+
+  /** Whether a short script succeeds. It needs no root folder. */
+  async holds(script: string): Promise<boolean> {
+    return (await this.host.call(script, { check: false })).code === 0;
   }
 
   /** Like `call`, and reads the root again in the same round trip. */

@@ -54,6 +54,7 @@ export function createContext(config: Config, options: RunOptions = {}): Context
     poolSize: options.poolSize ?? POOL_SIZE,
     readOnly: options.dryRun ?? false,
     skipBadHosts: options.skipBadHosts ?? false,
+    prompt: options.prompt,
   });
   let values: Promise<Values> | undefined;
   const resolve = async (): Promise<Values> => {

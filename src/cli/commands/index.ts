@@ -3,11 +3,15 @@ import { exec } from "./exec.ts";
 import { hosts } from "./hosts.ts";
 import { look } from "./look.ts";
 import { maintain } from "./maintain.ts";
+import { provision } from "./provision.ts";
 import { release } from "./release.ts";
 import { secrets } from "./secrets.ts";
 import { steer } from "./steer.ts";
 
 /** Every built-in command, in the order of the help. Each loads its workflow only when it runs. */
 export const COMMANDS: ReadonlyMap<string, Command> = new Map(
-  [...release, ...steer, ...look, ...maintain, ...exec, ...secrets, ...hosts].map((command) => [command.name, command]),
+  [...release, ...steer, ...look, ...maintain, ...exec, ...provision, ...secrets, ...hosts].map((command) => [
+    command.name,
+    command,
+  ]),
 );

@@ -3,9 +3,10 @@ import { FailedError, LockedError, messageOf, SlotsError } from "../../model/err
 import type { Intent } from "../../model/ledger.ts";
 import type { HistoryEntry } from "../../state/history.ts";
 import { lockFleet, operator } from "../../state/lock.ts";
+import type { Site } from "../../state/site.ts";
 import type { Context } from "../context.ts";
 import { save } from "./act.ts";
-import { readHosts, requireReachable } from "./read.ts";
+import { judgeUnreachable, readHosts } from "./read.ts";
 
 export interface Change {
   command: string;
@@ -31,15 +32,15 @@ export async function change<T>(
   return recorded(outer, spec.command, "done", (ctx) => work(ctx, finished));
 }
 
+/** A changing command first names its target and hosts. */
+export function announce({ config, report }: Context, sites: Site[]): void {
+  report.emit({ type: "target", project: config.name, target: config.target, hosts: sites.map(({ name }) => name) });
+}
+
 async function enter(ctx: Context, { command, release, create = false }: Change): Promise<void> {
-  const { config, fleet, options, report } = ctx;
+  const { fleet, options, report } = ctx;
   fleet.setAside.clear();
-  report.emit({
-    type: "target",
-    project: config.name,
-    target: config.target,
-    hosts: fleet.sites.map(({ name }) => name),
-  });
+  announce(ctx, fleet.sites);
   if (create) {
     await readHosts(ctx);
     await (await import("./preflight.ts")).checkTools(ctx);
@@ -47,8 +48,7 @@ async function enter(ctx: Context, { command, release, create = false }: Change)
   const onWait = (text: string): void => report.note(text);
   if (options.dryRun) await fleet.read();
   else await lockFleet(fleet, { command, create, wait: options.wait ?? 0, signal: ctx.signal, onWait });
-  requireReachable(ctx);
-  for (const [host, error] of fleet.unreachable) report.warn(`Skipped: ${error.message}`, host);
+  judgeUnreachable(ctx);
   const { frozen } = fleet.ledger;
   if (release && frozen) {
     throw new LockedError(`releases are frozen by ${frozen.by} since ${frozen.at}: ${frozen.reason}`, {

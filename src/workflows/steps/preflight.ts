@@ -1,6 +1,9 @@
 import { sh } from "../../host/quote.ts";
 import { FailedError, UsageError } from "../../model/errors.ts";
+import { cannotActAs } from "../../provision/root.ts";
 import { ownsNginx } from "../../proxy/nginx.ts";
+import { requireManaged } from "../../runtime/manager.ts";
+import type { Service } from "../../runtime/services.ts";
 import type { Site } from "../../state/site.ts";
 import type { Context } from "../context.ts";
 
@@ -18,9 +21,16 @@ export function toolsFor({ config }: Context, site: Site): Record<string, string
   };
 }
 
+export function servicesOn({ config }: Context, site: Site): Service[] {
+  return [
+    ...(site.has("app") ? ["emperor" as const] : []),
+    ...(site.has("proxy") && ownsNginx(config) ? ["nginx" as const] : []),
+  ];
+}
+
 /** Names what a host lacks before anything changes. */
-export async function checkTools(ctx: Context): Promise<void> {
-  await ctx.fleet.each(ctx.fleet.reachable, async (site) => {
+export async function checkTools(ctx: Context, sites: Site[] = ctx.fleet.reachable): Promise<void> {
+  await ctx.fleet.each(sites, async (site) => {
     // uWSGI expands these in any path that it is given.
     if (/[$@%]\(/.test(site.path))
       throw new UsageError(`uWSGI cannot run under a root that holds $(, @( or %(: ${site.path}`);
@@ -34,19 +44,14 @@ export async function checkTools(ctx: Context): Promise<void> {
       });
     }
     if (site.has("app")) await checkUser(site, ctx.config.app.user);
+    const stopped = servicesOn(ctx, site).filter((service) => !site.isRunning(service));
+    await requireManaged(ctx.config, site, stopped);
   });
 }
 
 async function checkUser(site: Site, user: string | undefined): Promise<void> {
   if (user === undefined || user === site.login.user) return;
-  if (site.login.uid !== 0) {
-    throw new FailedError(
-      `app.user is ${user}, but the login ${site.login.user} cannot start processes as another user`,
-      {
-        remedy: `Log in as root or as ${user}, or remove app.user.`,
-      },
-    );
-  }
+  if (site.login.uid !== 0) throw cannotActAs(user, site.login.user);
   const { stdout } = await site.host.call(
     sh`group=$(id -g ${user} 2>/dev/null) || { echo unknown; exit; }
     folder=${site.path}; while [ ! -d "$folder" ]; do folder=$(dirname "$folder"); done

@@ -20,6 +20,12 @@ export function requireReachable({ config, fleet, options }: Context): void {
   throw new ConnectionError(first.message + also, { host: first.host, detail: first.detail, remedy });
 }
 
+/** Stops at a host that cannot be reached, or with --skip-bad-hosts says that it is left out. */
+export function judgeUnreachable(ctx: Context): void {
+  requireReachable(ctx);
+  for (const [host, error] of ctx.fleet.unreachable) ctx.report.warn(`Skipped: ${error.message}`, host);
+}
+
 export function requireAgreement({ fleet }: Context): void {
   const [odd, ...others] = fleet.differing("live", "stage");
   const { leader } = fleet;

@@ -1,0 +1,21 @@
+import type { Site } from "../state/site.ts";
+
+/** One thing that a host still needs. */
+export interface Change {
+  title: string;
+  /** It runs under `set -e`. */
+  script: string;
+  input?: string;
+  /** The login can do it without root. */
+  asLogin?: boolean;
+}
+
+/** A host as provision finds it. Its root may be missing, or closed to the login. */
+export interface Ground {
+  site: Site;
+  user: string;
+  uid: string;
+  gid: string;
+  /** Absolute. */
+  root: string;
+}

@@ -1,0 +1,66 @@
+import type { Config } from "../config/types.ts";
+import { sh } from "../host/quote.ts";
+import { FailedError } from "../model/errors.ts";
+import type { Site } from "../state/site.ts";
+import type { Change } from "./change.ts";
+
+const INSTALLED = "dpkg-query -W -f '${db:Status-Status}\\t${Package}\\t${Architecture}\\t${Version}\\t${Provides}\\n'";
+const APT = "apt-get -qq -o DPkg::Lock::Timeout=300";
+/** Nothing is removed, no name is taken for a pattern, and a configuration file that was edited stays. */
+const CAREFULLY = "--no-remove -o APT::Cmd::Pattern-Only=true -o Dpkg::Options::=--force-confold";
+
+/** Every spelling under which `apt-get install` would find nothing to do, from the output of dpkg-query. */
+export function installedNames(output: string): Set<string> {
+  const spellings = (line: string): string[] => {
+    const [status, name = "", architecture, version, provides = ""] = line.split("\t");
+    if (status !== "installed") return [];
+    const virtual = provides.split(", ").map((each) => each.replace(/ .*/, ""));
+    return [...[name, `${name}:${architecture}`].flatMap((each) => [each, `${each}=${version}`]), ...virtual];
+  };
+  return new Set(output.split("\n").flatMap(spellings));
+}
+
+/** What no look at the PATH can find. */
+function librariesFor({ app }: Config, site: Site): string[] {
+  const python = app.wsgi !== undefined || app.requirements !== undefined;
+  return [
+    ...(app.wsgi && (site.has("app") || site.has("builder")) ? ["uwsgi-plugin-python3"] : []),
+    ...(python && (site.has("app") || site.has("builder")) ? ["python3-venv"] : []),
+    ...(python && site.has("builder") ? ["build-essential", "python3-dev"] : []),
+  ];
+}
+
+/** `tools` maps each program to its packages. A program that is there is left alone, wherever it came from. */
+export async function planPackages(config: Config, site: Site, tools: Record<string, string>): Promise<Change[]> {
+  const [lacking, listed] = await Promise.all([
+    site.host.call(sh`for tool in ${Object.keys(tools)}; do command -v "$tool" >/dev/null || echo "$tool"; done`),
+    site.host.call(`command -v apt-get >/dev/null && ${INSTALLED}`, { check: false }),
+  ]);
+  const forTools = lacking.stdout.split("\n").flatMap((tool) => tools[tool]?.split(" ") ?? []);
+  const isDebian = listed.code === 0;
+  const installed = installedNames(listed.stdout);
+  const wanted = new Set([...forTools, ...(isDebian ? librariesFor(config, site) : []), ...config.packages]);
+  const missing = [...wanted].filter((name) => !installed.has(name));
+  if (missing.length === 0) return [];
+  if (!isDebian) {
+    throw new FailedError("this is not Debian or Ubuntu, so provision cannot install packages", {
+      remedy: `Install what Debian calls ${missing.join(" ")} with this system's tools, and leave packages empty.`,
+    });
+  }
+  // One broken source fails the update, while the packages may well be in another.
+  const install = `export DEBIAN_FRONTEND=noninteractive NEEDRESTART_SUSPEND=1 LC_ALL=C
+    ${APT} update || :
+    ${APT} ${CAREFULLY} install -y --no-install-recommends ${sh`${missing}`} </dev/null\n`;
+  return [{ title: `Install ${missing.join(", ")}`, script: forTools.includes("nginx") ? subdued(install) : install }];
+}
+
+/** Debian starts an nginx of its own on port 80: on installation, on each upgrade and at boot. A masked unit does not. */
+function subdued(install: string): string {
+  return `mkdir -p /etc/systemd/system
+    [ -e /etc/systemd/system/nginx.service ] || ln -sfT /dev/null /etc/systemd/system/nginx.service
+    ${install}
+    if [ ! -d /run/systemd/system ] && [ -x /etc/init.d/nginx ]; then
+      update-rc.d nginx disable
+      [ ! -s /run/nginx.pid ] || /etc/init.d/nginx stop
+    fi`;
+}
