@@ -11,7 +11,7 @@ export function strictLoad({
   path = "/echo",
   clients = 32,
   pause = 0,
-  limit = 900_000,
+  limit = 3_000_000,
   onAnswer = undefined,
 }) {
   const agent = new Agent({ keepAlive: true, maxSockets: clients });

@@ -1,4 +1,5 @@
 import { createServer } from "node:net";
+import { waitFor } from "../../src/model/wait.ts";
 
 const FIRST = 10_000;
 const SIZE = 50;
@@ -24,4 +25,14 @@ export async function claimPorts() {
     if (servers.every(Boolean)) return base;
   }
   throw new Error("no free block of ports");
+}
+
+/** For tests in which slots picks free ports itself, from the defaults on: two at once would pick the same. */
+export async function claimDefaultPorts() {
+  const server = await waitFor(() => listen({ path: "\0slots-test-default-ports" }), {
+    timeout: 900_000,
+    interval: 250,
+  });
+  if (!server) throw new Error("another test keeps the default ports");
+  return () => new Promise((done) => server.close(done));
 }
