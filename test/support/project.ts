@@ -1,10 +1,10 @@
+import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
 import * as fs from "node:fs";
 import { request } from "node:http";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { expect } from "vitest";
 import { stringify } from "yaml";
 import { waitFor } from "../../src/model/wait.ts";
 import { strictLoad } from "./load.mjs";
@@ -143,7 +143,7 @@ export async function makeProject(settings = {}, { app = "wsgi", files = {}, sub
     /** Runs slots and expects this exit code. */
     async exits(code, ...args) {
       const result = await project.run(...args);
-      expect(result.code, `slots ${args.join(" ")}\n${result.stdout}${result.stderr}`).toBe(code);
+      assert.equal(result.code, code, `exit ${result.code}, not ${code}: slots ${args.join(" ")}\n${result.stdout}${result.stderr}`);
       return result;
     },
     ok: (...args) => project.exits(0, ...args),

@@ -22,7 +22,7 @@ test("names and indexes map one to one", () => {
   );
 });
 
-test.each(["", "../x", "abcd", "a1", "_live", "a\n", "é", "K"])("%j is no slot name", (text) => {
+test.each(["", "../x", "abcd", "a1", "_live", "a\n", "é", "\u212a"])("%j is no slot name", (text) => {
   expect(() => parseSlot(text)).toThrow("is not a slot name");
 });
 
