@@ -37,4 +37,6 @@ const image = [
   "iproute2",
 ];
 
-export const packages = { demo, test, rig, image };
+const bench = [...test, "capistrano", "ruby-ed25519", "ruby-bcrypt-pbkdf", "fabric", "wrk", "time"];
+
+export const packages = { demo, test, bench, rig, image };

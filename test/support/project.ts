@@ -143,7 +143,11 @@ export async function makeProject(settings = {}, { app = "wsgi", files = {}, sub
     /** Runs slots and expects this exit code. */
     async exits(code, ...args) {
       const result = await project.run(...args);
-      assert.equal(result.code, code, `exit ${result.code}, not ${code}: slots ${args.join(" ")}\n${result.stdout}${result.stderr}`);
+      assert.equal(
+        result.code,
+        code,
+        `exit ${result.code}, not ${code}: slots ${args.join(" ")}\n${result.stdout}${result.stderr}`,
+      );
       return result;
     },
     ok: (...args) => project.exits(0, ...args),
