@@ -14,6 +14,8 @@ const test = [
   "age",
   "ansible-core",
   "uvicorn",
+  "python3-wsproto",
+  "openssl",
   "iproute2",
   "tcsh",
   "fish",

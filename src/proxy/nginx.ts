@@ -3,7 +3,7 @@ import { lastLines } from "../host/output.ts";
 import { sh } from "../host/quote.ts";
 import { FailedError } from "../model/errors.ts";
 import { waitFor } from "../model/wait.ts";
-import { requireFree } from "../runtime/ports.ts";
+import { isTaken, requireFree } from "../runtime/ports.ts";
 import { type Process, processesOf } from "../runtime/processes.ts";
 import { clearRemains, serviceFailure, startService } from "../runtime/services.ts";
 import { logSize } from "../state/logs.ts";
@@ -32,7 +32,11 @@ export async function loadNginx(config: Config, site: Site, plan: ProxyPlan): Pr
     await requireFree(site, config.proxy.listen, "where nginx should listen", "proxy.listen");
     if (config.proxy.tls) await requireFree(site, config.proxy.tls.listen, "for TLS", "proxy.tls.listen");
   }
-  await install(config, site, await plan.render());
+  await install(config, site, await plan.render()).catch(async (error) => {
+    if (!running && error instanceof FailedError && (await startAsBefore(config, site)))
+      error.remedy = `nginx was started with the last configuration that it accepted. ${error.remedy ?? ""}`;
+    throw error;
+  });
   const earlier = running ? await workersOf(site) : [];
   if (running) await site.write("slots_signal HUP nginx");
   else await startService(config, site, "nginx");
@@ -54,6 +58,14 @@ export async function loadNginx(config: Config, site: Site, plan: ProxyPlan): Pr
     throw failure;
   }
   await site.change(put("state/proxy/loaded", `${plan.version}\n`));
+}
+
+/** A mistake in today's `proxy` must not keep a stopped site down. */
+async function startAsBefore(config: Config, site: Site): Promise<boolean> {
+  if (site.state.proxy === undefined) return false;
+  await startService(config, site, "nginx").catch(() => {});
+  const listens = (): Promise<boolean> => isTaken(site, config.proxy.listen);
+  return site.isRunning("nginx") && (await waitFor(listens, { timeout: 10_000 })) === true;
 }
 
 /** Puts a configuration in place, but only one that `nginx -t` accepts. */

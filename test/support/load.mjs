@@ -1,7 +1,9 @@
-import { Agent, request } from "node:http";
+import http from "node:http";
+import https from "node:https";
 
 /**
  * The strict load: keep-alive clients that POST and never retry. Anything but a whole 2xx answer is a lost request.
+ * With `ca`, a certificate to trust, it speaks TLS.
  * It stops by itself after `limit` ms. `pause` (ms between a client's requests) leaves the machine room for others.
  */
 export function strictLoad({
@@ -13,8 +15,10 @@ export function strictLoad({
   pause = 0,
   limit = 3_000_000,
   onAnswer = undefined,
+  ca = undefined,
 }) {
-  const agent = new Agent({ keepAlive: true, maxSockets: clients });
+  const { Agent, request } = ca ? https : http;
+  const agent = new Agent({ keepAlive: true, maxSockets: clients, ca });
   const result = { sent: 0, lost: 0, faults: [], bySlot: {} };
   const end = Date.now() + limit;
   let stopped = false;
