@@ -70,6 +70,8 @@ daemon)
   if [ -e "state/stopping/$2.$3" ]; then exit 0; fi
   stamp "$2.$3.command"
   if [ "$3" = zerg ]; then log=logs/$2.log; else log=logs/$2.$3.log; fi
-  exec sh "builds/$2/run" sh -c "$(cat "builds/$2/commands/$3")" </dev/null >>"$log" 2>&1
+  exec </dev/null >>"$log" 2>&1
+  if [ -d "builds/$2/container" ]; then exec sh "builds/$2/container/control" daemon "$3"; fi
+  exec sh "builds/$2/run" sh -c "$(cat "builds/$2/commands/$3")"
   ;;
 esac

@@ -3,6 +3,7 @@
 # below the lines that set slots_user and slots_path, and that define slots_export.
 slots_export
 slots_build=$SLOTS_ROOT/builds/$SLOTS_SLOT
+if [ -d "$slots_build/container" ]; then exec sh "$slots_build/container/control" run "$@"; fi
 if [ -n "$slots_user" ] && [ "$(id -u)" != "$(id -u "$slots_user")" ]; then
   HOME=$(getent passwd "$slots_user" | cut -d: -f6)
   export HOME USER="$slots_user" LOGNAME="$slots_user"

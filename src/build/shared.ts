@@ -27,13 +27,20 @@ export async function linkShared({ config, site, build }: Placement): Promise<vo
       fi
       rm -rf ${inApp}; ln -s ${posix.relative(parent, kept)} ${inApp}\n`;
   };
+  const links = sharedLinks(config).map(({ path, kept, isFolder }) => link(path, kept, isFolder));
+  if (links.length > 0) await site.run(links.join(""));
+}
+
+/** Each path in the app that outlives builds, and where in the root it is kept. */
+export function sharedLinks(config: Config): { path: string; kept: string; isFolder: boolean }[] {
   const links = outermost(config.shared).map((path) => {
     const bare = path.replace(/\/$/, "");
-    return link(bare, `shared/${bare}`, path.endsWith("/"));
+    return { path: bare, kept: `shared/${bare}`, isFolder: path.endsWith("/") };
   });
   const uploads = config.media?.from?.replace(/\/$/, "");
-  if (uploads && mediaFolder(config) === "assets/media") links.push(link(uploads, "assets/media", true));
-  if (links.length > 0) await site.run(links.join(""));
+  if (uploads && mediaFolder(config) === "assets/media")
+    links.push({ path: uploads, kept: "assets/media", isFolder: true });
+  return links;
 }
 
 /** A path inside a shared folder is shared already. */

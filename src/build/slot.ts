@@ -1,7 +1,7 @@
 import { sh } from "../host/quote.ts";
 import { installRoute, installUpstreams, removeRoute } from "../proxy/links.ts";
 import { backgroundVassal, installBackground } from "../runtime/background.ts";
-import { type Placement, runtimeOf } from "../runtime/runtime.ts";
+import { type Placement, runtimeOf, uninstall } from "../runtime/runtime.ts";
 import { stopVassal } from "../runtime/vassals.ts";
 import { RESERVE } from "../state/layout.ts";
 import { appLog, buildLog } from "../state/logs.ts";
@@ -36,6 +36,7 @@ export async function eraseSlot(site: Site, slot: string): Promise<void> {
   await site.write(sh`rm -f builds/${slot}/build.json state/warm/${slot}`);
   const vassals = [...state.background.map(backgroundVassal), ...(state.active ? ["zerg"] : []), "vassal"];
   for (const name of vassals) await stopVassal(site, slot, name, 5000);
+  await uninstall(site, slot, state.build?.app.kind);
   const paths = [`assets/static/${slot}`, `state/run/${slot}`, `builds/${slot}`];
   await site.run(sh`rm -rf ${paths} 2>/dev/null || { chmod -R u+rwX ${paths} 2>/dev/null || :; rm -rf ${paths}; }`);
   await site.change(removeRoute(slot) + sh`rm -f state/pids/${slot}.*`);

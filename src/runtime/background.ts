@@ -5,7 +5,7 @@ import { waitFor } from "../model/wait.ts";
 import { readLog } from "../state/logs.ts";
 import { type Stamp, stampsOf } from "../state/root-state.ts";
 import { installCommand } from "./command.ts";
-import type { Placement } from "./runtime.ts";
+import { type Placement, runtimeOf } from "./runtime.ts";
 import { RESCAN } from "./services.ts";
 import { startVassal, stopVassal } from "./vassals.ts";
 
@@ -23,15 +23,19 @@ export async function installBackground(at: Placement): Promise<void> {
 }
 
 /** Returns when the process has started and stayed up. One that does not is reported, and left to the Emperor. */
-export async function startBackground({ site, build }: Placement, name: string): Promise<void> {
+export async function startBackground(at: Placement, name: string): Promise<void> {
+  const { site, build } = at;
+  const runtime = await runtimeOf(build.app.kind);
   const vassal = backgroundVassal(name);
   const process = `${build.name}.${vassal}.command`;
   const look = async (): Promise<Stamp | undefined> =>
     stampsOf((await site.call(RESCAN + sh`slots_process ${process}`)).stdout).get(process);
   const died = async (): Promise<boolean> => look().then((stamp) => !stamp?.alive || stamp.starts > 1);
+  const isUp = async (): Promise<boolean> => runtime.isUp?.(at, vassal) ?? true;
+  const hasBegun = async (): Promise<boolean> => ((await look())?.starts ?? 0) > 0 && ((await isUp()) || died());
   await startVassal(site, build.name, vassal);
-  const began = await waitFor(async () => ((await look())?.starts ?? 0) > 0, { timeout: 20_000 });
-  if (began && !(await waitFor(died, { timeout: STEADY }))) return;
+  const began = await waitFor(hasBegun, { timeout: 30_000 });
+  if (began && !(await waitFor(died, { timeout: STEADY })) && (await isUp())) return;
   throw new FailedError(`the background process ${name} of build ${build.name} does not stay up`, {
     host: site.name,
     detail: lastLines(await readLog(site, `logs/${build.name}.${vassal}.log`), 15),

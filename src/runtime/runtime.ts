@@ -1,5 +1,6 @@
 import type { Config } from "../config/types.ts";
 import type { AppKind, Build } from "../model/build.ts";
+import type { Secret } from "../model/secret.ts";
 import type { Site } from "../state/site.ts";
 
 export interface Worker {
@@ -38,8 +39,22 @@ export interface Placement {
   signal?: AbortSignal | undefined;
 }
 
+export interface BuildInput {
+  env: Record<string, string | Secret>;
+  /** Takes output for the build's log. */
+  onLine(line: string): void;
+}
+
 /** What differs between kinds of app. Each method can be repeated after an interruption. */
 export interface Runtime {
+  /** Makes what the build steps run in, once the source is in the slot. */
+  prepare?(at: Placement, input: BuildInput): Promise<void>;
+  /** Follows the last build step. */
+  finish?(at: Placement): Promise<void>;
+  /** Fetches what a copied build has outside its folder. */
+  adopt?(at: Placement, from: Site): Promise<void>;
+  /** Whether a vassal's command runs, for a kind in which that takes longer than starting a process. */
+  isUp?(at: Placement, vassal: string): Promise<boolean>;
   /** Puts in place what the slot has from the moment that it is built. */
   install(at: Placement): Promise<void>;
   /** Makes the slot active. It does not wait for the app. */
@@ -53,7 +68,13 @@ export interface Runtime {
 }
 
 export async function runtimeOf(kind: AppKind): Promise<Runtime> {
+  if (kind === "container") return (await import("./container/index.ts")).container;
   return kind === "wsgi" ? (await import("./wsgi.ts")).wsgi : (await import("./command.ts")).command;
+}
+
+/** Removes what a slot has outside the root. The kind of an unfinished build is not known. */
+export async function uninstall(site: Site, slot: string, kind: AppKind | undefined): Promise<void> {
+  if (kind === undefined || kind === "container") await (await import("./container/life.ts")).uninstall(site, slot);
 }
 
 export async function inspect(at: Placement): Promise<Vitals> {

@@ -5,6 +5,7 @@ import { FailedError } from "../model/errors.ts";
 import { waitFor } from "../model/wait.ts";
 import { logSize, readLog } from "../state/logs.ts";
 import type { Site } from "../state/site.ts";
+import { KILL_CONTAINERS } from "./container/scripts.ts";
 import { managerOf, requireManaged, startManaged, stopManaged } from "./manager.ts";
 import { awaitEnd, processesOf, signalAll } from "./processes.ts";
 
@@ -63,6 +64,7 @@ export async function stopService(config: Config, site: Site, service: Service):
     await awaitEnd(site, processes, { grace: config.drain });
   }
   await clearRemains(site, service);
+  if (service === "emperor") await site.write(KILL_CONTAINERS);
   await site.change(sh`rm -f ${stampsUnder(site, service).map((name) => `state/pids/${name}`)}`);
 }
 

@@ -1,5 +1,6 @@
 import { sh } from "../host/quote.ts";
 import { put, type Site } from "../state/site.ts";
+import { killContainer } from "./container/scripts.ts";
 import { awaitEnd, type Process, processesOf, signalAll } from "./processes.ts";
 import { RESCAN } from "./services.ts";
 
@@ -39,7 +40,9 @@ export async function stopVassal(site: Site, slot: string, name: string, grace: 
     const master = left.slice(0, 1);
     await awaitEnd(site, left, { grace: Math.min(grace, 10_000), urge: () => hurry(site, master) });
   }
-  await site.change(sh`rm -f state/pids/${stamp} state/pids/${stamp}.command state/stopping/${stamp}`);
+  await site.change(
+    killContainer(slot, name) + sh`rm -f state/pids/${stamp} state/pids/${stamp}.command state/stopping/${stamp}`,
+  );
 }
 
 /** A master looks at its children once a second, or when a signal wakes it. So does the Emperor. */

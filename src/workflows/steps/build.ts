@@ -13,6 +13,7 @@ import { reveal } from "../../model/secret.ts";
 import { slotPort } from "../../model/slot.ts";
 import { servingAddresses } from "../../proxy/render.ts";
 import { requireSlotPort } from "../../runtime/ports.ts";
+import { runtimeOf } from "../../runtime/runtime.ts";
 import { operator } from "../../state/lock.ts";
 import type { Site } from "../../state/site.ts";
 import type { Context } from "../context.ts";
@@ -24,9 +25,9 @@ export async function withSource<T>(ctx: Context, work: (source: Source) => Prom
   await ctx.values();
   const source = await ctx.report.step("Read the source", () => prepareSource(ctx.config, ctx.signal));
   try {
-    const { requirements } = ctx.config.app;
-    if (requirements && !source.has(requirements)) {
-      throw new UsageError(`app.requirements names ${requirements}, which is not in the source`);
+    for (const key of ["requirements", "dockerfile"] as const) {
+      const file = ctx.config.app[key];
+      if (file && !source.has(file)) throw new UsageError(`app.${key} names ${file}, which is not in the source`);
     }
     return await work(source);
   } finally {
@@ -124,6 +125,8 @@ async function fill(ctx: Context, site: Site, build: Build, source: Source): Pro
       });
     }
     await handOver(at);
+    const runtime = await runtimeOf(build.app.kind);
+    await runtime.prepare?.(at, { env, onLine });
     for (const [index, line] of config.build.entries()) {
       log.add(`$ ${line}`);
       await log.flush();
@@ -133,6 +136,7 @@ async function fill(ctx: Context, site: Site, build: Build, source: Source): Pro
         site.name,
       );
     }
+    await runtime.finish?.(at);
     await collectStatic(at);
     await log.flush();
   } catch (error) {

@@ -8,6 +8,7 @@ import type { Build } from "../../model/build.ts";
 import { RefusedError } from "../../model/errors.ts";
 import { servingAddresses } from "../../proxy/render.ts";
 import { requireSlotPort } from "../../runtime/ports.ts";
+import { runtimeOf } from "../../runtime/runtime.ts";
 import type { Site } from "../../state/site.ts";
 import type { Context } from "../context.ts";
 import { actOn, place } from "./act.ts";
@@ -56,6 +57,7 @@ async function adopt(ctx: Context, site: Site, build: Build, from: Site): Promis
   await linkShared(at);
   await installRunner(at);
   await handOver(at);
+  await (await runtimeOf(build.app.kind)).adopt?.(at, from);
 }
 
 /** Like `copyBuild`, for hosts that may hold something else in the slot. */
