@@ -53,6 +53,14 @@ def application(environ, start_response):
     if path == "/events":
         start_response("200 OK", [("Content-Type", "text/event-stream")])
         return events()
+    if path == "/big":
+        start_response("200 OK", [("Content-Type", "application/octet-stream")])
+        return (b"x" * (1 << 20) for _ in range(int(environ["QUERY_STRING"])))
+    if path == "/file":
+        with open(environ["QUERY_STRING"]) as file:
+            return answer("200 OK", file.read())
+    if path == "/die":
+        os._exit(1)
     if path == "/env":
         return answer("200 OK", dict(os.environ))
     if path == "/request":
