@@ -35,6 +35,10 @@ leave_if_running() {
   if [ "$1" != Z ] && [ "${20}" = "$born" ] && [ "$boot" = "$(cat /proc/sys/kernel/random/boot_id)" ]; then exit 0; fi
 }
 
+keep_logs_small() {
+  setpriv --pdeathsig KILL env -i PATH="$PATH" sh state/bin/rotate $$ </dev/null >/dev/null 2>&1 &
+}
+
 case $1 in
 supervised)
   [ "$2" = nginx ] || exec "$0" "$2"
@@ -47,11 +51,13 @@ supervised)
 nginx)
   leave_if_running nginx
   stamp nginx
+  keep_logs_small
   exec nginx -p "$PWD/" -c state/proxy/nginx.conf -g 'daemon off;' </dev/null >>logs/nginx-error.log 2>&1
   ;;
 emperor)
   leave_if_running emperor
   stamp emperor
+  keep_logs_small
   # Apps inherit this environment, so nothing of the operator's goes into it.
   exec env -i PATH="$PATH" HOME="${HOME:-/}" LANG=C.UTF-8 uwsgi --ini state/emperor.ini </dev/null >>logs/emperor.log 2>&1
   ;;

@@ -96,6 +96,28 @@ slots_append() {
   printf %s "$2" | dd of="$1" oflag=append conv=notrunc status=none
 }
 
+# slots_log FILE OFFSET MOST: prints where its output starts and ends, and then the log from the offset on, or its
+# last MOST bytes. Offsets count all that the log has ever held, so they outlast a rotation.
+slots_log() (
+  passed=0 from=$2
+  if [ -d logs ] && command exec 6<logs; then flock -sw 10 6 || :; fi
+  read -r passed 2>/dev/null <"state/rotated/${1##*/}" || :
+  size=0 older=0 passed=${passed:-0}
+  if [ -f "$1" ]; then size=$(stat -Lc %s "$1"); fi
+  end=$((passed + size))
+  if [ "$from" -gt $end ]; then from=$passed; fi
+  if [ $((end - from)) -gt "$3" ]; then from=$((end - $3)); fi
+  if [ "$from" -lt "$passed" ]; then
+    if [ -f "$1.1" ]; then older=$(stat -c %s "$1.1"); fi
+    if [ $((passed - from)) -gt "$older" ]; then from=$((passed - older)); fi
+  fi
+  echo "$from $end"
+  if [ "$from" -lt "$passed" ]; then tail -c $((passed - from)) "$1.1" && from=$passed; fi
+  if [ "$from" -lt $end ]; then
+    dd if="$1" iflag=skip_bytes,count_bytes skip=$((from - passed)) count=$((end - from)) bs=64K status=none
+  fi
+)
+
 # slots_link LINK TARGET: one rename. The old link keeps a second name, because on ext4 a look-up that is
 # passing through a link can fail if the link's inode is freed under it.
 slots_link() {

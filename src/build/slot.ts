@@ -4,14 +4,13 @@ import { backgroundVassal, installBackground } from "../runtime/background.ts";
 import { type Placement, runtimeOf, uninstall } from "../runtime/runtime.ts";
 import { stopVassal } from "../runtime/vassals.ts";
 import { RESERVE } from "../state/layout.ts";
-import { appLog, buildLog } from "../state/logs.ts";
 import { put, type Site } from "../state/site.ts";
 
 /** Makes the empty folders of a new build, and clears the logs of the slot's earlier one. */
 export async function openSlot(site: Site, slot: string): Promise<void> {
   await site.write(
     RESERVE +
-      sh`rm -rf assets/static/${slot} ${appLog(slot)} ${buildLog(slot)} logs/${slot}.*.log
+      sh`rm -rf assets/static/${slot} logs/${slot}.*
       mkdir builds/${slot} assets/static/${slot}`,
   );
 }

@@ -28,14 +28,8 @@ const MOST_BYTES = 2_000_000;
 
 /** The requests that reached a slot since `offset`, or without one the latest. Those of slots itself are left out. */
 export async function readTraffic(site: Site, offset: number = 0): Promise<TrafficPage> {
-  const { stdout } = await site.call(
-    sh`size=$(stat -c %s ${ACCESS_LOG} 2>/dev/null) || size=0; from=${offset}
-    [ $from -le $size ] || from=0
-    [ $((size - from)) -le ${MOST_BYTES} ] || from=$((size - ${MOST_BYTES}))
-    echo $size $(date +%s%3N)
-    [ $size = $from ] || tail -c +$((from + 1)) ${ACCESS_LOG} | head -c $((size - from)) | cut -f1-5`,
-  );
-  const [size = 0, now = 0] = stdout.slice(0, stdout.indexOf("\n")).split(" ").map(Number);
+  const { stdout } = await site.call(sh`date +%s%3N; slots_log ${ACCESS_LOG} ${offset} ${MOST_BYTES} | cut -f1-5`);
+  const [now = 0, from = 0, end = 0] = stdout.split(/\s/, 3).map(Number);
   const lines = stdout.matchAll(/^(\d{10}\.\d{3})\t(live|stage)\t([a-z]{1,3})\t(\d{3})\t(\d+\.\d{3})$/gm);
   const hits = [...lines].map(([, at, side, slot = "", status, seconds]) => ({
     at: Number(at) * 1000,
@@ -44,7 +38,7 @@ export async function readTraffic(site: Site, offset: number = 0): Promise<Traff
     status: Number(status),
     ms: Number(seconds) * 1000,
   }));
-  return { hits, offset: size, now, partial: size - (offset <= size ? offset : 0) > MOST_BYTES };
+  return { hits, offset: end, now, partial: end - from >= MOST_BYTES };
 }
 
 /** The public's requests to one slot. */

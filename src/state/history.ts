@@ -23,13 +23,22 @@ export interface HistoryEntry {
 }
 
 const FILE = "state/history.jsonl";
+/** Beyond this many bytes, some thousands of entries, the older half goes. */
+const MOST_BYTES = 2_000_000;
+
+/** The line starts with a newline, so that one that a full disk cut short does not spoil it. */
+function appendScript(entry: HistoryEntry): string {
+  return sh`slots_with_reserve slots_append ${FILE} ${`\n${JSON.stringify(entry)}`}
+    if [ "$(stat -c %s ${FILE})" -gt ${MOST_BYTES} ]; then
+      tail -c ${MOST_BYTES / 2} ${FILE} | tail -n +2 >${FILE}.new && mv -f ${FILE}.new ${FILE} || rm -f ${FILE}.new
+    fi`;
+}
 
 /** Writes the ledger to every host whose root is laid out, with a line of history if one is given. */
 export async function saveLedger(fleet: Fleet, entry?: HistoryEntry): Promise<void> {
   fleet.ledger.serial = nextSerial(fleet.ledger);
   const ledger = structuredClone(fleet.ledger);
-  // The line starts with a newline, so that one that a full disk cut short does not spoil it.
-  const append = entry ? sh`slots_with_reserve slots_append ${FILE} ${`\n${JSON.stringify(entry)}`}` : "";
+  const append = entry ? appendScript(entry) : "";
   const sites = fleet.members.filter((site) => site.locked && site.state.format !== undefined);
   const failures: unknown[] = [];
   // A host that fails must not keep the others from hearing of it.

@@ -8,7 +8,7 @@ import { put, type Site } from "./site.ts";
 
 const FOLDERS = [
   ...["builds", "assets/static", "assets/media", "shared", "deps/wheelhouse", "logs"],
-  ...["bin", "pids", "run", "warm", "stopping", "packs", "vassals"].map((name) => `state/${name}`),
+  ...["bin", "pids", "run", "warm", "stopping", "packs", "rotated", "vassals"].map((name) => `state/${name}`),
   ...["routes", "shares", "pages", "temp"].map((name) => `state/proxy/${name}`),
 ];
 
@@ -16,6 +16,7 @@ const FOLDERS = [
 function fixtures(config: Config): { path: string; text: string; mode?: string }[] {
   return [
     { path: "state/bin/launch", text: packageText("conf/host/launch.sh"), mode: "755" },
+    { path: "state/bin/rotate", text: packageText("conf/host/rotate.sh") },
     { path: "state/emperor.ini", text: skeleton(config, "emperor.ini") },
     { path: "state/proxy/mime.types", text: skeleton(config, "mime.types") },
     { path: "state/proxy/pages/unavailable.html", text: skeleton(config, "unavailable.html") },

@@ -13,14 +13,29 @@ export function buildLog(slot: string): string {
 
 export const ACCESS_LOG = "logs/nginx-access.log";
 
+/** A stretch of a log. Its offsets count all that the log has ever held, so they outlast a rotation. */
+export interface LogPiece {
+  from: number;
+  end: number;
+  bytes: Buffer;
+}
+
+/** What a log has gained since `offset`, or the last `most` bytes of that. */
+export async function readPiece(site: Site, file: string, offset: number, most: number): Promise<LogPiece> {
+  const { bytes } = await site.call(sh`slots_log ${file} ${offset} ${most}`);
+  const header = bytes.indexOf("\n");
+  const [from = 0, end = 0] = bytes.toString("latin1", 0, header).split(" ").map(Number);
+  return { from, end, bytes: bytes.subarray(header + 1) };
+}
+
 /** Where a log ends now, for `readLog` to go on from. */
 export async function logSize(site: Site, file: string): Promise<number> {
-  return Number((await site.call(sh`stat -c %s ${file} 2>/dev/null || echo 0`)).stdout);
+  return (await readPiece(site, file, 0, 0)).end;
 }
 
 /** The end of what a log has gained since `offset`. */
 export async function readLog(site: Site, file: string, offset: number = 0): Promise<string> {
-  return (await site.call(sh`tail -c +${offset + 1} ${file} 2>/dev/null | tail -c 262144`)).stdout;
+  return (await readPiece(site, file, offset, 262_144)).bytes.toString();
 }
 
 /** Learns the secrets that the host's builds were made with, so that their logs can be masked without the key. */
