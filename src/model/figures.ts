@@ -19,3 +19,15 @@ export function count(amount: number, noun: string): string {
 export function percent(fraction: number): string {
   return `${Number((fraction * 100).toFixed(1))}%`;
 }
+
+/** How long ago, in one unit. */
+export function since(time: string, now: number = Date.now()): string {
+  const ms = Math.max(0, now - Date.parse(time));
+  return ms < 120_000 ? `${Math.floor(ms / 1000)}s` : duration(ms);
+}
+
+export function bytes(amount: number): string {
+  const power = Math.min(4, Math.floor(Math.log10(Math.max(1, amount) / 0.9995) / 3));
+  const scaled = amount / 1000 ** power;
+  return `${scaled.toFixed(power > 0 && scaled < 9.95 ? 1 : 0)}${["B", "kB", "MB", "GB", "TB"][power]}`;
+}

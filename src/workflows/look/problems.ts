@@ -1,33 +1,13 @@
 import type { AppSettings, Build } from "../../model/build.ts";
 import { count } from "../../model/figures.ts";
+import { type Problem, problem, worstFirst } from "../../model/problem.ts";
 import type { Picture } from "../../model/rules.ts";
 import type { Context } from "../context.ts";
 import type { Observation, Presence } from "./observe.ts";
 
-/** Something that an operator should know, and what to do about it. */
-export interface Problem {
-  /** An `error` touches the live site. A `note` is a state that someone chose, or that will pass. */
-  level: "error" | "warning" | "note";
-  /** Names the kind, for scripts. */
-  code: string;
-  host: string | null;
-  message: string;
-  remedy: string;
-}
-
 /** A command line for the same target. */
 export function slots({ config }: Pick<Context, "config">, command: string): string {
   return ["slots", config.target, command].filter(Boolean).join(" ");
-}
-
-export function problem(
-  level: Problem["level"],
-  code: string,
-  host: string | null,
-  message: string,
-  remedy: string,
-): Problem {
-  return { level, code, host, message, remedy };
 }
 
 /** All that is wrong with the hosts, their links and their processes, the worst first. */
@@ -51,10 +31,6 @@ export function problemsOf(ctx: Context, seen: Observation[]): Problem[] {
     ...(underWay ? [] : disagreements(ctx, picture)),
     ...changeProblems(ctx, seen),
   ]);
-}
-
-export function worstFirst(problems: Problem[]): Problem[] {
-  return (["error", "warning", "note"] as const).flatMap((level) => problems.filter((one) => one.level === level));
 }
 
 function whenNothingIsLive(ctx: Context, { ledger, builds }: Picture): string {
