@@ -19,6 +19,8 @@ const test = [
   "iproute2",
   "tcsh",
   "fish",
+  "zsh",
+  "tmux",
   "socat",
   "netcat-openbsd",
 ];

@@ -7,6 +7,8 @@ export interface Param {
   /** Other keys that name it. */
   aliases?: string[];
   required?: boolean;
+  /** The values that a shell offers for it. */
+  choices?: readonly string[];
   /** Checks the text and throws a UsageError, before any command of the chain runs. */
   check?(text: string): unknown;
 }

@@ -1,29 +1,33 @@
 import { messageOf, SlotsError, UsageError } from "../model/errors.ts";
 import { packageText } from "../model/package.ts";
 import { throwIfCancelled } from "../model/wait.ts";
-import { describeError, plainLines } from "../report/plain.ts";
+import { describeError } from "../report/plain.ts";
+import { jsonLine } from "../report/text.ts";
 import { canonical, parseChain, parseWord } from "./chain.ts";
 import type { Call, Flags, Outcome } from "./command.ts";
 import { COMMANDS } from "./commands/index.ts";
 import { commandHelp, generalHelp } from "./help.ts";
 import { Run } from "./invocation.ts";
 import { countFlag, durationFlag, type Line, parseLine } from "./options.ts";
-import { terminalPrompt } from "./prompt.ts";
+import { openProgress, type Progress } from "./progress.ts";
 
 /** Runs a command line, and gives its exit code. */
 export async function main(argv: string[]): Promise<number> {
   let flags: Flags = { json: argv.slice(0, argv.includes("--") ? argv.indexOf("--") : undefined).includes("--json") };
   let run: Run | undefined;
+  let progress: Progress | undefined;
   try {
     const line = parseLine(argv);
     flags = line.flags;
     const help = helpFor(line);
     if (help !== undefined) return show({ text: help, essential: true }, {});
-    run = start(flags);
+    progress = await openProgress(flags);
+    run = start(flags, progress);
     return await runChain(await plan(line, run), run);
   } catch (error) {
     return fail((await run?.mask(error)) ?? error, flags);
   } finally {
+    progress?.close();
     await run?.close();
   }
 }
@@ -35,18 +39,15 @@ function helpFor({ flags, words, rest }: Line): string | undefined {
   return named.length > 0 ? named.map(commandHelp).join("\n\n") : generalHelp(COMMANDS.values());
 }
 
-function start(flags: Flags): Run {
+function start(flags: Flags, { prompt, onEvent }: Progress): Run {
   const options = {
     dryRun: flags.dryRun === true,
     skipBadHosts: flags.skipBadHosts === true,
     wait: durationFlag(flags, "wait"),
     poolSize: countFlag(flags, "poolSize"),
     signal: interruption(),
-    prompt: terminalPrompt(),
-    onEvent: plainLines(
-      (line) => process.stderr.write(`${line}\n`),
-      flags.quiet ? "quiet" : flags.verbose ? "verbose" : "normal",
-    ),
+    prompt,
+    onEvent,
   };
   return new Run(flags, options, [...COMMANDS.keys(), "help", "task"]);
 }
@@ -65,7 +66,12 @@ function interruption(): AbortSignal {
 /** Finds the target, and checks the whole chain before any of it runs. */
 async function plan(line: Line, run: Run): Promise<Call[]> {
   const [first = "", ...others] = line.words;
-  const targets = COMMANDS.has(parseWord(first).name) ? [] : ((await run.findFile())?.targets ?? []);
+  // For doctor, a file that cannot be read is a finding.
+  const unread = (error: unknown): { targets: string[] } => {
+    if (others[0] === "doctor") return { targets: [first] };
+    throw error;
+  };
+  const targets = COMMANDS.has(parseWord(first).name) ? [] : ((await run.findFile().catch(unread))?.targets ?? []);
   run.target =
     targets.find((target) => target === first) ?? targets.find((target) => canonical(target) === canonical(first));
   const words = run.target === undefined ? line.words : others;
@@ -87,7 +93,7 @@ async function runChain(calls: Call[], run: Run): Promise<number> {
 
 function show({ json, text, essential, code = 0 }: Outcome, flags: Flags): number {
   if (flags.json && json !== undefined) {
-    process.stdout.write(`${JSON.stringify(flags.dryRun && !essential ? { ...json, dry_run: true } : json)}\n`);
+    process.stdout.write(jsonLine(flags.dryRun && !essential ? { ...json, dry_run: true } : json));
   } else if (text !== undefined && (essential || !flags.quiet)) {
     process.stdout.write(`${flags.dryRun && !essential ? `Dry run, so nothing changed. Otherwise: ${text}` : text}\n`);
   }
@@ -102,7 +108,7 @@ function fail(error: unknown, flags: Flags): number {
     const json = {
       error: { code, message: messageOf(error), host: known?.host, detail: known?.detail, remedy: known?.remedy },
     };
-    process.stdout.write(`${JSON.stringify(json)}\n`);
+    process.stdout.write(jsonLine(json));
   }
   return code;
 }

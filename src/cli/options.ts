@@ -33,6 +33,10 @@ export const SPECIFIC: Option[] = [
   new Option("--limit <count>", "show this many entries"),
   new Option("--yes", "go on without asking"),
   new Option("--host <name>", "on this host"),
+  new Option("--follow", "keep showing it as it changes, until Ctrl-C"),
+  new Option("--check", "exit 1 unless a request through nginx proves the live site well"),
+  new Option("--log <names>", "these logs: app, background, build, nginx, access, error, emperor or all"),
+  new Option("-n, --lines <count>", "show this many of each log's last lines (50)"),
 ];
 
 export interface Line {

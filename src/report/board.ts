@@ -45,7 +45,8 @@ export class Board {
     const lane = this.#innermost(event.host)?.lane;
     if (!lane) return false;
     if (event.type === "transfer") lane.transfer = event;
-    else if (event.type === "output") lane.tail = event.text.trim() ? [...lane.tail, event.text].slice(-TAIL) : lane.tail;
+    else if (event.type === "output")
+      lane.tail = event.text.trim() ? [...lane.tail, event.text].slice(-TAIL) : lane.tail;
     else if (event.type !== "warming") return false;
     else if (event.requests > 0 && lane.warming.push(event) > READINGS) {
       lane.warming = lane.warming.filter((_, index) => index % 2 === 0);

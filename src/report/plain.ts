@@ -1,13 +1,20 @@
 import { SlotsError } from "../model/errors.ts";
-import { duration } from "../model/figures.ts";
+import { bytes, duration } from "../model/figures.ts";
 import type { Listener, SlotsEvent } from "./events.ts";
+import { printable } from "./text.ts";
 
 export type Detail = "quiet" | "normal" | "verbose";
+
+/** Milliseconds between two lines about one transfer or warm-up. */
+const EVERY = 2000;
 
 /** Events as plain lines. A host is named when there is more than one. */
 export function plainLines(write: (line: string) => void, detail: Detail): Listener {
   let several = false;
   let named = "";
+  /** By host: when its step began, or when it last told how far it is. */
+  const told = new Map<string | undefined, number>();
+  const isDue = (host: string | undefined): boolean => performance.now() - (told.get(host) ?? 0) >= EVERY;
   const describe = (event: SlotsEvent): string | undefined => {
     if (event.type === "warning") return `Warning: ${event.text}`;
     if (event.type === "plan") return [`Would: ${event.title}`, event.detail].filter(Boolean).join("\n");
@@ -15,6 +22,13 @@ export function plainLines(write: (line: string) => void, detail: Detail): Liste
     if (detail === "quiet") return undefined;
     if (event.type === "note") return event.text;
     if (event.type === "output") return `  | ${event.text}`;
+    if (event.type === "step" && event.state === "started") told.set(event.host, performance.now());
+    if (event.type === "transfer" || event.type === "warming") {
+      if (!isDue(event.host)) return undefined;
+      told.set(event.host, performance.now());
+      if (event.type === "transfer") return `  Sent ${bytes(event.sent)} of ${bytes(event.total)}`;
+      return `  ${event.warm} of ${event.workers} workers warm after ${event.requests} requests, p99 ${duration(event.p99)}`;
+    }
     if (event.type === "step" && event.state === "started")
       return detail === "verbose" ? `${event.title} …` : undefined;
     if (event.type === "step") return `${event.title}: ${event.state} in ${duration(event.ms)}`;
@@ -26,7 +40,7 @@ export function plainLines(write: (line: string) => void, detail: Detail): Liste
   };
   return (event) => {
     const line = describe(event);
-    if (line !== undefined) write(several && event.host ? `[${event.host}] ${line}` : line);
+    if (line !== undefined) write(printable(several && event.host ? `[${event.host}] ${line}` : line));
   };
 }
 
@@ -34,11 +48,10 @@ export function plainLines(write: (line: string) => void, detail: Detail): Liste
 export function describeError(error: unknown, verbose: boolean): string {
   if (!(error instanceof SlotsError)) {
     const text = error instanceof Error ? (verbose && error.stack) || error.message : String(error);
-    return `slots: ${text}`;
+    return printable(`slots: ${text}`);
   }
   const cause = verbose && error.cause instanceof Error ? `Caused by: ${error.cause.message}` : undefined;
   const where = error.host === undefined || error.host === "local" ? "slots" : error.host;
-  return [`${where}: ${error.message}`, error.detail?.replace(/^(?=.)/gm, "  "), cause, error.remedy]
-    .filter(Boolean)
-    .join("\n");
+  const parts = [`${where}: ${error.message}`, error.detail?.replace(/^(?=.)/gm, "  "), cause, error.remedy];
+  return printable(parts.filter(Boolean).join("\n"));
 }

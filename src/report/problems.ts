@@ -26,7 +26,9 @@ export function problemLines(problems: Problem[], { columns, paint }: Style): st
       ...more,
       ...(detail ? printable(detail).split("\n") : []).map((line) => paint("dim", `    ${line}`)),
       // A command is not broken over lines, so that it can be copied.
-      ...printable(remedy).split("\n").map((line) => `  ${line}`),
+      ...printable(remedy)
+        .split("\n")
+        .map((line) => `  ${line}`),
     ];
   });
 }

@@ -19,7 +19,8 @@ export class Region {
     // A line that wraps, or that scrolls out at the top, could not be erased.
     const fitting = lines.length < rows ? lines : [...lines.slice(0, Math.max(0, rows - 2)), "…"];
     const next = fitting.map((line) => clip(line, columns));
-    if (kept.length === 0 && next.length === this.#drawn.length && next.every((line, at) => line === this.#drawn[at])) return;
+    if (kept.length === 0 && next.length === this.#drawn.length && next.every((line, at) => line === this.#drawn[at]))
+      return;
     // A window that was narrowed has wrapped what it held.
     const up = this.#drawn.reduce((sum, line) => sum + Math.max(1, Math.ceil(width(line) / columns)), 0);
     this.#drawn = next;

@@ -40,7 +40,10 @@ function bar(done: number, total: number, { columns, paint }: Canvas): string {
 
 function sparkline(values: number[], size: number): string {
   const length = Math.min(size, values.length);
-  const chosen = Array.from({ length }, (_, at) => values[Math.round((at * (values.length - 1)) / Math.max(1, length - 1))] ?? 0);
+  const chosen = Array.from(
+    { length },
+    (_, at) => values[Math.round((at * (values.length - 1)) / Math.max(1, length - 1))] ?? 0,
+  );
   const top = Math.max(...chosen) || 1;
   return chosen.map((value) => LEVELS.charAt(Math.round((value / top) * (LEVELS.length - 1)))).join("");
 }
@@ -49,7 +52,13 @@ function sparkline(values: number[], size: number): string {
 function gauge({ transfer, warming }: Lane, canvas: Canvas): string | undefined {
   const [first, last] = [warming[0], warming.at(-1)];
   if (first && last) {
-    const curve = canvas.paint("cyan", sparkline(warming.map(({ p99 }) => p99), 12));
+    const curve = canvas.paint(
+      "cyan",
+      sparkline(
+        warming.map(({ p99 }) => p99),
+        12,
+      ),
+    );
     const fall = `p99 ${duration(first.p99)} → ${duration(last.p99)}`;
     return [`${last.warm}/${last.workers} workers warm`, fall, curve, count(last.requests, "request")].join("  ");
   }
@@ -68,7 +77,8 @@ function heading(task: Task, indent: string, canvas: Canvas): string {
   const done = lanes.filter(({ state }) => state === "done").length;
   const state = isRunning(task) ? "started" : done === lanes.length ? "done" : "failed";
   const hosts = lanes.length === 1 ? lanes[0]?.host : `${state === "started" ? `${done}/` : ""}${lanes.length} hosts`;
-  const where = failed.length > 0 ? canvas.paint("red", `failed on ${someOf(failed, 2)}`) : canvas.paint("dim", hosts ?? "");
+  const where =
+    failed.length > 0 ? canvas.paint("red", `failed on ${someOf(failed, 2)}`) : canvas.paint("dim", hosts ?? "");
   const suffix = canvas.several && where ? `  ${where}` : "";
   const name = clip(oneLine(title), Math.max(12, canvas.columns - indent.length - width(suffix) - 10));
   const began = Math.min(...lanes.map((lane) => lane.began));
@@ -103,7 +113,10 @@ function dots(lanes: Lane[], { columns, paint }: Canvas): string[] {
   const looks = { started: paint("cyan", "·"), done: paint("green", "●"), failed: paint("red", "✗") };
   const size = Math.max(1, Math.min(columns - 1, MARGIN) - 2);
   return Array.from({ length: Math.ceil(lanes.length / size) }, (_, row) => {
-    return `  ${lanes.slice(row * size, (row + 1) * size).map(({ state }) => looks[state]).join("")}`;
+    return `  ${lanes
+      .slice(row * size, (row + 1) * size)
+      .map(({ state }) => looks[state])
+      .join("")}`;
   });
 }
 

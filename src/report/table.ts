@@ -1,4 +1,4 @@
-import type { Style, Tone } from "./style.ts";
+import { type Style, styleOf, type Tone } from "./style.ts";
 import { clip, oneLine, width } from "./text.ts";
 
 export interface Column<Row> {
@@ -22,7 +22,10 @@ export function tableOf<Row>(columns: Column<Row>[], rows: Row[], { columns: roo
   });
   let kept = all.filter(({ cells, spare }) => spare === undefined || cells.some(Boolean));
   const need = (): number =>
-    kept.reduce((sum, one) => sum + GAP.length + (one === all.at(-1) ? Math.min(one.size, LEAST) : one.size), -GAP.length);
+    kept.reduce(
+      (sum, one) => sum + GAP.length + (one === all.at(-1) ? Math.min(one.size, LEAST) : one.size),
+      -GAP.length,
+    );
   for (const column of kept.filter(({ spare }) => spare).sort((a, b) => (b.spare ?? 0) - (a.spare ?? 0))) {
     if (need() > room) kept = kept.filter((other) => other !== column);
   }
@@ -38,4 +41,10 @@ export function tableOf<Row>(columns: Column<Row>[], rows: Row[], { columns: roo
     line(({ title }) => [title, "dim"]),
     ...rows.map((row, index) => line(({ cells, tone }) => [cells[index] ?? "", tone?.(row)])),
   ];
+}
+
+/** Rows of text, the first of them the titles. Nothing is cut or coloured. */
+export function table([titles = [], ...rows]: string[][]): string {
+  const columns = titles.map((title, index): Column<string[]> => ({ title, text: (row) => row[index] ?? "" }));
+  return tableOf(columns, rows, styleOf({})).join("\n");
 }

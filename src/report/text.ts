@@ -57,7 +57,8 @@ export function wrap(line: string, columns: number, indent: string = "  "): stri
   const lines: string[] = [];
   for (const word of line.split(" ")) {
     const last = lines.at(-1);
-    if (last !== undefined && (width(last) + 1 + width(word) <= columns || !last.trim())) lines[lines.length - 1] += ` ${word}`;
+    if (last !== undefined && (width(last) + 1 + width(word) <= columns || !last.trim()))
+      lines[lines.length - 1] += ` ${word}`;
     else lines.push(last === undefined ? word : indent + word);
   }
   return lines;
@@ -65,5 +66,7 @@ export function wrap(line: string, columns: number, indent: string = "  "): stri
 
 /** `web1, web2, web3 and 47 more` */
 export function someOf(names: readonly string[], most: number = 3): string {
-  return names.length <= most + 1 ? names.join(", ") : `${names.slice(0, most).join(", ")} and ${names.length - most} more`;
+  return names.length <= most + 1
+    ? names.join(", ")
+    : `${names.slice(0, most).join(", ")} and ${names.length - most} more`;
 }

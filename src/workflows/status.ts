@@ -1,12 +1,12 @@
 import type { Build } from "../model/build.ts";
 import { percent } from "../model/figures.ts";
+import { type Problem, problem, worstFirst } from "../model/problem.ts";
 import type { Picture } from "../model/rules.ts";
 import { errorRate, isFailing } from "../model/traffic.ts";
 import { urlOf } from "../proxy/confirm.ts";
 import type { Hit } from "../proxy/traffic.ts";
 import type { Context } from "./context.ts";
 import { type Looks, type Observation, observe, type Presence } from "./look/observe.ts";
-import { type Problem, problem, worstFirst } from "../model/problem.ts";
 import { problemsOf, slots } from "./look/problems.ts";
 import { lastMinute, type Recent, recentOf } from "./look/recent.ts";
 import { type Swap, swapVerdict } from "./look/swap.ts";

@@ -1,6 +1,6 @@
 import { formatHostString } from "../../config/host-string.ts";
+import { table } from "../../report/table.ts";
 import type { Command } from "../command.ts";
-import { table } from "./look.ts";
 
 export const hosts: Command[] = [
   {

@@ -1,30 +1,49 @@
-import { duration } from "../../model/figures.ts";
-import type { Command } from "../command.ts";
-import { countFlag } from "../options.ts";
+import { refuse, wholeNumber } from "../../config/schema/values.ts";
+import { UsageError } from "../../model/errors.ts";
+import { parseLogKinds } from "../../model/log-kinds.ts";
+import { packageText } from "../../model/package.ts";
+import { styleOf } from "../../report/style.ts";
+import { jsonLine } from "../../report/text.ts";
+import type { LogLine, LogRequest } from "../../workflows/logs.ts";
+import type { Command, Flags } from "../command.ts";
+import { countFlag, parseValue } from "../options.ts";
+import { ANY_SLOT } from "./params.ts";
 
-export function table(rows: string[][]): string {
-  const widths = (rows[0] ?? []).map((_, column) => Math.max(...rows.map((row) => row[column]?.length ?? 0)));
-  return rows
-    .map((row) =>
-      row
-        .map((cell, column) => cell.padEnd(widths[column] ?? 0))
-        .join("  ")
-        .trimEnd(),
-    )
-    .join("\n");
+const SHELLS = ["bash", "zsh", "fish"];
+
+function checkShell(text: string): void {
+  if (!SHELLS.includes(text)) refuse(text, "bash, zsh or fish");
+}
+
+function logRequest({ log, lines, host }: Flags): LogRequest {
+  return {
+    kinds: typeof log === "string" ? parseLogKinds(log) : undefined,
+    lines: typeof lines === "string" ? parseValue("--lines", lines, wholeNumber(0, 100_000)) : undefined,
+    host: typeof host === "string" ? host : undefined,
+  };
 }
 
 export const look: Command[] = [
   {
     name: "status",
     group: "Look",
-    summary: "Show the slots, and what is live and staged",
-    example: "slots status",
-    async run(_call, invocation) {
-      const json = await (await import("../../workflows/status.ts")).status(await invocation.context());
-      const role = (name: string): string => (name === json.live ? "live" : name === json.stage ? "stage" : "");
-      const rows = json.slots.map(({ name, state, revision }) => [name, role(name), state, revision]);
-      return { json, text: table([["SLOT", "ROLE", "STATE", "REVISION"], ...rows]), essential: true };
+    summary: "Show the slots, whether the site is well, and whether it is safe to swap",
+    example: "slots production status --follow",
+    flags: ["follow", "check"],
+    checkFlags({ follow, check }) {
+      if (follow && check) throw new UsageError("status takes --follow or --check, not both");
+    },
+    async run({ flags }, invocation) {
+      const ctx = await invocation.context();
+      if (flags.follow) {
+        await (await import("../watching.ts")).followStatus(ctx, flags.json === true);
+        return {};
+      }
+      const json = await (await import("../../workflows/status.ts")).status(ctx);
+      const text = (await import("../views/status.ts")).statusLines(json, styleOf(process.stdout)).join("\n");
+      const code = flags.check && !json.well ? 1 : 0;
+      // Under cron, `--check --quiet` speaks only when something is wrong.
+      return { json, text, code, essential: !(flags.check && flags.quiet) || code !== 0 };
     },
   },
   {
@@ -37,21 +56,57 @@ export const look: Command[] = [
     async run({ flags }, invocation) {
       const { history } = await import("../../workflows/history.ts");
       const json = await history(await invocation.context(), { limit: countFlag(flags, "limit") });
-      const rows = json.history.map(({ at, by, command, slot, revision, outcome, ms, message }) => [
-        at.replace(/\.\d+/, ""),
-        by,
-        command,
-        slot ?? "",
-        revision ?? "",
-        outcome,
-        duration(ms),
-        message?.split("\n")[0] ?? "",
-      ]);
-      return {
-        json,
-        text: table([["WHEN", "WHO", "COMMAND", "SLOT", "REVISION", "OUTCOME", "TOOK", ""], ...rows]),
-        essential: true,
-      };
+      const { historyLines } = await import("../views/history.ts");
+      return { json, text: historyLines(json.history, styleOf(process.stdout)).join("\n"), essential: true };
+    },
+  },
+  {
+    name: "logs",
+    group: "Look",
+    summary: "Show a build's logs and nginx's, by default the live one's",
+    example: "slots logs:b --log app --lines 200 --follow",
+    params: [ANY_SLOT],
+    flags: ["log", "lines", "follow", "host"],
+    checkFlags: logRequest,
+    async run({ args, flags }, invocation) {
+      const ctx = await invocation.context();
+      const request = { ...logRequest(flags), slot: args.slot };
+      const { logLines } = await import("../views/logs.ts");
+      const hosts = request.host ? [request.host] : ctx.fleet.sites.map(({ name }) => name);
+      const labelled = request.kinds?.length !== 1 || request.kinds[0] === "background";
+      const view = (lines: LogLine[]): string[] => logLines(lines, hosts, labelled, styleOf(process.stdout));
+      if (flags.follow) {
+        const render = (lines: LogLine[]): string =>
+          (flags.json ? lines.map(jsonLine) : view(lines).map((line) => `${line}\n`)).join("");
+        await (await import("../watching.ts")).printLogs(ctx, request, render);
+        return {};
+      }
+      const json = await (await import("../../workflows/logs.ts")).logs(ctx, request);
+      if (json.lines.length === 0) ctx.report.note("These logs are empty.");
+      return { json, text: json.lines.length > 0 ? view(json.lines).join("\n") : undefined, essential: true };
+    },
+  },
+  {
+    name: "doctor",
+    group: "Look",
+    summary: "Check the configuration and the hosts, and say how to mend what is wrong",
+    example: "slots production doctor",
+    async run(_call, invocation) {
+      const { doctor, diagnosisOf, findingOf } = await import("../../workflows/doctor.ts");
+      const json = await invocation.context().then(doctor, (error) => diagnosisOf([findingOf(error, "config")]));
+      const text = (await import("../views/doctor.ts")).doctorLines(json, styleOf(process.stdout)).join("\n");
+      return { json, text, code: json.healthy ? 0 : 1, essential: true };
+    },
+  },
+  {
+    name: "completion",
+    group: "Set up",
+    summary: "Print the script that completes commands, targets and slots in bash, zsh or fish",
+    example: "source <(slots completion:bash)",
+    params: [{ name: "shell", required: true, choices: SHELLS, check: checkShell }],
+    async run({ args: { shell = "" } }) {
+      const script = packageText("conf", "completion", `slots.${shell}`).trimEnd();
+      return { json: { shell, script }, text: script, essential: true };
     },
   },
 ];

@@ -1,5 +1,5 @@
+import { table } from "../../report/table.ts";
 import type { Command } from "../command.ts";
-import { table } from "./look.ts";
 
 export const provision: Command[] = [
   {

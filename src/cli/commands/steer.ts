@@ -28,7 +28,7 @@ export const steer: Command[] = [
     group: "Steer",
     summary: "Turn the maintenance page on or off; the stage stays reachable",
     example: "slots maintenance:on",
-    params: [{ name: "state", required: true, check: yesOrNo }],
+    params: [{ name: "state", required: true, choices: ["on", "off"], check: yesOrNo }],
     async run({ args: { state = "" } }, invocation) {
       const { maintenance } = await import("../../workflows/steer.ts");
       const json = await maintenance(await invocation.context(), { on: yesOrNo(state) });

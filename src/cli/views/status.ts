@@ -10,7 +10,8 @@ import type { SlotStatus, Status } from "../../workflows/status.ts";
 const ROLE_TONES: Record<string, Tone> = { live: "green", stage: "cyan", canary: "yellow" };
 
 function stateOf({ state, condition, bad }: SlotStatus): string {
-  const real = condition === "down" || condition === "failing" ? condition : [state, condition].filter(Boolean).join(", ");
+  const real =
+    condition === "down" || condition === "failing" ? condition : [state, condition].filter(Boolean).join(", ");
   return bad ? `${real}, bad` : real;
 }
 

@@ -1,5 +1,4 @@
 import type { Build } from "../../model/build.ts";
-import { ConnectionError, type FailedError, TimeoutError } from "../../model/errors.ts";
 import type { Ledger } from "../../model/ledger.ts";
 import { probe, proxyTarget } from "../../proxy/confirm.ts";
 import { readTraffic, type TrafficPage } from "../../proxy/traffic.ts";
@@ -60,15 +59,10 @@ const PATIENCE = 3000;
 
 /** Looks at every member, after `fleet.read()`. All calls to a host leave together, so it is one round trip. */
 export async function observe(ctx: Context, looks: Looks): Promise<Observation[]> {
-  const { fleet } = ctx;
-  const seen = await fleet.each(fleet.members, (site) =>
-    observeSite(ctx, site, looks).catch((error) => {
-      if (!(error instanceof ConnectionError || error instanceof TimeoutError || site.host.lost)) throw error;
-      fleet.unreachable.set(site.name, error as FailedError);
-      return [];
-    }),
-  );
-  return seen.flat();
+  const { members } = ctx.fleet;
+  const seen = new Map<Site, Observation>();
+  await ctx.fleet.visit(members, async (site) => seen.set(site, await observeSite(ctx, site, looks)));
+  return members.flatMap((site) => seen.get(site) ?? []);
 }
 
 async function observeSite(ctx: Context, site: Site, looks: Looks): Promise<Observation> {

@@ -1,7 +1,7 @@
+import type { Problem } from "../../model/problem.ts";
 import { buildIn } from "../../model/rules.ts";
 import type { Context } from "../context.ts";
 import type { Observation } from "./observe.ts";
-import type { Problem } from "../../model/problem.ts";
 
 /** Whether `swap-live` would make the staged build live at once. */
 export interface Swap {

@@ -1,0 +1,18 @@
+import { count } from "../../model/figures.ts";
+import { problemLines } from "../../report/problems.ts";
+import type { Style } from "../../report/style.ts";
+import { wrap } from "../../report/text.ts";
+import type { Diagnosis } from "../../workflows/doctor.ts";
+
+export function doctorLines({ findings, notes, versions }: Diagnosis, style: Style): string[] {
+  const { paint, columns } = style;
+  const parts = [...new Set(versions.map(({ name, version }) => `${name} ${version}`))].join(", ");
+  const problems = problemLines([...findings, ...notes], style);
+  return [
+    ...(parts ? wrap(parts, columns, "").map((line) => paint("dim", line)) : []),
+    ...(problems.length > 0 ? [...(parts ? [""] : []), ...problems, ""] : []),
+    findings.length > 0
+      ? paint("red", `Found ${count(findings.length, "problem")}.`)
+      : paint("green", "Found nothing wrong."),
+  ];
+}

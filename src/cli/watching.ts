@@ -1,0 +1,58 @@
+import { once } from "node:events";
+import { setTimeout as delay } from "node:timers/promises";
+import { SlotsError } from "../model/errors.ts";
+import { describeError } from "../report/plain.ts";
+import { Region } from "../report/region.ts";
+import { styleOf } from "../report/style.ts";
+import { jsonLine } from "../report/text.ts";
+import type { Context } from "../workflows/context.ts";
+import { followLogs, type LogLine, type LogRequest } from "../workflows/logs.ts";
+import { status } from "../workflows/status.ts";
+import { statusLines } from "./views/status.ts";
+
+const REFRESH = 1000;
+
+/** The same context, which also ends when the reader of stdout has left, as `head` does. */
+function whileRead(ctx: Context): Context & { signal: AbortSignal } {
+  const left = new AbortController();
+  process.stdout.once("error", () => left.abort());
+  return { ...ctx, signal: AbortSignal.any([left.signal, ...(ctx.signal ? [ctx.signal] : [])]) };
+}
+
+/** Waits for a slow reader, so that output does not pile up in memory. */
+async function print(text: string, signal: AbortSignal): Promise<void> {
+  if (text && !process.stdout.write(text)) await once(process.stdout, "drain", { signal }).catch(() => {});
+}
+
+/** Shows the status until Ctrl-C: in place on a terminal, and elsewhere one after another. */
+export async function followStatus(outer: Context, json: boolean): Promise<void> {
+  const ctx = whileRead(outer);
+  const { signal } = ctx;
+  const region = new Region(process.stdout, (text) => process.stdout.write(text));
+  while (!signal.aborted) {
+    // Hosts that are away may come back.
+    const seen = await status(ctx).catch((error) => (error instanceof SlotsError ? error : Promise.reject(error)));
+    if (signal.aborted) return;
+    const style = styleOf(process.stdout);
+    const failed = seen instanceof SlotsError;
+    const lines = failed ? describeError(seen, false).split("\n") : statusLines(seen, style);
+    const time = `${new Date().toISOString().slice(0, 19).replace("T", " ")} UTC`;
+    if (json)
+      await print(
+        jsonLine(failed ? { error: { code: seen.exitCode, message: seen.message, host: seen.host } } : seen),
+        signal,
+      );
+    else if (style.interactive) region.draw([...lines, "", style.paint("dim", `As of ${time}. Ctrl-C ends.`)]);
+    else await print(`${[time, ...lines].join("\n")}\n\n`, signal);
+    await delay(REFRESH, undefined, { signal }).catch(() => {});
+  }
+}
+
+export async function printLogs(
+  outer: Context,
+  request: LogRequest,
+  render: (lines: LogLine[]) => string,
+): Promise<void> {
+  const ctx = whileRead(outer);
+  for await (const lines of followLogs(ctx, request)) await print(render(lines), ctx.signal);
+}

@@ -1,0 +1,95 @@
+import { CancelledError, ConnectionError, SlotsError } from "../model/errors.ts";
+import { newestLedger } from "../model/ledger.ts";
+import { type Problem, problem, worstFirst } from "../model/problem.ts";
+import type { Site } from "../state/site.ts";
+import type { Context } from "./context.ts";
+import { examineHost } from "./doctor/host.ts";
+import { fileProblems, ownVersions } from "./doctor/operator.ts";
+import { portProblems } from "./doctor/ports.ts";
+import { versionIn, versionProblems } from "./doctor/versions.ts";
+import { observe } from "./look/observe.ts";
+import { problemsOf, slots } from "./look/problems.ts";
+import { checkTools } from "./steps/preflight.ts";
+
+export interface Diagnosis {
+  /** There is no finding. */
+  healthy: boolean;
+  findings: Problem[];
+  /** What is worth knowing, but is no fault. */
+  notes: Problem[];
+  /** By part. A `host` of null is the operator's machine. */
+  versions: { host: string | null; name: string; version: string }[];
+}
+
+/** Checks all that a release depends on. It takes no lock, resolves no secret and changes nothing. */
+export async function doctor(ctx: Context): Promise<Diagnosis> {
+  const { config, fleet } = ctx;
+  const found = fileProblems(config);
+  const said = new Map<string | null, Map<string, string>>([[null, await ownVersions(config)]]);
+  /** One host's failure is a finding, and does not keep the others from being examined. */
+  const attempt = (site: Site, code: string, look: () => Promise<unknown>): Promise<boolean> =>
+    look().then(
+      () => true,
+      (error) => {
+        if (error instanceof ConnectionError || site.host.lost) throw error;
+        found.push({ ...findingOf(error, code), host: site.name });
+        return false;
+      },
+    );
+
+  fleet.unreachable.clear();
+  const unread = new Set<Site>();
+  await fleet.visit(fleet.sites, async (site) => {
+    if (!(await attempt(site, "root", () => site.read()))) unread.add(site);
+  });
+  for (const { name } of unread) fleet.setAside.add(name);
+  fleet.ledger = newestLedger(fleet.members.map(({ state }) => state.ledger));
+
+  await fleet.visit(fleet.reachable, async (site) => {
+    if (unread.has(site)) return;
+    await attempt(site, "tools", () => checkTools(ctx, [site]));
+    await attempt(site, "host", async () => {
+      const [host, ports] = await Promise.all([examineHost(ctx, site), portProblems(ctx, site)]);
+      said.set(site.name, host.said);
+      found.push(...host.found, ...ports);
+    });
+  });
+  const running = problemsOf(ctx, await observe(ctx, { traffic: false }));
+  // Before the first init, all that can be asked of a host is that it is fit for one.
+  const fresh = fleet.picture.used.size === 0 && fleet.ledger.cutover === undefined;
+  const softened = running.map(
+    (one): Problem => (fresh && one.code === "nothing-live" ? { ...one, level: "note" } : one),
+  );
+  const versions = [...said].flatMap(([host, parts]) => versionProblems(host, parts));
+  const leftovers = running.some(({ code }) => code === "under-way" || code === "unfinished") ? [] : incomplete(ctx);
+  const result = diagnosisOf([...found, ...versions, ...softened, ...leftovers]);
+  for (const [host, parts] of said) {
+    for (const [name, text] of parts) result.versions.push({ host, name, version: versionIn(text) ?? "unknown" });
+  }
+  fleet.setAside.clear();
+  return result;
+}
+
+export function diagnosisOf(problems: Problem[]): Diagnosis {
+  const findings = worstFirst(problems.filter(({ level }) => level !== "note"));
+  const notes = problems.filter(({ level }) => level === "note");
+  return { healthy: findings.length === 0, findings, notes, versions: [] };
+}
+
+/** A failure that slots can explain, as a finding. Any other is thrown on. */
+export function findingOf(error: unknown, code: string): Problem {
+  if (!(error instanceof SlotsError) || error instanceof CancelledError) throw error;
+  const remedy = error.remedy ?? (code === "config" ? "Correct slots.yaml." : "Mend that, and run slots doctor again.");
+  return { ...problem("error", code, error.host ?? null, error.message, remedy), detail: error.detail };
+}
+
+function incomplete(ctx: Context): Problem[] {
+  return ctx.fleet.members.flatMap(({ name: host, state }) =>
+    [...state.slots]
+      .filter(([name, { build }]) => !build && name !== state.live && name !== state.stage)
+      .map(([name]) => {
+        const remedy = `Remove it with: ${slots(ctx, `remove:${name}`)}`;
+        return problem("warning", "incomplete", host, `slot ${name} holds an incomplete build`, remedy);
+      }),
+  );
+}

@@ -1,0 +1,98 @@
+import { quote, sh } from "../../host/quote.ts";
+import { bytes } from "../../model/figures.ts";
+import { packageText } from "../../model/package.ts";
+import { type Problem, problem } from "../../model/problem.ts";
+import { factsOf } from "../../state/root-state.ts";
+import type { Site } from "../../state/site.ts";
+import type { Context } from "../context.ts";
+import { slots } from "../look/problems.ts";
+import { versionIn } from "./versions.ts";
+
+/** With less room than this, the next build may not fit. */
+const LEAST = { bytes: 250_000_000, files: 10_000 };
+
+const PLUGIN_PACKAGES: Record<string, string> = { python3: "uwsgi-plugin-python3", zergpool: "uwsgi-core" };
+
+function questions({ config: { app, proxy } }: Context, site: Site): string[] {
+  const own = ["plugin", "plugins"].flatMap((key) => app.uwsgi[key] ?? []).flatMap((names) => names.split(","));
+  const plugins = app.wsgi
+    ? ["python3", "zergpool", ...own.map((name) => name.trim()).filter((name) => /^\w+$/.test(name))]
+    : [];
+  const certificates = proxy.tls ? [proxy.tls.certificate, proxy.tls.key].filter((path) => path.startsWith("/")) : [];
+  const python = app.wsgi
+    ? "command -v uwsgi >/dev/null && examine_python embedded_python"
+    : "examine_python system_python";
+  const builds = site.has("app") || site.has("builder");
+  return [
+    sh`examine_root ${site.path}`,
+    ...(site.has("proxy") && proxy.reload === undefined ? [sh`examine_nginx ${certificates}`] : []),
+    ...(site.has("app") ? [sh`examine_uwsgi ${plugins}; examine_venvs ${site.path}`] : []),
+    ...(builds && (app.wsgi || (app.command && app.requirements)) ? [python] : []),
+    ...(builds && app.dockerfile ? ["examine_docker"] : []),
+  ];
+}
+
+/** A host's programs, permissions and disk, in one round trip. The root need not exist. */
+export async function examineHost(ctx: Context, site: Site): Promise<{ said: Map<string, string>; found: Problem[] }> {
+  const script = [packageText("conf/host/python.sh"), packageText("conf/host/doctor.sh"), ...questions(ctx, site), ":"];
+  const facts = factsOf((await site.host.call(script.join("\n"))).stdout);
+  const all = (key: string): string[] => facts.filter(([name]) => name === key).map(([, value]) => value);
+  const said = new Map(all("version").map((value) => [value.split(" ")[0] ?? "", value.replace(/^\S+ ?/, "")]));
+  const found: Problem[] = [];
+  const add = (code: string, message: string, remedy: string, level: Problem["level"] = "error"): void =>
+    void found.push(problem(level, code, site.name, message, remedy));
+  const install = (name: string): string => `Run ${slots(ctx, "provision")}, or: apt-get install ${name}`;
+
+  for (const [owner, mode, ...words] of all("unwritable").map((value) => value.split(" "))) {
+    const [folder, { user }] = [words.join(" "), site.login];
+    const what =
+      folder === site.path
+        ? `the root ${folder}`
+        : folder.length < site.path.length
+          ? `${folder}, where the root would be made,`
+          : folder;
+    const remedy =
+      folder.length < site.path.length
+        ? `Choose another root, or make this one with: ${slots(ctx, "provision")}`
+        : `Unless its file system is read-only, mend it with: chown ${quote(user)} ${quote(folder)} && chmod u+rwx ${quote(folder)}`;
+    add("unwritable", `${what} is not writable by ${user} (owner ${owner}, mode ${mode})`, remedy);
+  }
+  for (const file of all("exposed")) {
+    add(
+      "exposed",
+      `${file} holds secrets, and anyone may read it`,
+      `Close it with: chmod 600 ${quote(file)}`,
+      "warning",
+    );
+  }
+  const [block = 0, blocks = 0, files = 0, spare = 0] = (all("disk")[0] ?? "").split(" ").map(Number);
+  const room = `Make room there; old builds go with: ${slots(ctx, "prune")}`;
+  if (block > 0 && block * blocks < LEAST.bytes)
+    add("disk", `the disk of ${site.path} has only ${bytes(block * blocks)} of free space`, room);
+  else if (files > 0 && spare < LEAST.files)
+    add("disk", `the disk of ${site.path} has room for only ${spare} more files`, room);
+
+  for (const name of all("plugin")) {
+    add("plugin", `uWSGI's plugin ${name} is missing`, install(PLUGIN_PACKAGES[name] ?? `uwsgi-plugin-${name}`));
+  }
+  if (!all("plugin").includes("python3"))
+    for (const text of all("python")) add("python", text, install("python3 python3-venv"));
+  for (const python of all("no-pip"))
+    add("python", `${python} has no pip for virtualenvs`, install("python3-venv"), "warning");
+  const python = versionIn(said.get("Python") ?? "")?.replace(/\.\d+$/, "");
+  for (const [slot, made] of all("venv").map((value) => value.split(" "))) {
+    if (!python || made === python || site.buildIn(slot)?.app.kind !== "wsgi" || !ctx.config.app.wsgi) continue;
+    const message = `build ${slot} was made for Python ${made}, but uWSGI now embeds ${python}, so it cannot start again`;
+    add("python", message, `Release a new build with: ${slots(ctx, "deploy")}`);
+  }
+  if (all("module").includes("realip")) {
+    add("nginx", "nginx lacks the realip module", install("nginx"));
+  }
+  for (const file of all("unreadable")) {
+    add("tls", `${file}, named in proxy.tls, cannot be read`, `Put it there, and let ${site.login.user} read it.`);
+  }
+  if (all("no-engine").length > 0) {
+    add("docker", "the Docker Engine does not answer", `Start it, and add ${site.login.user} to the group docker.`);
+  }
+  return { said, found };
+}
