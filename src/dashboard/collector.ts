@@ -1,0 +1,151 @@
+import { newestLedger } from "../model/ledger.ts";
+import type { Picture } from "../model/rules.ts";
+import { type HistoryEntry, mergeHistory } from "../state/history.ts";
+import { type Context, createContext } from "../workflows/context.ts";
+import type { Observation } from "../workflows/look/observe.ts";
+import { problemsOf } from "../workflows/look/problems.ts";
+import { Traffic } from "./traffic.ts";
+import type { Change, HostView, Role, SlotView, Snapshot, Swap } from "./types.ts";
+import { HISTORY_LENGTH, Watcher } from "./watcher.ts";
+
+/** A swap that was seen and one in the history are the same when they are this close, in milliseconds. */
+const SAME_SWAP = 10_000;
+
+/** Watches every host, and adds up what they last said. It takes no lock and changes nothing. */
+export class Collector {
+  readonly traffic: Traffic = new Traffic(Date.now() / 1000);
+  /** Its fleet has no connections of its own: it is given the sites that the watchers have read. */
+  readonly #ctx: Context;
+  readonly #watchers: Watcher[];
+  #running: Promise<void>[] = [];
+  /** The last that any host showed. */
+  #picture: Picture;
+  #maintenance: boolean = false;
+  #seenSwaps: Swap[] = [];
+
+  constructor(ctx: Context, onChange: () => void) {
+    this.#ctx = createContext({ ...ctx.config, hosts: [] });
+    this.#picture = this.#ctx.fleet.picture;
+    this.#watchers = ctx.fleet.sites.map(
+      ({ config: host }) =>
+        new Watcher(ctx, host, {
+          onChange,
+          onRequests: (batches, asked) => this.traffic.add(host.name, batches, asked / 1000),
+        }),
+    );
+  }
+
+  start(): void {
+    this.#running = this.#watchers.map((watcher) => watcher.run());
+  }
+
+  async stop(): Promise<void> {
+    await Promise.all([...this.#watchers.map((watcher) => watcher.stop()), ...this.#running]);
+  }
+
+  snapshot(): Snapshot {
+    const now = Date.now();
+    const { config } = this.#ctx;
+    const seen = this.#gather(now);
+    const { live, stage, canary } = this.#picture;
+    const history = mergeHistory(
+      this.#watchers.flatMap((watcher) => watcher.history),
+      HISTORY_LENGTH,
+    );
+    const warmUps = this.#watchers.flatMap((watcher) => watcher.warmUps);
+    return {
+      project: config.name,
+      target: config.target ?? null,
+      now,
+      live: live ?? null,
+      stage: stage ?? null,
+      canary,
+      maintenance: this.#maintenance,
+      notices: problemsOf(this.#ctx, seen),
+      slots: this.#slots(seen, now / 1000),
+      hosts: this.#watchers.map(hostOf),
+      charts: this.traffic.charts(live === undefined ? [] : [live], now / 1000),
+      swaps: this.#swaps(history),
+      warmUp: warmUps.sort((a, b) => b.at - a.at)[0] ?? null,
+      history: history.map(changeOf).reverse(),
+    };
+  }
+
+  /** Makes one fleet of the hosts that answer. */
+  #gather(now: number): Observation[] {
+    const { fleet } = this.#ctx;
+    fleet.sites = this.#watchers.flatMap(({ site }) => site ?? []);
+    fleet.unreachable.clear();
+    for (const { host, fault } of this.#watchers) if (fault) fleet.unreachable.set(host.name, fault);
+    const { members } = fleet;
+    if (members.length > 0) {
+      fleet.ledger = newestLedger(members.map(({ state }) => state.ledger));
+      const [before, after] = [this.#picture, fleet.picture];
+      if (before.live !== undefined && after.live !== undefined && after.live !== before.live) {
+        this.#seenSwaps = [...this.#seenSwaps.slice(-HISTORY_LENGTH), { at: now, to: after.live }];
+      }
+      this.#picture = after;
+      this.#maintenance = fleet.leader?.state.maintenance ?? false;
+    }
+    return this.#watchers.flatMap(({ site, sightings, change, settled }) => {
+      if (!site || !settled || !members.includes(site)) return [];
+      const presences = new Map(sightings.map(({ pool, presence }) => [pool.slot, presence]));
+      return [{ site, presences, change, front: undefined, traffic: undefined }];
+    });
+  }
+
+  #slots(seen: Observation[], now: number): SlotView[] {
+    const { builds, active, ledger } = this.#picture;
+    const apps = seen.filter(({ site }) => site.has("app"));
+    return [...builds.values()].map(({ name, id, revision, subject, created, by }) => {
+      const minute = this.traffic.recent(name, 60, now);
+      return {
+        name,
+        id,
+        role: roleOf(this.#picture, name),
+        active: active.has(name),
+        warm: apps.length > 0 && apps.every(({ presences }) => presences.get(name)?.warm),
+        bad: ledger.marks[id]?.bad !== undefined,
+        revision,
+        subject: subject ?? "",
+        created: Date.parse(created),
+        by,
+        rate: this.traffic.recent(name, 10, now).requests / 10,
+        requests: minute.requests,
+        errors: minute.errors,
+        p99: minute.percentile(0.99),
+      };
+    });
+  }
+
+  /** The history hears of a swap only when its command ends, which for a deploy is after the watch. */
+  #swaps(history: HistoryEntry[]): Swap[] {
+    const recorded = history.flatMap(({ cutovers }) => cutovers.map(({ at, to }) => ({ at: Date.parse(at), to })));
+    const isRecorded = (swap: Swap): boolean =>
+      recorded.some(({ at, to }) => to === swap.to && Math.abs(at - swap.at) < SAME_SWAP);
+    return [...recorded, ...this.#seenSwaps.filter((swap) => !isRecorded(swap))].sort((a, b) => a.at - b.at);
+  }
+}
+
+function roleOf({ live, stage, canary }: Picture, slot: string): Role | null {
+  if (slot === live) return "live";
+  if (slot !== stage) return null;
+  return canary > 0 ? "canary" : "staged";
+}
+
+function hostOf({ host, state, heard, site, sightings }: Watcher): HostView {
+  return {
+    name: host.name,
+    roles: host.roles,
+    state,
+    heard,
+    live: site?.state.live ?? null,
+    stage: site?.state.stage ?? null,
+    pools: state === "up" ? sightings.map(({ pool }) => pool) : [],
+  };
+}
+
+function changeOf({ at, by, command, outcome, ms, slot, revision, message }: HistoryEntry): Change {
+  const first = message?.split("\n")[0] ?? null;
+  return { at: Date.parse(at), by, command, outcome, ms, slot: slot ?? null, revision: revision ?? null, message: first };
+}

@@ -1,0 +1,119 @@
+import { exchangeOver } from "../host/exchange.ts";
+import { sh } from "../host/quote.ts";
+import type { Build } from "../model/build.ts";
+import { inspect, type Vitals } from "../runtime/runtime.ts";
+import { vitalsOf } from "../runtime/wsgi.ts";
+import { factsOf } from "../state/root-state.ts";
+import type { Site } from "../state/site.ts";
+import { isWarm } from "../warmup/verdict.ts";
+import type { Context } from "../workflows/context.ts";
+import type { Presence } from "../workflows/look/observe.ts";
+import { checksFor } from "../workflows/steps/ready.ts";
+import type { Pool, WorkerView } from "./types.ts";
+
+/** An active build on one host: what the page shows of it, and what problems are judged by. */
+export interface Sighting {
+  pool: Pool;
+  presence: Presence;
+}
+
+const STATS_TIMEOUT = 1000;
+/** Milliseconds for which a command that holds its port is trusted to go on holding it. */
+const TRUST = 30_000;
+
+/** Looks at the processes of one host's builds, without starting a process there where that can be avoided. */
+export class PoolReader {
+  readonly #ctx: Context;
+  readonly #site: Site;
+  readonly #commands: Map<string, { vitals: Vitals; at: number }> = new Map();
+
+  constructor(ctx: Context, site: Site) {
+    this.#ctx = ctx;
+    this.#site = site;
+  }
+
+  /** `shell` is the pid of our shell on the host, which works in the root. */
+  read(shell: number): Promise<Sighting[]> {
+    const slots = this.#site.has("app") ? [...this.#site.state.slots.values()] : [];
+    const builds = slots.flatMap(({ active, build }) => (active && build) || []);
+    return Promise.all(
+      builds.map((build) => (build.app.kind === "wsgi" ? this.#wsgi(build, shell) : this.#other(build))),
+    );
+  }
+
+  async #wsgi(build: Build, shell: number): Promise<Sighting> {
+    const site = this.#site;
+    const stamp = site.state.processes.get(`${build.name}.zerg`);
+    // Through the shell's folder the path is short, however deep the root: a socket's path holds only 107 bytes.
+    const path = `/proc/${shell}/cwd/state/run/${build.name}/stats.sock`;
+    const connecting = site.host.connect({ path });
+    const refused = connecting.then(
+      () => false,
+      () => true,
+    );
+    const stats = await exchangeOver(connecting, "", STATS_TIMEOUT);
+    // A transport that cannot reach the socket, or a run that has ended since the root was read, takes the long way.
+    const vitals =
+      !stats && stamp?.alive && (await refused) ? await this.#inspect(build) : vitalsOf(stamp, stats?.toString() ?? "");
+    const memory = await this.#memory(sh`slots_memory ${(vitals.workers ?? []).map(({ pid }) => pid)}`);
+    const workers = (vitals.workers ?? []).map(
+      ({ id, pid, ready, busy, requests, averageTime, respawns }): WorkerView => ({
+        id,
+        pid,
+        // uWSGI lists a worker until its master has noticed that it died.
+        state: !memory.has(pid) ? "dead" : !ready ? "starting" : busy ? "busy" : "idle",
+        requests,
+        memory: memory.get(pid) ?? null,
+        averageTime,
+        respawns,
+      }),
+    );
+    return this.#sighting(build, vitals, workers);
+  }
+
+  async #other(build: Build): Promise<Sighting> {
+    const stamp = this.#site.state.processes.get(`${build.name}.zerg.command`);
+    // A container's processes are the Docker Engine's children.
+    const visible = build.app.kind === "command" && stamp?.alive;
+    const memory = visible ? await this.#memory(sh`slots_family ${stamp.pid}`) : new Map<number, number>();
+    let known = this.#commands.get(build.name);
+    const same = stamp?.alive && known?.vitals.run === `${stamp.pid}.${stamp.born}` && (!visible || memory.size > 0);
+    if (!same || !known?.vitals.ready || Date.now() - known.at > TRUST) {
+      known = { vitals: await this.#inspect(build), at: Date.now() };
+      this.#commands.set(build.name, known);
+    }
+    const unknown = { state: "running", requests: null, averageTime: null, respawns: 0 } as const;
+    const processes = [...memory].map(([pid, bytes], index) => ({ id: index + 1, pid, memory: bytes, ...unknown }));
+    return this.#sighting(build, known.vitals, processes);
+  }
+
+  #inspect(build: Build): Promise<Vitals> {
+    return inspect({ config: this.#ctx.config, site: this.#site, build });
+  }
+
+  async #memory(script: string): Promise<Map<number, number>> {
+    const { stdout } = await this.#site.host.callInShell(script);
+    return new Map(factsOf(stdout).map(([, value]) => value.split(" ").map(Number) as [number, number]));
+  }
+
+  #sighting(build: Build, vitals: Vitals, workers: WorkerView[]): Sighting {
+    const running = vitals.run !== undefined;
+    const serving = workers.filter(({ state }) => state !== "dead" && state !== "starting");
+    const ready = vitals.ready && serving.length === workers.length;
+    const mark = this.#site.slotOf(build)?.warm;
+    return {
+      pool: { slot: build.name, kind: build.app.kind, running, workers },
+      presence: {
+        host: this.#site.name,
+        running,
+        ready,
+        warm: ready && isWarm(mark, vitals, checksFor(this.#ctx, build).warmup),
+        health: null,
+        processes: serving.length,
+        workers: vitals.workers ?? null,
+        memory: null,
+        restarts: Math.max(0, vitals.starts - 1) + vitals.respawns,
+      },
+    };
+  }
+}

@@ -1,0 +1,156 @@
+import { setTimeout as delay } from "node:timers/promises";
+import type { HostConfig } from "../config/types.ts";
+import { ignore } from "../host/timing.ts";
+import { FailedError, messageOf, SlotsError, TimeoutError } from "../model/errors.ts";
+import { duration } from "../model/figures.ts";
+import { packageText } from "../model/package.ts";
+import { type HistoryEntry, readHistory } from "../state/history.ts";
+import { factsOf, parseJson } from "../state/root-state.ts";
+import type { Site } from "../state/site.ts";
+import type { WarmReport } from "../warmup/warm.ts";
+import { type Context, createContext } from "../workflows/context.ts";
+import { type Observation, readChange } from "../workflows/look/observe.ts";
+import { PoolReader, type Sighting } from "./pools.ts";
+import { type Batch, RequestLog } from "./requests.ts";
+import type { HostView, WarmUp } from "./types.ts";
+
+/** Milliseconds between looks: for a change, at workers and requests, and at the whole root whatever the pulse says. */
+const EVERY = { pulse: 500, figures: 2000, root: 10_000 };
+/** A host is called silent after the first, and its connection is given up after the second. */
+const OVERDUE = 5000;
+const GIVE_UP = 15_000;
+/** Each failed login may count towards a ban, so the pauses between them grow. */
+const RETRY = { first: 1000, most: 15_000 };
+export const HISTORY_LENGTH = 50;
+
+export interface Listener {
+  /** The links, the builds or the host's reachability have changed. */
+  onChange(): void;
+  onRequests(batches: Batch[], asked: number): void;
+}
+
+/** Keeps looking at one host, over a connection of its own, so that no other host can hold it up. */
+export class Watcher {
+  readonly host: HostConfig;
+  /** What was last seen. It is kept when the host is lost. */
+  site: Site | undefined;
+  sightings: Sighting[] = [];
+  change: Observation["change"];
+  history: HistoryEntry[] = [];
+  warmUps: WarmUp[] = [];
+  heard: number | null = null;
+  readonly #ctx: Context;
+  readonly #listener: Listener;
+  readonly #log: RequestLog = new RequestLog();
+  readonly #stopping: AbortController = new AbortController();
+  #failure: FailedError | undefined;
+  #pools: PoolReader | undefined;
+  #pulse: string = "";
+  #due = { figures: 0, root: 0 };
+
+  constructor({ config, options }: Context, host: HostConfig, listener: Listener) {
+    this.host = host;
+    this.#ctx = createContext({ ...config, hosts: [host] }, { prompt: options.prompt, onEvent: options.onEvent });
+    this.#listener = listener;
+  }
+
+  get state(): HostView["state"] {
+    if (this.#failure) return "unreachable";
+    if (this.heard === null) return "connecting";
+    return Date.now() - this.heard > OVERDUE ? "silent" : "up";
+  }
+
+  /** Why its figures cannot be trusted, if they cannot. */
+  get fault(): FailedError | undefined {
+    if (this.state !== "silent") return this.#failure;
+    const remedy = "It may be overloaded, or the network to it may be down.";
+    return new TimeoutError(`has not answered for ${duration(Date.now() - (this.heard ?? 0))}`, { remedy });
+  }
+
+  /** Returns when it has been stopped. */
+  async run(): Promise<void> {
+    const { signal } = this.#stopping;
+    for (let retry = RETRY.first; !signal.aborted; ) {
+      let pause = EVERY.pulse;
+      try {
+        await this.#look();
+        retry = RETRY.first;
+      } catch (error) {
+        const remedy = error instanceof SlotsError ? error.remedy : undefined;
+        this.#failure = new FailedError(messageOf(error), { remedy });
+        this.#listener.onChange();
+        [pause, retry] = [retry, Math.min(retry * 2, RETRY.most)];
+      }
+      await delay(pause, undefined, { signal }).catch(ignore);
+    }
+    await this.#ctx.close();
+  }
+
+  stop(): Promise<void> {
+    this.#stopping.abort();
+    return this.#ctx.close();
+  }
+
+  async #look(): Promise<void> {
+    const site = this.site && !this.#failure ? this.site : await this.#readRoot();
+    // The pulse is taken first, so that a change during the read shows as another.
+    const { stdout: pulse } = await site.host.callInShell("slots_pulse", { timeout: GIVE_UP });
+    const changed = pulse !== this.#pulse || this.#failure !== undefined;
+    if (changed || performance.now() >= this.#due.root) await this.#readRoot();
+    this.heard = Date.now();
+    this.#failure = undefined;
+    if (changed) this.#listener.onChange();
+    // Until there is a root, the shell works in the login's home.
+    if (site.state.format === undefined) {
+      this.#due.root = Math.min(this.#due.root, performance.now() + EVERY.figures);
+      this.sightings = [];
+    } else if (changed || performance.now() >= this.#due.figures) {
+      this.#due.figures = performance.now() + EVERY.figures - EVERY.pulse / 2;
+      await this.#readFigures(site, Number(new Map(factsOf(pulse)).get("shell")));
+      if (changed) await this.#readRecords(site);
+    }
+    this.#pulse = pulse;
+    if (changed) this.#listener.onChange();
+  }
+
+  async #readRoot(): Promise<Site> {
+    const { fleet } = this.#ctx;
+    await fleet.read();
+    const [site] = fleet.reachable;
+    if (!site) throw fleet.unreachable.get(this.host.name) ?? new FailedError("the connection was lost");
+    if (site !== this.site) {
+      site.host.define(packageText("conf/host/watch.sh"));
+      this.#pools = new PoolReader(this.#ctx, site);
+      this.site = site;
+    }
+    this.change = site.state.ledger.intents.length > 0 ? await readChange(site) : undefined;
+    this.#due.root = performance.now() + EVERY.root;
+    return site;
+  }
+
+  async #readFigures(site: Site, shell: number): Promise<void> {
+    const asked = Date.now();
+    if (site.has("proxy")) this.#listener.onRequests(await this.#log.read(site), asked);
+    this.sightings = (await this.#pools?.read(shell)) ?? [];
+    // What is unwell may have stopped or started again, which only the stamps can tell.
+    if (this.sightings.some(({ presence }) => !presence.ready)) this.#due.root = 0;
+  }
+
+  async #readRecords(site: Site): Promise<void> {
+    const [history, { stdout }] = await Promise.all([
+      readHistory(this.#ctx.fleet, HISTORY_LENGTH),
+      site.call(
+        `for file in state/warm/*; do
+          if [ -f "$file" ] && { read -r _ && IFS= read -r line; } <"$file"; then printf '%s %s\\n' "\${file##*/}" "$line"; fi
+        done`,
+      ),
+    ]);
+    this.history = history;
+    this.warmUps = factsOf(stdout).flatMap(([slot, text]) => {
+      const report = parseJson<WarmReport & { at: string }>(text);
+      if (!report?.curve || !site.buildIn(slot)) return [];
+      const { requests, workers, ms, first, settled, curve } = report;
+      return [{ slot, host: site.name, at: Date.parse(report.at), requests, workers, ms, first, settled, curve }];
+    });
+  }
+}

@@ -1,0 +1,59 @@
+import type { Config } from "../config/types.ts";
+import { sh } from "../host/quote.ts";
+import { packageText } from "../model/package.ts";
+import { RESCAN } from "../runtime/services.ts";
+import { put, type Site } from "../state/site.ts";
+
+/** For the dashboard and the workers' view alike: nothing comes from another site, and no other site may use them. */
+export const PAGE_HEADERS: Readonly<Record<string, string>> = {
+  "Content-Security-Policy":
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
+    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+  "Cross-Origin-Resource-Policy": "same-origin",
+  "X-Content-Type-Options": "nosniff",
+  "Referrer-Policy": "no-referrer",
+  "Cache-Control": "no-store",
+};
+
+const PAGES = "state/proxy/view";
+const VASSAL = "state/vassals/workers-view.ini";
+const SOCKETS = "state/run/_view";
+
+/** A file that scripts/build.mjs made from src/dashboard/page. */
+export function pageFile(name: string): string {
+  return packageText("dist/page", name);
+}
+
+/**
+ * The files of the view at /uwsgi/, by their path in the root; none while it is off. nginx serves the page. It cannot
+ * read a stats socket, which speaks no HTTP, so where there are workers a small vassal reads them for it.
+ */
+export function viewFiles(config: Config, site: Site): Record<string, string> {
+  if (!config.proxy.workers_view) return {};
+  const pages = ["workers.html", "workers.js", "style.css", "icon.svg"].map((name) => [
+    `${PAGES}/${name}`,
+    pageFile(name),
+  ]);
+  if (!site.has("app") || config.app.kind !== "wsgi") return Object.fromEntries(pages);
+  // It runs as nginx's workers do, who must reach its socket.
+  const user = site.login.uid === 0 && config.app.user ? `uid = ${config.app.user}\n` : "";
+  return {
+    ...Object.fromEntries(pages),
+    "state/bin/workers_view.py": packageText("conf/host/workers_view.py"),
+    [VASSAL]: packageText("conf/workers-view.ini") + user,
+  };
+}
+
+/** Puts the view in place, or takes it away. */
+export async function installView(config: Config, site: Site): Promise<void> {
+  const files = viewFiles(config, site);
+  const owner = site.login.uid === 0 ? sh`chown ${config.app.user ?? "root"} ${SOCKETS}\n` : "";
+  await site.write(
+    (VASSAL in files ? sh`mkdir -p -m 700 ${SOCKETS}\n` + owner : sh`rm -f ${VASSAL}\n`) +
+      (config.proxy.workers_view ? sh`mkdir -p ${PAGES}\n` : sh`rm -rf ${PAGES}\n`) +
+      Object.entries(files)
+        .map(([path, text]) => put(path, text))
+        .join("") +
+      RESCAN,
+  );
+}
