@@ -33,6 +33,19 @@ await build({
   chunkNames: "lib/[name]-[hash]",
 });
 
+// The dashboard, and the workers' view that nginx serves.
+await build({
+  entryPoints: ["dashboard.ts", "workers.ts", "style.css", "*.html", "*.svg"].map(
+    (name) => `src/dashboard/page/${name}`,
+  ),
+  outdir: "dist/page",
+  bundle: true,
+  minify: true,
+  target: "es2022",
+  loader: { ".html": "copy", ".svg": "copy" },
+  logLevel: "warning",
+});
+
 if (process.argv.includes("--types")) {
   execFileSync(process.execPath, ["node_modules/typescript/bin/tsc", "--declaration", "--emitDeclarationOnly"], {
     stdio: "inherit",

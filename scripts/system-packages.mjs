@@ -23,6 +23,8 @@ const test = [
   "tmux",
   "socat",
   "netcat-openbsd",
+  "chromium",
+  "python3-prometheus-client",
 ];
 
 const rig = [...test, "docker.io", "docker-compose", "iptables", "mmdebstrap"];

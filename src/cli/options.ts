@@ -32,6 +32,7 @@ export const SPECIFIC: Option[] = [
   new Option("--no-swap", "stop when the build is staged"),
   new Option("--limit <count>", "show this many entries"),
   new Option("--yes", "go on without asking"),
+  new Option("--port <number>", "listen on this port; 0 for a free one"),
   new Option("--host <name>", "on this host"),
   new Option("--follow", "keep showing it as it changes, until Ctrl-C"),
   new Option("--check", "exit 1 unless a request through nginx proves the live site well"),

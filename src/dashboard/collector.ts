@@ -8,9 +8,6 @@ import { Traffic } from "./traffic.ts";
 import type { Change, HostView, Role, SlotView, Snapshot, Swap } from "./types.ts";
 import { HISTORY_LENGTH, Watcher } from "./watcher.ts";
 
-/** A swap that was seen and one in the history are the same when they are this close, in milliseconds. */
-const SAME_SWAP = 10_000;
-
 /** Watches every host, and adds up what they last said. It takes no lock and changes nothing. */
 export class Collector {
   readonly traffic: Traffic = new Traffic(Date.now() / 1000);
@@ -21,7 +18,6 @@ export class Collector {
   /** The last that any host showed. */
   #picture: Picture;
   #maintenance: boolean = false;
-  #seenSwaps: Swap[] = [];
 
   constructor(ctx: Context, onChange: () => void) {
     this.#ctx = createContext({ ...ctx.config, hosts: [] });
@@ -46,7 +42,7 @@ export class Collector {
   snapshot(): Snapshot {
     const now = Date.now();
     const { config } = this.#ctx;
-    const seen = this.#gather(now);
+    const seen = this.#gather();
     const { live, stage, canary } = this.#picture;
     const history = mergeHistory(
       this.#watchers.flatMap((watcher) => watcher.history),
@@ -72,7 +68,7 @@ export class Collector {
   }
 
   /** Makes one fleet of the hosts that answer. */
-  #gather(now: number): Observation[] {
+  #gather(): Observation[] {
     const { fleet } = this.#ctx;
     fleet.sites = this.#watchers.flatMap(({ site }) => site ?? []);
     fleet.unreachable.clear();
@@ -80,11 +76,7 @@ export class Collector {
     const { members } = fleet;
     if (members.length > 0) {
       fleet.ledger = newestLedger(members.map(({ state }) => state.ledger));
-      const [before, after] = [this.#picture, fleet.picture];
-      if (before.live !== undefined && after.live !== undefined && after.live !== before.live) {
-        this.#seenSwaps = [...this.#seenSwaps.slice(-HISTORY_LENGTH), { at: now, to: after.live }];
-      }
-      this.#picture = after;
+      this.#picture = fleet.picture;
       this.#maintenance = fleet.leader?.state.maintenance ?? false;
     }
     return this.#watchers.flatMap(({ site, sightings, change, settled }) => {
@@ -121,9 +113,10 @@ export class Collector {
   /** The history hears of a swap only when its command ends, which for a deploy is after the watch. */
   #swaps(history: HistoryEntry[]): Swap[] {
     const recorded = history.flatMap(({ cutovers }) => cutovers.map(({ at, to }) => ({ at: Date.parse(at), to })));
-    const isRecorded = (swap: Swap): boolean =>
-      recorded.some(({ at, to }) => to === swap.to && Math.abs(at - swap.at) < SAME_SWAP);
-    return [...recorded, ...this.#seenSwaps.filter((swap) => !isRecorded(swap))].sort((a, b) => a.at - b.at);
+    const { builds, ledger } = this.#picture;
+    const to = [...builds.values()].find(({ id }) => id === ledger.cutover?.id)?.name;
+    const at = Date.parse(ledger.cutover?.at ?? "");
+    return to === undefined || recorded.some((swap) => swap.at >= at) ? recorded : [...recorded, { at, to }];
   }
 }
 
@@ -147,5 +140,14 @@ function hostOf({ host, state, heard, site, sightings }: Watcher): HostView {
 
 function changeOf({ at, by, command, outcome, ms, slot, revision, message }: HistoryEntry): Change {
   const first = message?.split("\n")[0] ?? null;
-  return { at: Date.parse(at), by, command, outcome, ms, slot: slot ?? null, revision: revision ?? null, message: first };
+  return {
+    at: Date.parse(at),
+    by,
+    command,
+    outcome,
+    ms,
+    slot: slot ?? null,
+    revision: revision ?? null,
+    message: first,
+  };
 }

@@ -16,7 +16,9 @@ export function renderMetrics(snapshot: Snapshot, totals: ReadonlyMap<string, Su
     `# HELP slots_${name} ${help}`,
     `# TYPE slots_${name} ${type}`,
     ...samples.flatMap(([labels, value, suffix = ""]) =>
-      value === null ? [] : `slots_${name}${suffix}${labelsOf({ project: snapshot.project, ...labels })} ${Number(value)}`,
+      value === null
+        ? []
+        : `slots_${name}${suffix}${labelsOf({ project: snapshot.project, ...labels })} ${Number(value)}`,
     ),
   ]);
   return `${lines.join("\n")}\n`;
@@ -77,7 +79,9 @@ function trafficFamilies({ slots }: Snapshot, totals: ReadonlyMap<string, Sum>):
 function hostFamilies({ hosts }: Snapshot): Family[] {
   const pools = hosts.flatMap(({ name, pools }) => pools.map((pool) => ({ host: name, ...pool })));
   const each = (value: (worker: WorkerView) => Sample[1]): Sample[] =>
-    pools.flatMap(({ host, slot, workers }) => workers.map((one): Sample => [{ host, slot, worker: one.id }, value(one)]));
+    pools.flatMap(({ host, slot, workers }) =>
+      workers.map((one): Sample => [{ host, slot, worker: one.id }, value(one)]),
+    );
   const up = hosts.map(({ name, state }): Sample => [{ host: name }, state === "up"]);
   const heard = hosts.map(({ name, heard }): Sample => [{ host: name }, seconds(heard)]);
   const running = pools.map(({ host, slot, running }): Sample => [{ host, slot }, running]);
@@ -92,6 +96,11 @@ function hostFamilies({ hosts }: Snapshot): Family[] {
     ["worker_requests_total", "counter", "Requests that the worker's process has served.", each((one) => one.requests)],
     ["worker_respawns_total", "counter", "How often the worker was replaced.", each((one) => one.respawns)],
     ["worker_memory_bytes", "gauge", "The worker's resident memory.", each((one) => one.memory)],
-    ["worker_average_seconds", "gauge", "uWSGI's running average of a request.", each((one) => seconds(one.averageTime))],
+    [
+      "worker_average_seconds",
+      "gauge",
+      "uWSGI's running average of a request.",
+      each((one) => seconds(one.averageTime)),
+    ],
   ];
 }

@@ -60,6 +60,14 @@ export class Watcher {
     return Date.now() - this.heard > OVERDUE ? "silent" : "up";
   }
 
+  /** Whether each active build has been looked at. Until then, nothing can be said of what is wrong. */
+  get settled(): boolean {
+    const slots = this.site?.has("app") ? [...this.site.state.slots] : [];
+    return slots.every(
+      ([name, { active, build }]) => !active || !build || this.sightings.some(({ pool }) => pool.slot === name),
+    );
+  }
+
   /** Why its figures cannot be trusted, if they cannot. */
   get fault(): FailedError | undefined {
     if (this.state !== "silent") return this.#failure;

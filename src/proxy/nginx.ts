@@ -11,6 +11,7 @@ import { put, type Site } from "../state/site.ts";
 import { get } from "../warmup/request.ts";
 import { probe, proxyTarget } from "./confirm.ts";
 import type { ProxyPlan } from "./render.ts";
+import { installView } from "./workers-view.ts";
 
 const ERROR_LOG = "logs/nginx-error.log";
 
@@ -37,6 +38,7 @@ export async function loadNginx(config: Config, site: Site, plan: ProxyPlan): Pr
       error.remedy = `nginx was started with the last configuration that it accepted. ${error.remedy ?? ""}`;
     throw error;
   });
+  await installView(config, site);
   const earlier = running ? await workersOf(site) : [];
   if (running) await site.write("slots_signal HUP nginx");
   else await startService(config, site, "nginx");

@@ -6,6 +6,7 @@ import { slotName, slotPort } from "../model/slot.ts";
 import { hostAndPort } from "../runtime/ports.ts";
 import type { Fleet } from "../state/fleet.ts";
 import type { Site } from "../state/site.ts";
+import { PAGE_HEADERS, viewFiles } from "./workers-view.ts";
 
 export type Side = "live" | "stage";
 export const SIDES: readonly Side[] = ["live", "stage"];
@@ -63,6 +64,7 @@ export function planProxy(config: Config, fleet: Fleet, site: Site, addresses = 
       suffix: proxy.tls.listen.port === 443 ? "" : `:${proxy.tls.listen.port}`,
     },
     allow: proxy.allow,
+    view: proxy.workers_view && { headers: PAGE_HEADERS, files: digest(viewFiles(config, site)) },
     trusted: proxy.trusted,
     max_body: proxy.max_body,
     timeout: proxy.timeout,

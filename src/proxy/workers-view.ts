@@ -34,7 +34,7 @@ export function viewFiles(config: Config, site: Site): Record<string, string> {
     `${PAGES}/${name}`,
     pageFile(name),
   ]);
-  if (!site.has("app") || config.app.kind !== "wsgi") return Object.fromEntries(pages);
+  if (!site.has("app") || config.app.wsgi === undefined) return Object.fromEntries(pages);
   // It runs as nginx's workers do, who must reach its socket.
   const user = site.login.uid === 0 && config.app.user ? `uid = ${config.app.user}\n` : "";
   return {

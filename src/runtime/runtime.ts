@@ -15,6 +15,8 @@ export interface Worker {
   memory: number;
   /** Milliseconds a request. */
   averageTime: number;
+  /** How often its process has ended and been replaced. */
+  respawns: number;
 }
 
 /** How a build's processes are doing on one host. */

@@ -2,7 +2,7 @@ import { renderSkeleton } from "../config/skeleton.ts";
 import { sh } from "../host/quote.ts";
 import type { AppSettings } from "../model/build.ts";
 import { waitFor } from "../model/wait.ts";
-import { parseJson, stampsOf } from "../state/root-state.ts";
+import { parseJson, type Stamp, stampsOf } from "../state/root-state.ts";
 import { hasConnections, holderOf, hostAndPort, requireSlotPort, slotAddress } from "./ports.ts";
 import type { Placement, Runtime, Vitals, Worker } from "./runtime.ts";
 import { serviceFailure } from "./services.ts";
@@ -55,17 +55,7 @@ export const wsgi: Runtime = {
         timeout 5 uwsgi --connect-and-read stats.sock 2>&1 || :
       fi`,
     );
-    const stamp = stampsOf(stdout).get(zerg);
-    const stats = parseJson<{ pid: number; workers?: WorkerStats[] }>(stdout.slice(stdout.indexOf("{")));
-    const running = (stats?.workers ?? []).filter(({ status }) => status !== "cheap");
-    const workers = running.map(workerOf);
-    return {
-      run: stamp?.alive ? `${stamp.pid}.${stamp.born}` : undefined,
-      starts: stamp?.starts ?? 0,
-      ready: workers.length > 0 && workers.every(({ ready }) => ready),
-      workers,
-      respawns: running.reduce((sum, worker) => sum + Math.max(0, worker.respawn_count - 1), 0),
-    };
+    return vitalsOf(stampsOf(stdout).get(zerg), stdout);
   },
 
   async isServing(at: Placement): Promise<boolean> {
@@ -78,6 +68,19 @@ export const wsgi: Runtime = {
   stop: ({ site, build }: Placement, grace: number): Promise<void> => stopVassal(site, build.name, "zerg", grace),
 };
 
+/** `output` ends with what the zerg's stats socket gave, if it gave anything. */
+export function vitalsOf(stamp: Stamp | undefined, output: string): Vitals {
+  const stats = parseJson<{ workers?: WorkerStats[] }>(output.slice(output.indexOf("{")));
+  const workers = (stats?.workers ?? []).filter(({ status }) => status !== "cheap").map(workerOf);
+  return {
+    run: stamp?.alive ? `${stamp.pid}.${stamp.born}` : undefined,
+    starts: stamp?.starts ?? 0,
+    ready: workers.length > 0 && workers.every(({ ready }) => ready),
+    workers,
+    respawns: workers.reduce((sum, { respawns }) => sum + respawns, 0),
+  };
+}
+
 function workerOf(stats: WorkerStats): Worker {
   return {
     id: stats.id,
@@ -87,6 +90,7 @@ function workerOf(stats: WorkerStats): Worker {
     requests: stats.delta_requests,
     memory: stats.rss,
     averageTime: stats.avg_rt / 1000,
+    respawns: Math.max(0, stats.respawn_count - 1),
   };
 }
 

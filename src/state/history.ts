@@ -58,6 +58,11 @@ export async function readHistory(fleet: Fleet, limit: number): Promise<HistoryE
     const { stdout } = await site.call(sh`[ ! -f ${FILE} ] || tail -n ${limit + 1} ${FILE}`);
     return stdout.split("\n").flatMap((line) => parseJson<HistoryEntry>(line) ?? []);
   };
-  const entries = new Map((await fleet.each(sites, read)).flat().map((entry) => [entry.id, entry]));
+  return mergeHistory((await fleet.each(sites, read)).flat(), limit);
+}
+
+/** Each host has a copy of an entry. Gives the latest ones, once each, the oldest first. */
+export function mergeHistory(copies: HistoryEntry[], limit: number): HistoryEntry[] {
+  const entries = new Map(copies.map((entry) => [entry.id, entry]));
   return [...entries.values()].sort((a, b) => (a.id < b.id ? -1 : 1)).slice(-limit);
 }

@@ -1,4 +1,5 @@
 import type { Command } from "../command.ts";
+import { dashboard } from "./dashboard.ts";
 import { exec } from "./exec.ts";
 import { hosts } from "./hosts.ts";
 import { look } from "./look.ts";
@@ -10,8 +11,7 @@ import { steer } from "./steer.ts";
 
 /** Every built-in command, in the order of the help. Each loads its workflow only when it runs. */
 export const COMMANDS: ReadonlyMap<string, Command> = new Map(
-  [...release, ...steer, ...look, ...maintain, ...exec, ...provision, ...secrets, ...hosts].map((command) => [
-    command.name,
-    command,
-  ]),
+  [...release, ...steer, ...look, ...dashboard, ...maintain, ...exec, ...provision, ...secrets, ...hosts].map(
+    (command) => [command.name, command],
+  ),
 );

@@ -48,6 +48,6 @@ export const proxy: Field<ProxyConfig> = section({
   trusted: preset(networks, [], "Whose `X-Forwarded-*` headers are believed."),
   max_body: preset(scalar("size", bytes), "100m", "The largest request body; `0` for no limit."),
   timeout: preset(timeoutField, "60s", "How long nginx waits for the app to send something."),
-  workers_view: preset(flag, "true", "Serves the view of the workers at `/uwsgi/`."),
+  workers_view: preset(flag, "false", "Serves the view of the workers at `/uwsgi/`, to `proxy.allow`."),
   directives: preset(directives, {}, "Your own nginx directives. Plain text goes in the `server` blocks."),
 });

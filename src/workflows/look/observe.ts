@@ -102,7 +102,7 @@ async function readTable(site: Site): Promise<Table> {
 }
 
 /** The lock is only tried, for an instant. The ledger is read again, since the change may have ended meanwhile. */
-async function readChange(site: Site): Promise<Observation["change"]> {
+export async function readChange(site: Site): Promise<Observation["change"]> {
   if (site.locked) return "abandoned";
   const { stdout } = await site.call(
     `if [ ! -r state/lock ] || flock -sn 6 6<state/lock; then slots_line ledger state/ledger.json
