@@ -31,7 +31,7 @@ function labelsOf(labels: Labels): string {
 }
 
 function seconds(ms: number | null): number | null {
-  return ms === null ? null : ms / 1000;
+  return ms === null ? null : Math.round(ms * 1000) / 1e6;
 }
 
 function releaseFamilies({ slots, canary, maintenance, notices, swaps, warmUp }: Snapshot): Family[] {

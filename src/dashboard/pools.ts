@@ -1,5 +1,7 @@
-import { exchangeOver } from "../host/exchange.ts";
+import type { Duplex } from "node:stream";
+import { text } from "node:stream/consumers";
 import { sh } from "../host/quote.ts";
+import { ignore, within } from "../host/timing.ts";
 import type { Build } from "../model/build.ts";
 import { inspect, type Vitals } from "../runtime/runtime.ts";
 import { vitalsOf } from "../runtime/wsgi.ts";
@@ -17,7 +19,7 @@ export interface Sighting {
   presence: Presence;
 }
 
-const STATS_TIMEOUT = 1000;
+const STATS_TIMEOUT = 5000;
 /** Milliseconds for which a command that holds its port is trusted to go on holding it. */
 const TRUST = 30_000;
 
@@ -46,15 +48,9 @@ export class PoolReader {
     const stamp = site.state.processes.get(`${build.name}.zerg`);
     // Through the shell's folder the path is short, however deep the root: a socket's path holds only 107 bytes.
     const path = `/proc/${shell}/cwd/state/run/${build.name}/stats.sock`;
-    const connecting = site.host.connect({ path });
-    const refused = connecting.then(
-      () => false,
-      () => true,
-    );
-    const stats = await exchangeOver(connecting, "", STATS_TIMEOUT);
+    const stats = await readAll(site.host.connect({ path }));
     // A transport that cannot reach the socket, or a run that has ended since the root was read, takes the long way.
-    const vitals =
-      !stats && stamp?.alive && (await refused) ? await this.#inspect(build) : vitalsOf(stamp, stats?.toString() ?? "");
+    const vitals = stats === undefined && stamp?.alive ? await this.#inspect(build) : vitalsOf(stamp, stats ?? "");
     const memory = await this.#memory(sh`slots_memory ${(vitals.workers ?? []).map(({ pid }) => pid)}`);
     const workers = (vitals.workers ?? []).map(
       ({ id, pid, ready, busy, requests, averageTime, respawns }): WorkerView => ({
@@ -115,5 +111,16 @@ export class PoolReader {
         restarts: Math.max(0, vitals.starts - 1) + vitals.respawns,
       },
     };
+  }
+}
+
+/** All that a peer sends. Nothing when it is too slow, and `undefined` when it cannot be reached. */
+async function readAll(connecting: Promise<Duplex>): Promise<string | undefined> {
+  try {
+    return (await within(STATS_TIMEOUT, connecting.then(text))) ?? "";
+  } catch {
+    return undefined;
+  } finally {
+    connecting.then((socket) => socket.destroy(), ignore);
   }
 }

@@ -46,7 +46,8 @@ export class Watcher {
   #failure: FailedError | undefined;
   #pools: PoolReader | undefined;
   #pulse: string = "";
-  #due = { figures: 0, root: 0 };
+  #due = { figures: 0, root: 0, records: true };
+  #reading: Promise<void> | undefined;
 
   constructor({ config, options }: Context, host: HostConfig, listener: Listener) {
     this.host = host;
@@ -84,9 +85,7 @@ export class Watcher {
         await this.#look();
         retry = RETRY.first;
       } catch (error) {
-        const remedy = error instanceof SlotsError ? error.remedy : undefined;
-        this.#failure = new FailedError(messageOf(error), { remedy });
-        this.#listener.onChange();
+        this.#fail(error);
         [pause, retry] = [retry, Math.min(retry * 2, RETRY.most)];
       }
       await delay(pause, undefined, { signal }).catch(ignore);
@@ -107,18 +106,28 @@ export class Watcher {
     if (changed || performance.now() >= this.#due.root) await this.#readRoot();
     this.heard = Date.now();
     this.#failure = undefined;
-    if (changed) this.#listener.onChange();
-    // Until there is a root, the shell works in the login's home.
+    this.#pulse = pulse;
+    if (changed) {
+      this.#due = { ...this.#due, figures: 0, records: true };
+      this.#listener.onChange();
+    }
     if (site.state.format === undefined) {
+      // Until there is a root, the shell works in the login's home, where the pulse sees nothing.
       this.#due.root = Math.min(this.#due.root, performance.now() + EVERY.figures);
       this.sightings = [];
-    } else if (changed || performance.now() >= this.#due.figures) {
-      this.#due.figures = performance.now() + EVERY.figures - EVERY.pulse / 2;
-      await this.#readFigures(site, Number(new Map(factsOf(pulse)).get("shell")));
-      if (changed) await this.#readRecords(site);
+    } else if (performance.now() >= this.#due.figures) {
+      // The next pulse does not wait for this, so a uWSGI that hangs cannot hide a swap.
+      this.#reading ??= this.#readFigures(site, Number(new Map(factsOf(pulse)).get("shell")))
+        .catch((error) => this.#fail(error))
+        .finally(() => {
+          this.#reading = undefined;
+        });
     }
-    this.#pulse = pulse;
-    if (changed) this.#listener.onChange();
+  }
+
+  #fail(error: unknown): void {
+    this.#failure = new FailedError(messageOf(error), error instanceof SlotsError ? { remedy: error.remedy } : {});
+    this.#listener.onChange();
   }
 
   async #readRoot(): Promise<Site> {
@@ -138,10 +147,14 @@ export class Watcher {
 
   async #readFigures(site: Site, shell: number): Promise<void> {
     const asked = Date.now();
+    const { records } = this.#due;
+    this.#due = { ...this.#due, figures: performance.now() + EVERY.figures - EVERY.pulse / 2, records: false };
+    if (records) await this.#readRecords(site);
     if (site.has("proxy")) this.#listener.onRequests(await this.#log.read(site), asked);
     this.sightings = (await this.#pools?.read(shell)) ?? [];
     // What is unwell may have stopped or started again, which only the stamps can tell.
     if (this.sightings.some(({ presence }) => !presence.ready)) this.#due.root = 0;
+    if (records) this.#listener.onChange();
   }
 
   async #readRecords(site: Site): Promise<void> {

@@ -9,7 +9,7 @@ const OUTCOMES: Record<string, Tone> = { done: "good", failed: "error" };
 
 export function noticeItems(notices: Notice[]): HTMLElement[] {
   return notices.map(({ level, host, message, remedy }) => {
-    const text = host === null ? message.charAt(0).toUpperCase() + message.slice(1) : `${host}: ${message}`;
+    const text = host === null ? `${message}.` : `${host}: ${message}.`;
     return h(`li.notice.${level}`, h("strong", LEVELS[level]), h("span", text, " ", h("span.muted", remedy)));
   });
 }

@@ -27,7 +27,7 @@ export interface Labels {
 }
 
 const HEIGHT = 168;
-const FONT = "11px system-ui, sans-serif";
+const FONT = "11px Inter, system-ui, sans-serif";
 const STEPS: Record<string, number> = { ArrowLeft: -1, ArrowRight: 1, PageUp: -10, PageDown: 10, Home: -1e6, End: 1e6 };
 
 function colour(name: string): string {
