@@ -2,7 +2,7 @@ import { afterAll, beforeAll, expect, test } from "vitest";
 import { startDashboard } from "../support/dashboard.ts";
 import { makeProject, until } from "../support/project.ts";
 
-let site, dashboard;
+let [site, dashboard] = [];
 
 beforeAll(async () => {
   const app = { wsgi: null, workers: 1, command: 'exec /usr/bin/python3 -m http.server --bind "$HOST" "$PORT"' };

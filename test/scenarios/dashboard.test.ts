@@ -10,7 +10,7 @@ import { startSshd } from "../support/sshd.ts";
 const SUBJECT = `<img src=x onerror="document.title='x'"> & <b>bold</b>`;
 const PRIVATE = { env: "env-value-7c1f", header: "header-value-93ab" };
 
-let sshd, site, roots, dashboard, browser, page;
+let [sshd, site, roots, dashboard, browser, page] = [];
 const seen = { complaints: [], addresses: [] };
 
 const text = (selector) => page.locator(selector).evaluateAll((all) => all.map((one) => one.textContent).join("\n"));
