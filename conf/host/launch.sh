@@ -9,6 +9,9 @@ set -eu
 cd -P "${0%/*}/../.."
 PATH=$PATH:/usr/local/sbin:/usr/sbin:/sbin
 
+# An app may write its secrets to its log.
+keep_private() { (umask 077 && : >>"$1"); }
+
 # Records this process under a name: pid, start time, boot, and how often that name has been started.
 stamp() {
   file=state/pids/$1 starts=0 earlier=0 boot=unknown
@@ -68,7 +71,7 @@ emperor)
   stamp "$slot.$name"
   if [ -n "$hurried" ]; then sleep 1; fi
   if [ -f "builds/$slot/commands/$name" ]; then exec uwsgi --ini "$2"; fi
-  if [ "$name" = zerg ]; then exec >>"logs/$slot.log" 2>&1; fi
+  if [ "$name" = zerg ]; then keep_private "logs/$slot.log" && exec >>"logs/$slot.log" 2>&1; fi
   exec sh "builds/$slot/run" "$(command -v uwsgi)" --ini "../$name.ini"
   ;;
 daemon)
@@ -76,6 +79,7 @@ daemon)
   if [ -e "state/stopping/$2.$3" ]; then exit 0; fi
   stamp "$2.$3.command"
   if [ "$3" = zerg ]; then log=logs/$2.log; else log=logs/$2.$3.log; fi
+  keep_private "$log"
   exec </dev/null >>"$log" 2>&1
   if [ -d "builds/$2/container" ]; then exec sh "builds/$2/container/control" daemon "$3"; fi
   exec sh "builds/$2/run" sh -c "$(cat "builds/$2/commands/$3")"

@@ -2,22 +2,32 @@ import { posix } from "node:path";
 import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
 import { newId } from "../model/build.ts";
+import { digest } from "../model/digest.ts";
 import { mediaFolder } from "../proxy/render.ts";
 import type { Placement } from "../runtime/runtime.ts";
 import type { Fleet } from "../state/fleet.ts";
 import type { Site } from "../state/site.ts";
 
-/** Replaces each shared path of the app with a link. What the source had there is kept only if nothing is shared yet. */
-export async function linkShared({ config, site, build }: Placement): Promise<void> {
+/**
+ * Replaces each shared path of the app with a link. What the source had there is kept only if nothing is shared yet.
+ * With `forOthers`, a copy of it travels with the build, as a seed for the hosts that receive it.
+ */
+export async function linkShared({ config, site, build }: Placement, forOthers: boolean = false): Promise<void> {
   const app = `builds/${build.name}/app`;
   const owner = site.login.uid === 0 ? (build.app.user ?? "") : "";
   const link = (path: string, kept: string, isFolder: boolean): string => {
     const [inApp, parent] = [`${app}/${path}`, posix.dirname(`${app}/${path}`)];
+    const seed = `${seedsOf(build.name)}/${digest(path)}`;
     return sh`case $(realpath -m ${parent})/ in
         "$PWD"/${app}/*) ;;
         *) echo ${`the shared path ${path} lies behind a link that leaves the app`} >&2; exit 1 ;;
       esac
       mkdir -p ${parent} ${posix.dirname(kept)}
+      if [ -e ${seed} ]; then
+        rm -f ${inApp}; mv -T ${seed} ${inApp}; rmdir --ignore-fail-on-non-empty ${seedsOf(build.name)}
+      elif [ ${String(forOthers)} = true ] && [ -e ${inApp} ] && [ ! -L ${inApp} ]; then
+        mkdir -p ${seedsOf(build.name)}; cp -a ${inApp} ${seed}
+      fi
       if [ ! -e ${kept} ] && [ ! -L ${kept} ]; then
         if [ -e ${inApp} ] && [ ! -L ${inApp} ]; then
           mv -T ${inApp} ${kept}.${build.id}.$$; mv -nT ${kept}.${build.id}.$$ ${kept} || :; rm -rf ${kept}.${build.id}.$$
@@ -41,6 +51,14 @@ export function sharedLinks(config: Config): { path: string; kept: string; isFol
   if (uploads && mediaFolder(config) === "assets/media")
     links.push({ path: uploads, kept: "assets/media", isFolder: true });
   return links;
+}
+
+export function dropSeeds(site: Site, slot: string): Promise<void> {
+  return site.write(sh`rm -rf ${seedsOf(slot)}`);
+}
+
+function seedsOf(slot: string): string {
+  return `builds/${slot}/seeds`;
 }
 
 /** A path inside a shared folder is shared already. */

@@ -13,6 +13,8 @@ export function checkRules(settings: Partial<Settings>, tree: Mapping, report: R
   checkPorts(settings, report);
   checkUrls(settings, report);
   checkShared(settings, report);
+  checkTemplates(settings, report);
+  checkUwsgi(settings, report);
 }
 
 function checkAppKind(tree: Mapping, report: Report): void {
@@ -66,5 +68,24 @@ function checkShared({ shared = [] }: Partial<Settings>, report: Report): void {
     const parent = parents.find((folder) => firstAt.has(folder));
     if (parent) report(["shared", index], `${name} is inside ${parent}/, which is shared already`);
     else if (firstAt.get(name) !== index) report(["shared", index], `${name} is listed twice`);
+  }
+}
+
+function checkTemplates({ templates = [], shared = [], media }: Partial<Settings>, report: Report): void {
+  const lasting = [...shared, media?.from ?? []].flat().map((path) => path.replace(/\/?$/, "/"));
+  for (const [index, { to, reload }] of templates.entries()) {
+    if (to.startsWith("/")) continue;
+    if (reload) report(["templates", index, "reload"], "is only for a file on the host, whose `to` is absolute");
+    if (lasting.some((path) => `${to}/`.startsWith(path))) {
+      report(["templates", index, "to"], `${to} is shared with the live build; give an absolute path, or unshare it`);
+    }
+  }
+}
+
+/** uWSGI has no way to escape these. Only a log format may hold %(name), which names its fields. */
+function checkUwsgi({ app }: Partial<Settings>, report: Report): void {
+  for (const [name, values] of Object.entries(app?.uwsgi ?? {})) {
+    const found = (/^log-?format$/.test(name) ? /[$@]\(/ : /[$@%]\(/).exec(values.join("\n"));
+    if (found) report(["app", "uwsgi", name], `uWSGI would expand ${found[0]}…); write the value itself`);
   }
 }

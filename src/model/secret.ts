@@ -1,4 +1,4 @@
-const MASK = "******";
+export const MASK = "******";
 
 /** A value that masks itself when it is printed, logged or turned into JSON. */
 export class Secret {
@@ -37,7 +37,11 @@ export class Masker {
     const value = secret.reveal();
     // Output is handled line by line, so each line of a long secret is hidden on its own too.
     const lines = value.split(/\r?\n/).map((line) => line.trim());
-    const quoted = [JSON.stringify(value).slice(1, -1), value.replaceAll("'", "'\\''")];
+    const json = JSON.stringify(value).slice(1, -1);
+    // Python leaves double quotes as they are, and may escape single ones.
+    const python = json.replace(/\\(.)/g, (pair, character) => (character === '"' ? character : pair));
+    const inUrl = encodeURIComponent(Buffer.from(value).toString());
+    const quoted = [json, python, python.replaceAll("'", "\\'"), value.replaceAll("'", "'\\''"), inUrl];
     const pieces = [value, ...quoted, ...lines.filter((line) => line.length >= 4)].filter((piece) => piece.trim());
     this.#pieces = [...new Set([...this.#pieces, ...pieces])].sort((a, b) => b.length - a.length);
   }

@@ -13,6 +13,8 @@ export function buildLog(slot: string): string {
 
 export const ACCESS_LOG = "logs/nginx-access.log";
 
+const READ_AT_MOST = 262_144;
+
 /** A stretch of a log. Its offsets count all that the log has ever held, so they outlast a rotation. */
 export interface LogPiece {
   from: number;
@@ -35,7 +37,7 @@ export async function logSize(site: Site, file: string): Promise<number> {
 
 /** The end of what a log has gained since `offset`. */
 export async function readLog(site: Site, file: string, offset: number = 0): Promise<string> {
-  return (await readPiece(site, file, offset, 262_144)).bytes.toString();
+  return (await readPiece(site, file, offset, READ_AT_MOST)).bytes.toString();
 }
 
 /** Learns the secrets that the host's builds were made with, so that their logs can be masked without the key. */
@@ -44,4 +46,16 @@ export async function learnSecrets(site: Site, masker: Masker): Promise<void> {
   for (const value of stdout.split("\n").flatMap((line) => parseJson<string[]>(line) ?? [])) {
     masker.add(new Secret(value));
   }
+}
+
+/** Masks what an app that has been stopped wrote to its log last: the app itself knows nothing of masks. */
+export async function scrubLog(site: Site, slot: string, masker: Masker): Promise<void> {
+  const file = appLog(slot);
+  const [{ stdout: text, bytes }] = await Promise.all([
+    site.call(sh`tail -c ${READ_AT_MOST} ${file} 2>/dev/null || :`),
+    learnSecrets(site, masker),
+  ]);
+  const masked = masker.mask(text);
+  if (masked === text) return;
+  await site.write(sh`truncate -s ${-bytes.length} ${file}; slots_append ${file} ${masked.replaceAll("\0", "")}`);
 }

@@ -32,13 +32,13 @@ export interface Context {
   readonly signal: AbortSignal | undefined;
   /** The line of history of the running command. */
   readonly entry?: HistoryEntry;
-  /** Resolves the secrets, once, and masks them from then on. */
+  /** Resolves the secrets, once, and masks them from then on. It fails on a template that cannot be rendered with them. */
   values(): Promise<Values>;
   open(name: string, location: Location): Host;
   close(): Promise<void>;
 }
 
-const POOL_SIZE = 32;
+export const POOL_SIZE = 32;
 
 export function createContext(config: Config, options: RunOptions = {}): Context {
   const report = new Reporter(options.onEvent ?? ((): void => {}));
@@ -60,6 +60,8 @@ export function createContext(config: Config, options: RunOptions = {}): Context
   const resolve = async (): Promise<Values> => {
     const resolved = await (await import("../config/secrets.ts")).resolveValues(config);
     for (const secret of resolved.secrets) report.masker.add(secret);
+    if (config.templates.length > 0)
+      (await import("../templates/recipe.ts")).checkTemplates(config, resolved, report.masker);
     return resolved;
   };
   return {

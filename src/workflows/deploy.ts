@@ -4,6 +4,7 @@ import { FailedError, messageOf } from "../model/errors.ts";
 import { duration } from "../model/figures.ts";
 import type { Intent } from "../model/ledger.ts";
 import { buildIn, freeSlot } from "../model/rules.ts";
+import { slotPort } from "../model/slot.ts";
 import type { Tally } from "../model/traffic.ts";
 import { withStageUrl } from "../proxy/stage-url.ts";
 import { type Context, undisturbed } from "./context.ts";
@@ -64,7 +65,7 @@ async function release(
   await checkCommonStorage(ctx);
   const slot = freeSlot(ctx.fleet.picture);
   Object.assign(about, { SLOTS_SLOT: slot, SLOTS_REVISION: source.revision });
-  const build = await buildSlot(ctx, slot, source);
+  const build = await buildAndConfigure(ctx, slot, source);
 
   const intent = { kind: "deploy" as const, slot, id: build.id, from: linksOf(ctx.fleet.picture) };
   let watched: Tally | null = null;
@@ -84,6 +85,18 @@ async function release(
   }
   fulfil(ctx, intent);
   return { ...builtOf(build), ...swapped(ctx, swap), watched, removed: await removeSurplus(ctx) };
+}
+
+/** The hosts' own files are compared before the build, so that a missing right shows at once, and written after it. */
+async function buildAndConfigure(ctx: Context, slot: string, source: Source): Promise<Build> {
+  const { templates, ports } = ctx.config;
+  if (!templates.some(({ to }) => to.startsWith("/"))) return buildSlot(ctx, slot, source);
+  const { withHostFiles } = await import("./steps/host-files.ts");
+  return withHostFiles(ctx, { name: slot, port: slotPort(slot, ports), revision: source.revision }, async (push) => {
+    const build = await buildSlot(ctx, slot, source);
+    await push();
+    return build;
+  });
 }
 
 async function verify(ctx: Context, build: Build, about: Record<string, string>): Promise<void> {

@@ -1,6 +1,7 @@
 import type { Command } from "../command.ts";
 import { dashboard } from "./dashboard.ts";
 import { exec } from "./exec.ts";
+import { files } from "./files.ts";
 import { hosts } from "./hosts.ts";
 import { look } from "./look.ts";
 import { maintain } from "./maintain.ts";
@@ -11,7 +12,7 @@ import { steer } from "./steer.ts";
 
 /** Every built-in command, in the order of the help. Each loads its workflow only when it runs. */
 export const COMMANDS: ReadonlyMap<string, Command> = new Map(
-  [...release, ...steer, ...look, ...dashboard, ...maintain, ...exec, ...provision, ...secrets, ...hosts].map(
+  [...release, ...steer, ...look, ...dashboard, ...maintain, ...files, ...exec, ...provision, ...secrets, ...hosts].map(
     (command) => [command.name, command],
   ),
 );

@@ -1,26 +1,21 @@
-import { collectStatic } from "../../build/assets.ts";
-import { runCommand, shellIn } from "../../build/commands.ts";
-import { handOver, installEnv, installRunner } from "../../build/environment.ts";
-import { BuildLog } from "../../build/log.ts";
-import { makeVirtualenv } from "../../build/python.ts";
-import { linkShared, unsharedFolders } from "../../build/shared.ts";
+import { unsharedFolders } from "../../build/shared.ts";
 import { eraseSlot, openSlot, sealSlot } from "../../build/slot.ts";
 import { prepareSource, type Source } from "../../build/source/index.ts";
 import type { Config } from "../../config/types.ts";
 import { type Build, newId } from "../../model/build.ts";
-import { FailedError, messageOf, UsageError } from "../../model/errors.ts";
-import { reveal } from "../../model/secret.ts";
+import { FailedError, UsageError } from "../../model/errors.ts";
 import { slotPort } from "../../model/slot.ts";
 import { servingAddresses } from "../../proxy/render.ts";
 import { requireSlotPort } from "../../runtime/ports.ts";
-import { runtimeOf } from "../../runtime/runtime.ts";
 import { operator } from "../../state/lock.ts";
 import type { Site } from "../../state/site.ts";
 import type { Context } from "../context.ts";
 import { actOn, concern, place, withIntent } from "./act.ts";
+import { builderOf, buildOnce, pureBuilders } from "./builder.ts";
 import { copyBuild } from "./copy.ts";
+import { fill } from "./fill.ts";
 
-/** Resolves the secrets and fetches the source before any host is touched. */
+/** Resolves the secrets, checks the templates and fetches the source before any host is touched. */
 export async function withSource<T>(ctx: Context, work: (source: Source) => Promise<T>): Promise<T> {
   await ctx.values();
   const source = await ctx.report.step("Read the source", () => prepareSource(ctx.config, ctx.signal));
@@ -60,15 +55,18 @@ export async function buildSlot(ctx: Context, slot: string, source: Source): Pro
   if (twin) throw new FailedError(`port ${build.port}, which slot ${slot} needs, is taken by build ${twin.name}`);
   if (!ctx.options.dryRun) await fleet.each(fleet.apps, (site) => requireSlotPort(site, build));
 
+  const builder = builderOf(ctx);
   const addresses = servingAddresses(fleet);
   const make = async (site: Site): Promise<void> => {
     await openSlot(site, slot);
-    await fill(ctx, site, build, source);
-    await sealSlot(place(ctx, site, build), addresses);
+    await fill(ctx, site, build, source, site === builder);
+    if (site.has("app")) await sealSlot(place(ctx, site, build), addresses);
   };
   const work = async (): Promise<void> => {
     const pretend = (site: Site): unknown => site.state.slots.set(slot, { build, active: false, background: [] });
-    await actOn(ctx, fleet.apps, `Build ${source.revision} in slot ${slot}`, make, pretend);
+    const title = `Build ${source.revision} in slot ${slot}`;
+    if (builder) return buildOnce(ctx, builder, build, () => actOn(ctx, [builder], title, make, pretend));
+    await actOn(ctx, fleet.apps, title, make, pretend);
     await copyBuild(
       ctx,
       build,
@@ -84,67 +82,17 @@ export async function buildSlot(ctx: Context, slot: string, source: Source): Pro
 export async function undoBuild(
   ctx: Context,
   { slot, id }: { slot: string; id: string },
-  sites = ctx.fleet.members,
+  sites: Site[] = [...ctx.fleet.members, ...pureBuilders(ctx.fleet)],
 ): Promise<void> {
   const ours = sites.filter((site) => (site.buildIn(slot)?.id ?? id) === id && site.state.format !== undefined);
   await actOn(
     ctx,
     ours,
     `Free slot ${slot}`,
-    (site) => eraseSlot(site, slot),
+    // An interrupted copy leaves an archive of the build, which holds its secrets.
+    (site) => site.write("rm -f state/packs/*").then(() => eraseSlot(site, slot)),
     (site) => site.state.slots.delete(slot),
   );
-}
-
-/** Source, shared paths, environment, virtualenv, steps, static files. */
-async function fill(ctx: Context, site: Site, build: Build, source: Source): Promise<void> {
-  const { config, report, signal } = ctx;
-  const at = place(ctx, site, build);
-  const { env, secrets } = await ctx.values();
-  const log = new BuildLog(site, build.name, report.masker);
-  const onLine = (text: string): void => {
-    log.add(text);
-    report.emit({ type: "output", text, host: site.name });
-  };
-  const onProgress = (sent: number, total: number): void =>
-    report.emit({ type: "transfer", sent, total, host: site.name });
-  try {
-    log.add(`Build ${build.id} of ${build.revision} in slot ${build.name}, by ${build.by} at ${build.created}`);
-    await source.sendTo(site, build.name, { signal, onProgress });
-    await linkShared(at);
-    await Promise.all([installEnv(at, env, secrets), installRunner(at)]);
-    const requirements = config.app.requirements ?? (source.has("requirements.txt") ? "requirements.txt" : undefined);
-    if (build.app.kind === "wsgi" || (build.app.kind === "command" && requirements)) {
-      await makeVirtualenv(site, build.name, {
-        embedded: build.app.kind === "wsgi",
-        requirements,
-        systemPackages: config.app.system_packages ?? requirements === undefined,
-        env: Object.fromEntries(Object.entries(env).map(([name, value]) => [name, reveal(value)])),
-        signal,
-        onLine,
-      });
-    }
-    await handOver(at);
-    const runtime = await runtimeOf(build.app.kind);
-    await runtime.prepare?.(at, { env, onLine });
-    for (const [index, line] of config.build.entries()) {
-      log.add(`$ ${line}`);
-      await log.flush();
-      await report.step(
-        `Run ${line}`,
-        () => runCommand(shellIn(at), line, { what: `build step ${index + 1}`, signal, onLine }),
-        site.name,
-      );
-    }
-    await runtime.finish?.(at);
-    await collectStatic(at);
-    await log.flush();
-  } catch (error) {
-    log.add(messageOf(error));
-    await log.flush().catch(() => {});
-    if (error instanceof FailedError) error.remedy ??= `See more with: slots logs:${build.name}`;
-    throw error;
-  }
 }
 
 export async function checkCommonStorage({ config, fleet, options, report }: Context): Promise<void> {

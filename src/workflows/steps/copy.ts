@@ -13,6 +13,7 @@ import type { Site } from "../../state/site.ts";
 import type { Context } from "../context.ts";
 import { actOn, place } from "./act.ts";
 import { finishRemove } from "./retire.ts";
+import { renderCopied } from "./templates.ts";
 
 /** Copies a finished build into the same, free slot on other hosts. Nothing is built again. */
 export async function copyBuild(ctx: Context, build: Build, sites: Site[], origin?: Site): Promise<void> {
@@ -56,7 +57,9 @@ async function adopt(ctx: Context, site: Site, build: Build, from: Site): Promis
   }
   await linkShared(at);
   await installRunner(at);
+  const setOwners = await renderCopied(ctx, at);
   await handOver(at);
+  await setOwners();
   await (await runtimeOf(build.app.kind)).adopt?.(at, from);
 }
 

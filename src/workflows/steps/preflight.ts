@@ -16,7 +16,7 @@ export function toolsFor({ config }: Context, site: Site): Record<string, string
     setpriv: "util-linux",
     ...(site.has("app") && config.app.dockerfile ? { docker: "docker.io" } : {}),
     ...(site.has("proxy") && ownsNginx(config) ? { nginx: "nginx" } : {}),
-    ...(site.has("app")
+    ...(site.has("app") || (site.has("builder") && config.app.wsgi)
       ? { uwsgi: config.app.wsgi ? "uwsgi-core uwsgi-plugin-python3 python3-venv" : "uwsgi-core" }
       : {}),
   };
@@ -44,7 +44,7 @@ export async function checkTools(ctx: Context, sites: Site[] = ctx.fleet.reachab
         remedy: `Run slots provision, or: apt-get install ${packages}`,
       });
     }
-    if (site.has("app")) await checkUser(site, ctx.config.app.user);
+    if (site.has("app") || site.has("builder")) await checkUser(site, ctx.config.app.user);
     const stopped = servicesOn(ctx, site).filter((service) => !site.isRunning(service));
     await requireManaged(ctx.config, site, stopped);
   });

@@ -10,7 +10,9 @@ export async function readHosts(ctx: Context): Promise<Picture> {
 }
 
 export function requireReachable({ config, fleet, options }: Context): void {
-  const [first, ...others] = fleet.unreachable.values();
+  // A builder that serves nothing must not delay a rollback. Whoever builds asks for it.
+  const serving = fleet.sites.filter((site) => site.has("app") || site.has("proxy"));
+  const [first, ...others] = serving.flatMap(({ name }) => fleet.unreachable.get(name) ?? []);
   if (!first) return;
   const enough = fleet.apps.length > 0 && fleet.proxies.length > 0;
   if (options.skipBadHosts && enough) return;

@@ -3,7 +3,7 @@ import type { Build } from "../../model/build.ts";
 import { CancelledError, ConnectionError, FailedError, RefusedError } from "../../model/errors.ts";
 import { type Checks, mark } from "../../model/ledger.ts";
 import { inspect, runtimeOf } from "../../runtime/runtime.ts";
-import { appLog, learnSecrets, logSize, readLog } from "../../state/logs.ts";
+import { appLog, learnSecrets, logSize, readLog, scrubLog } from "../../state/logs.ts";
 import type { Site } from "../../state/site.ts";
 import { excerpt, passGate, slotTarget } from "../../warmup/gate.ts";
 import { checkPath } from "../../warmup/health.ts";
@@ -70,11 +70,9 @@ export async function makeReady(
 }
 
 export async function undoActivate(ctx: Context, { slot, hosts }: { slot: string; hosts: string[] }): Promise<void> {
-  await stopOn(
-    ctx,
-    ctx.fleet.apps.filter(({ name, state }) => hosts.includes(name) && state.live !== slot),
-    slot,
-  );
+  const sites = ctx.fleet.apps.filter(({ name, state }) => hosts.includes(name) && state.live !== slot);
+  await stopOn(ctx, sites, slot);
+  if (!ctx.options.dryRun) await ctx.fleet.each(sites, (site) => scrubLog(site, slot, ctx.report.masker));
 }
 
 /** `hooks.migrate` runs once a build. `hooks.setup` follows the first of all. */

@@ -1,0 +1,77 @@
+import { collectStatic } from "../../build/assets.ts";
+import { runCommand, shellIn } from "../../build/commands.ts";
+import { handOver, installEnv, installRunner } from "../../build/environment.ts";
+import { BuildLog } from "../../build/log.ts";
+import { makeVirtualenv, type PythonOptions } from "../../build/python.ts";
+import { linkShared } from "../../build/shared.ts";
+import type { Source } from "../../build/source/index.ts";
+import type { Config } from "../../config/types.ts";
+import type { Build } from "../../model/build.ts";
+import { FailedError, messageOf } from "../../model/errors.ts";
+import { reveal } from "../../model/secret.ts";
+import { runtimeOf } from "../../runtime/runtime.ts";
+import type { Site } from "../../state/site.ts";
+import type { Context } from "../context.ts";
+import { place } from "./act.ts";
+import { renderNew } from "./templates.ts";
+
+/** Source, shared paths, environment, templates, virtualenv, steps, static files. */
+export async function fill(ctx: Context, site: Site, build: Build, source: Source, forOthers: boolean): Promise<void> {
+  const { config, report, signal } = ctx;
+  const at = place(ctx, site, build);
+  const { env, secrets } = await ctx.values();
+  const log = new BuildLog(site, build.name, report.masker);
+  const onLine = (text: string): void => {
+    log.add(text);
+    report.emit({ type: "output", text, host: site.name });
+  };
+  const onProgress = (sent: number, total: number): void =>
+    report.emit({ type: "transfer", sent, total, host: site.name });
+  try {
+    log.add(`Build ${build.id} of ${build.revision} in slot ${build.name}, by ${build.by} at ${build.created}`);
+    await source.sendTo(site, build.name, { signal, onProgress });
+    await linkShared(at, forOthers);
+    await Promise.all([installEnv(at, env, secrets), installRunner(at)]);
+    const setOwners = await renderNew(ctx, at);
+    const python = await pythonOptions(ctx, source);
+    if (build.app.kind === "wsgi" || (build.app.kind === "command" && python.requirements)) {
+      await makeVirtualenv(site, build.name, { ...python, onLine });
+    }
+    await handOver(at);
+    await setOwners();
+    const runtime = await runtimeOf(build.app.kind);
+    await runtime.prepare?.(at, { env, onLine });
+    for (const [index, line] of config.build.entries()) {
+      log.add(`$ ${line}`);
+      await log.flush();
+      await report.step(
+        `Run ${line}`,
+        () => runCommand(shellIn(at), line, { what: `build step ${index + 1}`, signal, onLine }),
+        site.name,
+      );
+    }
+    await runtime.finish?.(at);
+    await collectStatic(at);
+    await log.flush();
+  } catch (error) {
+    log.add(messageOf(error));
+    await log.flush().catch(() => {});
+    if (error instanceof FailedError) error.remedy ??= `See more with: slots logs:${build.name}`;
+    throw error;
+  }
+}
+
+export function requirementsOf({ app }: Config, source: Source): string | undefined {
+  return app.requirements ?? (source.has("requirements.txt") ? "requirements.txt" : undefined);
+}
+
+export async function pythonOptions({ config, values, signal }: Context, source: Source): Promise<PythonOptions> {
+  const requirements = requirementsOf(config, source);
+  return {
+    embedded: config.app.wsgi !== undefined,
+    requirements,
+    systemPackages: config.app.system_packages ?? requirements === undefined,
+    env: Object.fromEntries(Object.entries((await values()).env).map(([name, value]) => [name, reveal(value)])),
+    signal,
+  };
+}
