@@ -4,8 +4,8 @@ import { afterAll, beforeAll, expect, test } from "vitest";
 import { fleetOf, makeProject, until } from "../support/project.ts";
 import { makeWheel } from "../support/wheels.ts";
 
-let project;
-let hosts;
+let project: Awaited<ReturnType<typeof makeProject>>;
+let hosts: ReturnType<typeof fleetOf>["hosts"];
 const on = (host, path) => join(project.base, host, path);
 const read = (host, path) => fs.readFileSync(on(host, path), "utf8");
 const configure = (change, level = 1) => project.configure(change, `vars: { level: ${level}, key: !env SHOP_KEY }\n`);

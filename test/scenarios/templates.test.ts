@@ -6,16 +6,15 @@ import { makeProject, until } from "../support/project.ts";
 const SECRET = "first-Zq8secret";
 const modeOf = (path) => (fs.statSync(path).mode & 0o7777).toString(8);
 const read = (path) => fs.readFileSync(path, "utf8");
-let project;
-let etc;
-let reloads;
+let project: Awaited<ReturnType<typeof makeProject>>;
+let etc: string;
+let reloads: { command: string; count(): number };
 
 const configure = (templates, vars = "{ level: 1, key: !env SHOP_KEY }") =>
   project.configure({ templates }, `vars: ${vars}\n`);
 
 beforeAll(async () => {
-  const hosts = [{ host: "local" }, { host: "local", name: "db", roles: ["db"], address: "127.0.0.9" }];
-  hosts[0].address = "127.0.0.1";
+  const hosts = ["local", { host: "local", name: "db", roles: ["db"], root: "unused" }];
   project = await makeProject(
     { hosts },
     { files: { "v.j2": "\uFEFF{{ vars.level }} {{ slot }} {{ host.name }}\r\n" } },
@@ -23,7 +22,7 @@ beforeAll(async () => {
   project.env = { SHOP_KEY: SECRET, HOME: project.base };
   etc = join(project.base, "etc");
   const log = join(project.base, "reloads");
-  reloads = { log, command: `echo x >>${log}`, count: () => (fs.existsSync(log) ? read(log).length / 2 : 0) };
+  reloads = { command: `echo x >>${log}`, count: () => (fs.existsSync(log) ? read(log).length / 2 : 0) };
 });
 afterAll(() => project.dispose());
 
