@@ -28,6 +28,15 @@ slots_signal() {
   if slots_alive "$2"; then kill -s "$1" "$pid" 2>/dev/null || :; fi
 }
 
+# slots_wake [SLOT]: the Emperor and a uWSGI master look at their children only now and then, or when they are woken.
+# A newline is no command of the master's FIFO.
+slots_wake() {
+  slots_signal WINCH emperor
+  for fifo in state/run/${1:-*}/master.fifo; do
+    if [ -p "$fifo" ] && [ ! -L "$fifo" ]; then { echo 1<>"$fifo"; } 2>/dev/null || :; fi
+  done
+}
+
 # slots_signal_pid SIGNAL PID START: signals a process only if it is the one that started then.
 slots_signal_pid() {
   read -r fields 2>/dev/null <"/proc/$2/stat" || return 0
@@ -90,6 +99,17 @@ slots_write() {
 # slots_put FILE MODE TEXT: replaces a file, whole or not at all.
 slots_put() {
   slots_with_reserve slots_write "$@"
+}
+
+# slots_put_ledger TEXT: like slots_put, but it needs no free space, so that a full disk can still be cleaned up.
+# It writes into the blocks of state/spare and renames that; the ledger before it becomes the next spare.
+slots_put_ledger() {
+  slots_put state/ledger.json 644 "$1" 2>/dev/null && return
+  printf %s "$1" | dd of=state/spare conv=notrunc,fsync status=none
+  truncate -s "$(printf %s "$1" | wc -c)" state/spare
+  ln -f state/ledger.json state/spare.next
+  mv -fT state/spare state/ledger.json
+  mv -fT state/spare.next state/spare
 }
 
 slots_append() {

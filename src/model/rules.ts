@@ -82,6 +82,14 @@ export function surplus(picture: Picture, keep: number): Build[] {
     .slice(0, Math.max(0, picture.builds.size - keep));
 }
 
+/** After a failed release only earlier failures make room, so that a run of them cannot push out a good build. */
+export function surplusFailures(picture: Picture, keep: number, latest: string): Build[] {
+  const { served, marks } = picture.ledger;
+  return surplus(picture, 0)
+    .filter(({ id, name }) => name !== latest && (!served.includes(id) || marks[id]?.bad))
+    .slice(0, Math.max(0, picture.builds.size - keep));
+}
+
 /** The migrations that ran after those of `build`, and that its code therefore may not know. */
 export function migrationsAfter(picture: Picture, build: Build): Migration[] {
   const { migrations, marks } = picture.ledger;

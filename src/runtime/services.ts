@@ -61,7 +61,7 @@ export async function stopService(config: Config, site: Site, service: Service):
   // Whatever `services` says today, the service may have been started in another way.
   if (processes.length > 0) {
     await site.write(sh`slots_signal ${GRACEFUL[service]} ${service}`);
-    await awaitEnd(site, processes, { grace: config.drain });
+    await awaitEnd(site, processes, { grace: config.drain, urge: () => site.write("slots_wake") });
   }
   await clearRemains(site, service);
   if (service === "emperor") await site.write(KILL_CONTAINERS);

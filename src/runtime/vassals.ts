@@ -37,17 +37,11 @@ export async function stopVassal(site: Site, slot: string, name: string, grace: 
   await site.write(sh`rm -f builds/${slot}/${name}.ini\n` + RESCAN);
   // The Emperor may have been starting it just then, so it is looked for until it stays away.
   for (let left = await processesOf(site, [stamp]); left.length > 0; left = await processesOf(site, [stamp])) {
-    const master = left.slice(0, 1);
-    await awaitEnd(site, left, { grace: Math.min(grace, 10_000), urge: () => hurry(site, master) });
+    await awaitEnd(site, left, { grace: Math.min(grace, 10_000), urge: () => site.write(sh`slots_wake ${slot}`) });
   }
   await site.change(
     killContainer(slot, name) + sh`rm -f state/pids/${stamp} state/pids/${stamp}.command state/stopping/${stamp}`,
   );
-}
-
-/** A master looks at its children once a second, or when a signal wakes it. So does the Emperor. */
-async function hurry(site: Site, master: Process[]): Promise<void> {
-  await Promise.all([signalAll(site, "WINCH", master), site.write(RESCAN)]);
 }
 
 /**

@@ -2,7 +2,7 @@ import { sh } from "../host/quote.ts";
 import { nextSerial } from "../model/ledger.ts";
 import type { Fleet } from "./fleet.ts";
 import { parseJson } from "./root-state.ts";
-import { put, type Site } from "./site.ts";
+import type { Site } from "./site.ts";
 
 /** A line of `state/history.jsonl`. */
 export interface HistoryEntry {
@@ -43,7 +43,7 @@ export async function saveLedger(fleet: Fleet, entry?: HistoryEntry): Promise<vo
   const failures: unknown[] = [];
   // A host that fails must not keep the others from hearing of it.
   await fleet.each(sites, async (site) => {
-    await site.write(put("state/ledger.json", `${JSON.stringify(ledger)}\n`) + append).then(
+    await site.write(sh`slots_put_ledger ${`${JSON.stringify(ledger)}\n`}\n` + append).then(
       () => Object.assign(site.state, { ledger }),
       (error) => failures.push(error),
     );

@@ -44,5 +44,6 @@ export async function layOut(config: Config, site: Site): Promise<void> {
   );
 }
 
-/** Sets space aside that `slots_with_reserve` frees when the disk is full. */
-export const RESERVE = "[ -s state/reserve ] || head -c 262144 /dev/urandom >state/reserve || rm -f state/reserve\n";
+/** Sets space aside for `slots_with_reserve` and `slots_put_ledger` to use when the disk is full. */
+export const RESERVE = `[ -s state/reserve ] || head -c 262144 /dev/urandom >state/reserve || rm -f state/reserve
+  [ -s state/spare ] || head -c 16384 /dev/urandom >state/spare || :\n`;

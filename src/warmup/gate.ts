@@ -8,6 +8,12 @@ import { RESCAN } from "../runtime/services.ts";
 import { checkPath, type Health } from "./health.ts";
 import { get, type Target } from "./request.ts";
 
+export interface Passed {
+  vitals: Vitals;
+  /** The health check passed as a request over https. */
+  secure: boolean;
+}
+
 export function slotTarget({ site, build }: Placement): Target {
   return { host: site.host, endpoint: slotAddress(site, build) };
 }
@@ -20,12 +26,12 @@ export function checkSlot(at: Placement, path: string, timeout: number): Promise
  * Returns when every worker has loaded the app and the health check passes. An app that exits fails it at once.
  * `fresh` says that the app has only just been told to start.
  */
-export async function passGate(at: Placement, { path, timeout }: Checks["health"], fresh: boolean): Promise<Vitals> {
+export async function passGate(at: Placement, { path, timeout }: Checks["health"], fresh: boolean): Promise<Passed> {
   const name = at.build.name;
   const end = performance.now() + timeout;
   let first: Vitals | undefined;
   let reason = "";
-  const look = async (): Promise<Vitals | undefined> => {
+  const look = async (): Promise<Passed | undefined> => {
     const vitals = await inspect(at);
     first ??= vitals;
     const exited = fresh ? vitals.starts > (vitals.run ? 1 : 0) : vitals.starts > first.starts + 1;
@@ -38,13 +44,13 @@ export async function passGate(at: Placement, { path, timeout }: Checks["health"
       return undefined;
     }
     const health = await checkSlot(at, path, Math.max(1000, end - performance.now()));
-    if (health.passed) return vitals;
+    if (health.passed) return { vitals, secure: health.ask.headers["X-Forwarded-Proto"] === "https" };
     reason = health.reason;
     if (health.hopeless) throw new FailedError(`build ${name} did not pass its health check: ${reason}`);
     return undefined;
   };
-  const vitals = await waitFor(look, { timeout, signal: at.signal });
-  if (vitals) return vitals;
+  const passed = await waitFor(look, { timeout, signal: at.signal });
+  if (passed) return passed;
   throw new FailedError(`build ${name} did not pass its health check within ${duration(timeout)} (${reason})`);
 }
 

@@ -80,7 +80,10 @@ async function release(
   } catch (error) {
     const wentLive = ctx.fleet.ledger.served.includes(build.id);
     if (wentLive && ctx.signal?.aborted) throw error;
-    await cleanUp(ctx, intent, wentLive ? deactivateUnlinked : (calm) => undoDeploy(calm, intent));
+    await cleanUp(ctx, intent, async (calm) => {
+      await (wentLive ? deactivateUnlinked(calm) : undoDeploy(calm, intent));
+      await removeSurplus(calm, slot);
+    });
     throw error;
   }
   fulfil(ctx, intent);

@@ -73,6 +73,12 @@ describe("deploy", () => {
     expect((await site.stage()).slot).toBe(before[1]);
     expect(active().sort()).toEqual(before.sort());
     expect(failure()).toContain("hooks.verify failed");
+
+    // A second failure takes the place of the first, and of no good build.
+    const count = async () => (await site.json("status")).slots.length;
+    const builds = await count();
+    await site.exits(1, "deploy");
+    expect(await count()).toBe(builds);
   });
 
   test("with no traffic, the watch says so", async () => {

@@ -123,7 +123,7 @@ test("activation waits for the slowest worker, and a failing migration starts no
 test("checks send the live name, and follow a redirect to https as the proxy would", async () => {
   site.write("strict-host", "live.localhost");
   site.write("https", "unless-secure");
-  await site.ok(...rebuild, "activate:c", "warmup:c");
+  expect((await site.ok(...rebuild, "activate:c", "warmup:c")).stderr).toContain("The app insists on https");
   fs.writeFileSync(site.path("builds/c/app/https"), "always");
   expect((await site.exits(1, "warmup:c")).stderr).toContain("only redirects");
 });

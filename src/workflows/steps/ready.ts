@@ -105,7 +105,9 @@ async function bringUp(ctx: Context, build: Build, sites: Site[], idle: Site[]):
       const at = place(ctx, site, build);
       const fresh = idle.includes(site);
       if (fresh) await site.write(sh`rm -f state/warm/${build.name}`).then(() => runtime.start(at));
-      if (isWarm(site.slotOf(build)?.warm, await passGate(at, health, fresh), warmup)) warm.add(site);
+      const { vitals, secure } = await passGate(at, health, fresh);
+      if (isWarm(site.slotOf(build)?.warm, vitals, warmup)) warm.add(site);
+      if (secure && site === idle[0]) warnIfNeverSecure(ctx);
     });
   const pretend = (site: Site): void => {
     const slot = site.slotOf(build);
@@ -114,6 +116,12 @@ async function bringUp(ctx: Context, build: Build, sites: Site[], idle: Site[]):
   };
   await actOn(ctx, sites, `${idle.length > 0 ? "Activate" : "Check"} build ${build.name}`, gate, pretend);
   return sites.filter((site) => !warm.has(site));
+}
+
+function warnIfNeverSecure({ config: { proxy }, report }: Context): void {
+  if (proxy.tls || proxy.trusted.length > 0 || proxy.reload) return;
+  const remedy = "Set proxy.tls, or list what ends TLS in front of nginx under proxy.trusted.";
+  report.warn(`The app insists on https, but nginx will tell it that every request is http. ${remedy}`);
 }
 
 export async function warmUp(ctx: Context, build: Build, sites: Site[]): Promise<WarmReport[]> {

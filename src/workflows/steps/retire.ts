@@ -2,7 +2,7 @@ import { eraseSlot } from "../../build/slot.ts";
 import { sh } from "../../host/quote.ts";
 import { duration } from "../../model/figures.ts";
 import { forget } from "../../model/ledger.ts";
-import { isLinked, surplus } from "../../model/rules.ts";
+import { isLinked, surplus, surplusFailures } from "../../model/rules.ts";
 import { waitFor } from "../../model/wait.ts";
 import { hasOldWorkers } from "../../proxy/nginx.ts";
 import { runtimeOf } from "../../runtime/runtime.ts";
@@ -90,8 +90,10 @@ export async function deactivateUnlinked(ctx: Context): Promise<void> {
   for (const slot of picture.active) if (!isLinked(picture, slot)) await retire(ctx, "deactivate", slot);
 }
 
-export async function removeSurplus(ctx: Context): Promise<string[]> {
-  const slots = surplus(ctx.fleet.picture, ctx.config.keep).map(({ name }) => name);
+/** `failed` names the slot of a release that has just failed. */
+export async function removeSurplus(ctx: Context, failed?: string): Promise<string[]> {
+  const [picture, keep] = [ctx.fleet.picture, ctx.config.keep];
+  const slots = (failed ? surplusFailures(picture, keep, failed) : surplus(picture, keep)).map(({ name }) => name);
   for (const slot of slots) await retire(ctx, "remove", slot);
   return slots;
 }
