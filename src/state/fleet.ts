@@ -45,9 +45,12 @@ export class Fleet {
     this.sites = ours.map((host) => this.#open(host));
   }
 
-  /** The hosts that answer, builders included. */
+  /**
+   * The hosts that answered, builders included. One whose connection is lost later stays here, so that the next
+   * step fails on it and is not taken for done.
+   */
   get reachable(): Site[] {
-    return this.sites.filter(({ name, host }) => !this.unreachable.has(name) && !host.lost);
+    return this.sites.filter(({ name }) => !this.unreachable.has(name));
   }
 
   /** The hosts that answer and that hold builds and links. */

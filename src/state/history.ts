@@ -26,9 +26,9 @@ const FILE = "state/history.jsonl";
 /** Beyond this many bytes, some thousands of entries, the older half goes. */
 const MOST_BYTES = 2_000_000;
 
-/** The line starts with a newline, so that one that a full disk cut short does not spoil it. */
+/** A full disk may lose a line, or cut it short. The next starts with a newline, so that it is not spoilt too. */
 function appendScript(entry: HistoryEntry): string {
-  return sh`slots_with_reserve slots_append ${FILE} ${`\n${JSON.stringify(entry)}`}
+  return sh`slots_with_reserve slots_append ${FILE} ${`\n${JSON.stringify(entry)}`} || exit 0
     if [ "$(stat -c %s ${FILE})" -gt ${MOST_BYTES} ]; then
       tail -c ${MOST_BYTES / 2} ${FILE} | tail -n +2 >${FILE}.new && mv -f ${FILE}.new ${FILE} || rm -f ${FILE}.new
     fi`;

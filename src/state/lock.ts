@@ -1,5 +1,5 @@
 import { hostname, userInfo } from "node:os";
-import { LockedError } from "../model/errors.ts";
+import { ConnectionError, LockedError } from "../model/errors.ts";
 import { duration } from "../model/figures.ts";
 import { waitFor } from "../model/wait.ts";
 import type { Fleet } from "./fleet.ts";
@@ -9,6 +9,9 @@ import type { Holder, LockRequest, Site } from "./site.ts";
 const LEAVING = 0.25;
 /** Those who lost the first host let go of the others within this many seconds. */
 const YIELDING = 10;
+
+/** Our own lost shell lets go within this many seconds. */
+const REGAINING = 5;
 
 export interface LockOptions {
   command: string;
@@ -30,7 +33,7 @@ export function operator(): string {
   return `${user}@${hostname()}`;
 }
 
-export function lockRequest(command: string, create: boolean, seconds: number = LEAVING): LockRequest {
+function lockRequest(command: string, create: boolean, seconds: number = LEAVING): LockRequest {
   return { holder: { by: operator(), pid: process.pid, command, since: new Date().toISOString() }, create, seconds };
 }
 
@@ -54,6 +57,21 @@ export async function lockFleet(fleet: Fleet, { command, create, wait, signal, o
     return false;
   };
   if (!(await waitFor(attempt, { timeout: wait, signal, interval: 500 }))) throw refusal;
+}
+
+/**
+ * After a failure, connects again to the hosts that were lost, so that the work can be undone there too. A host
+ * on which someone else has been at work meanwhile is theirs. Gives the names of those that are given up.
+ */
+export async function regainLost(fleet: Fleet): Promise<string[]> {
+  const lost = await fleet.each(await fleet.reopenLost(), async (site) => {
+    await site.read(lockRequest("undo", false, REGAINING)).catch(() => {});
+    if (site.locked && site.state.ledger.serial <= fleet.ledger.serial) return [];
+    site.release();
+    fleet.unreachable.set(site.name, new ConnectionError("the connection was lost", { host: site.name }));
+    return [site.name];
+  });
+  return lost.flat();
 }
 
 function rivalled(fleet: Fleet): Site | undefined {

@@ -4,6 +4,7 @@ import type { Intent } from "../../model/ledger.ts";
 import { throwIfCancelled } from "../../model/wait.ts";
 import type { Placement } from "../../runtime/runtime.ts";
 import { type HistoryEntry, saveLedger } from "../../state/history.ts";
+import { regainLost } from "../../state/lock.ts";
 import type { Site } from "../../state/site.ts";
 import { type Context, undisturbed } from "../context.ts";
 
@@ -80,8 +81,16 @@ export async function withIntent<T>(
   }
 }
 
+/** After a failure: goes on with the hosts that are still ours, or that become ours again. */
+export async function regroup({ fleet, report }: Context): Promise<void> {
+  for (const host of await regainLost(fleet)) {
+    report.warn("Cannot be reached. The next command will bring it in line.", host);
+  }
+}
+
 export async function cleanUp(ctx: Context, intent: Intent, undo: (ctx: Context) => Promise<void>): Promise<void> {
   try {
+    await regroup(ctx);
     // With no host left to undo it on, it is not undone.
     if (ctx.fleet.members.length === 0) return;
     await undo(undisturbed(ctx));

@@ -5,7 +5,7 @@ import type { HistoryEntry } from "../../state/history.ts";
 import { lockFleet, operator } from "../../state/lock.ts";
 import type { Site } from "../../state/site.ts";
 import type { Context } from "../context.ts";
-import { save } from "./act.ts";
+import { regroup, save } from "./act.ts";
 import { judgeUnreachable, readHosts } from "./read.ts";
 
 export interface Change {
@@ -86,6 +86,7 @@ async function recorded<T>(
   } catch (error) {
     if (entry.outcome === outcome) entry.outcome = "failed";
     entry.message = (error instanceof SlotsError && error.host ? `${error.host}: ` : "") + messageOf(error);
+    await regroup(outer);
     await write().catch((cause) => report.warn(`Could not write the history: ${messageOf(cause)}`));
     if (error instanceof FailedError) error.remedy = [whatServes(outer, entry), error.remedy].filter(Boolean).join(" ");
     throw error;

@@ -4,7 +4,6 @@ import { confirmRoute, type Route } from "../../proxy/confirm.ts";
 import { installUpstreams, relink, setMaintenance } from "../../proxy/links.ts";
 import { loadNginx, ownsNginx, reloadOwnNginx } from "../../proxy/nginx.ts";
 import { planProxy, type Side, servingAddresses } from "../../proxy/render.ts";
-import { lockRequest } from "../../state/lock.ts";
 import type { Site } from "../../state/site.ts";
 import type { Context } from "../context.ts";
 import { actOn, withIntent } from "./act.ts";
@@ -54,15 +53,9 @@ async function reload({ config, fleet }: Context, site: Site, addresses: string[
   else if (site.isRunning("nginx")) await loadNginx(config, site, planProxy(config, fleet, site, addresses));
 }
 
-/** Puts the links back where they were, on every host that can be reached, even by connecting to it again. */
+/** Puts the links back where they were. */
 export async function restoreLinks(ctx: Context, to: Links): Promise<void> {
-  const { fleet, report } = ctx;
-  for (const site of await fleet.reopenLost()) {
-    await site.read(lockRequest("undo", false, 5)).catch(() => {});
-    if (site.locked) continue;
-    fleet.setAside.add(site.name);
-    report.warn("Cannot be reached. The next command will bring it in line.", site.name);
-  }
+  const { fleet } = ctx;
   const moved = fleet.members.filter((site) => relink(site, to) !== "");
   const failures: unknown[] = [];
   // Each host goes back on its own, so that one that cannot does not hold up the others.
