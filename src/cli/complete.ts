@@ -28,7 +28,7 @@ export async function complete(words: string[]): Promise<string> {
     runs.push(run);
     return run;
   };
-  const found = await Promise.race([candidates(words.slice(0, -1), word, open).catch(() => []), delay(PATIENCE, [])]);
+  const found = await candidates(words.slice(0, -1), word, open).catch(() => []);
   await Promise.race([Promise.allSettled(runs.map((run) => run.close())), delay(PATIENCE / 10)]);
   // The shell inserts a value as it is, so only harmless ones are offered.
   const fitting = found.filter(
@@ -92,11 +92,20 @@ async function optionValues(option: Option, typed: string, run: Run): Promise<Ca
   const earlier = typed.replace(/[^,]*$/, "");
   if (option.long === "--log") return [...LOG_NAMES.keys()].map((name) => [earlier + name]);
   if (option.long !== "--host") return [];
-  return (await run.config()).hosts.map(({ name, roles }) => [name, roles.join(", ")]);
+  return inTime(run, async () => (await run.config()).hosts.map(({ name, roles }) => [name, roles.join(", ")]));
 }
 
 async function values({ name, choices }: Param, run: Run): Promise<Candidate[]> {
-  if (name !== "slot") return (choices ?? []).map((choice) => [choice]);
+  return name === "slot" ? inTime(run, () => slotsOf(run)) : (choices ?? []).map((choice) => [choice]);
+}
+
+/** Gives up on other machines and on host lists, which may never answer. */
+async function inTime(run: Run, look: () => Promise<Candidate[]>): Promise<Candidate[]> {
+  const { hostEntries } = await run.config({ hosts: "none" });
+  return hostEntries.every(({ host }) => host?.kind === "local") ? look() : Promise.race([look(), delay(PATIENCE, [])]);
+}
+
+async function slotsOf(run: Run): Promise<Candidate[]> {
   const { sites } = (await run.context()).fleet;
   // Any host knows the slots, so the first of a few to answer is enough.
   const asked = sites.filter((site) => site.has("app")).slice(0, 3);

@@ -6,6 +6,7 @@ import { plainLines } from "./plain.ts";
 import { Region } from "./region.ts";
 import { type Canvas, endedLines, runningLines } from "./steps.ts";
 import { type Screen, styleOf, type Tone } from "./style.ts";
+import { wrap } from "./text.ts";
 
 export interface Terminal extends Screen {
   write(text: string | Uint8Array, ...rest: never[]): boolean;
@@ -14,7 +15,7 @@ export interface Terminal extends Screen {
 const FRAME = 100;
 /** Of the notes that hosts give together, this many are shown. */
 const MOST_NOTES = 4;
-const TONES: Partial<Record<SlotsEvent["type"], Tone>> = { target: "bold", warning: "yellow", note: "dim" };
+const TONES: Partial<Record<SlotsEvent["type"], Tone>> = { target: "bold", warning: "yellow" };
 
 /** Progress on a terminal. Running steps are drawn in place, and all else scrolls by above them. */
 export class LiveProgress {
@@ -26,8 +27,8 @@ export class LiveProgress {
   readonly #describe: Listener;
   /** Lines that wait for the next frame, and then stay. */
   #kept: string[] = [];
-  #tone: Tone | undefined;
-  #notes: number = 0;
+  readonly #notes: SlotsEvent[] = [];
+  readonly #described: string[] = [];
   #several: boolean = false;
   /** Questions that are open. */
   #asking: number = 0;
@@ -41,18 +42,19 @@ export class LiveProgress {
     this.#shared = [screen, ...others];
     this.#verbose = verbose;
     this.#region = new Region(screen, screen.write.bind(screen));
-    this.#describe = plainLines((line) => this.#kept.push(styleOf(screen).paint(this.#tone, line)), "normal");
+    this.#describe = plainLines((line) => this.#described.push(line), "normal");
   }
 
   readonly listener: Listener = (event) => {
     this.#start();
+    // A note waits a moment for the end of its step, so that it stands below it.
+    if (event.type === "note") return void this.#notes.push(event);
     if (event.type === "target") this.#several = event.hosts.length > 1;
+    if (event.type === "step" && event.state === "started" && this.#notes.length > 0) this.#gather();
     const taken = this.#board.take(event, performance.now());
     if (taken && !(this.#verbose && event.type === "output")) return;
-    this.#harvest();
-    if (event.type === "note" && event.host !== undefined && !this.#verbose && ++this.#notes > MOST_NOTES) return;
-    this.#tone = TONES[event.type];
-    this.#describe(event);
+    this.#gather();
+    this.#kept.push(...this.#linesOf(event).map((line) => this.#canvas.paint(TONES[event.type], line)));
     // Whatever follows may keep the event loop busy, or never return to it.
     if (event.type === "target" || event.type === "warning") this.#frame();
   };
@@ -73,10 +75,14 @@ export class LiveProgress {
 
   /** Writes what is due, and leaves the terminal as it was found. */
   close(): void {
-    if (this.#midLine && this.#board.tasks.length + this.#kept.length > 0) this.#screen.write("\n");
+    if (this.#midLine && this.#isBusy) this.#screen.write("\n");
     this.#clear();
     this.#stop?.();
     this.#stop = undefined;
+  }
+
+  get #isBusy(): boolean {
+    return this.#board.tasks.length + this.#kept.length + this.#notes.length > 0;
   }
 
   get #canvas(): Canvas {
@@ -84,23 +90,28 @@ export class LiveProgress {
     return { ...styleOf(this.#screen), now: performance.now(), several };
   }
 
-  #harvest(): void {
-    const canvas = this.#canvas;
-    const ended = this.#board.harvest();
-    if (ended.length > 0) this.#sumUpNotes();
-    this.#kept.push(...ended.flatMap((task) => endedLines(task, canvas)));
+  #linesOf(event: SlotsEvent): string[] {
+    this.#describe(event);
+    return this.#described.splice(0);
   }
 
-  #sumUpNotes(): void {
-    const more = this.#notes - MOST_NOTES;
-    if (more > 0) this.#kept.push(this.#canvas.paint("dim", `… and ${count(more, "more line")}; --verbose shows all`));
-    this.#notes = 0;
+  /** Turns the steps that have ended, and then the notes, into lines that stay. */
+  #gather(): void {
+    const canvas = this.#canvas;
+    this.#kept.push(...this.#board.harvest().flatMap((task) => endedLines(task, canvas)));
+    const notes = this.#notes.splice(0);
+    const left = this.#verbose ? [] : notes.filter(({ host }) => host !== undefined).slice(MOST_NOTES);
+    const lines = notes.filter((note) => !left.includes(note)).flatMap((note) => this.#linesOf(note));
+    if (left.length > 0) lines.push(`… and ${count(left.length, "more line")}; --verbose shows all`);
+    const wrapped = lines
+      .flatMap((text) => text.split("\n"))
+      .flatMap((line) => wrap(`  ${line}`, canvas.columns, "    "));
+    this.#kept.push(...wrapped.map((line) => canvas.paint("dim", line)));
   }
 
   #draw(lines: () => string[]): void {
     if (this.#asking > 0 || this.#midLine) return;
-    this.#sumUpNotes();
-    this.#harvest();
+    this.#gather();
     this.#region.draw(lines(), this.#kept.splice(0));
   }
 
@@ -110,7 +121,7 @@ export class LiveProgress {
 
   #frame(): void {
     this.#draw(() => this.#board.tasks.flatMap((task) => runningLines(task, this.#canvas)));
-    if (this.#board.tasks.length > 0 || this.#kept.length > 0) return;
+    if (this.#isBusy) return;
     this.#stop?.();
     this.#stop = undefined;
     this.#midLine = false;

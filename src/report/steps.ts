@@ -12,7 +12,7 @@ export interface Canvas extends Style {
 const SPINNER = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";
 const LEVELS = "▁▂▃▄▅▆▇█";
 /** Times line up in this column, however wide the window is. */
-const MARGIN = 72;
+const MARGIN = 78;
 /** More hosts than this are drawn as a dot each, and only the slowest get a line. */
 const MOST_LANES = 6;
 
@@ -27,7 +27,7 @@ function elapsed({ state, began, ms }: Lane, now: number): number {
 
 function timed(text: string, ms: number, running: boolean, { columns, paint }: Canvas): string {
   const time = running && ms < 120_000 ? `${(ms / 1000).toFixed(1)}s` : duration(ms);
-  const left = clip(text, columns - time.length - 2);
+  const left = clip(text, Math.min(columns - 1, MARGIN) - time.length - 1);
   const gap = Math.max(1, Math.min(columns - 1, MARGIN) - width(left) - time.length);
   return left + " ".repeat(gap) + paint("dim", time);
 }
@@ -80,7 +80,10 @@ function heading(task: Task, indent: string, canvas: Canvas): string {
   const where =
     failed.length > 0 ? canvas.paint("red", `failed on ${someOf(failed, 2)}`) : canvas.paint("dim", hosts ?? "");
   const suffix = canvas.several && where ? `  ${where}` : "";
-  const name = clip(oneLine(title), Math.max(12, canvas.columns - indent.length - width(suffix) - 10));
+  const name = clip(
+    oneLine(title),
+    Math.max(12, Math.min(canvas.columns - 1, MARGIN) - indent.length - width(suffix) - 10),
+  );
   const began = Math.min(...lanes.map((lane) => lane.began));
   const ms = Math.max(...lanes.map((lane) => lane.began + elapsed(lane, canvas.now))) - began;
   return timed(`${indent}${mark(state, canvas)} ${name}${suffix}`, ms, state === "started", canvas);

@@ -4,8 +4,9 @@ import { parseLogKinds } from "../../model/log-kinds.ts";
 import { packageText } from "../../model/package.ts";
 import { styleOf } from "../../report/style.ts";
 import { jsonLine } from "../../report/text.ts";
+import type { Context } from "../../workflows/context.ts";
 import type { LogLine, LogRequest } from "../../workflows/logs.ts";
-import type { Command, Flags } from "../command.ts";
+import type { Command, Flags, Invocation } from "../command.ts";
 import { countFlag, parseValue } from "../options.ts";
 import { ANY_SLOT } from "./params.ts";
 
@@ -23,6 +24,13 @@ function logRequest({ log, lines, host }: Flags): LogRequest {
   };
 }
 
+/** `slots deploy logs --follow` must not hold the lock for as long as someone watches. */
+async function contextFor({ follow }: Flags, invocation: Invocation): Promise<Context> {
+  const ctx = await invocation.context();
+  if (follow) for (const site of ctx.fleet.sites) site.release();
+  return ctx;
+}
+
 export const look: Command[] = [
   {
     name: "status",
@@ -34,7 +42,7 @@ export const look: Command[] = [
       if (follow && check) throw new UsageError("status takes --follow or --check, not both");
     },
     async run({ flags }, invocation) {
-      const ctx = await invocation.context();
+      const ctx = await contextFor(flags, invocation);
       if (flags.follow) {
         await (await import("../watching.ts")).followStatus(ctx, flags.json === true);
         return {};
@@ -69,7 +77,7 @@ export const look: Command[] = [
     flags: ["log", "lines", "follow", "host"],
     checkFlags: logRequest,
     async run({ args, flags }, invocation) {
-      const ctx = await invocation.context();
+      const ctx = await contextFor(flags, invocation);
       const request = { ...logRequest(flags), slot: args.slot };
       const { logLines } = await import("../views/logs.ts");
       const hosts = request.host ? [request.host] : ctx.fleet.sites.map(({ name }) => name);

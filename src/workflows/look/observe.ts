@@ -169,6 +169,9 @@ function askNginx(ctx: Context, site: Site, build: Build): Promise<Verdict> {
     const ask = { path, headers: { ...probe(ctx.config, site, path).headers, ...headers } };
     const answer = await send(ctx, proxyTarget(ctx.config, site), ask);
     if (answer.status === undefined || answer.status >= 400 || answer.headers["x-slot"] === build.name) return answer;
+    // A swap may have come between the reading of the link and the request.
+    const { stdout: link } = await site.call("readlink builds/_live || :");
+    if (link.trim() === answer.headers["x-slot"]) return answer;
     return { fault: `was not answered by build ${build.name} (X-Slot: ${answer.headers["x-slot"] ?? "none"})` };
   });
 }

@@ -69,7 +69,7 @@ function hostProblems(ctx: Context, picture: Picture, { site, presences, front }
     const fault = faultOf(build, presence);
     const see = `See why with: ${slots(ctx, `logs:${slot}`)}`;
     const remedy = slot === live ? `${see}. Go back with: ${slots(ctx, "rollback")}` : see;
-    const starting = picture.ledger.intents.length > 0 && slot !== live;
+    const starting = picture.ledger.intents.length > 0 && level !== "error";
     if (fault && !starting) found.push(problem(level, fault.code, site.name, `build ${slot} ${fault.text}`, remedy));
     else if (presence.restarts > 0 && !recycles(build.app)) {
       const message = `build ${slot} has had ${count(presence.restarts, "restart")} of a worker or of the app`;
