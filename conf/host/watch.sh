@@ -11,7 +11,13 @@ slots_pulse() {
     if cd -P "./$link" 2>/dev/null; then echo "$link $PWD" && cd "$OLDPWD" || return; fi
   done
   echo state/proxy/maintenance* state/warm/* builds/[a-z]*/build.json state/pids/*
-  slots_line ledger state/ledger.json
+  # A ledger is replaced, never edited, so holding it open as file 5 tells when it is without reading it.
+  # shellcheck disable=SC3013
+  if [ -r state/ledger.json ] && ! [ state/ledger.json -ef /proc/self/fd/5 ]; then
+    command exec 5<state/ledger.json
+    slots_ledgers=$((${slots_ledgers:-0} + 1))
+  fi
+  echo "ledger ${slots_ledgers:-0}"
 }
 
 # slots_memory PID...: prints the resident bytes of each process that still runs.

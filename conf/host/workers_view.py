@@ -5,9 +5,9 @@ import os
 import socket
 
 
-def linked(name):
+def linked(path):
     try:
-        return os.path.basename(os.readlink("builds/" + name))
+        return os.path.basename(os.readlink(path))
     except OSError:
         return None
 
@@ -52,6 +52,12 @@ def pool_of(slot):
 
 def application(_environ, start_response):
     slots = sorted((path.split("/")[1] for path in glob.glob("builds/[a-z]*/zerg.ini")), key=lambda s: (len(s), s))
-    body = json.dumps({"live": linked("_live"), "stage": linked("_stage"), "pools": [pool_of(s) for s in slots]}).encode()
+    report = {
+        "live": linked("builds/_live"),
+        "stage": linked("builds/_stage"),
+        "canary": int(linked("state/proxy/canary") or 0),
+        "pools": [pool_of(slot) for slot in slots],
+    }
+    body = json.dumps(report).encode()
     start_response("200 OK", [("Content-Type", "application/json"), ("Content-Length", str(len(body)))])
     return [body]

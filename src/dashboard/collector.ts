@@ -49,6 +49,7 @@ export class Collector {
       HISTORY_LENGTH,
     );
     const warmUps = this.#watchers.flatMap((watcher) => watcher.warmUps);
+    const serving = [live, canary > 0 ? stage : undefined].filter((slot) => slot !== undefined);
     return {
       project: config.name,
       target: config.target ?? null,
@@ -60,7 +61,7 @@ export class Collector {
       notices: problemsOf(this.#ctx, seen),
       slots: this.#slots(seen, now / 1000),
       hosts: this.#watchers.map(hostOf),
-      charts: this.traffic.charts(live === undefined ? [] : [live], now / 1000),
+      charts: this.traffic.charts(serving, now / 1000),
       swaps: this.#swaps(history),
       warmUp: warmUps.sort((a, b) => b.at - a.at)[0] ?? null,
       history: history.map(changeOf).reverse(),

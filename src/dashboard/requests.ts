@@ -14,24 +14,53 @@ export interface Batch {
 
 /** How far back in the log a first read begins. */
 const MOST_BYTES = 8_000_000;
-const REQUEST = /^\d{10}\.\d{3}\t(?:live|stage)\t[a-z]{1,3}\t\d{3}\t\d+\.\d{3}$/;
+const REQUEST = /^(\d{10})\.\d{3}\t(?:live|stage)\t([a-z]{1,3})\t(\d{3})\t(\d+\.\d{3})$/;
+const NEWLINE = 10;
 
-/** Folds log lines into batches. Under load most lines are alike, so each is only counted, and few are parsed. */
-export function foldRequests(text: string): Batch[] {
-  const alike = new Map<string, { line: string; count: number }>();
-  for (let start = 0, end = text.indexOf("\n"); end >= 0; start = end + 1, end = text.indexOf("\n", start)) {
-    if (end - start < 28) continue;
-    const key = text.slice(start, start + 11) + text.slice(start + 14, end);
-    const known = alike.get(key);
-    if (known) known.count++;
-    else alike.set(key, { line: text.slice(start, end), count: 1 });
+/** A line's place in the log, and how many lines were like it. */
+interface Kind {
+  start: number;
+  length: number;
+  count: number;
+}
+
+/** The next byte that tells lines apart: the milliseconds of the time stamp do not. */
+function after(index: number): number {
+  return index === 10 ? 14 : index + 1;
+}
+
+/**
+ * Folds log lines into batches. Under load most lines are alike, so they are counted as bytes and few are parsed.
+ * Making a string of each would cost a small site a hundredth of its throughput.
+ */
+export function foldRequests(log: Buffer): Batch[] {
+  const kinds: Kind[] = [];
+  const latest = new Map<number, Kind>();
+  for (let start = 0, end = 0; start < log.length; start = end + 1) {
+    let hash = 0;
+    for (end = start; end < log.length && log[end] !== NEWLINE; end++) {
+      if (end - start < 11 || end - start > 13) hash = (Math.imul(hash, 31) + (log[end] ?? 0)) & 0xfffffff;
+    }
+    let kind = latest.get(hash);
+    if (kind?.length !== end - start || !isLike(log, start, kind)) {
+      kind = { start, length: end - start, count: 0 };
+      kinds.push(kind);
+      latest.set(hash, kind);
+    }
+    kind.count++;
   }
-  return [...alike.values()].flatMap(({ line, count }) => {
-    if (!REQUEST.test(line)) return [];
-    const [at = "", , slot = "", status, seconds] = line.split("\t");
+  return kinds.flatMap(({ start, length, count }) => {
+    const [, second, slot, status, seconds] = REQUEST.exec(log.toString("latin1", start, start + length)) ?? [];
     const ms = Math.round(Number(seconds) * 1000);
-    return [{ second: Number.parseInt(at, 10), slot, failed: Number(status) >= 500, ms, count }];
+    return slot ? [{ second: Number(second), slot, failed: Number(status) >= 500, ms, count }] : [];
   });
+}
+
+function isLike(log: Buffer, start: number, kind: Kind): boolean {
+  for (let index = 0; index < kind.length; index = after(index)) {
+    if (log[start + index] !== log[kind.start + index]) return false;
+  }
+  return true;
 }
 
 /** Follows one proxy's access log, across rotations and lost connections. */
@@ -52,8 +81,8 @@ export class RequestLog {
     return batches;
   }
 
-  async #run(site: Site, script: string): Promise<string> {
-    const { stdout } = await site.host.callInShell(script);
+  async #run(site: Site, script: string): Promise<Buffer> {
+    const { stdout, bytes } = await site.host.callInShell(script);
     const end = stdout.slice(-200);
     const [, offset] = /^offset (\d+)$/m.exec(end) ?? [];
     const [, inode, clock] = /^opened (\d+) (\d+)$/m.exec(end) ?? [];
@@ -65,6 +94,6 @@ export class RequestLog {
       const skew = Math.round((Date.now() - Number(clock)) / 1000);
       this.#skew = Math.abs(skew) < 2 ? 0 : skew;
     }
-    return stdout;
+    return bytes;
   }
 }

@@ -127,6 +127,7 @@ export interface Snapshot {
 
 /** What `/uwsgi/workers.json` gives. */
 export interface WorkersReport {
+  canary: number;
   live: string | null;
   stage: string | null;
   pools: Pool[];

@@ -15,7 +15,9 @@ import { type Batch, RequestLog } from "./requests.ts";
 import type { HostView, WarmUp } from "./types.ts";
 
 /** Milliseconds between looks: for a change, at workers and requests, and at the whole root whatever the pulse says. */
-const EVERY = { pulse: 500, figures: 2000, root: 10_000 };
+const EVERY = { pulse: 1000, figures: 2000, root: 10_000 };
+/** Between pulses while a command is changing the host. */
+const HURRY = 300;
 /** A host is called silent after the first, and its connection is given up after the second. */
 const OVERDUE = 5000;
 const GIVE_UP = 15_000;
@@ -84,6 +86,7 @@ export class Watcher {
       try {
         await this.#look();
         retry = RETRY.first;
+        if (typeof this.change === "object") pause = HURRY;
       } catch (error) {
         this.#fail(error);
         [pause, retry] = [retry, Math.min(retry * 2, RETRY.most)];

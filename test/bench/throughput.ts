@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { fetchFrom, launch, until } from "../support/project.ts";
 import { EMPTY_APP, interleaved, median, spread, times, withDjango, withProject } from "./measure.ts";
 
-async function requestsPerSecond(port, path) {
+export async function requestsPerSecond(port, path) {
   const { stdout } = await launch("wrk", [
     "-t1",
     "-c16",

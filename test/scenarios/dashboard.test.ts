@@ -46,7 +46,7 @@ beforeAll(async () => {
   page.on("console", (message) => seen.complaints.push(message.text()));
   page.on("request", (request) => seen.addresses.push(request.url()));
   await page.goto(dashboard.url);
-  await shows("#notices", /nothing is live/);
+  await page.getByText("nothing is live").waitFor();
   await site.ok("init");
 }, 400_000);
 

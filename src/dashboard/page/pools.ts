@@ -35,7 +35,7 @@ export function hostCards({ hosts, canary, now }: Snapshot): HTMLElement[] {
   });
 }
 
-export function poolTables(pools: Pool[], { live, stage }: Links, canary: number = 0): HTMLElement {
+export function poolTables(pools: Pool[], { live, stage }: Links, canary: number): HTMLElement {
   const staged = canary > 0 ? "canary" : "staged";
   const roleOf = (slot: string): Role | null => (slot === live ? "live" : slot === stage ? staged : null);
   const tables = pools.map((pool) => {

@@ -5,7 +5,7 @@ import { empty } from "./marks.ts";
 import { poolTables } from "./pools.ts";
 
 const EVERY = 1000;
-const NONE: WorkersReport = { live: null, stage: null, pools: [] };
+const NONE: WorkersReport = { live: null, stage: null, canary: 0, pools: [] };
 
 const freshness = new Freshness("nginx does not give the workers' figures. The page goes on asking.");
 
@@ -14,10 +14,10 @@ async function refresh(): Promise<void> {
   if (!response.ok) return freshness.lost();
   // On a host without a WSGI app, nginx has nobody to ask.
   const report = response.status === 204 ? NONE : ((await response.json()) as WorkersReport);
-  const { live, pools } = report;
+  const { live, canary, pools } = report;
   const none = "No uWSGI workers run on the host of this nginx. To see every host, run: slots dashboard";
   show(byId("summary"), live && `${live} is live`);
-  show(byId("pools"), h("div.card", pools.length > 0 ? poolTables(pools, report) : empty(none)));
+  show(byId("pools"), h("div.card", pools.length > 0 ? poolTables(pools, report, canary) : empty(none)));
   freshness.heard();
 }
 

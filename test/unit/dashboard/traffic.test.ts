@@ -21,7 +21,9 @@ test("folding keeps every public request, and leaves out probes and what no slot
     const wanted = hits
       .filter(({ side, slot }) => side !== "probe" && slot !== "-")
       .map(({ at, slot, status, ms }) => [START + Math.floor(at / 1000), slot, status >= 500, ms].join());
-    const folded = foldRequests(`the end of a line that was cut short\n${hits.map(line).join("")}offset 12\n`);
+    const folded = foldRequests(
+      Buffer.from(`the end of a line that was cut short\n${hits.map(line).join("")}offset 12\n`),
+    );
     const got = folded.flatMap(({ second, slot, failed, ms, count }) =>
       Array(count).fill([second, slot, failed, ms].join()),
     );
