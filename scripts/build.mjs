@@ -15,7 +15,7 @@ await build({
   entryPoints: ["src/cli/bin.ts"],
   outfile: "dist/slots.cjs",
   format: "cjs",
-  external: ["ssh2", "dockerode", "autocannon", "nunjucks", "age-encryption", "@aws-sdk/*"],
+  external: ["ssh2", "dockerode", "autocannon", "nunjucks", "age-encryption", "esbuild", "@aws-sdk/*"],
   define: { "import.meta.url": "importMetaUrl" },
   banner: {
     js: '#!/usr/bin/env node\n"use strict";\nconst importMetaUrl = require("node:url").pathToFileURL(__filename).href;',

@@ -1,67 +1,80 @@
 import { yesOrNo } from "../config/schema/values.ts";
 import { UsageError } from "../model/errors.ts";
 import { didYouMean } from "../model/suggest.ts";
+import { canonical, parseWord, spelling } from "../model/word.ts";
 import type { Call, Command, Flags } from "./command.ts";
-import { type Line, parseValue, SPECIFIC } from "./options.ts";
+import { FOR_TASKS, type Line, parseValue, SPECIFIC } from "./options.ts";
 
-/** `create_build` and `create-build` are the same command. */
-export function canonical(name: string): string {
-  return name.replaceAll("_", "-");
+/** How the words that name no built-in command are read. */
+export interface Others {
+  /** The names of the tasks. With `lenient`, a slotsfile that cannot be loaded has none. */
+  taskNames(lenient: boolean): Promise<string[]>;
+  task(word: string): Promise<Call>;
+  adHoc(words: string[]): Promise<Call>;
+  /** Targets, when the first word may yet be a misspelt one. */
+  targets: string[];
 }
 
-/** Splits at each `separator` that no backslash protects. The backslash before a protected one is dropped. */
-function splitAt(text: string, separator: string, limit: number = Number.POSITIVE_INFINITY): string[] {
-  const parts = [""];
-  for (let index = 0; index < text.length; index++) {
-    const escaped = text[index] === "\\" && text[index + 1] === separator;
-    if (text[index] === separator && parts.length < limit) parts.push("");
-    else parts[parts.length - 1] += (escaped ? text[++index] : text[index]) ?? "";
-  }
-  return parts;
-}
-
-/** `name:arg,key=value`, as Fabric reads it: `\,` and `\=` are a plain comma and equals sign. */
-export function parseWord(word: string): { name: string; values: string[]; named: [string, string][] } {
-  const colon = word.indexOf(":");
-  const parts = colon < 0 || colon === word.length - 1 ? [] : splitAt(word.slice(colon + 1), ",");
-  const pairs = parts.map((part) => splitAt(part, "=", 2));
-  return {
-    name: canonical(colon < 0 ? word : word.slice(0, colon)),
-    values: pairs.flatMap((pair) => (pair.length === 1 ? pair : [])),
-    named: pairs.flatMap(([key = "", value]) => (value === undefined ? [] : [[key, value] as [string, string]])),
-  };
-}
-
-/** Turns the words into calls, and checks all of them. `others` are further names worth suggesting. */
-export function parseChain(
+/** Turns the words into calls, and checks all of them. Tasks are looked at only when a word may name one. */
+export async function parseChain(
   { flags, words, rest }: Line,
   commands: ReadonlyMap<string, Command>,
-  others: string[] = [],
-): Call[] {
+  others: Others,
+): Promise<Call[]> {
   const calls: Call[] = [];
   const queue = [...words];
   for (let word = queue.shift(); word !== undefined; word = queue.shift()) {
-    const { name } = parseWord(word);
-    const command = commands.get(name);
+    const command = commands.get(parseWord(word).name);
     if (!command) {
-      const hint = didYouMean(name, [...commands.keys(), ...(calls.length === 0 ? others : [])]);
-      throw new UsageError(`unknown command${calls.length === 0 ? " or target" : ""} ${JSON.stringify(word)}`, {
-        remedy: hint ?? "See: slots --help",
-      });
+      calls.push(await taskCall(word, commands, others, calls.length === 0));
+      continue;
     }
     const call = bind(command, word, flags, rest ?? []);
     // `create-build c`: the next word is the argument, unless that may be left out and the word names a command.
     const [param] = command.params ?? [];
     const next = queue[0];
-    if (param && next !== undefined && !word.includes(":") && (param.required || !commands.has(parseWord(next).name))) {
-      const hint = param.required || next.length <= 3 ? undefined : didYouMean(parseWord(next).name, commands.keys());
-      if (hint) throw new UsageError(`unknown command ${JSON.stringify(next)}`, { remedy: hint });
+    if (
+      param &&
+      next !== undefined &&
+      !word.includes(":") &&
+      (param.required || (await isArgument(next, commands, others)))
+    )
       call.args[param.name] = queue.shift() ?? "";
-    }
     calls.push(check(call));
   }
-  refuseUnused(calls, flags, rest);
+  const taken = calls.some(({ command }) => command.takesRest);
+  if (rest && !taken && (calls.at(-1)?.command.group ?? "Tasks") === "Tasks") calls.push(await others.adHoc(rest));
+  else if (rest && !taken) throw new UsageError(`nothing after -- applies to ${namesOf(calls)}`);
+  refuseUnused(calls, flags);
   return calls;
+}
+
+async function taskCall(
+  word: string,
+  commands: ReadonlyMap<string, Command>,
+  others: Others,
+  first: boolean,
+): Promise<Call> {
+  const { name } = parseWord(word);
+  if (name === "task") return others.task(word.slice("task:".length));
+  const tasks = await others.taskNames(false);
+  if (tasks.includes(spelling(name))) return others.task(word);
+  const hint = didYouMean(name, [...commands.keys(), ...tasks, ...(first ? others.targets : [])]);
+  throw new UsageError(`unknown command${first ? " or target" : ""} ${JSON.stringify(word)}`, {
+    remedy: hint ?? `See: slots --help${tasks.length > 0 ? ", and slots --list" : ""}`,
+  });
+}
+
+/** A single letter is a slot, so `rollback b` loads no slotsfile. A broken one does not block `rollback ab` either. */
+async function isArgument(word: string, commands: ReadonlyMap<string, Command>, others: Others): Promise<boolean> {
+  const { name } = parseWord(word);
+  if (commands.has(name) || name === "task") return false;
+  if (word.length === 1) return true;
+  const tasks = await others.taskNames(word.length <= 3);
+  if (tasks.includes(spelling(name))) return false;
+  const hint = word.length <= 3 ? undefined : didYouMean(name, [...commands.keys(), ...tasks]);
+  if (hint) throw new UsageError(`unknown command ${JSON.stringify(word)}`, { remedy: hint });
+  return true;
 }
 
 function bind(command: Command, word: string, given: Flags, rest: string[]): Call {
@@ -120,14 +133,19 @@ function check(call: Call): Call {
   return call;
 }
 
-function refuseUnused(calls: Call[], flags: Flags, rest: string[] | undefined): void {
-  const names = calls.map(({ command }) => command.name).join(", ");
-  for (const option of SPECIFIC) {
+function namesOf(calls: Call[]): string {
+  return calls.map(({ command }) => command.name).join(", ");
+}
+
+function refuseUnused(calls: Call[], flags: Flags): void {
+  for (const option of [...SPECIFIC, ...FOR_TASKS]) {
     const name = option.attributeName();
-    if (name in flags && !calls.some(({ command }) => command.flags?.includes(name))) {
-      throw new UsageError(`${option.long} does not apply to ${names}`);
-    }
+    if (!(name in flags) || calls.some(({ command }) => command.flags?.includes(name))) continue;
+    const remedy =
+      "It is for tasks and for a command after --. A built-in command acts on all the hosts of its target.";
+    throw new UsageError(
+      `${option.long} does not apply to ${namesOf(calls)}`,
+      FOR_TASKS.includes(option) ? { remedy } : {},
+    );
   }
-  if (rest && !calls.some(({ command }) => command.takesRest))
-    throw new UsageError(`nothing after -- applies to ${names}`);
 }

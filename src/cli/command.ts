@@ -64,5 +64,7 @@ export interface Command {
   takesRest?: "required" | "optional";
   /** It resolves secrets, so a chain that holds it resolves them before it starts. */
   needsSecrets?: boolean;
+  /** Checks what depends on the project, before any command of the chain runs. */
+  verify?(invocation: Invocation): Promise<void>;
   run(call: Call, invocation: Invocation): Promise<Outcome>;
 }

@@ -1,12 +1,12 @@
 import { setTimeout as delay } from "node:timers/promises";
 import type { Option } from "commander";
 import { LOG_NAMES } from "../model/log-kinds.ts";
+import { canonical, parseWord } from "../model/word.ts";
 import { oneLine } from "../report/text.ts";
-import { canonical, parseWord } from "./chain.ts";
 import type { Command, Flags, Param } from "./command.ts";
 import { COMMANDS } from "./commands/index.ts";
 import { Run } from "./invocation.ts";
-import { GLOBAL, parseLine, SPECIFIC } from "./options.ts";
+import { FOR_TASKS, GLOBAL, parseLine, SPECIFIC } from "./options.ts";
 
 type Candidate = [value: string, about?: string];
 
@@ -14,7 +14,7 @@ type Candidate = [value: string, about?: string];
 const PATIENCE = 2000;
 /** Asks the shell for its own completion of paths. */
 const FILES: Candidate[] = [[":files"]];
-const OPTIONS = [...GLOBAL, ...SPECIFIC];
+const OPTIONS = [...GLOBAL, ...SPECIFIC, ...FOR_TASKS];
 
 /**
  * What the last of the words could become, a line each with its description, for the scripts of conf/completion.
@@ -82,7 +82,7 @@ function prefixed(prefix: string, found: Candidate[]): Candidate[] {
 
 function options(chain: Command[], given: Flags): Candidate[] {
   const own = SPECIFIC.filter((option) => chain.some(({ flags }) => flags?.includes(option.attributeName())));
-  return [...own, ...GLOBAL]
+  return [...own, ...GLOBAL, ...(chain.length === 0 ? FOR_TASKS : [])]
     .filter((option) => option.required || !(option.attributeName() in given))
     .map(({ long = "", description }) => [long, description]);
 }

@@ -1,6 +1,6 @@
 import type { Option } from "commander";
 import type { Command } from "./command.ts";
-import { GLOBAL, SPECIFIC } from "./options.ts";
+import { FOR_TASKS, GLOBAL, SPECIFIC } from "./options.ts";
 
 function usageOf({ name, params = [], takesRest }: Command): string {
   const names = params.map((param) => param.name).join(",");
@@ -8,8 +8,8 @@ function usageOf({ name, params = [], takesRest }: Command): string {
   return name + args + (takesRest === "required" ? " -- CMD" : "");
 }
 
-function columns(rows: [string, string][]): string {
-  return rows.map(([left, right]) => `  ${left.padEnd(26)} ${right}`).join("\n");
+export function columns(rows: [string, string][]): string {
+  return rows.map(([left, right]) => `  ${left.padEnd(26)} ${right}`.trimEnd()).join("\n");
 }
 
 function optionRows(options: Option[]): string {
@@ -26,9 +26,11 @@ export function generalHelp(commands: Iterable<Command>): string {
     "Usage: slots [options] [target] command[:arg,key=value] …",
     ...[...groups].map(([group, rows]) => `${group}:\n${columns(rows)}`),
     `Options:\n${optionRows(GLOBAL)}`,
+    `Options for tasks, and for a command after --:\n${optionRows(FOR_TASKS)}`,
     `Examples:\n${columns([
       ["slots init", "from an app's folder to a running site"],
       ["slots production deploy", "release to the target named production"],
+      ["slots -H web1 -- uptime", "run a command on hosts"],
       ["slots deploy --help", "a command's options and an example"],
     ])}\n  slots create-build:c stage:c swap-live`,
     "Exit codes: 0 done, 1 failed, 2 wrong usage or configuration, 3 refused, 4 locked or frozen",

@@ -1,32 +1,57 @@
 import { resolve } from "node:path";
 import type { ConfigFile, ResolveOptions } from "../config/load.ts";
 import type { Config } from "../config/types.ts";
-import { UsageError } from "../model/errors.ts";
+import type { SshSettings } from "../host/transport.ts";
+import { FailedError, UsageError } from "../model/errors.ts";
+import { splitAt } from "../model/word.ts";
+import type { Reporter } from "../report/reporter.ts";
+import { blame } from "../tasks/blame.ts";
+import { lazySlotsfile } from "../tasks/file/find.ts";
+import type { Slotsfile } from "../tasks/file/load.ts";
 import type { Context, RunOptions } from "../workflows/context.ts";
 import type { Flags, Invocation } from "./command.ts";
 import { durationFlag } from "./options.ts";
+import { guardUserCode, leaveSoon } from "./user-code.ts";
+
+type ForTasks = { ctx: Context; unfit?: UsageError };
 
 /** One run of the command line: it finds the configuration and opens the project only when a command asks. */
 export class Run implements Invocation {
   readonly options: RunOptions;
   readonly flags: Flags;
   target: string | undefined;
+  readonly slotsfile: () => Promise<Slotsfile | undefined>;
+  /** Each knows the secrets that its project has resolved. */
+  readonly reporters: Set<Reporter> = new Set();
+  readonly closers: (() => Promise<void>)[] = [];
   readonly #reserved: string[];
+  readonly #stop: AbortController = new AbortController();
   #file: ConfigFile | undefined;
   #context: Promise<Context> | undefined;
+  #forTasks: Promise<ForTasks> | undefined;
+  #userCode: boolean = false;
 
   /** `reserved` are the names that no target may have. */
   constructor(flags: Flags, options: RunOptions, reserved: string[]) {
     this.flags = flags;
-    this.options = options;
     this.#reserved = reserved;
+    this.slotsfile = lazySlotsfile({
+      named: typeof flags.slotsfile === "string" ? flags.slotsfile : undefined,
+      config: () => this.#configPath(),
+      beforeLoad: () => {
+        this.#userCode = true;
+        guardUserCode({ flags, mask: (text) => this.#hide(text), stop: (thrown) => this.#stop.abort({ thrown }) });
+      },
+    });
+    const signal = AbortSignal.any([this.#stop.signal, options.signal ?? []].flat());
+    this.options = { ...options, signal, slotsfile: this.slotsfile };
   }
 
   async findFile(): Promise<ConfigFile | undefined> {
     if (this.#file) return this.#file;
-    const { findConfigFile, readConfigFile } = await import("../config/load.ts");
-    const path = typeof this.flags.config === "string" ? this.flags.config : findConfigFile(process.cwd());
-    this.#file = path === undefined ? undefined : readConfigFile(path, { reserved: this.#reserved });
+    const path = await this.#configPath();
+    if (path !== undefined)
+      this.#file = (await import("../config/load.ts")).readConfigFile(path, { reserved: this.#reserved });
     return this.#file;
   }
 
@@ -35,23 +60,11 @@ export class Run implements Invocation {
     return this.#context;
   }
 
-  /** Hides the secrets that the project has resolved. */
-  async mask(error: unknown): Promise<unknown> {
-    return (await this.#opened())?.report.maskError(error) ?? error;
-  }
-
-  async close(): Promise<void> {
-    await (await this.#opened())?.close();
-    this.#context = undefined;
-  }
-
-  #opened(): Promise<Context | undefined> | undefined {
-    return this.#context?.catch(() => undefined);
-  }
-
-  async #open(): Promise<Context> {
-    const config = await this.config();
-    return (await import("../workflows/context.ts")).createContext(config, this.options);
+  /** The same context, unless the hosts are fit only for tasks. */
+  async contextForTasks(): Promise<ForTasks> {
+    const { openForTasks } = await import("../tasks/execute.ts");
+    this.#forTasks ??= openForTasks((need) => (need ? this.#open(need) : this.context()));
+    return this.#forTasks;
   }
 
   async config(options?: ResolveOptions): Promise<Config> {
@@ -61,25 +74,84 @@ export class Run implements Invocation {
         remedy: "Write one with slots init, or name one with --config.",
       });
     }
-    return withSshFlags(await file.resolve(this.target, options), this.flags);
+    const config = await file.resolve(this.target, options);
+    return { ...config, ssh: sshSettings(config.ssh, this.flags), vars: { ...config.vars, ...varsOf(this.flags) } };
+  }
+
+  /** What a slotsfile's code threw where nothing could catch it. That has stopped the chain. */
+  async stray(): Promise<Error | undefined> {
+    if (!this.#userCode) return undefined;
+    // Node.js tells of a rejection only when the work in hand is done.
+    await new Promise(setImmediate);
+    if (!this.#stop.signal.aborted) return undefined;
+    const { thrown } = this.#stop.signal.reason as { thrown: unknown };
+    const { message, host, detail, remedy } = blame(
+      thrown,
+      (await this.slotsfile().catch(() => undefined))?.locate(thrown),
+    );
+    return new FailedError(message, {
+      host,
+      detail,
+      remedy: remedy ?? "Nothing was waiting for this; an await may be missing.",
+    });
+  }
+
+  /** Hides the secrets that the project has resolved. */
+  async mask(error: unknown): Promise<unknown> {
+    for (const report of this.reporters) report.maskError(error);
+    return error;
+  }
+
+  async close(): Promise<void> {
+    this.#context = this.#forTasks = undefined;
+    await Promise.all(this.closers.map((close) => close()));
+  }
+
+  async end(): Promise<void> {
+    await this.close();
+    if (this.#userCode) leaveSoon();
+  }
+
+  #hide(text: string): string {
+    return [...this.reporters].reduce((masked, { masker }) => masker.mask(masked), text);
+  }
+
+  async #configPath(): Promise<string | undefined> {
+    if (typeof this.flags.config === "string") return resolve(this.flags.config);
+    return (await import("../config/find.ts")).findConfigFile(process.cwd());
+  }
+
+  async #open(need?: ResolveOptions): Promise<Context> {
+    const config = await this.config(need);
+    const ctx = (await import("../workflows/context.ts")).createContext(config, this.options);
+    this.reporters.add(ctx.report);
+    this.closers.push(ctx.close);
+    return ctx;
   }
 }
 
 /** The command line wins over `ssh` in slots.yaml. */
-export function withSshFlags(config: Config, flags: Flags): Config {
-  const { ssh } = config;
+export function sshSettings(ssh: SshSettings, flags: Flags): SshSettings {
   const text = (name: string): string | undefined => (typeof flags[name] === "string" ? flags[name] : undefined);
   const identities = Array.isArray(flags.identity) ? flags.identity.map((path) => resolve(path)) : [];
+  const config = text("sshConfigPath");
   return {
-    ...config,
-    ssh: {
-      ...ssh,
-      identity: [...identities, ...ssh.identity],
-      user: text("user") ?? ssh.user,
-      gateway: text("gateway") ?? ssh.gateway,
-      forward_agent: flags.forwardAgent === true || ssh.forward_agent,
-      accept_new: flags.acceptNewHostKeys === true || ssh.accept_new,
-      connect_timeout: durationFlag(flags, "timeout") ?? ssh.connect_timeout,
-    },
+    ...ssh,
+    identity: [...identities, ...ssh.identity],
+    config: config === undefined ? ssh.config : resolve(config),
+    user: text("user") ?? ssh.user,
+    gateway: text("gateway") ?? ssh.gateway,
+    forward_agent: flags.forwardAgent === true || ssh.forward_agent,
+    accept_new: flags.acceptNewHostKeys === true || ssh.accept_new,
+    connect_timeout: durationFlag(flags, "timeout") ?? ssh.connect_timeout,
   };
+}
+
+/** `--set a=1,b`, as Fabric reads it: a key alone is true. */
+export function varsOf({ set }: Flags): Record<string, string | true> {
+  const pairs = (Array.isArray(set) ? set : [])
+    .flatMap((text) => splitAt(text, ","))
+    .map((pair) => splitAt(pair, "=", 2));
+  if (pairs.some(([key]) => !key)) throw new UsageError("--set takes KEY=VALUE, with commas between several");
+  return Object.fromEntries(pairs.map(([key, value = true]) => [key, value]));
 }

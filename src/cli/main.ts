@@ -1,15 +1,18 @@
 import { messageOf, SlotsError, UsageError } from "../model/errors.ts";
 import { packageText } from "../model/package.ts";
 import { throwIfCancelled } from "../model/wait.ts";
+import { canonical, parseWord, spelling } from "../model/word.ts";
 import { describeError } from "../report/plain.ts";
 import { jsonLine } from "../report/text.ts";
-import { canonical, parseChain, parseWord } from "./chain.ts";
+import { type Others, parseChain } from "./chain.ts";
 import type { Call, Flags, Outcome } from "./command.ts";
 import { COMMANDS } from "./commands/index.ts";
 import { commandHelp, generalHelp } from "./help.ts";
 import { Run } from "./invocation.ts";
 import { countFlag, durationFlag, type Line, parseLine } from "./options.ts";
 import { openProgress, type Progress } from "./progress.ts";
+import type { Tasks } from "./tasks.ts";
+import { withTaskOutput } from "./user-code.ts";
 
 /** Runs a command line, and gives its exit code. */
 export async function main(argv: string[]): Promise<number> {
@@ -19,24 +22,33 @@ export async function main(argv: string[]): Promise<number> {
   try {
     const line = parseLine(argv);
     flags = line.flags;
-    const help = helpFor(line);
-    if (help !== undefined) return show({ text: help, essential: true }, {});
-    progress = await openProgress(flags);
+    // Help must not wait for the live display to load.
+    progress = await openProgress(flags.help || flags.version ? { quiet: true } : flags);
     run = start(flags, progress);
-    return await runChain(await plan(line, run), run);
-  } catch (error) {
+    const help = await helpFor(line, run);
+    return help ? show(help, flags) : await runChain(await plan(line, run), run);
+  } catch (thrown) {
+    const error = (await run?.stray()) ?? thrown;
     return fail((await run?.mask(error)) ?? error, flags);
   } finally {
     progress?.close();
-    await run?.close();
+    await run?.end();
   }
 }
 
-function helpFor({ flags, words, rest }: Line): string | undefined {
-  if (flags.version) return (JSON.parse(packageText("package.json")) as { version: string }).version;
-  if (!flags.help && words[0] !== "help" && (words.length > 0 || rest)) return undefined;
-  const named = words.flatMap((word) => COMMANDS.get(parseWord(word).name) ?? []);
-  return named.length > 0 ? named.map(commandHelp).join("\n\n") : generalHelp(COMMANDS.values());
+async function helpFor({ flags, words, rest }: Line, run: Run): Promise<Outcome | undefined> {
+  const printed = (text: string): Outcome => ({ text, essential: true });
+  if (flags.version) return printed((JSON.parse(packageText("package.json")) as { version: string }).version);
+  if (flags.list) return (await import("./tasks.ts")).listTasks(run, (name) => COMMANDS.has(name));
+  const display = typeof flags.display === "string" ? flags.display : undefined;
+  if (display === undefined && !flags.help && words[0] !== "help" && (words.length > 0 || rest)) return undefined;
+  const asked = display === undefined ? words.filter((word) => word !== "help") : [display];
+  const named = asked.flatMap((word) => COMMANDS.get(parseWord(word).name) ?? []);
+  if (named.length > 0) return printed(named.map(commandHelp).join("\n\n"));
+  const task = spelling(parseWord(asked.at(-1)?.replace(/^task:/, "") ?? "").name);
+  if (display !== undefined || (task && (await taskNames(run, true)).includes(task)))
+    return (await import("./tasks.ts")).displayTask(run, task);
+  return printed(generalHelp(COMMANDS.values()));
 }
 
 function start(flags: Flags, { prompt, onEvent }: Progress): Run {
@@ -47,7 +59,7 @@ function start(flags: Flags, { prompt, onEvent }: Progress): Run {
     poolSize: countFlag(flags, "poolSize"),
     signal: interruption(),
     prompt,
-    onEvent,
+    onEvent: withTaskOutput(onEvent, flags),
   };
   return new Run(flags, options, [...COMMANDS.keys(), "help", "task"]);
 }
@@ -71,21 +83,42 @@ async function plan(line: Line, run: Run): Promise<Call[]> {
     if (others[0] === "doctor") return { targets: [first] };
     throw error;
   };
-  const targets = COMMANDS.has(parseWord(first).name) ? [] : ((await run.findFile().catch(unread))?.targets ?? []);
+  const targets =
+    first === "" || COMMANDS.has(parseWord(first).name) ? [] : ((await run.findFile().catch(unread))?.targets ?? []);
   run.target =
     targets.find((target) => target === first) ?? targets.find((target) => canonical(target) === canonical(first));
   const words = run.target === undefined ? line.words : others;
-  if (words.length === 0) throw new UsageError("no command was given", { remedy: "See: slots --help" });
-  const calls = parseChain({ ...line, words }, COMMANDS, run.target === undefined ? targets : []);
+  if (words.length === 0 && !line.rest) throw new UsageError("no command was given", { remedy: "See: slots --help" });
+  const calls = await parseChain({ ...line, words }, COMMANDS, othersOf(run, run.target === undefined ? targets : []));
+  for (const { command } of calls) await command.verify?.(run);
   // `init` may have to write the file first.
   if (calls.some(({ command }) => command.needsSecrets) && (await run.findFile())) await (await run.context()).values();
   return calls;
 }
 
+function othersOf(run: Run, targets: string[]): Others {
+  let loading: Promise<Tasks> | undefined;
+  const tasks = (): Promise<Tasks> => (loading ??= import("./tasks.ts").then(({ Tasks }) => new Tasks(run)));
+  return {
+    targets,
+    taskNames: (lenient) => taskNames(run, lenient),
+    task: async (word) => (await tasks()).callOf(word),
+    adHoc: async (words) => (await tasks()).adHoc(words),
+  };
+}
+
+async function taskNames(run: Run, lenient: boolean): Promise<string[]> {
+  const slotsfile = await run.slotsfile().catch((error) => (lenient ? undefined : Promise.reject(error)));
+  return [...(slotsfile?.tasks.keys() ?? [])];
+}
+
 async function runChain(calls: Call[], run: Run): Promise<number> {
   for (const call of calls) {
     throwIfCancelled(run.options.signal);
-    const code = show(await call.command.run(call, run), run.flags);
+    const outcome = await call.command.run(call, run);
+    const stray = await run.stray();
+    if (stray) throw stray;
+    const code = show(outcome, run.flags);
     if (code !== 0) return code;
   }
   return 0;

@@ -15,12 +15,18 @@ export const GLOBAL: Option[] = [
   new Option("--wait [duration]", "wait for the lock, by default for up to 30m"),
   new Option("--skip-bad-hosts", "go on without hosts that cannot be reached"),
   new Option("-z, --pool-size <count>", "work on this many hosts at once (32)"),
+  new Option("-P, --parallel", "run tasks on their hosts side by side, as built-in commands do"),
   new Option("-u, --user <name>", "SSH login for hosts that name none"),
   new Option("-i, --identity <file>", "SSH key; may be repeated").argParser(collect),
   new Option("-g, --gateway <host>", "reach the hosts through this one"),
   new Option("-A, --forward-agent", "forward the SSH agent"),
   new Option("-t, --timeout <duration>", "give up connecting after this long (10s)"),
   new Option("--accept-new-host-keys", "trust and record hosts that known_hosts does not list"),
+  new Option("--ssh-config-path <file>", "read this file, not ~/.ssh/config"),
+  new Option("--set <key=value,…>", "set vars, for tasks and templates").argParser(collect),
+  new Option("-f, --slotsfile <file>", "take tasks from this file, not the slotsfile.ts beside slots.yaml"),
+  new Option("-l, --list", "list the tasks"),
+  new Option("-d, --display <name>", "describe a task or a command"),
   new Option("-h, --help", "show help; after a command, help for that command"),
   new Option("-V, --version", "show the version"),
 ];
@@ -40,6 +46,15 @@ export const SPECIFIC: Option[] = [
   new Option("-n, --lines <count>", "show this many of each log's last lines (50)"),
 ];
 
+/** Options for tasks, and for a command after `--`. No built-in command sees them, so none can narrow a swap. */
+export const FOR_TASKS: Option[] = [
+  new Option("-H, --hosts <host,…>", "run on these hosts").argParser(collect),
+  new Option("-R, --roles <role,…>", "run on the hosts that have these roles").argParser(collect),
+  new Option("-x, --exclude-hosts <host,…>", "leave these hosts out").argParser(collect),
+  new Option("-w, --warn-only", "go on when a command fails"),
+  new Option("-T, --command-timeout <duration>", "kill a command on a host after this long"),
+];
+
 export interface Line {
   flags: Flags;
   /** The target and the commands. */
@@ -55,7 +70,7 @@ export function parseLine(argv: string[]): Line {
     .allowExcessArguments()
     .exitOverride()
     .configureOutput({ outputError: (): void => {} });
-  for (const option of [...GLOBAL, ...SPECIFIC]) program.addOption(option);
+  for (const option of [...GLOBAL, ...SPECIFIC, ...FOR_TASKS]) program.addOption(option);
   try {
     program.parse(bindWait(split < 0 ? argv : argv.slice(0, split)), { from: "user" });
   } catch (error) {

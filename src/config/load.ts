@@ -1,5 +1,4 @@
-import { existsSync } from "node:fs";
-import { dirname, join, resolve } from "node:path";
+import { dirname, resolve } from "node:path";
 import { UsageError } from "../model/errors.ts";
 import { didYouMean } from "../model/suggest.ts";
 import { assemble } from "./assemble.ts";
@@ -38,14 +37,6 @@ interface View {
   wrong: Problem[];
   /** What is absent or does not fit together. At the top level, every target may yet mend it. */
   unfit: Problem[];
-}
-
-export function findConfigFile(cwd: string): string | undefined {
-  for (let folder = resolve(cwd); ; folder = dirname(folder)) {
-    const [file, twin] = ["slots.yaml", "slots.yml"].map((name) => join(folder, name)).filter(existsSync);
-    if (twin) throw new UsageError(`${folder} has both slots.yaml and slots.yml`, { remedy: "Keep one of them." });
-    if (file || dirname(folder) === folder) return file;
-  }
 }
 
 /** Checks the whole file, every target included. It reads no other file and resolves no secret. */

@@ -36,7 +36,7 @@ export async function resolveValues(config: Config): Promise<Values> {
   return { env: Object.fromEntries(env), vars, secrets: resolver.finish() };
 }
 
-export async function resolveVars(config: Config): Promise<Vars> {
+export async function resolveVars(config: Pick<Config, "folder" | "vars">): Promise<Vars> {
   const resolver = new Resolver(config.folder);
   const vars = await resolver.map(config.vars);
   return { vars, secrets: resolver.finish() };

@@ -39,10 +39,15 @@ export class Sudo {
     script: string,
     { user = "root", ...options }: RunOptions & { user?: string | undefined } = {},
   ): Promise<Result> {
-    const { command, password } = await this.#wayTo(user);
-    if (!command) return this.#host.run(script, options);
+    const { script: wrapped, password } = await this.wrap(script, user);
     const input = password === undefined ? options.input : after(`${password}\n`, options.input);
-    return this.#host.run(sh`${command} sh -c ${WATCHED} sh $$ ${script}; exit $?`, { ...options, input });
+    return this.#host.run(wrapped, { ...options, input });
+  }
+
+  /** A script that runs `script` as `user`. If there is a password, it must be the first line on stdin. */
+  async wrap(script: string, user: string): Promise<{ script: string; password?: string | undefined }> {
+    const { command, password } = await this.#wayTo(user);
+    return command ? { script: sh`${command} sh -c ${WATCHED} sh $$ ${script}; exit $?`, password } : { script };
   }
 
   #wayTo(user: string): Promise<Way> {

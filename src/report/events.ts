@@ -3,6 +3,12 @@ export interface Latency {
   p99: number;
 }
 
+/** A task starts; it runs a command or moves a file; that command prints a line. */
+export type TaskEvent =
+  | { type: "task"; name: string; target: string | undefined; hosts: string[] }
+  | { type: "command"; host: string; text: string }
+  | { type: "line"; host: string; stream: "stdout" | "stderr"; text: string };
+
 /** What a workflow says while it works. Secrets are already masked. */
 export type SlotsEvent = { host?: string | undefined } & (
   | { type: "target"; project: string; target: string | undefined; hosts: string[] }
@@ -13,6 +19,7 @@ export type SlotsEvent = { host?: string | undefined } & (
   | { type: "note" | "warning"; text: string }
   /** A line that a build step or a hook printed. */
   | { type: "output"; text: string }
+  | TaskEvent
   | { type: "transfer"; sent: number; total: number }
   | ({ type: "warming"; slot: string; requests: number; warm: number; workers: number } & Latency)
 );

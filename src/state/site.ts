@@ -143,14 +143,19 @@ export class Site implements HostRoot {
 
   /** Long work, as a process of its own. Under the lock, it starts only while the lock is still ours. */
   run(script: string, options?: RunOptions): Promise<Result> {
+    return this.host.run(this.fenced(script), options);
+  }
+
+  /** The script as `run` runs it. */
+  fenced(script: string): string {
     const enter = sh`umask 022; cd ${this.path} || exit\n`;
-    if (!this.#holding) return this.host.run(`${enter}set -e\n${script}`, options);
+    if (!this.#holding) return `${enter}set -e\n${script}`;
     const fence = sh`exec 8>>state/working && flock -s 8 || exit
       if IFS= read -r holder <state/holder && [ "$holder" != ${this.#holding} ]; then
         echo "the lock has passed to someone else" >&2; exit 1
       fi
       trap : TERM\n`;
-    return this.host.run(`${enter}${fence}(set -e\n${script}\n) 8>&-`, options);
+    return `${enter}${fence}(set -e\n${script}\n) 8>&-`;
   }
 
   close(): Promise<void> {

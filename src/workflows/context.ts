@@ -7,6 +7,7 @@ import type { Listener } from "../report/events.ts";
 import { Reporter } from "../report/reporter.ts";
 import { Fleet } from "../state/fleet.ts";
 import type { HistoryEntry } from "../state/history.ts";
+import type { Slotsfile } from "../tasks/file/load.ts";
 
 export interface RunOptions {
   /** Read the hosts, say what would change, and change nothing. */
@@ -20,6 +21,8 @@ export interface RunOptions {
   signal?: AbortSignal | undefined;
   prompt?: Prompt | undefined;
   onEvent?: Listener | undefined;
+  /** Loads the user's tasks, for hooks that name one. */
+  slotsfile?: (() => Promise<Slotsfile | undefined>) | undefined;
 }
 
 /** All that a workflow works with. The lock, once taken, is held until `close`. */

@@ -14,7 +14,7 @@ import { act, cleanUp, fulfil, intend, save } from "./steps/act.ts";
 import { buildSlot, checkCommonStorage, withSource } from "./steps/build.ts";
 import { change } from "./steps/change.ts";
 import { cutover } from "./steps/cutover.ts";
-import { hookHere } from "./steps/hooks.ts";
+import { checkHookTasks, hookHere } from "./steps/hooks.ts";
 import { requireAgreement } from "./steps/read.ts";
 import { makeReady } from "./steps/ready.ts";
 import { undoDeploy } from "./steps/recover.ts";
@@ -40,6 +40,7 @@ export interface Deployed extends Built, Swapped {
 
 export async function deploy(outer: Context, options: DeployOptions = {}): Promise<Deployed> {
   const about: Record<string, string> = {};
+  await checkHookTasks(outer);
   try {
     return await withSource(outer, (source) =>
       change(outer, { command: "deploy", release: true, create: true }, (ctx) => release(ctx, source, options, about)),

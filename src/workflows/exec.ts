@@ -1,4 +1,4 @@
-import type { Readable, Writable } from "node:stream";
+import { PassThrough, type Readable, type Writable } from "node:stream";
 import { inBuild } from "../build/environment.ts";
 import { sh } from "../host/quote.ts";
 import type { HostProcess, SpawnOptions } from "../host/transport.ts";
@@ -51,6 +51,31 @@ export async function exec(ctx: Context, options: ExecOptions): Promise<{ code: 
     ctx.signal?.removeEventListener("abort", stop);
     stdin?.unpipe(child.stdin).pause();
   }
+}
+
+export interface Captured {
+  code: number;
+  stdout: string;
+  stderr: string;
+}
+
+/** Like `exec`, and gives the output. */
+export async function capture(
+  ctx: Context,
+  { command, ...where }: Pick<ExecOptions, "slot" | "host"> & { command: string | string[] },
+): Promise<Captured> {
+  const output = { stdout: "", stderr: "" };
+  const into = (name: keyof typeof output): Writable =>
+    new PassThrough({ encoding: "utf8" }).on("data", (text: string) => {
+      output[name] += text;
+    });
+  const { code } = await exec(ctx, {
+    ...where,
+    command: [command].flat(),
+    stdout: into("stdout"),
+    stderr: into("stderr"),
+  });
+  return { code, ...output };
 }
 
 function pass(from: Readable, to: Writable): Promise<unknown> {

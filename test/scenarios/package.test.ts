@@ -1,10 +1,11 @@
 import { execFileSync } from "node:child_process";
 import * as fs from "node:fs";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { claimDefaultPorts } from "../support/ports.ts";
 import { fetchFrom, launch, makeProject, REPO } from "../support/project.ts";
+import { examplesIn } from "../support/tasks.ts";
 
 const base = fs.mkdtempSync(join(tmpdir(), "slots-package-"));
 const checkout = join(base, "checkout");
@@ -87,6 +88,43 @@ test("from npm pack, slots releases a new django-admin startproject", async () =
   );
   expect(users.stdout).toContain("kept");
   await site.ok("down");
+});
+
+test("a strict project outside the checkout type-checks the documented program, and releases an app with it", async () => {
+  const site = await makeProject({ app: { workers: 1 } });
+  onTestFinished(() => site.dispose());
+  const outside = join(site.base, "outside");
+  const link = (name, target) => {
+    fs.mkdirSync(dirname(join(outside, "node_modules", name)), { recursive: true });
+    fs.symlinkSync(target, join(outside, "node_modules", name));
+  };
+  link("build-slots", join(prefixes.packed, "lib/node_modules/build-slots"));
+  link("@types/node", join(REPO, "node_modules/@types/node"));
+  const compilerOptions = { strict: true, module: "NodeNext", target: "ES2022", types: ["node"], skipLibCheck: false };
+  const files = {
+    ...examplesIn("library.md"),
+    ...examplesIn("from-fabric.md"),
+    "tasks.ts": examplesIn("tasks.md")["slotsfile.ts"],
+    "wrong.ts": `import { type Project, task } from "build-slots";
+      // @ts-expect-error
+      export const call = (project: Project) => project.canary({ percent: "10" });
+      // @ts-expect-error
+      export const undeclared = task({ params: ["path"] }, (_host, { pth }) => pth);`,
+    "package.json": '{ "type": "module" }',
+    "tsconfig.json": JSON.stringify({ compilerOptions }),
+  };
+  for (const [name, text] of Object.entries(files)) fs.writeFileSync(join(outside, name), text);
+  const node = (cwd, ...args) => launch(process.execPath, args, { cwd }).done;
+  expect(await node(outside, join(REPO, "node_modules/typescript/bin/tsc"))).toMatchObject({ code: 0, stdout: "" });
+
+  const released = await node(site.folder, join(outside, "release.js"));
+  expect(released).toMatchObject({ code: 0, stdout: expect.stringMatching(/^Build c is live\.$/m), stderr: "" });
+  expect((await site.get()).slot).toBe("c");
+
+  // The app has no node_modules, so this import can only be answered by the global install.
+  site.bin = join(prefixes.packed, "bin/slots");
+  site.write("slotsfile.ts", files["tasks.ts"]);
+  expect((await site.ok("disk_use:path=/")).stdout).toMatch(/^local Filesystem/m);
 });
 
 test("from a git address, slots releases a Flask app", async () => {

@@ -1,4 +1,4 @@
-import { formatHostString } from "../../config/host-string.ts";
+import { describeHosts } from "../../inventory/describe.ts";
 import { table } from "../../report/table.ts";
 import type { Command } from "../command.ts";
 
@@ -9,8 +9,7 @@ export const hosts: Command[] = [
     summary: "List the hosts, with their roles, addresses and roots",
     example: "slots production hosts",
     async run(_call, invocation) {
-      const config = await invocation.config({ hosts: "any" });
-      const listed = config.hosts.map(({ location, ...host }) => ({ ...host, host: formatHostString(location) }));
+      const { hosts: listed } = describeHosts(await invocation.config({ hosts: "any" }));
       const rows = listed.map(({ name, host, roles, address, root }) => [name, host, roles.join(","), address, root]);
       const text = table([["NAME", "HOST", "ROLES", "ADDRESS", "ROOT"], ...rows]);
       return { json: { hosts: listed }, text, essential: true };

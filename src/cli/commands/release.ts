@@ -41,6 +41,10 @@ export const release: Command[] = [
     example: "slots production deploy --watch 30s",
     flags: ["watch", "swap"],
     checkFlags: (flags) => durationFlag(flags, "watch"),
+    async verify(invocation) {
+      if (await invocation.findFile())
+        await (await import("../../workflows/steps/hooks.ts")).checkHookTasks(await invocation.context());
+    },
     needsSecrets: true,
     async run({ flags }, invocation) {
       const { deploy } = await import("../../workflows/deploy.ts");

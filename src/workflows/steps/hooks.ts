@@ -1,19 +1,39 @@
 import { runCommand, type Shell, shellIn } from "../../build/commands.ts";
-import { exportsOf } from "../../build/environment.ts";
+import { exportsOf, inBuild, slotVariables } from "../../build/environment.ts";
 import type { Config } from "../../config/types.ts";
 import { sh } from "../../host/quote.ts";
 import type { Build } from "../../model/build.ts";
 import { RefusedError, SlotsError } from "../../model/errors.ts";
 import { learnSecrets } from "../../state/logs.ts";
+import type { HookPlace } from "../../tasks/runner.ts";
 import type { Context } from "../context.ts";
 import { act, place } from "./act.ts";
 
 type Hook = keyof Config["hooks"];
 
-async function runHook(ctx: Context, hook: Hook, shell: Shell, host?: string): Promise<void> {
+/** `task:NAME[:args]` names one of the user's tasks. Any other line is for the shell. */
+function taskIn(line: string): string | undefined {
+  return /^task:(.*)$/s.exec(line.trim())?.[1];
+}
+
+/** Checks the tasks that hooks name, so that a release does not start only to fail at one of them. */
+export async function checkHookTasks(ctx: Context): Promise<void> {
+  for (const [hook, lines] of Object.entries(ctx.config.hooks)) {
+    if (hook === "setup") continue;
+    for (const word of lines.flatMap((line) => taskIn(line) ?? []))
+      await (await import("../../tasks/execute.ts")).checkHookTask(ctx, hook, word);
+  }
+}
+
+async function runHook(ctx: Context, hook: Hook, shell: Shell, where: Omit<HookPlace, "name">): Promise<void> {
+  const host = where.member?.name;
   const onLine = (text: string): void => ctx.report.emit({ type: "output", text, host });
   for (const line of ctx.config.hooks[hook]) {
-    const run = (): Promise<void> => runCommand(shell, line, { what: `hooks.${hook}`, signal: ctx.signal, onLine });
+    const task = taskIn(line);
+    const run = async (): Promise<void> =>
+      task === undefined
+        ? runCommand(shell, line, { what: `hooks.${hook}`, signal: ctx.signal, onLine })
+        : (await import("../../tasks/execute.ts")).runHookTask(ctx, { name: hook, ...where }, task);
     await act(ctx, `Run hooks.${hook}: ${line}`, run, host).catch((error) => {
       if (error instanceof SlotsError) error.host ??= host;
       throw error;
@@ -27,7 +47,12 @@ export async function hookOnHost(ctx: Context, hook: Hook, build: Build): Promis
   const site = ctx.fleet.apps.find((app) => app.slotOf(build));
   if (!site) throw new RefusedError(`no app host holds build ${build.name}, so hooks.${hook} cannot run`);
   if (!ctx.options.dryRun) await learnSecrets(site, ctx.report.masker);
-  await runHook(ctx, hook, shellIn(place(ctx, site, build)), site.name);
+  const at = place(ctx, site, build);
+  const scope = {
+    cwd: `${site.path}/builds/${build.name}/app`,
+    inBuild: (words: string[]): string => site.fenced(inBuild(build.name, words)),
+  };
+  await runHook(ctx, hook, shellIn(at), { env: slotVariables(at), member: site.config, scope });
 }
 
 /** Runs a hook in the project's folder, on the operator's machine. */
@@ -35,10 +60,11 @@ export async function hookHere(ctx: Context, hook: Hook, variables: Record<strin
   if (ctx.config.hooks[hook].length === 0) return;
   const here = ctx.open("local", { kind: "local" });
   const enter = sh`cd ${ctx.config.folder} || exit\n`;
-  const input = exportsOf({ ...variables, SLOTS_TARGET: ctx.config.target ?? "" });
+  const env = { ...variables, SLOTS_TARGET: ctx.config.target ?? "" };
+  const input = exportsOf(env);
   const shell: Shell = {
     peek: (script) => here.call(enter + script),
     run: (line, options) => here.run(enter + sh`eval "$(cat)"; sh -ec ${line}`, { ...options, input }),
   };
-  await runHook(ctx, hook, shell).finally(() => here.close());
+  await runHook(ctx, hook, shell, { env, scope: { cwd: ctx.config.folder, env } }).finally(() => here.close());
 }

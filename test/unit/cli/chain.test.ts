@@ -1,14 +1,16 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { parseChain, parseWord } from "../../../src/cli/chain.ts";
+import { parseChain } from "../../../src/cli/chain.ts";
 import { COMMANDS } from "../../../src/cli/commands/index.ts";
 import { commandHelp } from "../../../src/cli/help.ts";
 import { parseLine } from "../../../src/cli/options.ts";
 import { UsageError } from "../../../src/model/errors.ts";
 
-const calls = (...argv) => parseChain(parseLine(argv), COMMANDS);
-const brief = (line) =>
-  calls(...line.split(" ")).map(({ command, args }) => [command.name, ...Object.values(args)].join(" "));
+const own = async (name) => ({ command: { name, group: "Tasks", flags: ["hosts"] }, args: {} });
+const others = { targets: [], taskNames: async () => ["db", "status"], task: own, adHoc: () => own("--") };
+const calls = async (...argv) => parseChain(parseLine(argv), COMMANDS, others);
+const brief = async (line) =>
+  (await calls(...line.split(" "))).map(({ command, args }) => [command.name, ...Object.values(args)].join(" "));
 
 test.each([
   "create-build:c",
@@ -16,18 +18,28 @@ test.each([
   "create-build:name=c",
   "create-build c",
   "--json create-build:slot=c --force",
-])("%s", (line) => {
-  expect(brief(line)).toEqual(["create-build c"]);
+])("%s", async (line) => {
+  expect(await brief(line)).toEqual(["create-build c"]);
 });
 
-test("a following word is a slot, unless the slot is optional and the word names a command", () => {
-  expect(brief("create-build stage c swap-live up")).toEqual(["create-build", "stage c", "swap-live", "up"]);
-  expect(brief("activate up")).toEqual(["activate up"]);
-  expect(brief("--wait deploy --wait 5s")).toEqual(["deploy"]);
+test("a following word is a slot, unless the slot is optional and the word names a command", async () => {
+  expect(await brief("create-build stage c swap-live up")).toEqual(["create-build", "stage c", "swap-live", "up"]);
+  expect(await brief("swap-live db rollback ab task:status -- true")).toEqual([
+    "swap-live",
+    "db",
+    "rollback ab",
+    "status",
+    "--",
+  ]);
+  expect(await brief("activate up")).toEqual(["activate up"]);
+  expect(await brief("--wait deploy --wait 5s")).toEqual(["deploy"]);
 });
 
-test("an option can be given as a key of one command", () => {
-  expect(calls("create-build:c,force=yes", "swap-live").map(({ flags }) => flags.force)).toEqual([true, undefined]);
+test("an option can be given as a key of one command", async () => {
+  expect((await calls("create-build:c,force=yes", "swap-live")).map(({ flags }) => flags.force)).toEqual([
+    true,
+    undefined,
+  ]);
 });
 
 test.each([
@@ -39,32 +51,20 @@ test.each([
   ["maintenance:maybe", "maintenance"],
   ["create-build deploy --watch soon", "--watch"],
   ["up --force", "does not apply"],
+  ["-H web1 swap-live", "--hosts does not apply"],
+  ["deploy -- true", "nothing after --"],
   ["exec", "needs a command after --"],
   ["swap-live stauts", 'unknown command "stauts"'],
-])("%s is refused", (line, message) => {
-  expect(() => brief(line)).toThrow(message);
+])("%s is refused", async (line, message) => {
+  await expect(brief(line)).rejects.toThrow(message);
 });
 
-test("escaped commas and equals signs come back as typed", () => {
-  const text = fc.string({ unit: fc.constantFrom(..."ab,=: é"), minLength: 1 });
-  const escaped = (value) => value.replace(/[,=]/g, "\\$&");
-  fc.assert(
-    fc.property(text, text, (value, named) => {
-      expect(parseWord(`t:${escaped(value)},key=${escaped(named)}`)).toMatchObject({
-        values: [value],
-        named: [["key", named]],
-      });
-    }),
-    { seed: 3 },
-  );
-});
-
-test("any words give calls or a usage error", () => {
+test("any words give calls or a usage error", async () => {
   const piece = fc.constantFrom(...COMMANDS.keys(), ..."a:,=\\-_ ", "--", "name", "__proto__", "--force", "1");
-  fc.assert(
-    fc.property(fc.array(fc.string({ unit: piece, maxLength: 4 }), { maxLength: 4 }), (argv) => {
+  await fc.assert(
+    fc.asyncProperty(fc.array(fc.string({ unit: piece, maxLength: 4 }), { maxLength: 4 }), async (argv) => {
       try {
-        return Array.isArray(calls(...argv));
+        return Array.isArray(await calls(...argv));
       } catch (error) {
         return error instanceof UsageError;
       }

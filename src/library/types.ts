@@ -1,0 +1,39 @@
+import type { Prompt } from "../host/transport.ts";
+import type { DescribedHost } from "../inventory/describe.ts";
+import type { SlotsEvent } from "../report/events.ts";
+import type { Execute } from "../tasks/types.ts";
+import type { Workflows } from "../workflows/catalog.ts";
+import type { RunOptions } from "../workflows/context.ts";
+import type { LogLine, LogRequest } from "../workflows/logs.ts";
+
+export type CallOptions = Pick<RunOptions, "dryRun" | "skipBadHosts" | "wait" | "poolSize" | "signal">;
+
+export interface ProjectOptions extends CallOptions {
+  /** The path of slots.yaml. By default it is looked for in the current folder and above. */
+  config?: string | undefined;
+  target?: string | undefined;
+  /** By default the one beside slots.yaml. */
+  slotsfile?: string | undefined;
+  /** These win over `vars` in slots.yaml. */
+  vars?: Record<string, string | number | boolean> | undefined;
+  /** Answers questions, such as for a password. Without it, what needs an answer fails. */
+  prompt?: Prompt | undefined;
+}
+
+type Instance = { id: string; name: string };
+
+export interface Project extends Workflows {
+  execute: Execute;
+  /** Gives `onLine` the last lines and then each new one. Returns when the signal fires or the project is closed. */
+  followLogs(args: LogRequest, onLine: (line: LogLine) => void): Promise<void>;
+  hosts(): Promise<{ hosts: DescribedHost[] }>;
+  sshConfig(): Promise<{ config: string }>;
+  tagInstances(): Promise<{ named: Instance[] }>;
+  launch(args: { role: string; yes?: boolean }): Promise<{ role: string; instance?: Instance; live: string | null }>;
+  /** The same project, with other options for the calls that are made through it. */
+  with(options: CallOptions): Project;
+  /** Listens to the events of every call. Gives a function that stops listening. */
+  on(listener: (event: SlotsEvent) => void): () => void;
+  /** Cancels the calls that have not ended, and returns when they have cleaned up. */
+  close(): Promise<void>;
+}

@@ -1,0 +1,37 @@
+import { ignore } from "../host/timing.ts";
+import { RefusedError, UsageError } from "../model/errors.ts";
+import { spelling } from "../model/word.ts";
+import { callWorkflow, changesHosts, type WorkflowName } from "../workflows/catalog.ts";
+import type { Settings } from "./runner.ts";
+import type { Stage } from "./stage.ts";
+
+/** Calls a built-in command for a task that runs on this many hosts. */
+export type BuiltIns = (name: WorkflowName, args: unknown, hosts: number) => Promise<unknown>;
+
+/** The calls share the chain's lock and its picture of the hosts, so they run one at a time. */
+export function builtInsOf({ ctx }: Stage, { hook, unfit }: Settings): BuiltIns {
+  let last: Promise<unknown> = Promise.resolve();
+  return async (name, args, hosts) => {
+    const command = spelling(name);
+    if (!ctx) throw new UsageError(`${command} needs a slots.yaml`);
+    if (unfit) throw unfit;
+    if (changesHosts(name) && hook)
+      throw new RefusedError(`hooks.${hook.name} runs inside a change, so it cannot ${command}`);
+    if (changesHosts(name) && hosts > 1) {
+      throw new RefusedError(`${command} acts on every host, and this task would call it once for each of ${hosts}`, {
+        remedy: "Give the task the option once: true.",
+      });
+    }
+    if (hook) {
+      // Reading the hosts anew would replace what the change around the hook has not yet written.
+      const apart = (await import("../workflows/context.ts")).createContext(ctx.config, {
+        ...ctx.options,
+        signal: ctx.signal,
+      });
+      return callWorkflow({ ...apart, report: ctx.report }, name, args).finally(() => apart.close());
+    }
+    const result = last.then(() => callWorkflow(ctx, name, args));
+    last = result.catch(ignore);
+    return result;
+  };
+}
