@@ -28,6 +28,8 @@ export class Fleet {
   sites: Site[];
   /** The newest ledger of any host. A change alters it here, and `saveLedger` writes it to them all. */
   ledger: Ledger = emptyLedger();
+  /** The serials of the ledgers that we have read or written. Any other on a host is someone else's work. */
+  readonly serials: Set<number> = new Set();
   /** Hosts that the last read could not reach. */
   readonly unreachable: Map<string, FailedError> = new Map();
   /** Hosts that the running command leaves alone. */
@@ -117,6 +119,8 @@ export class Fleet {
     if (!this.#options.skipBadHosts) this.unreachable.clear();
     await this.reopenLost();
     await this.visit(this.reachable, (site) => site.read(site.locked ? undefined : lock));
+    this.serials.clear();
+    for (const { state } of this.sites) this.serials.add(state.ledger.serial);
     this.ledger = structuredClone(newestLedger(this.members.map(({ state }) => state.ledger)));
   }
 

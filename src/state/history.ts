@@ -37,6 +37,7 @@ function appendScript(entry: HistoryEntry): string {
 /** Writes the ledger to every host whose root is laid out, with a line of history if one is given. */
 export async function saveLedger(fleet: Fleet, entry?: HistoryEntry): Promise<void> {
   fleet.ledger.serial = nextSerial(fleet.ledger);
+  fleet.serials.add(fleet.ledger.serial);
   const ledger = structuredClone(fleet.ledger);
   const append = entry ? appendScript(entry) : "";
   const sites = fleet.members.filter((site) => site.locked && site.state.format !== undefined);

@@ -66,7 +66,7 @@ export async function lockFleet(fleet: Fleet, { command, create, wait, signal, o
 export async function regainLost(fleet: Fleet): Promise<string[]> {
   const lost = await fleet.each(await fleet.reopenLost(), async (site) => {
     await site.read(lockRequest("undo", false, REGAINING)).catch(() => {});
-    if (site.locked && site.state.ledger.serial <= fleet.ledger.serial) return [];
+    if (site.locked && fleet.serials.has(site.state.ledger.serial)) return [];
     site.release();
     fleet.unreachable.set(site.name, new ConnectionError("the connection was lost", { host: site.name }));
     return [site.name];
