@@ -63,7 +63,7 @@ daemon() {
   fi
   [ -z "$stop" ] || { engine stop "$name" >/dev/null; exit; }
   # In sessions of their own, because uWSGI signals this whole process group, again and again.
-  setsid sh "$slots_build/container/control" engine start --attach "$name" &
+  setsid setpriv --pdeathsig KILL sh "$slots_build/container/control" engine start --attach "$name" &
   attached=$!
   wait $attached
   [ -n "$stop" ] || return

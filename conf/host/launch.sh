@@ -29,6 +29,16 @@ stamp() {
 }
 hurried=
 
+# Kills what the last run of a command left in its process group: it would hold the port, or go on taking jobs.
+# A group's number is not given out again while it has members, so without a leader it is still that run's.
+sweep() {
+  read -r pid _ booted _ 2>/dev/null <"state/pids/$1" || return 0
+  if [ "$booted" = "$(cat /proc/sys/kernel/random/boot_id 2>/dev/null)" ] && [ "$pid" -gt 1 ] &&
+    [ -z "$(tr -d '\0' 2>/dev/null <"/proc/$pid/cmdline")" ]; then
+    kill -s KILL -- "-$pid" 2>/dev/null || :
+  fi
+}
+
 # Leaves if the service runs already: a second one would take the first one's stamp.
 leave_if_running() {
   read -r pid born boot _ 2>/dev/null <"state/pids/$1" || return 0
@@ -77,6 +87,7 @@ emperor)
 daemon)
   # A command that is being stopped is not started again.
   if [ -e "state/stopping/$2.$3" ]; then exit 0; fi
+  sweep "$2.$3.command"
   stamp "$2.$3.command"
   if [ "$3" = zerg ]; then log=logs/$2.log; else log=logs/$2.$3.log; fi
   keep_private "$log"

@@ -3,14 +3,14 @@ import { createServer } from "node:net";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { writeStarterConfig } from "../../src/config/detect.ts";
-import { makeProject } from "../support/project.ts";
+import { makeProject, until } from "../support/project.ts";
 
 describe("a command that does not serve", () => {
   let project: Awaited<ReturnType<typeof makeProject>>;
   const inSlot = (slot) => project.processes(project.path("builds", slot));
 
   beforeAll(async () => {
-    project = await makeProject({ app: { wsgi: null, command: "node server.js" } }, { app: "node" });
+    project = await makeProject({ app: { wsgi: null, command: "node server.js && true" } }, { app: "node" });
     await project.ok("init");
   });
   afterAll(() => project.dispose());
@@ -24,6 +24,13 @@ describe("a command that does not serve", () => {
     expect((await project.exits(1, `create-build:${slot}`, `swap-live:${slot}`)).stderr).toMatch(message);
     expect(inSlot(slot)).toEqual([]);
     expect(await project.get()).toMatchObject({ status: 200, slot: "a" });
+  });
+
+  test("what a killed wrapper leaves behind does not keep the port from its successor", async () => {
+    const { pid } = (await project.get()).json();
+    process.kill(Number.parseInt(project.read("state/pids/a.zerg.command"), 10), "SIGKILL");
+    const isNew = (answer) => answer.status === 200 && answer.json().pid !== pid;
+    await until(async () => isNew(await project.get()), "a new server answers");
   });
 
   test("a stranger on the slot's port is named, and is not taken for the app", async () => {

@@ -29,8 +29,10 @@ export function behavesAsAnApp(make, { websocket = false, swaps = 20, dispose = 
     project = await make();
     project.write("data/seed.txt", "seed");
     project.write("notes.txt", "first");
-    project.write(".env", `FROM_FILE=${SECRET}\n`);
+    project.write(".env", `API_KEY=${SECRET}\n`);
     project.configure({ app: { env: { ODD }, env_file: ".env" }, shared: ["data/", "notes.txt"] });
+    // The tests leave connections idle while they swap, which takes long on a busy machine.
+    project.configure({ proxy: { timeout: "10m", directives: "send_timeout 10m; client_body_timeout 10m;" } });
     await project.ok("init");
   });
   afterAll(async () => {
@@ -39,7 +41,7 @@ export function behavesAsAnApp(make, { websocket = false, swaps = 20, dispose = 
   });
 
   test("reads app.env byte for byte, and no process list shows it", async () => {
-    expect((await project.get("/env")).json()).toMatchObject({ ODD, FROM_FILE: SECRET, SLOTS_SLOT: "a" });
+    expect((await project.get("/env")).json()).toMatchObject({ ODD, API_KEY: SECRET, SLOTS_SLOT: "a" });
     expect(commandLines().filter((line) => line.includes(SECRET))).toEqual([]);
     expect((await project.ok("exec:b", "--", 'printf %s "$ODD"')).stdout).toBe(ODD);
   });
@@ -107,7 +109,7 @@ export function behavesAsAnApp(make, { websocket = false, swaps = 20, dispose = 
   });
 
   test("masks a secret in a step that fails under --verbose", async () => {
-    project.configure({ build: ['echo "key $FROM_FILE"; exit 7'] });
+    project.configure({ build: ['echo "key $API_KEY"; exit 7'] });
     const { stdout, stderr } = await project.exits(1, "--verbose", "create-build:d");
     project.configure({ build: null });
     expect(stderr).toMatch(/key \*{6}[\s\S]*exit code 7/);
