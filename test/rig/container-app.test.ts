@@ -85,6 +85,12 @@ describe("a container", () => {
     expect(containers(project.root)).toEqual(before);
   });
 
+  test("BuildKit builds what the classic builder cannot", async () => {
+    const project = reach();
+    project.write("Dockerfile", dockerfile("RUN --mount=type=tmpfs,target=/cache echo made >/made"));
+    expect((await project.ok("create-build:k", "exec:k", "--", "cat /made")).stdout).toMatch(/made\n$/);
+  });
+
   test("says so when no engine answers", async () => {
     const project = reach();
     const env = { DOCKER_HOST: `unix://${project.base}/none.sock` };

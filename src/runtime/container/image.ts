@@ -1,3 +1,4 @@
+import { isUtf8 } from "node:buffer";
 import { Agent } from "node:http";
 import type { Duplex } from "node:stream";
 import Dockerode from "dockerode";
@@ -37,24 +38,28 @@ export async function buildImage(at: Placement, onLine: (line: string) => void):
   const agent = agentFor(at, file);
   const unset = { socketPath: undefined, ca: undefined, cert: undefined, key: undefined };
   const docker = new Dockerode({ ...unset, protocol: "http", host: "docker", port: 80, agent } as object);
+  const buildkit = BUILDKIT.test(text.stdout);
   const options = {
     t: imageOf(site, build.name),
     dockerfile,
     labels: { "slots.build": build.id },
     forcerm: true,
-    version: BUILDKIT.test(text.stdout) ? "2" : "1",
+    version: buildkit ? "2" : "1",
     registryconfig,
     abortSignal: signal,
   } as Dockerode.ImageBuildOptions;
   try {
     const stream = await docker.buildImage(Buffer.alloc(0) as never, options);
-    await follow(docker, stream, (output) => lines.add(Buffer.from(output)));
+    await follow(docker, stream, (output) => lines.add(buildkit ? decoded(output) : Buffer.from(output)));
     lines.end();
   } catch (error) {
     throwIfCancelled(signal);
     if (error instanceof SlotsError) throw error;
     lines.end();
-    throw new FailedError(`${dockerfile} could not be built: ${messageOf(error).trim()}`, {
+    const reason = messageOf(error)
+      .replace(/^\(HTTP code \d+\) [^-]*- /, "")
+      .trim();
+    throw new FailedError(`${dockerfile} could not be built: ${reason}`, {
       host: site.name,
       detail: lastLines(tail.join("\n"), 20) || undefined,
     });
@@ -62,6 +67,12 @@ export async function buildImage(at: Placement, onLine: (line: string) => void):
     agent.destroy();
   }
   await site.write(sh`rm -f ${file}`);
+}
+
+/** dockerode leaves the output of BuildKit's steps in base64. Its own lines, which hold spaces, are plain. */
+function decoded(line: string): Buffer {
+  const bytes = Buffer.from(line, "base64");
+  return isUtf8(bytes) && `${bytes.toString("base64")}\n` === line ? bytes : Buffer.from(line);
 }
 
 /** The engine answers 200 before it builds, and reports a failure as one of the events. */
