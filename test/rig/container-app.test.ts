@@ -72,7 +72,6 @@ describe("a container", () => {
 
   test.each([
     ["RUN echo no compiler here; exit 4", /Dockerfile could not be built.*code: 4[\s\S]*no compiler here/],
-    ["RUN --mount=type=tmpfs,target=/cache echo in-$((6*7)); exit 4", /Dockerfile could not be built[\s\S]*in-42/],
     ["NONSENSE", /could not be built.*unknown instruction/i],
     ['CMD ["python3", "-c", "import redis_client"]', /the app exited[\s\S]*No module named 'redis_client'/],
     ["CMD HOST=127.0.0.1 python3 server.py", /does not listen on \$HOST:\$PORT/],
@@ -83,12 +82,6 @@ describe("a container", () => {
     project.configure({ health: { timeout: line.includes("HOST") ? "3s" : "30s" } });
     expect((await project.exits(1, "deploy")).stderr).toMatch(message);
     expect(containers(project.root)).toEqual(before);
-  });
-
-  test("BuildKit builds what the classic builder cannot", async () => {
-    const project = reach();
-    project.write("Dockerfile", dockerfile("RUN --mount=type=tmpfs,target=/cache echo made >/made"));
-    expect((await project.ok("create-build:k", "exec:k", "--", "cat /made")).stdout).toMatch(/made\n$/);
   });
 
   test("says so when no engine answers", async () => {
@@ -118,6 +111,7 @@ describe("containers over SSH, in a fleet", () => {
         build: ['mkdir public && echo "made for ${#KEY}" | tee public/site.css "$SLOTS_STATIC_DIR/direct.css"'],
         hooks: { migrate: ["pwd >>db.sqlite3"] },
         shared: ["db.sqlite3"],
+        templates: [{ from: "host.j2", to: "conf/host.txt", mode: "0600" }],
         static: { url: "/static/", from: "public" },
         media: { url: "/media/", from: "uploads" },
       };
@@ -127,6 +121,7 @@ describe("containers over SSH, in a fleet", () => {
     project.write(".env", `KEY=${SECRET}\n`);
     project.write(".dockerignore", "*.md\n!KEPT.md\nDockerfile\n");
     for (const name of ["KEPT.md", "README.md", "-odd name\n.txt"]) project.write(name, "");
+    project.write("host.j2", "{{ host.name }}");
     addWorkers(project);
     fs.mkdirSync(project.path("shared/queue/jobs"), { recursive: true });
     await project.ok("init");
@@ -155,6 +150,15 @@ describe("containers over SSH, in a fleet", () => {
     });
   });
 
+  test("BuildKit builds what the classic builder cannot, and its output is logged", async () => {
+    const usual = fs.readFileSync(join(project.folder, "Dockerfile"));
+    project.write("Dockerfile", dockerfile("RUN --mount=type=tmpfs,target=/cache echo in-$((6*7)) | tee /made"));
+    const { stdout } = await project.ok("create-build:k", "exec:k", "--", "cat /made");
+    project.write("Dockerfile", usual);
+    expect(stdout).toMatch(/in-42\n$/);
+    expect(project.read("logs/k.build.log")).toMatch(/^in-42$/m);
+  });
+
   test("exec passes input and the exit code, and leaves no container", async () => {
     const before = containers(project.root, "-a");
     const result = await project.start(["exec", "--", "cat; id -un; exit 9"], { input: "typed " }).done;
@@ -168,11 +172,13 @@ describe("containers over SSH, in a fleet", () => {
 
   test("numbered jobs are each done once across five swaps and a rollback", () => expectJobsDoneOnce(project));
 
-  test("sync copies the image to a new host", async () => {
+  test("sync copies the image to a new host, which renders its own templates", async () => {
     project.configure({ hosts });
     await project.ok("sync");
     const answer = await fetchFrom(project.port + 5, "/file?public/site.css", { host: hosts[1].address });
     expect(answer.json()).toBe(`made for ${SECRET.length}\n`);
+    const rendered = await fetchFrom(project.port + 5, "/file?conf/host.txt", { host: hosts[1].address });
+    expect(rendered.json()).toBe("web2");
     expect(containers(hosts[1].root)).toEqual(["a", "a", "b"]);
   });
 });

@@ -10,6 +10,7 @@ import { packageText } from "../../model/package.ts";
 import { reveal, type Secret } from "../../model/secret.ts";
 import { mediaFolder } from "../../proxy/render.ts";
 import { put, type Site } from "../../state/site.ts";
+import { recipeOf } from "../../templates/in-build.ts";
 import { hostAndPort } from "../ports.ts";
 import type { Placement } from "../runtime.ts";
 import { controlOf } from "./scripts.ts";
@@ -101,13 +102,14 @@ export async function fitToHost(at: Placement, engine: string, image: ImageConfi
   const port = innerPort(image, build.port);
   const folder = `builds/${build.name}/container`;
   const workdir = image.WorkingDir || "/";
-  const [address, account] = await Promise.all([addressOf(site), accountOf(at, image)]);
+  const rendered = await renderedFiles(at);
+  const [address, account] = await Promise.all([addressOf(site), accountOf(at, image, rendered)]);
   const labels = [...labelsOf(site, build.name), `slots.build=${build.id}`].flatMap((label) => ["--label", label]);
   const settings = sh`slots_image=${imageOf(site, build.name)}
 slots_publish=${`${hostAndPort({ host: address, port: build.port })}:${port}`}
 slots_entrypoint=${JSON.stringify(image.Entrypoint ?? [])}
 slots_cmd=${JSON.stringify(image.Cmd ?? [])}
-make_container() { engine create --pull never ${labels} ${account} ${mountsOf(at, workdir)} "$@"; }\n`;
+make_container() { engine create --pull never ${labels} ${account} ${mountsOf(at, workdir, rendered)} "$@"; }\n`;
   await site.write(
     putControl(at, engine + settings) +
       put(`${folder}/exports`, exportsOf({ ...slotVariables(at), HOST: "0.0.0.0", PORT: String(port) })) +
@@ -116,10 +118,19 @@ make_container() { engine create --pull never ${labels} ${account} ${mountsOf(at
   );
 }
 
+/** Templates are rendered for each host, and an image may come from another, so their files are mounted over it. */
+async function renderedFiles(at: Placement): Promise<string[]> {
+  const paths = [...new Set((await recipeOf(at))?.templates.map(({ to }) => to))];
+  const { stdout } = await at.site.call(
+    sh`for path in ${paths}; do [ ! -f builds/${at.build.name}/app/"$path" ] || printf '%s\\0' "$path"; done`,
+  );
+  return stdout.split("\0").filter(Boolean);
+}
+
 /** The engine publishes on addresses only, and `address` may be a name. */
 async function addressOf(site: Site): Promise<string> {
   const { address } = site.config;
-  if (ipVersion(address)) return address;
+  if (ipVersion(address) || !site.has("app")) return address;
   const { stdout } = await site.call(sh`getent ahostsv4 ${address} || getent ahosts ${address} || :`);
   const found = /^\S+/.exec(stdout)?.[0];
   if (!found) throw new FailedError(`the host cannot resolve its own address, ${address}`, { host: site.name });
@@ -127,7 +138,7 @@ async function addressOf(site: Site): Promise<string> {
 }
 
 /** `app.user` wins over the image's USER. That one is unknown on the host, so it writes through the login's group. */
-async function accountOf(at: Placement, image: ImageConfig): Promise<string[]> {
+async function accountOf(at: Placement, image: ImageConfig, rendered: string[]): Promise<string[]> {
   const { site, build } = at;
   const { user } = build.app;
   if (user) return ["--user", (await site.call(sh`printf %s "$(id -u ${user}):$(id -g ${user})"`)).stdout];
@@ -138,6 +149,7 @@ async function accountOf(at: Placement, image: ImageConfig): Promise<string[]> {
     sh`for path in ${[...kept, ...parents, ...foldersOf(at)]}; do
       case $(stat -c %A "$path" 2>/dev/null) in '' | ?????w*) ;; *) chmod -R g+rwX "$path" 2>/dev/null || : ;; esac
     done
+    for path in ${rendered}; do chmod g+r builds/${build.name}/app/"$path"; done
     id -g`,
   );
   return ["--group-add", stdout.trim()];
@@ -148,18 +160,19 @@ function foldersOf({ config, build }: Placement): string[] {
 }
 
 /** The root's folders have the paths that they have on the host. Shared folders also stand where the app expects them. */
-function mountsOf(at: Placement, workdir: string): string[] {
+function mountsOf(at: Placement, workdir: string, rendered: string[]): string[] {
   const inRoot = (path: string): string => `${at.site.path}/${path}`;
   const field = (text: string): string => `"${text.replaceAll('"', '""')}"`;
-  const bind = (from: string, to: string): string[] => [
+  const bind = (from: string, to: string, flags: string = ""): string[] => [
     "--mount",
-    `type=bind,${field(`source=${inRoot(from)}`)},${field(`target=${to}`)}`,
+    `type=bind,${field(`source=${inRoot(from)}`)},${field(`target=${to}`)}${flags}`,
   ];
   const outer = foldersOf(at).filter((path) => !path.startsWith("shared/"));
   const inApp = sharedLinks(at.config).filter(({ isFolder }) => isFolder);
   return [
     ...outer.flatMap((path) => bind(path, inRoot(path))),
     ...inApp.flatMap(({ path, kept }) => bind(kept, posix.join(workdir, path))),
+    ...rendered.flatMap((path) => bind(`builds/${at.build.name}/app/${path}`, posix.join(workdir, path), ",readonly")),
   ];
 }
 

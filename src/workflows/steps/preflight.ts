@@ -14,7 +14,7 @@ export function toolsFor({ config }: Context, site: Site): Record<string, string
     flock: "util-linux",
     setsid: "util-linux",
     setpriv: "util-linux",
-    ...(site.has("app") && config.app.dockerfile ? { docker: "docker.io" } : {}),
+    ...((site.has("app") || site.has("builder")) && config.app.dockerfile ? { docker: "docker.io" } : {}),
     ...(site.has("proxy") && ownsNginx(config) ? { nginx: "nginx" } : {}),
     ...(site.has("app") || (site.has("builder") && config.app.wsgi)
       ? { uwsgi: config.app.wsgi ? "uwsgi-core uwsgi-plugin-python3 python3-venv" : "uwsgi-core" }
