@@ -74,18 +74,18 @@ daemon() {
   done
 }
 
-# docker runs in the background, because a shell acts on a signal only while it is in `wait`.
 run() {
   name=$slots_prefix-run-$$-$(date +%s)
-  trap 'engine rm -fv "$name" >/dev/null 2>&1' EXIT
-  trap 'trap "" HUP INT TERM; exit 143' HUP INT TERM
+  # A cancelled command's whole process group is killed, so something outside it must remove the container.
+  # shellcheck disable=SC2016
+  setsid sh -c 'cd / && tail --pid="$1" -s 0.3 -f /dev/null && exec sh "$2" engine rm -fv "$3"' \
+    reaper $$ "$slots_build/container/control" "$name" </dev/null >/dev/null 2>&1 &
+  reaper=$!
+  trap 'code=$?; engine rm -fv "$name" >/dev/null 2>&1 && kill -s KILL -- "-$reaper" 2>/dev/null; exit $code' EXIT
   [ -f "$slots_build/build.json" ] || { step "$@"; exit; }
   set -- --init --interactive --no-healthcheck --entrypoint '' "$slots_image" "$@"
   if [ -t 0 ] && [ -t 1 ]; then set -- --tty --env TERM "$@"; fi
-  create "$name" "$@" || exit
-  exec 7<&0
-  engine start --attach --interactive "$name" <&7 &
-  wait $!
+  create "$name" "$@" && engine start --attach --interactive "$name"
 }
 
 # A build step: what it writes becomes part of the image. Its environment comes on stdin, so that it does not.
@@ -94,8 +94,8 @@ step() {
   make_container --name "$name" --init --interactive --entrypoint '' "$slots_image" sh -c 'eval "$(cat)"; "$@" || exit
     chown -R "$(stat -c %u:%g "$SLOTS_STATIC_DIR")" "$SLOTS_STATIC_DIR" 2>/dev/null || :' step "$@" >/dev/null &&
     link "$name" || return
-  cat "$slots_build/env" "$slots_build/container/exports" | engine start --attach --interactive "$name" &
-  wait $! && engine commit --change "ENTRYPOINT $slots_entrypoint" --change "CMD $slots_cmd" "$name" "$slots_image" >/dev/null
+  cat "$slots_build/env" "$slots_build/container/exports" | engine start --attach --interactive "$name" &&
+    engine commit --change "ENTRYPOINT $slots_entrypoint" --change "CMD $slots_cmd" "$name" "$slots_image" >/dev/null
 }
 
 # Connections to a published port end in the container's network, so the host's own tables need not show them.

@@ -167,7 +167,7 @@ describe("containers over SSH, in a fleet", () => {
     await until(() => seen.stdout.includes("begun"), "the command runs");
     child.kill("SIGKILL");
     await done;
-    await until(() => containers(project.root, "-a").length === before.length, "its container has gone");
+    await until(() => containers(project.root, "-a").length === before.length, "its container has gone", 90_000);
   });
 
   test("numbered jobs are each done once across five swaps and a rollback", () => expectJobsDoneOnce(project));
