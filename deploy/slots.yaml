@@ -23,3 +23,27 @@ media: { url: /media/ }
 
 health: { path: /healthz }
 warmup: { paths: [/, /admin/login/] }
+
+# The rig of ../docker-compose.yml, by two ways in: slots docker init, slots ssh deploy
+targets:
+  docker:
+    root: /srv/slots/example
+    services: supervisor
+    proxy: &proxy
+      listen: 0.0.0.0:8090
+      # Requests to a published port arrive from Docker's gateway.
+      allow: [127.0.0.0/8, 172.16.0.0/12, 192.168.0.0/16]
+    hosts:
+      - { host: "docker:deploy@nginx", roles: [proxy] }
+      - { host: "docker:deploy@app1", roles: [app], address: 172.29.84.11 }
+      - { host: "docker:deploy@app2", roles: [app], address: 172.29.84.12 }
+
+  ssh:
+    root: /srv/slots/example
+    services: supervisor
+    proxy: *proxy
+    ssh: { identity: keys/id, known_hosts: keys/known_hosts }
+    hosts:
+      - { host: "deploy@127.0.0.1:2220", name: nginx, roles: [proxy] }
+      - { host: "deploy@127.0.0.1:2221", name: app1, roles: [app], address: 172.29.84.11 }
+      - { host: "deploy@127.0.0.1:2222", name: app2, roles: [app], address: 172.29.84.12 }
