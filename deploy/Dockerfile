@@ -2,7 +2,8 @@
 ARG BASE=debian:bookworm-slim
 FROM $BASE
 
-RUN set -- nginx uwsgi-core uwsgi-plugin-python3 python3-venv python3-django openssh-server supervisor sudo; \
+RUN set -- nginx uwsgi-core uwsgi-plugin-python3 python3-venv python3-django libjs-jquery \
+      openssh-server supervisor sudo; \
     dpkg -s "$@" >/dev/null 2>&1 || { \
       apt-get update && \
       DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends "$@" && \

@@ -10,6 +10,8 @@ app:
     # Every name under proxy.live and proxy.stage. Django answers 400 to any other.
     ALLOWED_HOSTS: live.localhost stage.localhost localhost 127.0.0.1
 
+packages: [python3-django, libjs-jquery] # for slots provision; the admin links to this jQuery
+
 build:
   - python manage.py collectstatic --noinput
 

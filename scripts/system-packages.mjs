@@ -1,5 +1,5 @@
 /** The Debian packages that each of the project's scripts needs. */
-const demo = ["nginx", "uwsgi-core", "uwsgi-plugin-python3", "python3-venv", "python3-django", "git"];
+const demo = ["nginx", "uwsgi-core", "uwsgi-plugin-python3", "python3-venv", "python3-django", "libjs-jquery", "git"];
 
 const test = [
   ...demo,
@@ -36,6 +36,7 @@ const image = [
   "uwsgi-plugin-python3",
   "python3-venv",
   "python3-django",
+  "libjs-jquery",
   "openssh-server",
   "supervisor",
   "systemd",
