@@ -2,6 +2,8 @@ import type { Build } from "../model/build.ts";
 import { RefusedError } from "../model/errors.ts";
 import { buildIn, namedOr } from "../model/rules.ts";
 import { confirmRoute } from "../proxy/confirm.ts";
+import { inheritStatic, installUpstreams } from "../proxy/links.ts";
+import { servingAddresses } from "../proxy/render.ts";
 import { stopService } from "../runtime/services.ts";
 import type { Site } from "../state/site.ts";
 import type { Context } from "./context.ts";
@@ -10,7 +12,7 @@ import { checkCommonStorage } from "./steps/build.ts";
 import { change } from "./steps/change.ts";
 import { replaceWithCopy } from "./steps/copy.ts";
 import { makeReady } from "./steps/ready.ts";
-import { stopOn } from "./steps/retire.ts";
+import { finishRemove, stopOn } from "./steps/retire.ts";
 import { linksOf, moveLinks, routeTo, switchMaintenance } from "./steps/route.ts";
 import { ensureEmperor, ensureLayout, ensureNginx, pretendRunning } from "./steps/services.ts";
 import { moveBackground } from "./steps/settle.ts";
@@ -49,8 +51,11 @@ export function sync(outer: Context): Promise<Synced> {
       await makeReady(ctx, build, { warm: "if-cold", sites: behind.filter((site) => site.has("app")) });
     }
     await switchMaintenance(ctx, maintenance);
-    await moveLinks(ctx, { title: `Link live to build ${live.name}`, to: linksOf(picture), sites: behind });
+    const before = stage && fleet.ledger.served.includes(stage.id) ? inheritStatic(live, [stage]) : "";
+    await moveLinks(ctx, { title: `Link live to build ${live.name}`, to: linksOf(picture), before, sites: behind });
+    await dropOutdated(ctx, behind);
     await ensureNginx(ctx);
+    if (behind.length > 0) await renewUpstreams(ctx, live, stage);
     await moveBackground(ctx);
     await confirmLive(ctx, live);
     for (const slot of fleet.picture.active) {
@@ -82,6 +87,29 @@ async function vacate(ctx: Context, build: Build, sites: Site[]): Promise<void> 
     };
     await moveLinks(ctx, { title: `Unlink the stale build ${build.name}`, to, sites: [site] });
   }
+}
+
+/** An old build that a stale host still holds would hide the newer one that the others have under its letter. */
+async function dropOutdated(ctx: Context, behind: Site[]): Promise<void> {
+  const level = ctx.fleet.members.filter((site) => !behind.includes(site));
+  for (const slot of ctx.fleet.picture.used) {
+    const build = level.map((site) => site.buildIn(slot)).find(Boolean);
+    const outdated = behind.filter((site) => build && !site.slotOf(build));
+    if (outdated.length > 0) await finishRemove(ctx, slot, outdated);
+  }
+}
+
+/** With `switch: reload`, the app hosts are listed in each build's own files. */
+async function renewUpstreams(ctx: Context, live: Build, stage: Build | undefined): Promise<void> {
+  const { config, fleet } = ctx;
+  if (config.proxy.switch !== "reload") return;
+  await moveLinks(ctx, {
+    title: "Send traffic to every app host",
+    to: linksOf(fleet.picture),
+    before: stage ? await installUpstreams(config, stage, servingAddresses(fleet)) : "",
+    prove: { build: live, side: "live" },
+    sites: fleet.proxies,
+  });
 }
 
 async function confirmLive(ctx: Context, live: Build): Promise<void> {

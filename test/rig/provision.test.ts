@@ -12,7 +12,7 @@ printf 'Defaults !fqdn\\ndeploy ALL=(ALL) ALL\\n' >/etc/sudoers.d/deploy
 mkdir /opt/apt; cd /opt/apt
 repack() {
   mkdir -p $1/DEBIAN
-  dpkg -L $1 | tail -n +2 | tar -c --no-recursion --ignore-failed-read -T - 2>/dev/null | tar -x -C $1
+  dpkg -L $1 | grep -vxE '/.|/lib' | tar -c --no-recursion --ignore-failed-read -T - 2>/dev/null | tar -x -C $1
   for part in preinst postinst prerm postrm config templates; do cp -p /var/lib/dpkg/info/$1.$part $1/DEBIAN/$part 2>/dev/null || :; done
   dpkg -s $1 | grep -E '^(Package|Version|Architecture|Maintainer|Depends|Provides|Description):' >$1/DEBIAN/control
 }

@@ -27,7 +27,7 @@ test("a wrong key", async () => {
   makeKey(join(project.base, "wrong"));
   fs.writeFileSync(join(project.base, "config"), "IdentityFile none\nIdentityAgent none\n");
   project.configure({ ssh: { identity: join(project.base, "wrong"), config: join(project.base, "config") } });
-  await expectRefusal(/^web\d: .*permission denied[\s\S]*authorized_keys/m);
+  await expectRefusal(/^web\d: .*permission denied[\s\S]*name a key that the host accepts/m);
   project.configure({ ssh: fleet.sshd.ssh });
 });
 

@@ -53,6 +53,8 @@ test("swaps over SSH lose nothing", () =>
   }));
 
 test("a warm swap takes at most 4 round trips a host, by its own count and by the network's", async () => {
+  // On a slow machine a keepalive could fall into the swap, and would count as a turn.
+  fs.appendFileSync(fleet.sshd.ssh.config, "  ServerAliveInterval 600\n");
   const ctx = createContext(await readConfigFile(join(project.folder, "slots.yaml")).resolve());
   try {
     await ctx.fleet.each(ctx.fleet.sites, ({ host }) => host.call(":"));
@@ -65,8 +67,8 @@ test("a warm swap takes at most 4 round trips a host, by its own count and by th
   } finally {
     await ctx.close();
     for (const line of fleet.lines) line.delay = 0;
+    await project.ok("swap-live:a");
   }
-  await project.ok("swap-live");
 });
 
 test("when host 2 fails in the build, no host keeps it", async () => {

@@ -115,3 +115,12 @@ test("a proxy that has lost its root gets the static files back, those of the bu
   for (const version of ["3", "6"]) expect((await project.get(`/static/site.${version}.css`)).text).toBe(version);
   expect(await answering()).toEqual(["web2 6", "web3 6"]);
 });
+
+test("with switch: reload, a synced host gets traffic without waiting for a swap", async () => {
+  project.configure({ hosts: fleet.hosts.slice(0, 2), proxy: { switch: "reload" } });
+  await project.ok("swap-live");
+  expect(await answering()).toEqual(["web2 3"]);
+  project.configure({ hosts: fleet.hosts });
+  await project.ok("sync");
+  expect(await answering()).toEqual(["web2 3", "web3 3"]);
+});
