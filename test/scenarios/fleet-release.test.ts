@@ -1,6 +1,6 @@
 import * as fs from "node:fs";
 import { join } from "node:path";
-import { afterAll, beforeAll, expect, test } from "vitest";
+import { afterAll, beforeAll, expect, test, vi } from "vitest";
 import { readConfigFile } from "../../src/config/load.ts";
 import { createContext } from "../../src/workflows/context.ts";
 import { swapLive } from "../../src/workflows/swap-live.ts";
@@ -53,8 +53,8 @@ test("swaps over SSH lose nothing", () =>
   }));
 
 test("a warm swap takes at most 4 round trips a host, by its own count and by the network's", async () => {
-  // On a slow machine a keepalive could fall into the swap, and would count as a turn.
-  fs.appendFileSync(fleet.sshd.ssh.config, "  ServerAliveInterval 600\n");
+  // On a slow machine a keepalive or the lock's renewal could fall into the swap. Nothing waits for either.
+  vi.useFakeTimers({ toFake: ["setInterval", "clearInterval"] });
   const ctx = createContext(await readConfigFile(join(project.folder, "slots.yaml")).resolve());
   try {
     await ctx.fleet.each(ctx.fleet.sites, ({ host }) => host.call(":"));
@@ -66,6 +66,7 @@ test("a warm swap takes at most 4 round trips a host, by its own count and by th
     expect(taken).toEqual(thrice([4, 4]));
   } finally {
     await ctx.close();
+    vi.useRealTimers();
     for (const line of fleet.lines) line.delay = 0;
     await project.ok("swap-live:a");
   }
