@@ -96,4 +96,4 @@ test("a tool that is not on the PATH is found in sbin, or named before anything 
   } finally {
     await local.dispose();
   }
-}, 180_000);
+});

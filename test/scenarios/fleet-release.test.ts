@@ -42,7 +42,7 @@ test("init builds on every host, migrates on one, marks output by host and misse
   const roots = new Set();
   for (let request = 0; request < 30; request++) roots.add((await project.get("/env")).json().SLOTS_ROOT);
   expect([...roots].sort()).toEqual(fleet.hosts.map(({ root }) => root));
-}, 180_000);
+});
 
 test("swaps over SSH lose nothing", () =>
   losingNothing(async () => {

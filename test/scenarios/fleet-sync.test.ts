@@ -45,7 +45,7 @@ test("a host that is only a proxy gets the static files, and no source", async (
   edit("2");
   await project.ok("deploy");
   expect((await project.get("/static/site.1.css")).text).toBe("1");
-}, 180_000);
+});
 
 test("an empty host takes no traffic and stops releases, until sync copies the builds to its own root", async () => {
   project.configure({ hosts: fleet.hosts });
@@ -86,7 +86,7 @@ test("an unreachable host stops a change, unless it is skipped", async () => {
   edit("5");
   await project.ok("--skip-bad-hosts", "create-build:c", "--force", "swap-live:c");
   expect(await answering()).toEqual(["web2 5"]);
-}, 180_000);
+});
 
 test("a stale host with older builds under the same letters is seen, kept out, and brought level", async () => {
   await fleet.lines[2].open();
@@ -95,7 +95,12 @@ test("a stale host with older builds under the same letters is seen, kept out, a
   await project.exits(3, "swap-live");
   await project.ok("nginx-reload");
   expect(await answering()).toEqual(["web2 5"]);
+  // Under an unlinked letter too, web3 holds an older build than the others.
+  const older = JSON.parse(fs.readFileSync(fleet.at(2, "builds/a/build.json"), "utf8"));
+  fs.mkdirSync(fleet.at(2, "builds/d"));
+  fs.writeFileSync(fleet.at(2, "builds/d/build.json"), JSON.stringify({ ...older, name: "d", id: "OLDER" }));
   expect((await project.json("sync")).synced).toEqual(["web3"]);
+  expect([1, 2].map((index) => fs.existsSync(fleet.at(index, "builds/d")))).toEqual([true, false]);
   expect(["a", "c"].map((slot) => idOn(2, slot))).toEqual(["a", "c"].map((slot) => idOn(1, slot)));
   expect(await answering()).toEqual(["web2 5", "web3 5"]);
 });
