@@ -50,6 +50,8 @@ export class Runner {
   readonly builtIns: BuiltIns;
   /** What local paths are relative to. */
   readonly folder: string;
+  /** A command has run, or a file has been written. */
+  touched: boolean = false;
   readonly #roster: Roster;
   readonly #once: Map<Definition, Map<string, Promise<Ran>>> = new Map();
 
@@ -168,7 +170,9 @@ export class Runner {
     const { name: known, roles } = member ?? HERE;
     const host = taskHost({ visit, tools, name: known, roles, member: () => member ?? noHost(), ...scope });
     try {
-      return await visit.run(() => definition.body(host, { ...args }, tools));
+      const value = await visit.run(() => definition.body(host, { ...args }, tools));
+      // In a dry run the value may hold results that are not there.
+      return visit.dryRun && above.length === 0 ? undefined : value;
     } catch (error) {
       if (!(error instanceof DryRunEnd)) throw blame(error, this.locate(error) ?? this.locate(definition.origin));
       // The task that called this one would go on from a result that is not there.

@@ -1,5 +1,5 @@
 import { deferred, ignore } from "../host/timing.ts";
-import { CancelledError, FailedError } from "../model/errors.ts";
+import { CancelledError, FailedError, UsageError } from "../model/errors.ts";
 import { throwIfCancelled } from "../model/wait.ts";
 import { blame } from "./blame.ts";
 import type { Runner } from "./runner.ts";
@@ -43,7 +43,9 @@ export class Visit {
         return await work();
       } catch (thrown) {
         if (thrown instanceof DryRunEnd) throw thrown;
-        const error = blame(thrown, this.runner.locate(caller));
+        // Exit 2 would promise that nothing was touched.
+        const late = thrown instanceof UsageError && this.runner.touched;
+        const error = blame(late ? new FailedError(thrown.message, thrown) : thrown, this.runner.locate(caller));
         error.host ??= host;
         throw this.stage.report.maskError(error);
       }
@@ -57,9 +59,13 @@ export class Visit {
   /** A step that a dry run only announces. */
   change<T>(title: () => string, host: string, work: () => Promise<T>, pretend: () => T): Promise<T> {
     return this.step(async () => {
-      if (!this.dryRun) return work();
-      this.stage.report.emit({ type: "plan", title: title(), host });
-      return pretend();
+      if (this.dryRun) {
+        this.stage.report.emit({ type: "plan", title: title(), host });
+        return pretend();
+      }
+      const result = await work();
+      this.runner.touched = true;
+      return result;
     }, host);
   }
 

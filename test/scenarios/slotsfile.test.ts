@@ -81,6 +81,12 @@ describe("a slotsfile alone", () => {
       'export const t = task(() => {\nPromise.reject(new Error("lost")); });',
       /slotsfile.ts:3: lost/,
     ],
+    [
+      "bad use after a command has run",
+      1,
+      'export const t = task(async (host) => {\nawait host.run("true");\nawait host.run([]); });',
+      /slotsfile.ts:4: a command is/,
+    ],
     ["a wait without end", 1, "export const t = task(() => new Promise(() => {}));", /never comes/],
     [
       "a question without a terminal",

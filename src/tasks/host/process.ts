@@ -34,7 +34,8 @@ export async function runScript(spot: Spot, script: string, options: ProcessOpti
   const lines: string[] = [];
   let text = script;
   const hidden = stage.report.masker.mask(script) !== script || Object.keys(spot.env ?? {}).length > 0;
-  if (hidden || script.length > LONGEST_ARGUMENT) {
+  // On a terminal sudo answers a password with a newline, which the second mark drops.
+  if (hidden || script.length > LONGEST_ARGUMENT || (pty && user !== undefined)) {
     text = `${ready}IFS= read -r slots_script || exit; ${pty ? "stty echo icanon; " : ""}eval "$(printf "$slots_script")"`;
     lines.push(printfFormat(script));
   }
@@ -43,7 +44,7 @@ export async function runScript(spot: Spot, script: string, options: ProcessOpti
     text = spot.inBuild && user === undefined ? spot.inBuild(words) : sh`exec ${words}`;
   }
   if (user !== undefined) {
-    const way = await stage.sudo(host).wrap(pty ? `stty echo icanon; ${text}` : text, user);
+    const way = await stage.sudo(host).wrap(text, user);
     text = way.password === undefined ? way.script : ready + way.script;
     if (way.password !== undefined) lines.unshift(way.password);
   }
