@@ -12,6 +12,7 @@ import {
 } from "../model/errors.ts";
 import { waitFor } from "../model/wait.ts";
 import { type Context, createContext, type RunOptions } from "./context.ts";
+import { provision } from "./provision.ts";
 import { act } from "./steps/act.ts";
 import { readHosts } from "./steps/read.ts";
 import { sync } from "./sync.ts";
@@ -65,6 +66,7 @@ async function setUp({ options }: Context, config: Config, plan: LaunchPlan, id:
   const alone = { ...config, hosts: [host], ssh: { ...config.ssh, accept_new: true } };
   await using(alone, options, (ctx) => act(ctx, "Wait for SSH", () => waitForSsh(ctx, host), host.name));
   const live = await using(config, options, async (ctx) => {
+    await provision(ctx, { hosts: [host.name] });
     return (await readHosts(ctx)).live === undefined ? null : (await sync(ctx)).live;
   });
   await finishLaunch(plan, id);

@@ -33,7 +33,7 @@ test("hosts and ssh-config print an inventory that has no app host", async () =>
   expect((await project.exits(2, "tag-instances")).stderr).toContain("no hosts come from EC2");
 });
 
-test("launch asks, waits for SSH and syncs the live build, and its retry starts no second instance", async () => {
+test("launch asks, waits for SSH, provisions and syncs, and its retry starts no second instance", async () => {
   const [ec2, sshd] = await Promise.all([startEc2(), startSshd()]);
   onTestFinished(() => sshd.stop());
   const first = { host: "local", address: "127.0.0.2" };
@@ -56,12 +56,14 @@ test("launch asks, waits for SSH and syncs the live build, and its retry starts 
   const key = readFileSync(keys);
   for (const file of [keys, sshd.ssh.known_hosts]) writeFileSync(file, "");
   const retry = project.start(["launch:app", "--yes"]);
-  await until(() => retry.seen.stderr.includes("Not yet"), "the login is refused");
+  await until(() => retry.seen.stderr.includes("Not yet") || retry.child.exitCode !== null, "a first login", 120_000);
+  expect(retry.seen.stderr).toContain("Not yet");
   writeFileSync(keys, key);
   const { code, stdout, stderr } = await retry.done;
   expect([code, stdout], stderr).toEqual([0, "app-test-1a-1 (i-1) is ready. Build a is live on it.\n"]);
 
   expect(ec2.instances.map(({ tags }) => tags)).toEqual([{ Project: "shop", Role: "app", Name: "app-test-1a-1" }]);
+  expect(stderr).toContain(`Make the root ${root}`);
   expect(project.link("_live", root)).toBe("a");
   expect((await fetchFrom(project.port + 5, "/", { host: "127.0.0.3" })).status).toBe(200);
 });
