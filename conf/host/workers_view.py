@@ -18,6 +18,9 @@ def stats_of(slot):
             peer.settimeout(1)
             peer.connect("state/run/%s/stats.sock" % slot)
             return json.loads(peer.makefile("rb").read().decode(errors="replace"), strict=False)
+    except (PermissionError, socket.timeout):
+        # It is another user's, or its master is slow. That does not say that it has stopped.
+        return {}
     except (OSError, ValueError):
         return None
 

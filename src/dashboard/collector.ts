@@ -1,6 +1,7 @@
 import { newestLedger } from "../model/ledger.ts";
 import type { Picture } from "../model/rules.ts";
 import { type HistoryEntry, mergeHistory } from "../state/history.ts";
+import type { Site } from "../state/site.ts";
 import { type Context, createContext } from "../workflows/context.ts";
 import type { Observation } from "../workflows/look/observe.ts";
 import { problemsOf } from "../workflows/look/problems.ts";
@@ -14,13 +15,16 @@ export class Collector {
   /** Its fleet has no connections of its own: it is given the sites that the watchers have read. */
   readonly #ctx: Context;
   readonly #watchers: Watcher[];
+  /** They stand for the hosts that have failed before their first answer. */
+  readonly #unread: Site[];
   #running: Promise<void>[] = [];
   /** The last that any host showed. */
   #picture: Picture;
   #maintenance: boolean = false;
 
   constructor(ctx: Context, onChange: () => void) {
-    this.#ctx = createContext({ ...ctx.config, hosts: [] });
+    this.#ctx = createContext(ctx.config);
+    this.#unread = this.#ctx.fleet.sites;
     this.#picture = this.#ctx.fleet.picture;
     this.#watchers = ctx.fleet.sites.map(
       ({ config: host }) =>
@@ -71,7 +75,7 @@ export class Collector {
   /** Makes one fleet of the hosts that answer. */
   #gather(): Observation[] {
     const { fleet } = this.#ctx;
-    fleet.sites = this.#watchers.flatMap(({ site }) => site ?? []);
+    fleet.sites = this.#watchers.flatMap(({ site, fault }, index) => site ?? (fault && this.#unread[index]) ?? []);
     fleet.unreachable.clear();
     for (const { host, fault } of this.#watchers) if (fault) fleet.unreachable.set(host.name, fault);
     const { members } = fleet;
@@ -103,7 +107,7 @@ export class Collector {
         subject: subject ?? "",
         created: Date.parse(created),
         by,
-        rate: this.traffic.recent(name, 10, now).requests / 10,
+        rate: this.traffic.isCurrent(now) ? this.traffic.recent(name, 10, now).requests / 10 : null,
         requests: minute.requests,
         errors: minute.errors,
         p99: minute.percentile(0.99),

@@ -142,6 +142,10 @@ export class Traffic {
     }
   }
 
+  isCurrent(now: number): boolean {
+    return this.#until(now) >= now - PATIENCE;
+  }
+
   recent(slot: string, seconds: number, now: number): Sum {
     return this.#minutes.sum(slot, Math.max(this.#until(now), now - PATIENCE), seconds);
   }

@@ -48,8 +48,8 @@ export interface SlotView {
   subject: string;
   created: number;
   by: string;
-  /** Requests a second, over the last ten seconds. */
-  rate: number;
+  /** Requests a second, over the last ten seconds; null while no proxy can be read. */
+  rate: number | null;
   /** The last minute. */
   requests: number;
   errors: number;

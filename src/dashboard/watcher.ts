@@ -4,6 +4,7 @@ import { ignore } from "../host/timing.ts";
 import { FailedError, messageOf, SlotsError, TimeoutError } from "../model/errors.ts";
 import { duration } from "../model/figures.ts";
 import { packageText } from "../model/package.ts";
+import { ownsNginx } from "../proxy/nginx.ts";
 import { type HistoryEntry, readHistory } from "../state/history.ts";
 import { factsOf, parseJson } from "../state/root-state.ts";
 import type { Site } from "../state/site.ts";
@@ -153,7 +154,7 @@ export class Watcher {
     const { records } = this.#due;
     this.#due = { ...this.#due, figures: performance.now() + EVERY.figures - EVERY.pulse / 2, records: false };
     if (records) await this.#readRecords(site);
-    if (site.has("proxy")) this.#listener.onRequests(await this.#log.read(site), asked);
+    if (site.has("proxy") && ownsNginx(this.#ctx.config)) this.#listener.onRequests(await this.#log.read(site), asked);
     this.sightings = (await this.#pools?.read(shell)) ?? [];
     // What is unwell may have stopped or started again, which only the stamps can tell.
     if (this.sightings.some(({ presence }) => !presence.ready)) this.#due.root = 0;

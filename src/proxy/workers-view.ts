@@ -1,5 +1,6 @@
 import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
+import { digest } from "../model/digest.ts";
 import { packageText } from "../model/package.ts";
 import { RESCAN } from "../runtime/services.ts";
 import { put, type Site } from "../state/site.ts";
@@ -16,7 +17,8 @@ export const PAGE_HEADERS: Readonly<Record<string, string>> = {
 };
 
 const PAGES = "state/proxy/view";
-const VASSAL = "state/vassals/workers-view.ini";
+const READER = "state/bin/workers_view.py";
+const VASSAL = "state/vassals/workers-view";
 const SOCKETS = "state/run/_view";
 
 /** A file that scripts/build.mjs made from src/dashboard/page. */
@@ -35,21 +37,24 @@ export function viewFiles(config: Config, site: Site): Record<string, string> {
     pageFile(name),
   ]);
   if (!site.has("app") || config.app.wsgi === undefined) return Object.fromEntries(pages);
-  // It runs as nginx's workers do, who must reach its socket.
+  // It runs as nginx's workers do, who must reach its socket. A reload cannot change that, so another user makes
+  // another vassal.
   const user = site.login.uid === 0 && config.app.user ? `uid = ${config.app.user}\n` : "";
   return {
     ...Object.fromEntries(pages),
-    "state/bin/workers_view.py": packageText("conf/host/workers_view.py"),
-    [VASSAL]: packageText("conf/workers-view.ini") + user,
+    [READER]: packageText("conf/host/workers_view.py"),
+    [`${VASSAL}-${digest(user)}.ini`]: packageText("conf/workers-view.ini") + user,
   };
 }
 
 /** Puts the view in place, or takes it away. */
 export async function installView(config: Config, site: Site): Promise<void> {
   const files = viewFiles(config, site);
+  const vassal = Object.keys(files).find((path) => path.startsWith(VASSAL)) ?? "";
   const owner = site.login.uid === 0 ? sh`chown ${config.app.user ?? "root"} ${SOCKETS}\n` : "";
   await site.write(
-    (VASSAL in files ? sh`mkdir -p -m 700 ${SOCKETS}\n` + owner : sh`rm -f ${VASSAL}\n`) +
+    sh`for ini in ${VASSAL}-*.ini; do [ "$ini" = ${vassal} ] || rm -f "$ini"; done\n` +
+      (vassal ? sh`mkdir -p -m 700 ${SOCKETS}\n` + owner : sh`rm -f ${READER}\n`) +
       (config.proxy.workers_view ? sh`mkdir -p ${PAGES}\n` : sh`rm -rf ${PAGES}\n`) +
       Object.entries(files)
         .map(([path, text]) => put(path, text))

@@ -118,6 +118,8 @@ test("a busy worker shows, and its request's headers, the environment and the ro
   }
   await shows(workers("web1", "b"), /busy/);
   await shows(workers("web2", "b"), /busy/);
+  const raw = execFileSync("sh", ["-c", "uwsgi --connect-and-read stats.sock 2>&1"], { cwd: site.path("state/run/b") });
+  expect(raw.toString()).toContain(PRIVATE.header);
   const event = await page.evaluate(
     () =>
       new Promise((resolve) =>
@@ -219,4 +221,5 @@ test("Ctrl-C ends it with 0, and the page says that it is stale until it is back
   expect((await site.get("/uwsgi/workers.json")).json().live).toBe("b");
   dashboard = await startDashboard(site, ["dashboard", "--port", String(dashboard.port)]);
   await shows("#stale", /^$/);
+  await shows("#notices", /Errorweb2: /);
 });

@@ -8,7 +8,7 @@ import { hostCards } from "./pools.ts";
 const SHORT_HISTORY = 8;
 
 const charts = new Charts();
-const freshness = new Freshness("The page has lost slots dashboard, and goes on when that is back.");
+const freshness = new Freshness("The connection to the dashboard command is lost. Trying again.");
 const more = byId("more");
 const ranges = [...byId("ranges").querySelectorAll("button")];
 let latest: Snapshot | undefined;

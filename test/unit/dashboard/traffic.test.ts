@@ -52,6 +52,7 @@ test("proxies add up, and time that was not read is a gap, not zero", () => {
   expect(latest(START + 7, "requests", 4)).toEqual([null, 0, 10, 0]);
   expect(latest(START + 7, "errors", 4)).toEqual([null, 0, 1, 0]);
   expect(latest(START + 16, "requests", 4)).toEqual([10, 0, null, null]);
+  expect([traffic.isCurrent(START + 9), traffic.isCurrent(START + 16)]).toEqual([true, false]);
 });
 
 test("requests from before the start are charted but not counted, and only an hour is kept", () => {
