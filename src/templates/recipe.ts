@@ -75,6 +75,12 @@ export class Templates {
       return { ...template, ...rendering };
     });
   }
+
+  /** Whether a build's files on one host are not those on the other. */
+  differ(one: HostConfig, other: HostConfig, hosts: HostConfig[], slot: SlotFacts): boolean {
+    const on = (host: HostConfig): string => JSON.stringify(this.render(asAppHost(host), hosts, slot));
+    return on(one) !== on(other);
+  }
 }
 
 /** A builder builds for the app hosts, so its build steps find the files that those get. */
@@ -92,9 +98,20 @@ export function checkTemplates(config: Config, values: Values, masker: Masker): 
   const slot = { name: "a", port: slotPort("a", config.ports), revision: "0000000" };
   const forBuilds = Templates.ofProject(config, values, masker, "build");
   const forHosts = Templates.ofProject(config, values, masker, "host");
+  const builder = hosts.find(({ roles }) => roles.includes("builder"));
   const served = config.static?.from?.replace(/\/?$/, "/");
   for (const host of hosts) {
     forHosts.render(host, hosts, slot);
+    if (
+      builder &&
+      config.app.dockerfile &&
+      host.roles.includes("app") &&
+      forBuilds.differ(builder, host, hosts, slot)
+    ) {
+      throw new UsageError(`the templates differ between ${builder.name} and ${host.name}, which would run one image`, {
+        remedy: "Keep host and roles out of a container's templates, or build without a builder.",
+      });
+    }
     for (const { from, to, mode, secrets } of holdsBuilds(host) ? forBuilds.render(asAppHost(host), hosts, slot) : []) {
       if (!served || !to.startsWith(served) || secrets.length === 0 || Number.parseInt(mode ?? "0", 8) & 4) continue;
       throw new UsageError(`${from} puts a secret in ${to}, which static.from would publish`, {

@@ -1,6 +1,6 @@
 import * as fs from "node:fs";
 import { join } from "node:path";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { makeProject, until } from "../support/project.ts";
 
 const SECRET = "first-Zq8secret";
@@ -74,6 +74,14 @@ describe("templates in builds", () => {
     expect((await project.exits(2, "deploy")).stderr).toContain("static.from would publish");
     project.configure({ static: null });
   });
+});
+
+test("one image cannot hold files that differ between hosts", async () => {
+  const hosts = ["local", { host: "local", name: "ci", roles: ["builder"], root: "unused" }];
+  const settings = { app: { wsgi: null, workers: null, dockerfile: "Dockerfile" }, hosts };
+  const other = await makeProject({ ...settings, templates: [{ from: "t", to: "u" }] }, { files: { t: "{{ host }}" } });
+  onTestFinished(() => other.dispose());
+  expect((await other.exits(2, "deploy")).stderr).toContain("the templates differ between ci and local");
 });
 
 describe("templates on hosts", () => {

@@ -57,7 +57,7 @@ async function adopt(ctx: Context, site: Site, build: Build, from: Site): Promis
   }
   await linkShared(at);
   await installRunner(at);
-  const setOwners = await renderCopied(ctx, at);
+  const setOwners = await renderCopied(ctx, at, from);
   await handOver(at);
   await setOwners();
   await (await runtimeOf(build.app.kind)).adopt?.(at, from);

@@ -33,9 +33,13 @@ export async function withHostFiles<T>(
 ): Promise<T> {
   const templates = Templates.ofProject(ctx.config, await ctx.values(), ctx.report.masker, "host");
   const hosts = hostsOf(ctx);
-  const due = hosts
+  const { unreachable } = ctx.fleet;
+  const all = hosts
     .map((host) => ({ ...host, wanted: templates.render(host, hosts, slot) }))
-    .filter(({ name, wanted }) => wanted.length > 0 && !ctx.fleet.unreachable.has(name));
+    .filter(({ wanted }) => wanted.length > 0);
+  const [failure] = all.flatMap(({ name }) => unreachable.get(name) ?? []);
+  if (failure && !ctx.options.skipBadHosts) throw failure;
+  const due = all.filter(({ name }) => !unreachable.has(name));
   const limit = ctx.options.poolSize ?? POOL_SIZE;
   const opened: Host[] = [];
   try {

@@ -1,5 +1,6 @@
 import type { HostConfig } from "../../config/types.ts";
 import type { Placement } from "../../runtime/runtime.ts";
+import type { Site } from "../../state/site.ts";
 import { recipeOf, setOwners, writeIntoBuild } from "../../templates/in-build.ts";
 import type { Templates } from "../../templates/recipe.ts";
 import type { Context } from "../context.ts";
@@ -25,11 +26,16 @@ export async function renderNew(ctx: Context, at: Placement): Promise<Finish> {
 }
 
 /** Renders a copied build's templates again, for the host that it has come to. */
-export async function renderCopied(ctx: Context, at: Placement): Promise<Finish> {
+export async function renderCopied(ctx: Context, at: Placement, from: Site): Promise<Finish> {
   const recipe = await recipeOf(at);
   if (!recipe) return NOTHING;
   const { Templates } = await import("../../templates/recipe.ts");
-  return render(ctx, at, Templates.ofBuild(recipe, ctx.report.masker));
+  const templates = Templates.ofBuild(recipe, ctx.report.masker);
+  if (at.build.app.kind === "container" && templates.differ(from.config, at.site.config, hostsOf(ctx), at.build)) {
+    const text = `The image of build ${at.build.name} holds the templates of ${from.name}. Deploy to give this host its own.`;
+    ctx.report.warn(text, at.site.name);
+  }
+  return render(ctx, at, templates);
 }
 
 async function render(ctx: Context, at: Placement, templates: Templates): Promise<Finish> {
