@@ -118,7 +118,7 @@ describe("logs", () => {
     for (const log of ["a.log", "nginx-access.log"]) append(log, filler);
     const { offset } = await traffic();
     const { child, seen, done } = project.start(["logs", "--log", "app", "--follow", "-n", "1"]);
-    await until(() => seen.stdout, "it follows");
+    await until(() => seen.stdout !== "", "it follows");
     child.kill("SIGSTOP");
     append("a.log", `${filler.slice(0, 100_000)}before\n`);
     append("nginx-access.log", filler.slice(0, 100_000) + hit(201));
