@@ -13,6 +13,7 @@ const test = [
   "systemd",
   "age",
   "ansible-core",
+  "fabric",
   "uvicorn",
   "python3-wsproto",
   "openssl",
@@ -44,6 +45,6 @@ const image = [
   "iproute2",
 ];
 
-const bench = [...test, "capistrano", "ruby-ed25519", "ruby-bcrypt-pbkdf", "fabric", "wrk", "time"];
+const bench = [...test, "capistrano", "ruby-ed25519", "ruby-bcrypt-pbkdf", "wrk", "time"];
 
 export const packages = { demo, test, bench, rig, image };

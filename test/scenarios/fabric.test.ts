@@ -1,8 +1,9 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
+import { examplesIn } from "../support/docs.ts";
 import { launch, REPO } from "../support/project.ts";
-import { examplesIn, makeDesk } from "../support/tasks.ts";
+import { makeDesk } from "../support/tasks.ts";
 
 const SLOTSFILE = `
 export const roles = { web: ["web1", "web2"], db: ["web3", "web2"] };

@@ -3,9 +3,9 @@ import * as fs from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { examplesIn } from "../support/docs.ts";
 import { claimDefaultPorts } from "../support/ports.ts";
 import { fetchFrom, launch, makeProject, REPO } from "../support/project.ts";
-import { examplesIn } from "../support/tasks.ts";
 
 const base = fs.mkdtempSync(join(tmpdir(), "slots-package-"));
 const checkout = join(base, "checkout");

@@ -29,13 +29,14 @@ function merge(base, change) {
   return Object.fromEntries(entries.filter(([, value]) => value !== null));
 }
 
-/** Starts a program. `done` gives its exit code and output. */
+/** Starts a program. `done` gives its exit code and output. With `input: null`, its stdin stays open. */
 export function launch(command, args, { input = "", env = {}, ...options } = {}) {
   const child = spawn(command, args, { ...options, env: { ...process.env, ...env } });
   const seen = { stdout: "", stderr: "" };
   for (const stream of ["stdout", "stderr"])
     child[stream].setEncoding("utf8").on("data", (text) => (seen[stream] += text));
-  child.stdin.on("error", () => {}).end(input);
+  child.stdin.on("error", () => {});
+  if (input !== null) child.stdin.end(input);
   const done = new Promise((resolve, reject) =>
     child.on("error", reject).on("close", (code, signal) => resolve({ code, signal, ...seen })),
   );

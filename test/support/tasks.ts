@@ -2,16 +2,8 @@ import { existsSync, mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync,
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { expect } from "vitest";
-import { BIN, killAll, launch, REPO } from "./project.ts";
+import { BIN, killAll, launch } from "./project.ts";
 import { ISOLATED, startSshd } from "./sshd.ts";
-
-/** The code blocks of a page of the docs whose first line is a comment with a file's name, by that name. */
-export function examplesIn(page) {
-  const blocks = readFileSync(join(REPO, "docs", page), "utf8").matchAll(
-    /^```\w+\n((?:\/\/|#) (\S+\.\w+)\n.*?)^```/gms,
-  );
-  return Object.fromEntries([...blocks].map(([, text, name]) => [name, text]));
-}
 
 /**
  * A folder with neither slots.yaml nor node_modules, and a real sshd that an ssh_config knows as web1, web2 and so on.

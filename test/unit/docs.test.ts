@@ -1,0 +1,74 @@
+import { existsSync, readdirSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { describe, expect, test } from "vitest";
+import { parseChain } from "../../src/cli/chain.ts";
+import { COMMANDS } from "../../src/cli/commands/index.ts";
+import { parseLine } from "../../src/cli/options.ts";
+import { blocksIn, page } from "../support/docs.ts";
+import { REPO } from "../support/project.ts";
+import { load } from "./config/helpers.ts";
+
+const PAGES = readdirSync(join(REPO, "docs")).filter((name) => name.endsWith(".md"));
+const TARGETS = ["production", "docker", "ssh"];
+/** These show users' own tasks, and have scenarios that run them. */
+const OF_TASKS = ["tasks.md", "from-fabric.md"];
+
+const prose = (name) => page(name).replace(/^```.*?^```/gms, "");
+const anchorsOf = (name) =>
+  [...prose(name).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+    title
+      .toLowerCase()
+      .replace(/[^\w -]/g, "")
+      .replaceAll(" ", "-"),
+  );
+
+async function parse(line) {
+  const words = line.match(/(?:"[^"]*"|\S)+/g).map((word) => word.replaceAll('"', ""));
+  const parsed = parseLine(words.slice(1));
+  if (TARGETS.includes(parsed.words[0])) parsed.words.shift();
+  const adHoc = async () => ({ command: { name: "--", flags: ["hosts", "roles"] } });
+  return parseChain(parsed, COMMANDS, { targets: [], taskNames: async () => [], adHoc });
+}
+
+describe.each(["../README.md", ...PAGES])("%s", (name) => {
+  test("its links lead somewhere", () => {
+    const broken = [...prose(name).matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)].filter(([, path, anchor]) => {
+      const target = path ? join(dirname(name), path) : name;
+      return !existsSync(join(REPO, "docs", target)) || (anchor && !anchorsOf(target).includes(anchor));
+    });
+    expect(broken.map(([link]) => link)).toEqual([]);
+  });
+
+  test("its examples are accepted", async () => {
+    for (const yaml of blocksIn(name, "yaml").filter((text) => !text.startsWith("scrape_configs"))) {
+      const lacking = ["name: shop\n", "app: { wsgi: shop.wsgi:application }\n"].filter(
+        (line) => !new RegExp(`^${line.split(" ")[0]}`, "m").test(yaml),
+      );
+      const kind = /^app:\n(?!(?: .*\n)* +(wsgi|command|dockerfile):)/m;
+      const whole = lacking.join("") + yaml.replace(kind, "app:\n  wsgi: shop.wsgi:application\n");
+      expect((await load(whole, { hosts: "none" })).name, yaml).toBe("shop");
+    }
+    const typed = blocksIn(name, "sh", "console", "").flatMap(
+      (block) => block.match(/(?<=^(\$ )?)slots [^[].*/gm) ?? [],
+    );
+    for (const line of OF_TASKS.includes(name) ? [] : typed) {
+      await expect(parse(line.replace(/ [#<>|].*/, "")), line).resolves.toBeInstanceOf(Array);
+    }
+  });
+});
+
+test("the README lists every page, and the page of commands every command", () => {
+  expect(PAGES.filter((name) => !page("../README.md").includes(`](docs/${name})`))).toEqual([]);
+  const listed = page("commands.md")
+    .match(/^\|[^|]*/gm)
+    .join()
+    .match(/(?<=`)[a-z-]+/g);
+  expect([...COMMANDS.keys()].filter((name) => !listed.includes(name))).toEqual([]);
+});
+
+test("every command's example in the help is accepted", async () => {
+  for (const { name, example } of COMMANDS.values()) {
+    const calls = await parse(example.replace(/"\$\(.*\)"/, "c").replace(/ [<>].*/, ""));
+    expect(calls.map(({ command }) => command.name)).toEqual([name]);
+  }
+});
