@@ -1,30 +1,20 @@
 // Bundles the command and the library into dist/. With --types, also writes the library's declarations.
 import { execFileSync } from "node:child_process";
-import { chmodSync, rmSync } from "node:fs";
+import { rmSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
+import { buildCommand } from "./build-command.mjs";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 rmSync("dist", { recursive: true, force: true });
 
-const common = { bundle: true, platform: "node", target: "node20", logLevel: "warning" };
-
-// One CommonJS file starts faster than a graph of modules. What few commands need stays outside it.
-await build({
-  ...common,
-  entryPoints: ["src/cli/bin.ts"],
-  outfile: "dist/slots.cjs",
-  format: "cjs",
-  external: ["ssh2", "dockerode", "autocannon", "nunjucks", "age-encryption", "esbuild", "@aws-sdk/*"],
-  define: { "import.meta.url": "importMetaUrl" },
-  banner: {
-    js: '#!/usr/bin/env node\n"use strict";\nconst importMetaUrl = require("node:url").pathToFileURL(__filename).href;',
-  },
-});
-chmodSync("dist/slots.cjs", 0o755);
+await buildCommand();
 
 await build({
-  ...common,
+  bundle: true,
+  platform: "node",
+  target: "node20",
+  logLevel: "warning",
   entryPoints: ["src/index.ts"],
   outdir: "dist",
   format: "esm",

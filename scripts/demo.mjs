@@ -1,6 +1,6 @@
 // `npm run demo [-- --keep]`: releases the Django site of deploy/ twice, the second time under load.
 import { spawn } from "node:child_process";
-import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { cpSync, existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -39,8 +39,10 @@ async function freePorts() {
 
 async function release(port) {
   cpSync(join(repo, "deploy/site"), join(folder, "site"), { recursive: true });
+  // The targets are for the Docker rig, whose port the demo's slots may take.
+  const [settings] = readFileSync(join(repo, "deploy/slots.yaml"), "utf8").split(/^# The rig/m);
   const ports = `ports: { base: ${port + 1}, step: 1 }\nproxy: { listen: "127.0.0.1:${port}" }\n`;
-  writeFileSync(join(folder, "slots.yaml"), `${readFileSync(join(repo, "deploy/slots.yaml"), "utf8")}\n${ports}`);
+  writeFileSync(join(folder, "slots.yaml"), settings + ports);
   await slots("init");
 
   console.log("\nStarting 32 keep-alive clients that POST and never retry, and changing the site's style sheet.");
@@ -75,5 +77,8 @@ try {
   console.error(`\nThe demo failed: ${error.message}`);
   process.exitCode = 1;
 } finally {
-  if (!kept) await slots("down").then(() => rmSync(folder, { recursive: true, force: true }));
+  if (!kept) {
+    if (existsSync(join(folder, "state"))) await slots("down");
+    rmSync(folder, { recursive: true, force: true });
+  }
 }

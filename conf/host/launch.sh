@@ -39,13 +39,22 @@ sweep() {
   fi
 }
 
-# Leaves if the service runs already: a second one would take the first one's stamp.
-leave_if_running() {
-  read -r pid born boot _ 2>/dev/null <"state/pids/$1" || return 0
-  read -r fields 2>/dev/null <"/proc/$pid/stat" || return 0
+# Whether the process that was stamped under this name still runs.
+runs() {
+  read -r pid born boot _ 2>/dev/null <"state/pids/$1" || return 1
+  read -r fields 2>/dev/null <"/proc/$pid/stat" || return 1
   # shellcheck disable=SC2086
   set -- ${fields##*) }
-  if [ "$1" != Z ] && [ "${20}" = "$born" ] && [ "$boot" = "$(cat /proc/sys/kernel/random/boot_id)" ]; then exit 0; fi
+  [ "$1" != Z ] && [ "${20}" = "$born" ] && [ "$boot" = "$(cat /proc/sys/kernel/random/boot_id)" ]
+}
+
+# A second service would take the first one's stamp.
+leave_if_running() { if runs "$1"; then exit 0; fi; }
+
+# A new Emperor starts a slot's pool and its zergs at once, and zergs that find no pool give up.
+await_pool() {
+  looks=0
+  until runs "$1.vassal" && [ -S "state/run/$1/pool.sock" ] || [ $((looks += 1)) -gt 200 ]; do sleep 0.05; done
 }
 
 keep_logs_small() {
@@ -78,10 +87,12 @@ emperor)
   name=${2##*/} && name=${name%.ini}
   case $2 in builds/*) ;; *) stamp "$name" && exec uwsgi --ini "$2" ;; esac
   slot=${2#builds/} && slot=${slot%%/*}
+  # A pool that was killed has left its socket behind.
+  if [ "$name" = vassal ]; then rm -f "state/run/$slot/pool.sock"; fi
   stamp "$slot.$name"
   if [ -n "$hurried" ]; then sleep 1; fi
   if [ -f "builds/$slot/commands/$name" ]; then exec uwsgi --ini "$2"; fi
-  if [ "$name" = zerg ]; then keep_private "logs/$slot.log" && exec >>"logs/$slot.log" 2>&1; fi
+  if [ "$name" = zerg ]; then await_pool "$slot" && keep_private "logs/$slot.log" && exec >>"logs/$slot.log" 2>&1; fi
   exec sh "builds/$slot/run" "$(command -v uwsgi)" --ini "../$name.ini"
   ;;
 daemon)

@@ -1,6 +1,10 @@
 # shellcheck shell=sh
 # Functions that slots loads into its shell on a host. They run in the root, and most fork nothing.
 
+# The tools' messages are then the same everywhere, and each starts sooner.
+export LC_ALL=C
+slots_newline='
+'
 slots_boot=unknown
 read -r slots_boot 2>/dev/null </proc/sys/kernel/random/boot_id
 
@@ -67,7 +71,7 @@ slots_listeners() {
 
 # Prints the local address of every established TCP connection, once each.
 slots_connections() {
-  cat /proc/net/tcp /proc/net/tcp6 2>/dev/null | cut -s -d: -f2-4 | cut -d' ' -f2,4 | LC_ALL=C sort -u -k2,2 -k1,1 | {
+  cat /proc/net/tcp /proc/net/tcp6 2>/dev/null | cut -s -d: -f2-4 | cut -d' ' -f2,4 | sort -u -k2,2 -k1,1 | {
     while read -r address state && [ "$state" = 01 ]; do echo "$address"; done
     cat >/dev/null
   }
@@ -91,7 +95,10 @@ slots_with_reserve() {
 }
 
 slots_write() {
-  (umask 077 && printf %s "$3" | dd of="$1.new" conv=fsync status=none) && chmod "$2" "$1.new" && mv -fT "$1.new" "$1" && return
+  printf %s "$3" | (
+    if [ "$2" = 644 ]; then umask 022; else umask 077; fi
+    exec dd of="$1.new" conv=fsync status=none
+  ) && { [ "$2" = 644 ] || chmod "$2" "$1.new"; } && mv -fT "$1.new" "$1" && return
   rm -f "$1.new"
   return 1
 }
@@ -161,15 +168,27 @@ slots_shares() {
   mv "$folder.new" "$folder"
 }
 
+# slots_links LINK…: prints the name and the target of each that is there.
+slots_links() {
+  for link; do
+    shift
+    if [ -L "$link" ]; then set -- "$@" "$link"; fi
+  done
+  [ $# -gt 0 ] || return 0
+  targets=$(readlink "$@") || return
+  for link; do
+    printf '%s %s\n' "${link##*/}" "${targets%%"$slots_newline"*}"
+    targets=${targets#*"$slots_newline"}
+  done
+}
+
 # Prints the whole state of the root, a fact a line.
 slots_read() {
   printf 'path %s\n' "$PWD"
   for file in format project token layout ledger.json proxy/loaded; do
     slots_line "$file" "state/$file" || return
   done
-  for link in builds/_live builds/_stage state/proxy/canary; do
-    if [ -L "$link" ]; then printf '%s ' "${link##*/}" && readlink "$link"; fi
-  done
+  slots_links builds/_live builds/_stage state/proxy/canary
   if [ -f state/proxy/maintenance ]; then echo maintenance; fi
   for folder in builds/[a-z] builds/[a-z][a-z] builds/[a-z][a-z][a-z]; do
     [ -d "$folder" ] || continue
@@ -215,6 +234,6 @@ slots_lock() {
   fi
   { printf '%s\n' "$4" >state/holder; } 2>/dev/null
   # Steps of the holder before this one are being ended. They hold this second lock until they have.
-  flock -w 20 state/working true || { echo "a step of an earlier command is still running" >&2 && return 1; }
+  flock -w 20 8 8>>state/working || { echo "a step of an earlier command is still running" >&2 && return 1; }
   echo locked
 }

@@ -6,8 +6,8 @@ import { FailedError, UsageError } from "../model/errors.ts";
 import { splitAt } from "../model/word.ts";
 import type { Reporter } from "../report/reporter.ts";
 import { blame } from "../tasks/blame.ts";
-import { lazySlotsfile } from "../tasks/file/find.ts";
-import type { Slotsfile } from "../tasks/file/load.ts";
+import { type LazySlotsfile, lazySlotsfile } from "../tasks/file/find.ts";
+import { hookTasks } from "../tasks/hooks.ts";
 import type { Context, RunOptions } from "../workflows/context.ts";
 import type { Flags, Invocation } from "./command.ts";
 import { durationFlag } from "./options.ts";
@@ -20,7 +20,7 @@ export class Run implements Invocation {
   readonly options: RunOptions;
   readonly flags: Flags;
   target: string | undefined;
-  readonly slotsfile: () => Promise<Slotsfile | undefined>;
+  readonly slotsfile: LazySlotsfile;
   /** Each knows the secrets that its project has resolved. */
   readonly reporters: Set<Reporter> = new Set();
   readonly closers: (() => Promise<void>)[] = [];
@@ -38,13 +38,14 @@ export class Run implements Invocation {
     this.slotsfile = lazySlotsfile({
       named: typeof flags.slotsfile === "string" ? flags.slotsfile : undefined,
       config: () => this.#configPath(),
+      library: () => import("../library/index.ts"),
       beforeLoad: () => {
         this.#userCode = true;
         guardUserCode({ flags, mask: (text) => this.#hide(text), stop: (thrown) => this.#stop.abort({ thrown }) });
       },
     });
     const signal = AbortSignal.any([this.#stop.signal, options.signal ?? []].flat());
-    this.options = { ...options, signal, slotsfile: this.slotsfile };
+    this.options = { ...options, signal, tasks: hookTasks(this.slotsfile) };
   }
 
   async findFile(): Promise<ConfigFile | undefined> {

@@ -90,8 +90,10 @@ export class Host {
   ): Promise<Buffer | undefined> {
     if (this.#transport.local) {
       // Elsewhere it passes through the session, and so runs after the calls that were made before it.
-      await this.call(":");
-      return this.#ask(TRIPS.call, () => exchangeOver(this.#transport.connect(endpoint), request, timeout));
+      return this.#ask(TRIPS.call, async () => {
+        await this.#session.call(":", "shell", CALL_TIMEOUT);
+        return exchangeOver(this.#transport.connect(endpoint), request, timeout);
+      });
     }
     const script = exchangeScript(endpoint, request, timeout);
     const { code, bytes } = await this.call(script, { check: false, timeout: timeout + CALL_TIMEOUT });

@@ -46,7 +46,7 @@ export class Script {
     // An ssh that has no terminal of its own asks for one with every mode off.
     if (pty) steps.push(sh`export TERM=${pty.term}; stty sane iutf8 cols ${pty.columns} rows ${pty.rows}`);
     steps.push(mark("$$"));
-    if (endsWithStdin) return [...steps, `exec sh -c ${quote(script)}`].join("\n");
+    if (endsWithStdin) return [...steps, script].join("\n");
     if (this.gated) steps.push("read -r _ || exit");
     return [...steps, "trap : INT QUIT TERM", `sh -c ${quote(script)}`, "code=$?", mark("$code")].join("\n");
   }

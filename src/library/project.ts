@@ -8,7 +8,8 @@ import { FailedError, messageOf, SlotsError, UsageError } from "../model/errors.
 import { checkKeys } from "../model/keys.ts";
 import { throwIfCancelled } from "../model/wait.ts";
 import type { Listener } from "../report/events.ts";
-import { lazySlotsfile } from "../tasks/file/find.ts";
+import { type LazySlotsfile, lazySlotsfile } from "../tasks/file/find.ts";
+import { hookTasks } from "../tasks/hooks.ts";
 import type { Execute, HostSelection } from "../tasks/types.ts";
 import { bindWorkflows, callWorkflow, changesHosts, LOG_KEYS } from "../workflows/catalog.ts";
 import type { Context, RunOptions } from "../workflows/context.ts";
@@ -46,7 +47,7 @@ class Calls {
   readonly listeners: Set<Listener> = new Set();
   readonly #file: ConfigFile;
   readonly #options: ProjectOptions;
-  readonly #slotsfile: RunOptions["slotsfile"];
+  readonly slotsfile: LazySlotsfile;
   readonly #closed: AbortController = new AbortController();
   readonly #running: Set<Promise<unknown>> = new Set();
   /** Tells a task which calls its own project that it would wait for itself. */
@@ -56,9 +57,10 @@ class Calls {
   constructor(file: ConfigFile, options: ProjectOptions) {
     this.#file = file;
     this.#options = options;
-    this.#slotsfile = lazySlotsfile({
+    this.slotsfile = lazySlotsfile({
       named: options.slotsfile && resolve(options.slotsfile),
       config: async () => file.file,
+      library: () => import("./index.ts"),
     });
   }
 
@@ -82,7 +84,7 @@ class Calls {
       poolSize,
       prompt,
       signal,
-      slotsfile: this.#slotsfile,
+      tasks: hookTasks(this.slotsfile),
       onEvent: this.#tell,
     };
     const call = { ended: !changes };
@@ -137,7 +139,7 @@ function projectOf(calls: Calls, given: CallOptions): Project {
     calls.start(given, true, async (options) => {
       const { executeOne, openForTasks } = await import("../tasks/execute.ts");
       const { ctx, unfit } = await openForTasks((need) => open(options, need));
-      return within(ctx, () => executeOne(ctx, { unfit }, { task, args, on }));
+      return within(ctx, () => executeOne(ctx, calls.slotsfile, { unfit }, { task, args, on }));
     });
   return {
     ...bindWorkflows((name, args) =>

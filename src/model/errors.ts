@@ -1,5 +1,7 @@
 /** Any failure that `slots` can explain. `exitCode` is what the command line exits with. */
 export class SlotsError extends Error {
+  override name: string = "SlotsError";
+
   readonly exitCode: number;
   /** The host on which it happened, when it happened on one. */
   host: string | undefined;
@@ -10,7 +12,6 @@ export class SlotsError extends Error {
 
   constructor(exitCode: number, message: string, context: ErrorContext = {}) {
     super(message, context.cause === undefined ? undefined : { cause: context.cause });
-    this.name = new.target.name;
     this.exitCode = exitCode;
     this.host = context.host;
     this.detail = context.detail;
@@ -27,22 +28,32 @@ export interface ErrorContext {
 
 /** Exit 1: the work failed. */
 export class FailedError extends SlotsError {
+  override name: string = "FailedError";
+
   constructor(message: string, context?: ErrorContext) {
     super(1, message, context);
   }
 }
 
 /** Exit 1: a host cannot be reached, or the connection to it was lost. */
-export class ConnectionError extends FailedError {}
+export class ConnectionError extends FailedError {
+  override name: string = "ConnectionError";
+}
 
 /** Exit 1: a host's key is unknown, changed or revoked. Trying again does not help. */
-export class HostKeyError extends ConnectionError {}
+export class HostKeyError extends ConnectionError {
+  override name: string = "HostKeyError";
+}
 
 /** Exit 1: a command or a wait passed its deadline. */
-export class TimeoutError extends FailedError {}
+export class TimeoutError extends FailedError {
+  override name: string = "TimeoutError";
+}
 
 /** Exit 1: the caller's signal, or Ctrl-C, stopped the work. */
 export class CancelledError extends FailedError {
+  override name: string = "CancelledError";
+
   constructor(message: string = "interrupted", context?: ErrorContext) {
     super(message, context);
   }
@@ -50,6 +61,8 @@ export class CancelledError extends FailedError {
 
 /** Exit 2: wrong usage or configuration. Nothing was touched. */
 export class UsageError extends SlotsError {
+  override name: string = "UsageError";
+
   constructor(message: string, context?: ErrorContext) {
     super(2, message, context);
   }
@@ -57,6 +70,8 @@ export class UsageError extends SlotsError {
 
 /** Exit 3: refused by a safety rule or by the slot's state. Nothing was touched. */
 export class RefusedError extends SlotsError {
+  override name: string = "RefusedError";
+
   constructor(message: string, context?: ErrorContext) {
     super(3, message, context);
   }
@@ -64,6 +79,8 @@ export class RefusedError extends SlotsError {
 
 /** Exit 4: someone else holds the lock, or releases are frozen. Nothing was touched. */
 export class LockedError extends SlotsError {
+  override name: string = "LockedError";
+
   constructor(message: string, context?: ErrorContext) {
     super(4, message, context);
   }

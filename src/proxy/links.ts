@@ -34,7 +34,7 @@ export async function installUpstreams(config: Config, build: Build, addresses: 
  */
 export function inheritStatic(build: Build, earlier: Build[]): string {
   const link = ({ name, id }: Build, index: number): string =>
-    sh`slots_link ${ROUTES}/${routeOf(build)}/previous${index + 1} ../../../../builds/${name}/static.${id}\n`;
+    sh`slots_with_reserve ln -sfT ../../../../builds/${name}/static.${id} ${ROUTES}/${routeOf(build)}/previous${index + 1}\n`;
   return earlier.slice(0, 2).map(link).join("");
 }
 

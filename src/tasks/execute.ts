@@ -1,7 +1,9 @@
 import type { ResolveOptions } from "../config/load.ts";
 import { FailedError, SlotsError, UsageError } from "../model/errors.ts";
 import type { Context } from "../workflows/context.ts";
-import { type HookPlace, Runner, type Settings } from "./runner.ts";
+import type { HookPlace } from "../workflows/steps/hooks.ts";
+import type { LazySlotsfile } from "./file/find.ts";
+import { Runner, type Settings } from "./runner.ts";
 import { Stage } from "./stage.ts";
 import { requestFor } from "./tools.ts";
 import type { HostSelection } from "./types.ts";
@@ -21,10 +23,11 @@ export async function openForTasks(
 /** Runs one task, which is given as itself or by its name, and gives what it returned on each host. */
 export async function executeOne(
   ctx: Context,
+  slotsfile: LazySlotsfile,
   settings: Settings,
   { task, args, on }: { task: unknown; args?: unknown; on?: HostSelection | undefined },
 ): Promise<Record<string, unknown>> {
-  const runner = new Runner(new Stage(ctx), await ctx.options.slotsfile?.(), settings);
+  const runner = new Runner(new Stage(ctx), await slotsfile(), settings);
   try {
     return (await runner.execute(await requestFor(runner, task, args, on))).results;
   } finally {
@@ -33,9 +36,9 @@ export async function executeOne(
 }
 
 /** Throws a UsageError if the task is not there, or its arguments or hosts are wrong. */
-export async function checkHookTask(ctx: Context, name: string, word: string): Promise<void> {
+export async function checkHookTask(ctx: Context, slotsfile: LazySlotsfile, name: string, word: string): Promise<void> {
   try {
-    const runner = new Runner(new Stage(ctx), await ctx.options.slotsfile?.(), { hook: { name, env: {} } });
+    const runner = new Runner(new Stage(ctx), await slotsfile(), { hook: { name, env: {} } });
     runner.check(await requestFor(runner, word));
   } catch (error) {
     if (!(error instanceof SlotsError)) throw error;
@@ -44,9 +47,14 @@ export async function checkHookTask(ctx: Context, name: string, word: string): P
 }
 
 /** Any failure is exit 1, since the other codes promise that nothing was touched. */
-export async function runHookTask(ctx: Context, hook: HookPlace, task: string): Promise<void> {
+export async function runHookTask(
+  ctx: Context,
+  slotsfile: LazySlotsfile,
+  hook: HookPlace,
+  task: string,
+): Promise<void> {
   try {
-    await executeOne(ctx, { hook }, { task });
+    await executeOne(ctx, slotsfile, { hook }, { task });
   } catch (error) {
     if (!(error instanceof SlotsError) || ctx.signal?.aborted) throw error;
     const { host, detail, remedy, cause } = error;

@@ -2,9 +2,9 @@ import { dirname } from "node:path";
 import { inPool } from "../host/pool.ts";
 import { ConnectionError, FailedError, UsageError } from "../model/errors.ts";
 import type { TaskEvent } from "../report/events.ts";
+import type { HookPlace } from "../workflows/steps/hooks.ts";
 import { blame } from "./blame.ts";
 import { nameOf, type Slotsfile } from "./file/load.ts";
-import type { Scope } from "./host/scope.ts";
 import { taskHost } from "./host/task-host.ts";
 import { argsFor, checkArgs, type Request } from "./request.ts";
 import { hostNamed, type Member, names, type Roster, type Selected, selectHosts } from "./select.ts";
@@ -14,14 +14,6 @@ import { toolsFor } from "./tools.ts";
 import type { HostSelection } from "./types.ts";
 import { DryRunEnd, Visit } from "./visit.ts";
 import { type BuiltIns, builtInsOf } from "./workflows.ts";
-
-/** A task that names no hosts runs where the hook's shell commands do: on `member`, or else on this machine. */
-export interface HookPlace {
-  name: string;
-  env: Record<string, string>;
-  member?: Member;
-  scope?: Scope;
-}
 
 /** What the command line, the library or a hook says of all its tasks. */
 export interface Settings {

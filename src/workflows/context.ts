@@ -7,7 +7,7 @@ import type { Listener } from "../report/events.ts";
 import { Reporter } from "../report/reporter.ts";
 import { Fleet } from "../state/fleet.ts";
 import type { HistoryEntry } from "../state/history.ts";
-import type { Slotsfile } from "../tasks/file/load.ts";
+import type { HookTasks } from "./steps/hooks.ts";
 
 export interface RunOptions {
   /** Read the hosts, say what would change, and change nothing. */
@@ -21,8 +21,8 @@ export interface RunOptions {
   signal?: AbortSignal | undefined;
   prompt?: Prompt | undefined;
   onEvent?: Listener | undefined;
-  /** Loads the user's tasks, for hooks that name one. */
-  slotsfile?: (() => Promise<Slotsfile | undefined>) | undefined;
+  /** Absent for a context that only looks, and so runs no hook. */
+  tasks?: HookTasks | undefined;
 }
 
 /** All that a workflow works with. The lock, once taken, is held until `close`. */

@@ -32,7 +32,8 @@ function setUpPeers(site, sshd) {
   return {
     cap: (task) => timed("/usr/bin/cap", ["production", task], options),
     fab: () => timed("/usr/bin/fab", ["-S", config, "-H", sshd.hosts[0], "--", "true"], options),
-    adHoc: () => timed(process.execPath, [site.bin, "-i", key, "-H", sshd.hosts[0], "--", "true"], options),
+    adHoc: () =>
+      timed(process.execPath, [site.bin, "--ssh-config-path", config, "-H", sshd.hosts[0], "--", "true"], options),
   };
 }
 

@@ -6,6 +6,7 @@ import { pathToFileURL } from "node:url";
 import type { BuildFailure, OnLoadResult, OnResolveArgs, OnResolveResult, Plugin, PluginBuild } from "esbuild";
 import { shownPath } from "../../config/text.ts";
 import { messageOf, UsageError } from "../../model/errors.ts";
+import { importModule } from "../../model/import.ts";
 
 const PACKAGE = "build-slots";
 
@@ -17,11 +18,11 @@ export interface Compiled {
 }
 
 /**
- * Bundles the slotsfile with the user's own files, in memory. Its import of this package is answered by the running
- * copy, wherever that is installed, so both have the same classes.
+ * Bundles the slotsfile with the user's own files, in memory. Its import of this package is answered by `library`,
+ * the running copy, wherever that is installed, so both have the same classes.
  */
-export async function compile(file: string): Promise<Compiled> {
-  const [{ build }, library] = await Promise.all([import("esbuild"), import("../../index.ts")]);
+export async function compile(file: string, library: object): Promise<Compiled> {
+  const { build } = await import("esbuild");
   const label = `slotsfile-${randomUUID()}`;
   const exported = Object.keys(library).join(", ");
   const bridge = moduleUrl(
@@ -49,8 +50,8 @@ export async function compile(file: string): Promise<Compiled> {
   const output = (ending: string): string => outputFiles.find(({ path }) => path.endsWith(ending))?.text ?? "";
   return {
     evaluate: async () => {
-      (await import(bridge)).$fill(library);
-      return import(moduleUrl(`${output(".js")}\n//# sourceURL=${label}`));
+      (await importModule<{ $fill(from: object): void }>(bridge)).$fill(library);
+      return importModule(moduleUrl(`${output(".js")}\n//# sourceURL=${label}`));
     },
     locate: (error) => {
       const stack = error instanceof Error ? (error.stack ?? "") : "";

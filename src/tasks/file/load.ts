@@ -18,8 +18,8 @@ export interface Slotsfile {
   locate(error: unknown): string | undefined;
 }
 
-export async function loadSlotsfile(file: string): Promise<Slotsfile> {
-  const { evaluate, locate } = await (await import("./compile.ts")).compile(realpathSync(file));
+export async function loadSlotsfile(file: string, library: object): Promise<Slotsfile> {
+  const { evaluate, locate } = await (await import("./compile.ts")).compile(realpathSync(file), library);
   try {
     const exported = await evaluate();
     const tasks = new Map<string, Definition>();

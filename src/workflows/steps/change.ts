@@ -3,6 +3,7 @@ import { FailedError, LockedError, messageOf, SlotsError } from "../../model/err
 import type { Intent } from "../../model/ledger.ts";
 import type { HistoryEntry } from "../../state/history.ts";
 import { lockFleet, operator } from "../../state/lock.ts";
+import { learnSecrets } from "../../state/logs.ts";
 import type { Site } from "../../state/site.ts";
 import type { Context } from "../context.ts";
 import { regroup, save } from "./act.ts";
@@ -87,6 +88,8 @@ async function recorded<T>(
     if (entry.outcome === outcome) entry.outcome = "failed";
     entry.message = (error instanceof SlotsError && error.host ? `${error.host}: ` : "") + messageOf(error);
     await regroup(outer);
+    // It may quote a log, and a command that needs no key has not met the secrets in it.
+    await fleet.each(fleet.apps, (site) => learnSecrets(site, report.masker).catch(() => {}));
     await write().catch((cause) => report.warn(`Could not write the history: ${messageOf(cause)}`));
     if (error instanceof FailedError) error.remedy = [whatServes(outer, entry), error.remedy].filter(Boolean).join(" ");
     throw error;

@@ -1,15 +1,34 @@
 import { runCommand, type Shell, shellIn } from "../../build/commands.ts";
 import { exportsOf, inBuild, slotVariables } from "../../build/environment.ts";
-import type { Config } from "../../config/types.ts";
+import type { Config, HostConfig } from "../../config/types.ts";
 import { sh } from "../../host/quote.ts";
 import type { Build } from "../../model/build.ts";
 import { RefusedError, SlotsError } from "../../model/errors.ts";
 import { learnSecrets } from "../../state/logs.ts";
-import type { HookPlace } from "../../tasks/runner.ts";
 import type { Context } from "../context.ts";
 import { act, place } from "./act.ts";
 
 type Hook = keyof Config["hooks"];
+
+/** A task that names no hosts runs where the hook's shell commands do: on `member`, or else on this machine. */
+export interface HookPlace {
+  name: string;
+  env: Record<string, string>;
+  member?: HostConfig;
+  /** `inBuild` turns a command's words into a script that runs them as the build's app runs. */
+  scope?: { cwd: string; env?: Record<string, string>; inBuild?: (words: string[]) => string };
+}
+
+/** The user's tasks, as far as hooks need them. `word` is a task as on the command line. */
+export interface HookTasks {
+  check(ctx: Context, hook: string, word: string): Promise<void>;
+  run(ctx: Context, place: HookPlace, word: string): Promise<void>;
+}
+
+function tasksOf({ options }: Context): HookTasks {
+  if (!options.tasks) throw new Error("this context has no tasks for hooks");
+  return options.tasks;
+}
 
 /** `task:NAME[:args]` names one of the user's tasks. Any other line is for the shell. */
 function taskIn(line: string): string | undefined {
@@ -20,8 +39,7 @@ function taskIn(line: string): string | undefined {
 export async function checkHookTasks(ctx: Context): Promise<void> {
   for (const [hook, lines] of Object.entries(ctx.config.hooks)) {
     if (hook === "setup") continue;
-    for (const word of lines.flatMap((line) => taskIn(line) ?? []))
-      await (await import("../../tasks/execute.ts")).checkHookTask(ctx, hook, word);
+    for (const word of lines.flatMap((line) => taskIn(line) ?? [])) await tasksOf(ctx).check(ctx, hook, word);
   }
 }
 
@@ -33,7 +51,7 @@ async function runHook(ctx: Context, hook: Hook, shell: Shell, where: Omit<HookP
     const run = async (): Promise<void> =>
       task === undefined
         ? runCommand(shell, line, { what: `hooks.${hook}`, signal: ctx.signal, onLine })
-        : (await import("../../tasks/execute.ts")).runHookTask(ctx, { name: hook, ...where }, task);
+        : tasksOf(ctx).run(ctx, { name: hook, ...where }, task);
     await act(ctx, `Run hooks.${hook}: ${line}`, run, host).catch((error) => {
       if (error instanceof SlotsError) error.host ??= host;
       throw error;
