@@ -111,6 +111,11 @@ export class Fleet {
     return inPool(sites, this.#options.poolSize, work);
   }
 
+  /** Begins to connect, so that other work can go on meanwhile. `read` finds out what came of it. */
+  connect(): void {
+    void this.each(this.reachable, (site) => site.host.call(":").catch(() => {}));
+  }
+
   /** Reads every host. One that cannot be reached is noted in `unreachable`; that is for the caller to judge. */
   async read(lock?: LockRequest): Promise<void> {
     // A later command of a dry run goes on from what the earlier ones pretended.

@@ -37,6 +37,12 @@ function setUpPeers(site, sshd) {
   };
 }
 
+/** What the contender before it has left unwritten must not be charged to this one. */
+const settled = (work) => () => {
+  execFileSync("sync");
+  return work();
+};
+
 export async function run() {
   const sshd = await startSshd();
   const measure = async (site) => {
@@ -49,7 +55,7 @@ export async function run() {
       site.write("version", `${changes++}`);
       git("add", "-A");
       git("commit", "-qm", "change");
-      return work();
+      return settled(work)();
     };
     writeTree(site.folder, 3500);
     git("init", "-qb", "main");
@@ -58,10 +64,10 @@ export async function run() {
     for (const _ of [1, 2, 3]) await peers.cap("deploy");
     return interleaved(7, {
       capDeploy: afterChange(() => peers.cap("deploy")),
-      capRollback: () => peers.cap("deploy:rollback").finally(() => peers.cap("deploy")),
+      capRollback: settled(() => peers.cap("deploy:rollback").finally(() => peers.cap("deploy"))),
       build: afterChange(() => timedSlots(site, "create-build:x").finally(() => site.ok("remove:x"))),
       deploy: afterChange(() => timedSlots(site, "deploy", "--watch", "0")),
-      rollback: () => timedSlots(site, "rollback").finally(() => site.ok("swap-live", "--force")),
+      rollback: settled(() => timedSlots(site, "rollback").finally(() => site.ok("swap-live", "--force"))),
       fab: peers.fab,
       adHoc: peers.adHoc,
     });

@@ -18,5 +18,5 @@ describe("an ASGI app with a websocket", () => {
 });
 
 describe("a WSGI app", () => {
-  behavesAsAnApp(() => makeProject({ app: { workers: 3 } }), { swaps: 6 });
+  behavesAsAnApp(() => makeProject({ app: { workers: 3 } }));
 });

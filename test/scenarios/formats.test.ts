@@ -15,7 +15,7 @@ test("a root, a slots.yaml and encrypted values of format 1 open, serve, roll ba
   const app = async (path) => JSON.parse(await get(path));
 
   const { history } = await slots("history");
-  expect(history.map(({ command }) => command).join()).toBe("init,deploy,deploy,rollback,deploy,canary,lock,down");
+  expect(history.map(({ command }) => command).join()).toBe("init,deploy,deploy,rollback,deploy,canary:10,lock,down");
   await slots("up");
   expect(await slots("status --check")).toMatchObject({
     live: "c",

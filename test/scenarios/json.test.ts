@@ -7,10 +7,7 @@ const CHAIN = `init deploy rollback find-free-build create-build:d activate:d st
   hosts ssh-config completion:bash up down`.split(/\s+/);
 
 test("each command of a chain prints one line of JSON, with the fields that the page of commands lists", async () => {
-  const site = await makeProject(
-    { app: { workers: 1 }, warmup: { requests: 2 } },
-    { files: { "requirements.txt": "" } },
-  );
+  const site = await makeProject({ app: { workers: 1 }, warmup: { requests: 2 } });
   onTestFinished(() => site.dispose());
   const rows = page("commands.md").split("\n");
   const listed = (word) => {

@@ -6,6 +6,7 @@ import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { examplesIn } from "../support/docs.ts";
 import { claimDefaultPorts } from "../support/ports.ts";
 import { fetchFrom, launch, makeProject, REPO } from "../support/project.ts";
+import { scale } from "../support/scale.ts";
 
 const base = fs.mkdtempSync(join(tmpdir(), "slots-package-"));
 const checkout = join(base, "checkout");
@@ -21,7 +22,8 @@ async function npm(cwd, ...args) {
   );
   const { code, stdout, stderr } = await launch("npm", [...args, "--prefer-offline", "--no-audit", "--no-fund"], {
     cwd,
-    env,
+    // Compiling ssh2's optional addons takes minutes. The quick run goes without, as on a machine with no compiler.
+    env: { ...env, ...scale({ MAKE: "false" }, {}) },
   }).done;
   expect(code, stdout + stderr).toBe(0);
   return stdout;

@@ -52,7 +52,7 @@ test("32 keep-alive clients lose nothing across the swaps, and none reaches the 
   const watcher = spawn(process.execPath, ["-e", watch, site.path("builds/_live/app/app.py")]);
   const watched = new Promise((done) => watcher.on("exit", done));
   const spans = [];
-  for (let swap = 0; swap < scale(30, 100); swap++) {
+  for (let swap = 0; swap < scale(20, 100); swap++) {
     const { live } = await site.json("swap-live");
     const from = performance.now();
     expect(live).toBe(swap % 2 ? "a" : "b");

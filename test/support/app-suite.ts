@@ -2,6 +2,7 @@ import * as fs from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { type makeProject, until } from "./project.ts";
+import { scale } from "./scale.ts";
 import { beginDownload, beginUpload, openEvents, openWebsocket } from "./streams.ts";
 
 const ODD = 'it\'s "q"  %d %(x) $(X) $HOME `id` @(f) \\n # ünï 雪\r\nsecond line\n';
@@ -18,7 +19,10 @@ function commandLines() {
 }
 
 /** What every kind of app must do. `make` gives a project that has not been started. Gives a way to reach it. */
-export function behavesAsAnApp(make, { websocket = false, swaps = 20, dispose = async (_project) => {} } = {}) {
+export function behavesAsAnApp(
+  make,
+  { websocket = false, swaps = scale(6, 20), dispose = async (_project) => {} } = {},
+) {
   let project: Awaited<ReturnType<typeof makeProject>>;
   const nginxPids = () => project.processes().flatMap(({ pid, command }) => (command.startsWith("nginx") ? [pid] : []));
   const open = () => Promise.all([openEvents(project.port), ...(websocket ? [openWebsocket(project.port)] : [])]);

@@ -31,7 +31,9 @@ function merge(base, change) {
 
 /** Starts a program. `done` gives its exit code and output. With `input: null`, its stdin stays open. */
 export function launch(command, args, { input = "", env = {}, ...options } = {}) {
-  const child = spawn(command, args, { ...options, env: { ...process.env, ...env } });
+  // Reading extra certificates takes Node.js as long as all the rest of its start, and only npm needs them.
+  const lean = command === process.execPath ? { NODE_EXTRA_CA_CERTS: undefined } : {};
+  const child = spawn(command, args, { ...options, env: { ...process.env, ...lean, ...env } });
   const seen = { stdout: "", stderr: "" };
   for (const stream of ["stdout", "stderr"])
     child[stream].setEncoding("utf8").on("data", (text) => (seen[stream] += text));

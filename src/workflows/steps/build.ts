@@ -15,9 +15,10 @@ import { builderOf, buildOnce, pureBuilders } from "./builder.ts";
 import { copyBuild } from "./copy.ts";
 import { fill } from "./fill.ts";
 
-/** Resolves the secrets, checks the templates and fetches the source before any host is touched. */
+/** Resolves the secrets, checks the templates and fetches the source before any host is changed. */
 export async function withSource<T>(ctx: Context, work: (source: Source) => Promise<T>): Promise<T> {
   await ctx.values();
+  ctx.fleet.connect();
   const source = await ctx.report.step("Read the source", () => prepareSource(ctx.config, ctx.signal));
   try {
     for (const key of ["requirements", "dockerfile"] as const) {

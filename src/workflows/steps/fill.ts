@@ -9,6 +9,7 @@ import type { Config } from "../../config/types.ts";
 import type { Build } from "../../model/build.ts";
 import { FailedError, messageOf } from "../../model/errors.ts";
 import { reveal } from "../../model/secret.ts";
+import { allDone } from "../../model/wait.ts";
 import { runtimeOf } from "../../runtime/runtime.ts";
 import type { Site } from "../../state/site.ts";
 import type { Context } from "../context.ts";
@@ -29,14 +30,17 @@ export async function fill(ctx: Context, site: Site, build: Build, source: Sourc
     report.emit({ type: "transfer", sent, total, host: site.name });
   try {
     log.add(`Build ${build.id} of ${build.revision} in slot ${build.name}, by ${build.by} at ${build.created}`);
-    await source.sendTo(site, build.name, { signal, onProgress });
+    const python = { ...(await pythonOptions(ctx, source)), onLine };
+    await allDone([
+      source.sendTo(site, build.name, { signal, onProgress }),
+      installEnv(at, env, secrets),
+      installRunner(at),
+      // An empty virtualenv needs nothing of the source.
+      ...(build.app.kind === "wsgi" && !python.requirements ? [makeVirtualenv(site, build.name, python)] : []),
+    ]);
     await linkShared(at, forOthers);
-    await Promise.all([installEnv(at, env, secrets), installRunner(at)]);
     const setOwners = await renderNew(ctx, at);
-    const python = await pythonOptions(ctx, source);
-    if (build.app.kind === "wsgi" || (build.app.kind === "command" && python.requirements)) {
-      await makeVirtualenv(site, build.name, { ...python, onLine });
-    }
+    if (build.app.kind !== "container" && python.requirements) await makeVirtualenv(site, build.name, python);
     await handOver(at);
     await setOwners();
     const runtime = await runtimeOf(build.app.kind);
