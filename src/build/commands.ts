@@ -19,7 +19,7 @@ export function shellIn({ site, build }: Placement): Shell {
   };
 }
 
-export interface CommandOptions {
+export interface CommandOptions extends Pick<RunOptions, "backlog"> {
   /** Names it in errors: "build step 2", "hooks.migrate". */
   what: string;
   signal: AbortSignal | undefined;
@@ -27,14 +27,18 @@ export interface CommandOptions {
 }
 
 /** Runs one of the user's commands. A failure carries the end of its output. */
-export async function runCommand(shell: Shell, line: string, { what, signal, onLine }: CommandOptions): Promise<void> {
+export async function runCommand(
+  shell: Shell,
+  line: string,
+  { what, onLine, ...passed }: CommandOptions,
+): Promise<void> {
   await refuseWindowsScripts(shell, line, what);
   const tail: string[] = [];
   const keep = (text: string): void => {
     if (tail.push(text) > 20) tail.shift();
     onLine(text);
   };
-  const { code } = await shell.run(line, { check: false, signal, onLine: keep });
+  const { code } = await shell.run(line, { ...passed, check: false, onLine: keep });
   if (code === 0) return;
   const detail = lastLines(tail.join("\n"), 20);
   const full = /No space left on device|Disk quota exceeded/.test(detail) ? ", because the disk is full" : "";

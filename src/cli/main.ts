@@ -10,7 +10,7 @@ import { COMMANDS } from "./commands/index.ts";
 import { commandHelp, generalHelp } from "./help.ts";
 import { Run } from "./invocation.ts";
 import { countFlag, durationFlag, type Line, parseLine } from "./options.ts";
-import { openProgress, type Progress } from "./progress.ts";
+import { openProgress, outputBacklog, type Progress } from "./progress.ts";
 import type { Tasks } from "./tasks.ts";
 import { withTaskOutput } from "./user-code.ts";
 
@@ -60,6 +60,7 @@ function start(flags: Flags, { prompt, onEvent }: Progress): Run {
     signal: interruption(),
     prompt,
     onEvent: withTaskOutput(onEvent, flags),
+    backlog: outputBacklog(),
   };
   return new Run(flags, options, [...COMMANDS.keys(), "help", "task"]);
 }

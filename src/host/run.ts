@@ -10,11 +10,15 @@ const KEPT = 4 * 1024 * 1024;
 /** Longer than the warden waits between SIGTERM and SIGKILL. */
 const KILL_TIMEOUT = 5000;
 
+/** While too much output waits for its reader, gives a promise of the time when there is room again. */
+export type Backlog = () => Promise<unknown> | undefined;
+
 export interface RunOptions {
   input?: string | Buffer | Readable | undefined;
   /** Gets stdout, which is then not kept. As with `pipe`, it is ended afterwards unless it is our own. */
   stdout?: Writable | undefined;
   onLine?: ((line: string, stream: "stdout" | "stderr") => void) | undefined;
+  backlog?: Backlog | undefined;
   /** Milliseconds. No limit by default. */
   timeout?: number | undefined;
   signal?: AbortSignal | undefined;
@@ -65,6 +69,10 @@ async function collect(child: HostProcess, options: RunOptions, stop: (error: un
       } catch (error) {
         stop(error);
       }
+      const room = options.backlog?.();
+      if (!room) return;
+      child[name].pause();
+      void room.then(() => child[name].resume());
     });
     await finished(child[name]);
     lines?.end();

@@ -8,10 +8,6 @@ export interface Ports {
 const LETTERS = 26;
 const COUNT = LETTERS + LETTERS ** 2 + LETTERS ** 3;
 
-export function isSlotName(text: string): boolean {
-  return /^[a-z]{1,3}$/.test(text);
-}
-
 /** The slot that the user means. Letter case is ignored. */
 export function parseSlot(text: string): string {
   if (/^[A-Za-z]{1,3}$/.test(text)) return text.toLowerCase();

@@ -1,15 +1,24 @@
+import type { Backlog } from "../host/run.ts";
 import { SlotsError } from "../model/errors.ts";
 import { Masker } from "../model/secret.ts";
 import type { Listener, SlotsEvent } from "./events.ts";
 
+export interface Audience {
+  onEvent?: Listener | undefined;
+  /** Holds up a command that prints faster than its lines can be shown. */
+  backlog?: Backlog | undefined;
+}
+
 /** The one way out for what workflows have to say, and so the one place that masks it. */
 export class Reporter {
   readonly masker = new Masker();
+  readonly backlog: Backlog | undefined;
   readonly #listener: Listener;
   #steps = 0;
 
-  constructor(listener: Listener) {
-    this.#listener = listener;
+  constructor({ onEvent, backlog }: Audience) {
+    this.#listener = onEvent ?? ((): void => {});
+    this.backlog = backlog;
   }
 
   emit(event: SlotsEvent): void {

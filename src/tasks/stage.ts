@@ -32,7 +32,7 @@ export class Stage {
       this.#open = on.open;
     } else {
       const { ssh, options } = on;
-      this.report = new Reporter(options.onEvent ?? ((): void => {}));
+      this.report = new Reporter(options);
       this.signal = options.signal;
       this.folder = process.cwd();
       this.#open = (name, location): Host =>

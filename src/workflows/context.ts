@@ -3,13 +3,12 @@ import type { Config } from "../config/types.ts";
 import type { Host } from "../host/host.ts";
 import { openHost } from "../host/open.ts";
 import type { Location, Prompt } from "../host/transport.ts";
-import type { Listener } from "../report/events.ts";
-import { Reporter } from "../report/reporter.ts";
+import { type Audience, Reporter } from "../report/reporter.ts";
 import { Fleet } from "../state/fleet.ts";
 import type { HistoryEntry } from "../state/history.ts";
 import type { HookTasks } from "./steps/hooks.ts";
 
-export interface RunOptions {
+export interface RunOptions extends Audience {
   /** Read the hosts, say what would change, and change nothing. */
   dryRun?: boolean | undefined;
   /** Go on without the hosts that cannot be reached. */
@@ -20,7 +19,6 @@ export interface RunOptions {
   poolSize?: number | undefined;
   signal?: AbortSignal | undefined;
   prompt?: Prompt | undefined;
-  onEvent?: Listener | undefined;
   /** Absent for a context that only looks, and so runs no hook. */
   tasks?: HookTasks | undefined;
 }
@@ -44,7 +42,7 @@ export interface Context {
 export const POOL_SIZE = 32;
 
 export function createContext(config: Config, options: RunOptions = {}): Context {
-  const report = new Reporter(options.onEvent ?? ((): void => {}));
+  const report = new Reporter(options);
   const open = (name: string, location: Location): Host =>
     openHost(name, location, {
       ssh: config.ssh,

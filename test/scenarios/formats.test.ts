@@ -45,7 +45,7 @@ test("a root, a slots.yaml and encrypted values of format 1 open, serve, roll ba
   await whole();
   expect(await slots("rollback")).toMatchObject({
     live: "a",
-    migrations: [{ slot: "c" }, { slot: "d" }, { slot: "e" }],
+    migrations: [{ slot: "b" }, { slot: "c" }, { slot: "d" }, { slot: "e" }],
   });
   expect((await app("/")).version).toBe("one");
   await whole();

@@ -3,7 +3,7 @@ import { page } from "../support/docs.ts";
 import { makeProject } from "../support/project.ts";
 
 const CHAIN = `init deploy rollback find-free-build create-build:d activate:d stage:d warmup canary:5 swap-live
-  maintenance:off lock:sale unlock history logs ip deactivate:c remove:c prune nginx-reload sync build-wheels push-config
+  maintenance:off lock:sale unlock history logs ip deactivate:c remove:c prune nginx-reload sync push-config
   hosts ssh-config completion:bash up down`.split(/\s+/);
 
 test("each command of a chain prints one line of JSON, with the fields that the page of commands lists", async () => {

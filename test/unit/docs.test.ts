@@ -68,7 +68,7 @@ test("the README lists every page, and the page of commands every command", () =
 
 test("every command's example in the help is accepted", async () => {
   for (const { name, example } of COMMANDS.values()) {
-    const calls = await parse(example.replace(/"\$\(.*\)"/, "c").replace(/ [<>].*/, ""));
-    expect([calls.length, example]).toEqual([1, expect.stringContaining(name)]);
+    const calls = await parse(example.replace(/.*\((slots [^)]*)\).*/, "$1").replace(/ [<>].*/, ""));
+    expect(calls.map(({ command }) => command.name)).toEqual([name]);
   }
 });

@@ -73,7 +73,7 @@ export async function runScript(spot: Spot, script: string, options: ProcessOpti
       watch ? source.pipe(seeing((chunk) => watch(chunk, stream, say))) : source;
     return { ...child, stdout: watched(stdout, "stdout"), stderr: watched(child.stderr, "stderr") };
   };
-  return runToEnd(start, { ...passed, input: stdin, signal });
+  return runToEnd(start, { ...passed, input: stdin, signal, backlog: stage.report.backlog });
 }
 
 function seeing(see: (chunk: Buffer) => void): Transform {

@@ -50,7 +50,8 @@ export async function fill(ctx: Context, site: Site, build: Build, source: Sourc
       await log.flush();
       await report.step(
         `Run ${line}`,
-        () => runCommand(shellIn(at), line, { what: `build step ${index + 1}`, signal, onLine }),
+        () =>
+          runCommand(shellIn(at), line, { what: `build step ${index + 1}`, signal, onLine, backlog: report.backlog }),
         site.name,
       );
     }

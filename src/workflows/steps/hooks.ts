@@ -50,7 +50,7 @@ async function runHook(ctx: Context, hook: Hook, shell: Shell, where: Omit<HookP
     const task = taskIn(line);
     const run = async (): Promise<void> =>
       task === undefined
-        ? runCommand(shell, line, { what: `hooks.${hook}`, signal: ctx.signal, onLine })
+        ? runCommand(shell, line, { what: `hooks.${hook}`, signal: ctx.signal, onLine, backlog: ctx.report.backlog })
         : tasksOf(ctx).run(ctx, { name: hook, ...where }, task);
     await act(ctx, `Run hooks.${hook}: ${line}`, run, host).catch((error) => {
       if (error instanceof SlotsError) error.host ??= host;

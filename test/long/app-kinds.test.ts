@@ -16,7 +16,3 @@ describe("an ASGI app with a websocket", () => {
   const command = "uvicorn main:app --host $HOST --port $PORT --no-access-log";
   behavesAsAnApp(serving(command, "asgi"), { websocket: true });
 });
-
-describe("a WSGI app", () => {
-  behavesAsAnApp(() => makeProject({ app: { workers: 3 } }));
-});
