@@ -103,6 +103,8 @@ daemon)
   if [ "$3" = zerg ]; then log=logs/$2.log; else log=logs/$2.$3.log; fi
   keep_private "$log"
   exec </dev/null >>"$log" 2>&1
+  # Python holds back what it prints to a file.
+  export PYTHONUNBUFFERED=1
   if [ -d "builds/$2/container" ]; then exec sh "builds/$2/container/control" daemon "$3"; fi
   exec sh "builds/$2/run" sh -c "$(cat "builds/$2/commands/$3")"
   ;;

@@ -188,6 +188,7 @@ slots_read() {
   for file in format project token layout ledger.json proxy/loaded; do
     slots_line "$file" "state/$file" || return
   done
+  slots_line uptime /proc/uptime
   slots_links builds/_live builds/_stage state/proxy/canary
   if [ -f state/proxy/maintenance ]; then echo maintenance; fi
   for folder in builds/[a-z] builds/[a-z][a-z] builds/[a-z][a-z][a-z]; do

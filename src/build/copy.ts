@@ -2,6 +2,7 @@ import { PassThrough } from "node:stream";
 import { sh } from "../host/quote.ts";
 import { type Build, newId } from "../model/build.ts";
 import { FailedError } from "../model/errors.ts";
+import { anySignal } from "../model/wait.ts";
 import type { Site } from "../state/site.ts";
 
 /** Part of a build, in a tar file on the host that has it. */
@@ -32,7 +33,7 @@ export async function pack(from: Site, build: Build, whole: boolean, signal?: Ab
     const arrived = `${file}.part`;
     const stream = new PassThrough();
     const failed = new AbortController();
-    const options = { signal: signal ? AbortSignal.any([signal, failed.signal]) : failed.signal };
+    const options = { signal: anySignal(signal, failed.signal) };
     let sent = 0;
     const counted = stream.map((chunk: Buffer) => {
       sent += chunk.length;

@@ -1,7 +1,7 @@
 import { posix } from "node:path";
 import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
-import { newId } from "../model/build.ts";
+import { type Build, newId } from "../model/build.ts";
 import { digest } from "../model/digest.ts";
 import { mediaFolder } from "../proxy/render.ts";
 import type { Placement } from "../runtime/runtime.ts";
@@ -51,6 +51,25 @@ export function sharedLinks(config: Config): { path: string; kept: string; isFol
   if (uploads && mediaFolder(config) === "assets/media")
     links.push({ path: uploads, kept: "assets/media", isFolder: true });
   return links;
+}
+
+/** Says which of the live build's shared paths today's settings would leave behind, if any. */
+export function droppedPaths(config: Config, live: Build | undefined): string | undefined {
+  const kept = sharedLinks(config).map(({ path }) => `${path}/`);
+  const dropped = live?.shared?.filter((path) => !kept.some((other) => `${path}/`.startsWith(other))) ?? [];
+  if (dropped.length === 0) return undefined;
+  return `the live build ${live?.name} shares ${dropped.join(", ")}, and slots.yaml does not: a new build will not see that data`;
+}
+
+/** SQLite files near the top of the app that were written after the build, and that will go with it. */
+export async function unsharedDatabases({ site, build }: Placement): Promise<string[]> {
+  const { stdout } = await site.call(
+    sh`cd builds/${build.name}/app
+    for file in *.sqlite *.sqlite3 *.db */*.sqlite */*.sqlite3 */*.db; do
+      if [ -f "$file" ] && [ ! -L "$file" ] && [ ! -L "$(dirname "$file")" ] && [ "$file" -nt ../build.json ]; then echo "$file"; fi
+    done`,
+  );
+  return stdout.split("\n").filter(Boolean);
 }
 
 export function dropSeeds(site: Site, slot: string): Promise<void> {

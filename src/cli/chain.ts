@@ -33,6 +33,7 @@ export async function parseChain(
     // `create-build c`: the next word is the argument, unless that may be left out and the word names a command.
     const [param] = command.params ?? [];
     const next = queue[0];
+    requireRest(call);
     if (
       param &&
       next !== undefined &&
@@ -119,16 +120,20 @@ function bind(command: Command, word: string, given: Flags, rest: string[]): Cal
   return { command, args, flags, rest };
 }
 
+/** Comes first: the words of a command that lacks its `--` would be taken for a slot. */
+function requireRest({ command, rest }: Call): void {
+  if (command.takesRest !== "required" || rest.length > 0) return;
+  throw new UsageError(`${command.name} needs a command after --`, { remedy: `For example: ${command.example}` });
+}
+
 function check(call: Call): Call {
-  const { command, args, flags, rest } = call;
+  const { command, args, flags } = call;
   const remedy = `For example: ${command.example}`;
   for (const param of command.params ?? []) {
     const text = args[param.name];
     if (text === undefined && param.required) throw new UsageError(`${command.name} needs a ${param.name}`, { remedy });
     if (text !== undefined && param.check) parseValue(command.name, text, param.check);
   }
-  if (command.takesRest === "required" && rest.length === 0)
-    throw new UsageError(`${command.name} needs a command after --`, { remedy });
   command.checkFlags?.(flags);
   return call;
 }

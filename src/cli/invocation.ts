@@ -3,6 +3,7 @@ import type { ConfigFile, ResolveOptions } from "../config/load.ts";
 import type { Config } from "../config/types.ts";
 import type { SshSettings } from "../host/transport.ts";
 import { FailedError, UsageError } from "../model/errors.ts";
+import { anySignal } from "../model/wait.ts";
 import { splitAt } from "../model/word.ts";
 import type { Reporter } from "../report/reporter.ts";
 import { blame } from "../tasks/blame.ts";
@@ -44,7 +45,7 @@ export class Run implements Invocation {
         guardUserCode({ flags, mask: (text) => this.#hide(text), stop: (thrown) => this.#stop.abort({ thrown }) });
       },
     });
-    const signal = AbortSignal.any([this.#stop.signal, options.signal ?? []].flat());
+    const signal = anySignal(this.#stop.signal, options.signal);
     this.options = { ...options, signal, tasks: hookTasks(this.slotsfile) };
   }
 

@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import { setTimeout as delay } from "node:timers/promises";
 import { SlotsError } from "../model/errors.ts";
+import { anySignal } from "../model/wait.ts";
 import { describeError } from "../report/plain.ts";
 import { Region } from "../report/region.ts";
 import { styleOf } from "../report/style.ts";
@@ -16,7 +17,7 @@ const REFRESH = 1000;
 function whileRead(ctx: Context): Context & { signal: AbortSignal } {
   const left = new AbortController();
   process.stdout.once("error", () => left.abort());
-  return { ...ctx, signal: AbortSignal.any([left.signal, ...(ctx.signal ? [ctx.signal] : [])]) };
+  return { ...ctx, signal: anySignal(left.signal, ctx.signal) };
 }
 
 /** Waits for a slow reader, so that output does not pile up in memory. */

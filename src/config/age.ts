@@ -59,7 +59,7 @@ function keysOf(env: NodeJS.ProcessEnv): Keys {
   const sources = ["SLOTS_AGE_KEY", "SLOTS_AGE_KEY_FILE", "SLOTS_PASSPHRASE"].filter((name) => env[name]);
   if (sources.length === 0) {
     throw new UsageError("no age key: set SLOTS_AGE_KEY, SLOTS_AGE_KEY_FILE or SLOTS_PASSPHRASE", {
-      remedy: "Make a key with: age-keygen -o key.txt",
+      remedy: "Decrypting needs the key that encrypted the value. A first key comes from: age-keygen -o key.txt",
     });
   }
   const identities = [

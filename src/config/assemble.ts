@@ -4,7 +4,11 @@ import type { Settings } from "./schema/index.ts";
 import type { Config } from "./types.ts";
 
 /** Makes paths absolute, and fills the defaults that come from other keys. */
-export function assemble(settings: Settings, file: string, target: string | undefined): Omit<Config, "hosts"> {
+export function assemble(
+  settings: Settings,
+  file: string,
+  target: string | undefined,
+): Omit<Config, "hosts" | "targets"> {
   const folder = dirname(file);
   const absolute = (path: string): string => localPath(folder, path);
   const withPaths = <T extends object>(section: T, ...keys: (keyof T)[]): T => {

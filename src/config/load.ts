@@ -154,5 +154,5 @@ async function resolveView(
   const hosts = completeHosts(lists.flat(), { name: config.name, root: settings.root, folder: config.folder }, report);
   if (need === "fleet") checkFleet(lists.flat(), report);
   if (problems.length > 0) throw problemsError(file, problems);
-  return { ...config, hosts };
+  return { ...config, hosts, targets };
 }

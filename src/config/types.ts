@@ -139,6 +139,8 @@ export interface Config extends Checks {
   file: string;
   folder: string;
   target: string | undefined;
+  /** All that the file has. */
+  targets: string[];
   name: string;
   source: { folder: string } | { git: string; ref: string };
   exclude: string[];

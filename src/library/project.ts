@@ -6,7 +6,7 @@ import type { Config } from "../config/types.ts";
 import { ignore } from "../host/timing.ts";
 import { FailedError, messageOf, SlotsError, UsageError } from "../model/errors.ts";
 import { checkKeys } from "../model/keys.ts";
-import { throwIfCancelled } from "../model/wait.ts";
+import { anySignal, throwIfCancelled } from "../model/wait.ts";
 import type { Listener } from "../report/events.ts";
 import { type LazySlotsfile, lazySlotsfile } from "../tasks/file/find.ts";
 import { hookTasks } from "../tasks/hooks.ts";
@@ -74,7 +74,7 @@ class Calls {
     if (this.#closed.signal.aborted) throw new UsageError("the project is closed");
     if (changes && this.#inside.getStore()?.ended === false)
       throw new UsageError("a task cannot call the project that runs it", { remedy: "Use the task's third argument." });
-    const signal = AbortSignal.any([this.#closed.signal, given.signal ?? []].flat());
+    const signal = anySignal(this.#closed.signal, given.signal);
     const { dryRun, skipBadHosts, wait, poolSize } = given;
     const { prompt } = this.#options;
     const options = {

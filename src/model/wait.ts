@@ -1,3 +1,4 @@
+import { setMaxListeners } from "node:events";
 import { setTimeout as delay } from "node:timers/promises";
 import { CancelledError } from "./errors.ts";
 
@@ -23,6 +24,13 @@ export async function waitFor<T>(
     if (left <= 0) return undefined;
     await delay(Math.min(pause, left), undefined, signal ? { signal } : {}).catch(() => throwIfCancelled(signal));
   }
+}
+
+/** Fires when one of these does. Every request to every host may listen to it, without Node.js warning of a leak. */
+export function anySignal(...signals: (AbortSignal | undefined)[]): AbortSignal {
+  const signal = AbortSignal.any(signals.flatMap((one) => one ?? []));
+  setMaxListeners(0, signal);
+  return signal;
 }
 
 export function throwIfCancelled(signal: AbortSignal | undefined): void {

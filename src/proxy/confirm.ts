@@ -8,8 +8,9 @@ import type { Side } from "./render.ts";
 
 const TIMEOUT = 10_000;
 
-export function proxyTarget(config: Config, site: Site): Target {
-  const { host, port } = config.proxy.listen;
+/** Where nginx listens now. An edit of `proxy.listen` that it has not loaded must not stand in a rollback's way. */
+export function proxyTarget({ proxy }: Config, site: Site): Target {
+  const { host, port } = (proxy.reload === undefined && site.state.listen) || proxy.listen;
   return { host: site.host, endpoint: { host: { "0.0.0.0": "127.0.0.1", "::": "::1" }[host] ?? host, port } };
 }
 

@@ -59,14 +59,15 @@ export async function loadNginx(config: Config, site: Site, plan: ProxyPlan): Pr
       await site.change("[ ! -f state/proxy/nginx.conf.old ] || mv state/proxy/nginx.conf.old state/proxy/nginx.conf");
     throw failure;
   }
-  await site.change(put("state/proxy/loaded", `${plan.version}\n`));
+  const { host, port } = config.proxy.listen;
+  await site.change(put("state/proxy/loaded", `${plan.version} ${host} ${port}\n`));
 }
 
 /** A mistake in today's `proxy` must not keep a stopped site down. */
 async function startAsBefore(config: Config, site: Site): Promise<boolean> {
   if (site.state.proxy === undefined) return false;
   await startService(config, site, "nginx").catch(() => {});
-  const listens = (): Promise<boolean> => isTaken(site, config.proxy.listen);
+  const listens = (): Promise<boolean> => isTaken(site, site.state.listen ?? config.proxy.listen);
   return site.isRunning("nginx") && (await waitFor(listens, { timeout: 10_000 })) === true;
 }
 

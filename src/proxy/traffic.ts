@@ -19,6 +19,8 @@ export interface TrafficPage {
   offset: number;
   /** The proxy's clock. */
   now: number;
+  /** When the canary's share was last set, by that clock; 0 without a canary. */
+  canarySince: number;
   /** There was more than is read at once, and the earlier part was left out. */
   partial: boolean;
 }
@@ -28,8 +30,11 @@ const MOST_BYTES = 2_000_000;
 
 /** The requests that reached a slot since `offset`, or without one the latest. Those of slots itself are left out. */
 export async function readTraffic(site: Site, offset: number = 0): Promise<TrafficPage> {
-  const { stdout } = await site.call(sh`date +%s%3N; slots_log ${ACCESS_LOG} ${offset} ${MOST_BYTES} | cut -f1-5`);
-  const [now = 0, from = 0, end = 0] = stdout.split(/\s/, 3).map(Number);
+  const since = site.state.canary > 0 ? "stat -c %.3Y state/proxy/canary" : "echo 0";
+  const { stdout } = await site.call(
+    `date +%s%3N; ${since}; ${sh`slots_log ${ACCESS_LOG} ${offset} ${MOST_BYTES}`} | cut -f1-5`,
+  );
+  const [now = 0, seconds = 0, from = 0, end = 0] = stdout.split(/\s/, 4).map(Number);
   const lines = stdout.matchAll(/^(\d{10}\.\d{3})\t(live|stage)\t([a-z]{1,3})\t(\d{3})\t(\d+\.\d{3})$/gm);
   const hits = [...lines].map(([, at, side, slot = "", status, seconds]) => ({
     at: Number(at) * 1000,
@@ -38,7 +43,7 @@ export async function readTraffic(site: Site, offset: number = 0): Promise<Traff
     status: Number(status),
     ms: Number(seconds) * 1000,
   }));
-  return { hits, offset: end, now, partial: end - from >= MOST_BYTES };
+  return { hits, offset: end, now, canarySince: seconds * 1000, partial: end - from >= MOST_BYTES };
 }
 
 /** The public's requests to one slot. */

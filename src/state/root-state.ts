@@ -39,6 +39,10 @@ export interface RootState extends Links {
   /** Fingerprints of the installed scripts, and of the configuration that nginx has confirmed. */
   layout?: string | undefined;
   proxy?: string | undefined;
+  /** Where that configuration listens. */
+  listen?: { host: string; port: number } | undefined;
+  /** Seconds since the host's boot. */
+  uptime: number;
   maintenance: boolean;
   ledger: Ledger;
   slots: Map<string, SlotState>;
@@ -70,12 +74,15 @@ export function parseRootState(output: string): RootState {
   const format = single.get("format");
   const known = format === undefined || format === String(FORMAT);
   const ledger = single.get("ledger.json");
+  const [proxy, host, port] = single.get("proxy/loaded")?.split(" ") ?? [];
   return {
     format,
     project: single.get("project"),
     token: single.get("token"),
     layout: single.get("layout"),
-    proxy: single.get("proxy/loaded"),
+    proxy,
+    listen: host === undefined ? undefined : { host, port: Number(port) },
+    uptime: Number.parseFloat(single.get("uptime") ?? "0"),
     live: lastPart(single.get("_live")),
     stage: lastPart(single.get("_stage")),
     canary: Number(lastPart(single.get("canary"))) || 0,

@@ -1,6 +1,6 @@
 import { deferred, ignore } from "../host/timing.ts";
 import { CancelledError, FailedError, UsageError } from "../model/errors.ts";
-import { throwIfCancelled } from "../model/wait.ts";
+import { anySignal, throwIfCancelled } from "../model/wait.ts";
 import { blame } from "./blame.ts";
 import type { Runner } from "./runner.ts";
 import type { Stage } from "./stage.ts";
@@ -15,17 +15,13 @@ export class Visit {
   readonly #pending: Map<Promise<unknown>, Promise<unknown>> = new Map();
   readonly #closers: (() => Promise<void>)[] = [];
   readonly #stop: AbortController = new AbortController();
+  readonly signal: AbortSignal = anySignal(this.#stop.signal);
   #dryRunEnd: DryRunEnd | undefined;
   #over: boolean = false;
 
   constructor(runner: Runner) {
     this.runner = runner;
     this.stage = runner.stage;
-  }
-
-  /** Fires on Ctrl-C, and when the task has failed. */
-  get signal(): AbortSignal {
-    return this.#stop.signal;
   }
 
   get dryRun(): boolean {

@@ -14,6 +14,8 @@ export interface Passed {
   secure: boolean;
 }
 
+const PATIENCE = 5000;
+
 export function slotTarget({ site, build }: Placement): Target {
   return { host: site.host, endpoint: slotAddress(site, build) };
 }
@@ -24,9 +26,14 @@ export function checkSlot(at: Placement, path: string, timeout: number): Promise
 
 /**
  * Returns when every worker has loaded the app and the health check passes. An app that exits fails it at once.
- * `fresh` says that the app has only just been told to start.
+ * `fresh` says that the app has only just been told to start. `onWait` hears, once, why it is taking long.
  */
-export async function passGate(at: Placement, { path, timeout }: Checks["health"], fresh: boolean): Promise<Passed> {
+export async function passGate(
+  at: Placement,
+  { path, timeout }: Checks["health"],
+  fresh: boolean,
+  onWait: (text: string) => void,
+): Promise<Passed> {
   const name = at.build.name;
   const end = performance.now() + timeout;
   let first: Vitals | undefined;
@@ -49,7 +56,9 @@ export async function passGate(at: Placement, { path, timeout }: Checks["health"
     if (health.hopeless) throw new FailedError(`build ${name} did not pass its health check: ${reason}`);
     return undefined;
   };
-  const passed = await waitFor(look, { timeout, signal: at.signal });
+  const tell = (): void => onWait(`Waiting up to ${duration(timeout)} for build ${name}: ${reason || "no answer yet"}`);
+  const timer = setTimeout(tell, PATIENCE);
+  const passed = await waitFor(look, { timeout, signal: at.signal }).finally(() => clearTimeout(timer));
   if (passed) return passed;
   throw new FailedError(`build ${name} did not pass its health check within ${duration(timeout)} (${reason})`);
 }

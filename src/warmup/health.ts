@@ -43,13 +43,20 @@ export async function checkPath(
     const answer = await send(ask);
     if (isSuccess(answer)) return { passed: true, ask };
     const location = answer.status && answer.status >= 300 && answer.status < 400 ? answer.headers.location : undefined;
-    if (location === undefined) return { passed: false, reason: describe(ask, answer) };
+    if (location === undefined) return { passed: false, reason: describe(ask, answer) + hostHint(ask, answer) };
     const url = URL.canParse(location, here) ? new URL(location, here) : undefined;
     if (!url || !/^https?:$/.test(url.protocol) || !proxy.live.some((name) => matches(name, url.hostname))) {
       return { passed: false, hopeless: true, reason: `GET ${ask.path} redirects away from the app, to ${location}` };
     }
     ask = askAsProxy(proxy, url.pathname + url.search, url);
   }
+}
+
+/** An app that checks the Host header seldom logs that it did. */
+function hostHint({ headers }: Ask, { status }: Answer): string {
+  return status === 400 || status === 421
+    ? ` for the host ${headers.Host}; does the app allow it (ALLOWED_HOSTS)?`
+    : "";
 }
 
 function matches(pattern: string, hostname: string): boolean {

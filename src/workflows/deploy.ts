@@ -21,7 +21,7 @@ import { undoDeploy } from "./steps/recover.ts";
 import { deactivateUnlinked, removeSurplus } from "./steps/retire.ts";
 import { linkStage, linksOf } from "./steps/route.ts";
 import { ensureServices } from "./steps/services.ts";
-import { settle } from "./steps/settle.ts";
+import { checkBackground, settle } from "./steps/settle.ts";
 import { prepareWatch, type Verdict } from "./steps/watch.ts";
 import { type Swapped, swapped } from "./swap-live.ts";
 
@@ -128,6 +128,7 @@ async function swapAndWatch(ctx: Context, build: Build, length: number): Promise
     await settled;
   }
   await settling;
+  if (verdict) await checkBackground(ctx);
   return verdict ? { requests: verdict.requests, errors: verdict.errors } : null;
 }
 

@@ -1,6 +1,8 @@
+import { droppedPaths } from "../build/shared.ts";
 import { CancelledError, ConnectionError, SlotsError } from "../model/errors.ts";
 import { newestLedger } from "../model/ledger.ts";
 import { type Problem, problem, worstFirst } from "../model/problem.ts";
+import { buildIn } from "../model/rules.ts";
 import type { Site } from "../state/site.ts";
 import type { Context } from "./context.ts";
 import { examineHost } from "./doctor/host.ts";
@@ -62,6 +64,8 @@ export async function doctor(ctx: Context): Promise<Diagnosis> {
   );
   const versions = [...said].flatMap(([host, parts]) => versionProblems(host, parts));
   const leftovers = running.some(({ code }) => code === "under-way" || code === "unfinished") ? [] : incomplete(ctx);
+  const dropped = droppedPaths(config, buildIn(fleet.picture, fleet.picture.live));
+  if (dropped) found.push(problem("warning", "unshared", null, dropped, "If that is not meant, correct shared."));
   const result = diagnosisOf([...found, ...versions, ...softened, ...leftovers]);
   for (const [host, parts] of said) {
     for (const [name, text] of parts) result.versions.push({ host, name, version: versionIn(text) ?? "unknown" });

@@ -59,7 +59,9 @@ export async function swapBack(ctx: Context, build: Build, blame: string): Promi
   const rest = await cutover(ctx, build, blame);
   if (migrations.length > 0) {
     const builds = migrations.map(({ slot, revision }) => `${slot} (${revision})`).join(", ");
-    report.warn(`Migrations ran for ${count(migrations.length, "later build")}: ${builds}. They are not undone.`);
+    report.warn(
+      `hooks.migrate ran for ${count(migrations.length, "later build")}: ${builds}. Any migrations that it applied are not undone.`,
+    );
   }
   return rest;
 }

@@ -75,9 +75,14 @@ export async function status(ctx: Context, looks: Looks = {}): Promise<Status> {
   if (fleet.members.length === 0) requireReachable(ctx);
   const picture = fleet.picture;
   const { live, stage, canary, ledger } = picture;
-  const { hits, seconds } = lastMinute(seen.flatMap(({ traffic }) => traffic ?? []));
+  const pages = seen.flatMap(({ traffic }) => traffic ?? []);
+  const { hits, seconds } = lastMinute(pages);
+  // The staged build may have been live a moment ago.
+  const compared = lastMinute(
+    pages.map((page) => ({ ...page, hits: page.hits.filter(({ at }) => at >= page.canarySince) })),
+  );
   const publicOf = (slot: string | undefined): Recent =>
-    recentOf(hits.filter((hit) => hit.side === "live" && hit.slot === slot));
+    recentOf(compared.hits.filter((hit) => hit.side === "live" && hit.slot === slot));
   const [own, trial] = [publicOf(live), publicOf(stage)];
   const worse = isFailing(trial, own, config.watch.max_error_rate, true);
   const comparison = canary > 0 ? { live: own, canary: trial, worse } : null;

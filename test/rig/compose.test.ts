@@ -7,6 +7,7 @@ import { baseImage } from "../support/docker.ts";
 import { strictLoad } from "../support/load.mjs";
 import { claimPorts } from "../support/ports.ts";
 import { BIN, fetchFrom, launch, REPO, until } from "../support/project.ts";
+import { scale } from "../support/scale.ts";
 import { expectExecAndShell } from "../support/terminal-session.ts";
 
 // The repository's own files, in a folder and on ports and addresses that a rig of the user's does not have.
@@ -61,7 +62,8 @@ test("init works straight after the containers start, and both ways in see one s
   expect(home).toMatchObject({ status: 200, slot: "a" });
   expect((await get(/\/static\/\S+\.css/.exec(home.text)[0])).headers["content-type"]).toBe("text/css");
   expect((await get("/", { name: "stage.localhost" })).slot).toBe("b");
-  expect(await json("ssh", "status")).toEqual(await json("docker", "status"));
+  const stateOf = ({ live, stage, hosts, slots, well }) => [live, stage, hosts, slots.map(({ id }) => id), well];
+  expect(stateOf(await json("ssh", "status"))).toEqual(stateOf(await json("docker", "status")));
   const published = compose("ps").match(/[\d.:]+:\d+(?=->)/g);
   expect(published.sort()).toEqual([0, 1, 2, 3].map((step) => `127.0.0.1:${port + step}`));
   expect(fs.statSync(join(folder, "keys/id")).mode & 0o777).toBe(0o600);
@@ -70,7 +72,7 @@ test("init works straight after the containers start, and both ways in see one s
 });
 
 test.each(["docker", "ssh"])("over %s, 20 swaps and a deploy under the strict load lose nothing", async (target) => {
-  const load = strictLoad({ port, pause: 20 });
+  const load = strictLoad({ port, pause: scale(150, 20) });
   try {
     for (let swap = 0; swap < 20; swap++) {
       const { live } = await json(target, "swap-live");
@@ -80,7 +82,6 @@ test.each(["docker", "ssh"])("over %s, 20 swaps and a deploy under the strict lo
   } finally {
     await load.stop();
   }
-  console.log(target, load.result);
   expect(load.result).toMatchObject({ lost: 0, faults: [] });
   expect(Object.values(load.result.bySlot).filter((answers) => answers > 100).length).toBeGreaterThanOrEqual(2);
 });

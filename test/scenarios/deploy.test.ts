@@ -152,7 +152,7 @@ describe("rollback", () => {
 
     const { stderr } = await site.ok("rollback");
     expect([await served(), site.link("_stage")]).toEqual(["two", dead]);
-    expect(stderr).toMatch(/Activate build[\s\S]*Warm build[\s\S]*Migrations ran for 2 later builds/);
+    expect(stderr).toMatch(/Activate build[\s\S]*Warm build[\s\S]*hooks.migrate ran for 2 later builds/);
     await site.ok("rollback");
     expect(await served()).toBe("one");
     site.configure({ health: { path: "/" }, keep: 2 });

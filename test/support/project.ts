@@ -151,6 +151,7 @@ export async function makeProject(settings = {}, { app = "wsgi", files = {}, sub
         code,
         `exit ${result.code}, not ${code}: slots ${args.join(" ")}\n${result.stdout}${result.stderr}`,
       );
+      assert.doesNotMatch(result.stderr, /^\(node:\d+\) (?!Warning: NodeVersionSupport)/m);
       return result;
     },
     ok: (...args) => project.exits(0, ...args),

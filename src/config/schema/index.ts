@@ -34,7 +34,8 @@ import {
 } from "./values.ts";
 
 /** The file with one target applied, while its paths are still as typed and its hosts are not yet listed. */
-export interface Settings extends Omit<Config, "file" | "folder" | "target" | "hosts" | "hostEntries" | "warmup"> {
+export interface Settings
+  extends Omit<Config, "file" | "folder" | "target" | "targets" | "hosts" | "hostEntries" | "warmup"> {
   root?: string | undefined;
   hosts: HostEntry[];
   warmup: Omit<Config["warmup"], "paths"> & { paths?: string[] | undefined };

@@ -2,6 +2,7 @@ import { posix } from "node:path";
 import { PassThrough } from "node:stream";
 import { sh } from "../../host/quote.ts";
 import { FailedError } from "../../model/errors.ts";
+import { anySignal } from "../../model/wait.ts";
 import type { Site } from "../../state/site.ts";
 import type { BuildInput, Placement } from "../runtime.ts";
 import { fitToHost, type ImageConfig, imageOf, labelsOf, pinEngine, putControl, putVariables } from "./control.ts";
@@ -56,7 +57,7 @@ export async function adopt(at: Placement, from: Site): Promise<void> {
   await site.write(putControl(at, engine));
   const stream = new PassThrough();
   const failed = new AbortController();
-  const signal = at.signal ? AbortSignal.any([at.signal, failed.signal]) : failed.signal;
+  const signal = anySignal(at.signal, failed.signal);
   await Promise.all([
     from.run(sh`${docker} save ${Id}`, { signal, stdout: stream }).finally(() => stream.end()),
     site.run(sh`${docker} load --quiet; ${docker} tag ${Id} ${imageOf(site, slot)}`, { signal, input: stream }),

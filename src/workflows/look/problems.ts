@@ -2,7 +2,11 @@ import type { AppSettings, Build } from "../../model/build.ts";
 import { count } from "../../model/figures.ts";
 import { type Problem, problem, worstFirst } from "../../model/problem.ts";
 import type { Picture } from "../../model/rules.ts";
+import { isCurrent, ownsNginx } from "../../proxy/nginx.ts";
+import { planProxy } from "../../proxy/render.ts";
+import { backgroundTrouble } from "../../runtime/background.ts";
 import type { Context } from "../context.ts";
+import { targetHint } from "../steps/read.ts";
 import type { Observation, Presence } from "./observe.ts";
 
 /** A command line for the same target. */
@@ -37,7 +41,7 @@ function whenNothingIsLive(ctx: Context, { ledger, builds }: Picture): string {
   const last = [...builds.values()].find(({ id }) => id === ledger.cutover?.id);
   return last
     ? `Make the last live build live again with: ${slots(ctx, `swap-live:${last.name}`)}`
-    : `Start with: ${slots(ctx, "init")}`;
+    : [targetHint(ctx), `Start with: ${slots(ctx, "init")}`].filter(Boolean).join(" ");
 }
 
 function hostProblems(ctx: Context, picture: Picture, { site, presences, front }: Observation): Problem[] {
@@ -76,13 +80,22 @@ function hostProblems(ctx: Context, picture: Picture, { site, presences, front }
       found.push(problem("note", "restarts", site.name, message, see));
     }
     for (const name of site.slotOf(build)?.background ?? []) {
-      if (site.isRunning(`${slot}.background-${name}.command`) || picture.ledger.intents.length > 0) continue;
-      const message = `the background process ${name} of build ${slot} is not running`;
+      const trouble = backgroundTrouble(site, slot, name);
+      if (!trouble || picture.ledger.intents.length > 0) continue;
+      const message = `the background process ${name} of build ${slot} ${trouble}`;
       found.push(problem("warning", "background-down", site.name, message, `${see} --log background`));
     }
   }
+  const runsNginx = site.has("proxy") && ownsNginx(ctx.config) && site.isRunning("nginx");
+  const outdated = runsNginx && !isCurrent(site, planProxy(ctx.config, ctx.fleet, site));
+  if (outdated && picture.ledger.intents.length === 0) {
+    const remedy = `The next release loads them, and so does: ${slots(ctx, "nginx-reload")}`;
+    found.push(problem("note", "nginx-outdated", site.name, "nginx has not loaded today's settings", remedy));
+  }
   if (front?.passed === false && !found.some(({ level }) => level === "error")) {
-    const remedy = `See why with: ${slots(ctx, "logs --log app,error")}. Go back with: ${slots(ctx, "rollback")}`;
+    const remedy = outdated
+      ? "nginx runs other settings than slots.yaml has, and the check went by slots.yaml. Release the edit, or undo it."
+      : `See why with: ${slots(ctx, "logs --log app,error")}. Go back with: ${slots(ctx, "rollback")}`;
     found.push(problem("error", "unhealthy", site.name, `the live site fails through nginx: ${front.reason}`, remedy));
   }
   return found;

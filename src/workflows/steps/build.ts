@@ -1,9 +1,10 @@
-import { unsharedFolders } from "../../build/shared.ts";
+import { droppedPaths, sharedLinks, unsharedFolders } from "../../build/shared.ts";
 import { eraseSlot, openSlot, sealSlot } from "../../build/slot.ts";
 import { prepareSource, type Source } from "../../build/source/index.ts";
 import type { Config } from "../../config/types.ts";
 import { type Build, newId } from "../../model/build.ts";
 import { FailedError, UsageError } from "../../model/errors.ts";
+import { buildIn } from "../../model/rules.ts";
 import { slotPort } from "../../model/slot.ts";
 import { servingAddresses } from "../../proxy/render.ts";
 import { requireSlotPort } from "../../runtime/ports.ts";
@@ -31,7 +32,8 @@ export async function withSource<T>(ctx: Context, work: (source: Source) => Prom
   }
 }
 
-function describeBuild({ app, ports }: Config, slot: string, source: Source): Build {
+function describeBuild(config: Config, slot: string, source: Source): Build {
+  const { app, ports } = config;
   const port = slotPort(slot, ports);
   if (port > 65_535) throw new UsageError(`slot ${slot} would have port ${port}, and ports end at 65535`);
   const { workers, user, uwsgi, background } = app;
@@ -45,6 +47,7 @@ function describeBuild({ app, ports }: Config, slot: string, source: Source): Bu
     created: new Date().toISOString().replace(/\.\d+/, ""),
     by: operator(),
     app: { kind, entry: app.wsgi ?? app.command ?? app.dockerfile ?? "", workers, user, uwsgi, background },
+    shared: sharedLinks(config).map(({ path }) => path),
   };
 }
 
@@ -52,6 +55,8 @@ function describeBuild({ app, ports }: Config, slot: string, source: Source): Bu
 export async function buildSlot(ctx: Context, slot: string, source: Source): Promise<Build> {
   const { config, fleet } = ctx;
   const build = concern(ctx, describeBuild(config, slot, source));
+  const dropped = droppedPaths(config, buildIn(fleet.picture, fleet.picture.live));
+  if (dropped) ctx.report.warn(`Check shared: ${dropped}.`);
   const twin = [...fleet.picture.builds.values()].find(({ port }) => port === build.port);
   if (twin) throw new FailedError(`port ${build.port}, which slot ${slot} needs, is taken by build ${twin.name}`);
   if (!ctx.options.dryRun) await fleet.each(fleet.apps, (site) => requireSlotPort(site, build));

@@ -7,7 +7,7 @@ import { learnSecrets } from "../../state/logs.ts";
 import type { Site } from "../../state/site.ts";
 import type { Context } from "../context.ts";
 import { regroup, save } from "./act.ts";
-import { judgeUnreachable, readHosts } from "./read.ts";
+import { judgeUnreachable, readHosts, targetHint } from "./read.ts";
 
 export interface Change {
   command: string;
@@ -50,6 +50,8 @@ async function enter(ctx: Context, { command, release, create = false }: Change)
   if (options.dryRun) await fleet.read();
   else await lockFleet(fleet, { command, create, wait: options.wait ?? 0, signal: ctx.signal, onWait });
   judgeUnreachable(ctx);
+  const hint = command === "init" ? undefined : targetHint(ctx);
+  if (hint) report.warn(hint);
   const { frozen } = fleet.ledger;
   if (release && frozen) {
     throw new LockedError(`releases are frozen by ${frozen.by} since ${frozen.at}: ${frozen.reason}`, {

@@ -28,6 +28,13 @@ export function judgeUnreachable(ctx: Context): void {
   for (const [host, error] of ctx.fleet.unreachable) ctx.report.warn(`Skipped: ${error.message}`, host);
 }
 
+/** Where the top level has never been released to, its operator has most likely forgotten the target. */
+export function targetHint({ config, fleet }: Context): string | undefined {
+  if (config.target !== undefined || config.targets.length === 0) return undefined;
+  if (fleet.sites.some(({ state }) => state.format !== undefined)) return undefined;
+  return `No target was named, and the top level has no root. The targets are ${config.targets.join(", ")}.`;
+}
+
 export function requireAgreement({ fleet }: Context): void {
   const [odd, ...others] = fleet.differing("live", "stage");
   const { leader } = fleet;

@@ -1,3 +1,4 @@
+import { unsharedDatabases } from "../../build/shared.ts";
 import { sh } from "../../host/quote.ts";
 import type { Build } from "../../model/build.ts";
 import { CancelledError, ConnectionError, FailedError, RefusedError } from "../../model/errors.ts";
@@ -80,6 +81,7 @@ async function migrate(ctx: Context, build: Build): Promise<void> {
   const { ledger } = ctx.fleet;
   if (!ledger.marks[build.id]?.migrated) {
     await hookOnHost(ctx, "migrate", build);
+    await warnOfUnsharedDatabase(ctx, build);
     const at = new Date().toISOString();
     mark(ledger, build, { migrated: at });
     if (ctx.config.hooks.migrate.length > 0) {
@@ -95,6 +97,16 @@ async function migrate(ctx: Context, build: Build): Promise<void> {
   ledger.setup = new Date().toISOString();
 }
 
+async function warnOfUnsharedDatabase(ctx: Context, build: Build): Promise<void> {
+  const site = ctx.fleet.apps.find((app) => app.slotOf(build));
+  if (!site || ctx.options.dryRun || ctx.config.hooks.migrate.length === 0) return;
+  for (const file of await unsharedDatabases(place(ctx, site, build))) {
+    ctx.report.warn(
+      `hooks.migrate wrote ${file}, which goes with build ${build.name}. To keep it, list it under shared.`,
+    );
+  }
+}
+
 /** Starts the build where it is idle, and passes the gate everywhere. Gives the hosts on which it is cold. */
 async function bringUp(ctx: Context, build: Build, sites: Site[], idle: Site[]): Promise<Site[]> {
   const { health, warmup } = checksFor(ctx, build);
@@ -105,7 +117,7 @@ async function bringUp(ctx: Context, build: Build, sites: Site[], idle: Site[]):
       const at = place(ctx, site, build);
       const fresh = idle.includes(site);
       if (fresh) await site.write(sh`rm -f state/warm/${build.name}`).then(() => runtime.start(at));
-      const { vitals, secure } = await passGate(at, health, fresh);
+      const { vitals, secure } = await passGate(at, health, fresh, (text) => ctx.report.note(text, site.name));
       if (isWarm(site.slotOf(build)?.warm, vitals, warmup)) warm.add(site);
       if (secure && site === idle[0]) warnIfNeverSecure(ctx);
     });

@@ -2,7 +2,7 @@ import type { Build } from "../../model/build.ts";
 import type { Intent } from "../../model/ledger.ts";
 import { buildIn } from "../../model/rules.ts";
 import { allDone } from "../../model/wait.ts";
-import { startBackground, stopBackground } from "../../runtime/background.ts";
+import { backgroundFailure, keepsDying, startBackground, stopBackground } from "../../runtime/background.ts";
 import type { Site } from "../../state/site.ts";
 import type { Context } from "../context.ts";
 import { actOn, fulfil, place, save } from "./act.ts";
@@ -69,6 +69,14 @@ export async function moveBackground(ctx: Context): Promise<void> {
   const late = (): Job[] =>
     without(without(wanted(ctx), running(ctx)), early).filter(() => without(running(ctx), wanted(ctx)).length === 0);
   await allDone([startJobs(ctx, early), stopped.then(() => startJobs(ctx, late()))]);
+}
+
+/** Fails if a background process has kept dying since its start. */
+export async function checkBackground(ctx: Context): Promise<void> {
+  const jobs = running(ctx);
+  await ctx.fleet.each([...new Set(jobs.map(({ site }) => site))], (site) => site.read());
+  const job = jobs.find(({ site, build, name }) => keepsDying(site, build.name, name));
+  if (job) throw await backgroundFailure(place(ctx, job.site, job.build), job.name);
 }
 
 export function stopAllBackground(ctx: Context): Promise<void> {

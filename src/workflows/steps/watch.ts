@@ -1,7 +1,7 @@
 import type { Build } from "../../model/build.ts";
 import { count, duration, percent } from "../../model/figures.ts";
 import { errorRate, isFailing, type Tally } from "../../model/traffic.ts";
-import { waitFor } from "../../model/wait.ts";
+import { anySignal, waitFor } from "../../model/wait.ts";
 import { ownsNginx } from "../../proxy/nginx.ts";
 import { readTraffic, tally } from "../../proxy/traffic.ts";
 import { inspect } from "../../runtime/runtime.ts";
@@ -57,7 +57,7 @@ export async function prepareWatch(ctx: Context, build: Build): Promise<(length:
     const over = new AbortController();
     const stop = {
       timeout: Number.POSITIVE_INFINITY,
-      signal: signal ? AbortSignal.any([signal, over.signal]) : over.signal,
+      signal: anySignal(signal, over.signal),
     };
     // Traffic and health are watched apart, so that a health check that hangs does not delay a verdict on traffic.
     const until = (

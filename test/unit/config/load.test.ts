@@ -10,6 +10,7 @@ test("a minimal file gets every default", async () => {
   expect(config).toEqual({
     file: join(config.folder, "slots.yaml"),
     folder: config.folder,
+    targets: [],
     name: "shop",
     source: { folder: config.folder },
     exclude: [],
