@@ -95,10 +95,11 @@ slots_with_reserve() {
 }
 
 slots_write() {
-  printf %s "$3" | (
-    if [ "$2" = 644 ]; then umask 022; else umask 077; fi
-    exec dd of="$1.new" conv=fsync status=none
-  ) && { [ "$2" = 644 ] || chmod "$2" "$1.new"; } && mv -fT "$1.new" "$1" && return
+  if [ "$2" != 644 ]; then umask 077; fi
+  # The shell's own printf saves a process, but does not say why it failed. dd does.
+  { printf %s "$3" >"$1.new" && sync "$1.new"; } 2>/dev/null || printf %s "$3" | dd of="$1.new" conv=fsync status=none &&
+    umask 022 && { [ "$2" = 644 ] || chmod "$2" "$1.new"; } && mv -fT "$1.new" "$1" && return
+  umask 022
   rm -f "$1.new"
   return 1
 }

@@ -56,7 +56,7 @@ export function sharedLinks(config: Config): { path: string; kept: string; isFol
 /** Says which of the live build's shared paths today's settings would leave behind, if any. */
 export function droppedPaths(config: Config, live: Build | undefined): string | undefined {
   const kept = sharedLinks(config).map(({ path }) => `${path}/`);
-  const dropped = live?.shared?.filter((path) => !kept.some((other) => `${path}/`.startsWith(other))) ?? [];
+  const dropped = live?.shared.filter((path) => !kept.some((other) => `${path}/`.startsWith(other))) ?? [];
   if (dropped.length === 0) return undefined;
   return `the live build ${live?.name} shares ${dropped.join(", ")}, and slots.yaml does not: a new build will not see that data`;
 }

@@ -1,4 +1,5 @@
 import { sh } from "../host/quote.ts";
+import { allDone } from "../model/wait.ts";
 import { installRoute, installUpstreams, removeRoute } from "../proxy/links.ts";
 import { backgroundVassal, installBackground } from "../runtime/background.ts";
 import { type Placement, runtimeOf, uninstall } from "../runtime/runtime.ts";
@@ -18,11 +19,11 @@ export async function openSlot(site: Site, slot: string): Promise<void> {
 /** Hands a filled slot to nginx and the Emperor. `build.json` comes last: with it, the slot is built. */
 export async function sealSlot(at: Placement, addresses: string[]): Promise<void> {
   const { config, site, build } = at;
-  await site.write(installRoute(build) + (await installUpstreams(config, build, addresses)));
-  if (site.has("app")) {
-    await (await runtimeOf(build.app.kind)).install(at);
-    await installBackground(at);
-  }
+  const runtime = await runtimeOf(build.app.kind);
+  await allDone([
+    site.write(installRoute(build) + (await installUpstreams(config, build, addresses))),
+    ...(site.has("app") ? [runtime.install(at), installBackground(at)] : []),
+  ]);
   await site.change(put(`builds/${build.name}/build.json`, `${JSON.stringify(build)}\n`));
 }
 

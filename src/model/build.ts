@@ -21,8 +21,8 @@ export interface Build {
   created: string;
   by: string;
   app: AppSettings;
-  /** The paths in the app that outlive it. Not every root records them. */
-  shared?: string[] | undefined;
+  /** The paths in the app that outlive it. */
+  shared: string[];
 }
 
 const DIGITS = "0123456789ABCDEFGHJKMNPQRSTVWXYZ";

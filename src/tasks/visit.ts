@@ -15,6 +15,7 @@ export class Visit {
   readonly #pending: Map<Promise<unknown>, Promise<unknown>> = new Map();
   readonly #closers: (() => Promise<void>)[] = [];
   readonly #stop: AbortController = new AbortController();
+  /** Fires on Ctrl-C, and when the task has failed. */
   readonly signal: AbortSignal = anySignal(this.#stop.signal);
   #dryRunEnd: DryRunEnd | undefined;
   #over: boolean = false;

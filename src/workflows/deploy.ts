@@ -18,7 +18,7 @@ import { checkHookTasks, hookHere } from "./steps/hooks.ts";
 import { requireAgreement } from "./steps/read.ts";
 import { makeReady } from "./steps/ready.ts";
 import { undoDeploy } from "./steps/recover.ts";
-import { deactivateUnlinked, removeSurplus } from "./steps/retire.ts";
+import { deactivateUnlinked, removeSurplus, tidy } from "./steps/retire.ts";
 import { linkStage, linksOf } from "./steps/route.ts";
 import { ensureServices } from "./steps/services.ts";
 import { checkBackground, settle } from "./steps/settle.ts";
@@ -77,7 +77,6 @@ async function release(
     await linkStage(ctx, build);
     await verify(ctx, build, about);
     if (swap) watched = await swapAndWatch(ctx, build, watch);
-    await deactivateUnlinked(ctx);
   } catch (error) {
     const wentLive = ctx.fleet.ledger.served.includes(build.id);
     if (wentLive && ctx.signal?.aborted) throw error;
@@ -87,8 +86,9 @@ async function release(
     });
     throw error;
   }
-  fulfil(ctx, intent);
-  return { ...builtOf(build), ...swapped(ctx, swap), watched, removed: await removeSurplus(ctx) };
+  // After an interruption the next command tidies. After a failure it does not, since that could stand in its way.
+  const removed = await tidy(ctx).finally(() => ctx.signal?.aborted || fulfil(ctx, intent));
+  return { ...builtOf(build), ...swapped(ctx, swap), watched, removed };
 }
 
 /** The hosts' own files are compared before the build, so that a missing right shows at once, and written after it. */

@@ -3,7 +3,7 @@ import { sh } from "../../host/quote.ts";
 import { duration } from "../../model/figures.ts";
 import { forget } from "../../model/ledger.ts";
 import { isLinked, surplus, surplusFailures } from "../../model/rules.ts";
-import { waitFor } from "../../model/wait.ts";
+import { allDone, waitFor } from "../../model/wait.ts";
 import { hasOldWorkers } from "../../proxy/nginx.ts";
 import { runtimeOf } from "../../runtime/runtime.ts";
 import type { Site } from "../../state/site.ts";
@@ -90,10 +90,22 @@ export async function deactivateUnlinked(ctx: Context): Promise<void> {
   for (const slot of picture.active) if (!isLinked(picture, slot)) await retire(ctx, "deactivate", slot);
 }
 
+/** Stops the unlinked builds and removes the surplus. Builds that are idle already are removed meanwhile. */
+export async function tidy(ctx: Context): Promise<string[]> {
+  const picture = ctx.fleet.picture;
+  const idle = surplus(picture, ctx.config.keep).flatMap(({ name }) => (picture.active.has(name) ? [] : [name]));
+  await allDone([deactivateUnlinked(ctx), removeAll(ctx, idle)]);
+  return [...idle, ...(await removeSurplus(ctx))];
+}
+
+async function removeAll(ctx: Context, slots: string[]): Promise<void> {
+  for (const slot of slots) await retire(ctx, "remove", slot);
+}
+
 /** `failed` names the slot of a release that has just failed. */
 export async function removeSurplus(ctx: Context, failed?: string): Promise<string[]> {
   const [picture, keep] = [ctx.fleet.picture, ctx.config.keep];
   const slots = (failed ? surplusFailures(picture, keep, failed) : surplus(picture, keep)).map(({ name }) => name);
-  for (const slot of slots) await retire(ctx, "remove", slot);
+  await removeAll(ctx, slots);
   return slots;
 }
