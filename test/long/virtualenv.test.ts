@@ -4,11 +4,11 @@ import * as fs from "node:fs";
 import { createServer } from "node:http";
 import { basename, join } from "node:path";
 import { describe, expect, it, onTestFinished } from "vitest";
-import { fillWheelhouse, makeVirtualenv, relocateVirtualenv } from "../../../src/build/python.ts";
-import { localRoot, scratch, writeFiles } from "../../support/host-root.ts";
-import { claimPorts } from "../../support/ports.ts";
-import { makeWheel, projectFiles } from "../../support/wheels.ts";
-import { snapshot } from "./source/support.ts";
+import { fillWheelhouse, makeVirtualenv, relocateVirtualenv } from "../../src/build/python.ts";
+import { localRoot, scratch, writeFiles } from "../support/host-root.ts";
+import { claimPorts } from "../support/ports.ts";
+import { makeWheel, projectFiles } from "../support/wheels.ts";
+import { snapshot } from "../unit/build/source/support.ts";
 
 /** pip sees `index` and nothing else, whatever this machine's own settings are. */
 const pipEnv = (index = "") => ({
