@@ -13,7 +13,7 @@ import { EMPTY_APP, interleaved, median, spread, withProject } from "./measure.t
 import { requestsPerSecond } from "./throughput.ts";
 
 const MINUTES = Number(process.env.SLOTS_BENCH_MINUTES ?? 3);
-const ROUNDS = Number(process.env.SLOTS_BENCH_ROUNDS ?? 21);
+const ROUNDS = Number(process.env.SLOTS_BENCH_ROUNDS ?? 61);
 
 /** Runs `work` beside a dashboard that has caught up with the log, and whose stream is being read. */
 async function withDashboard(site, work) {

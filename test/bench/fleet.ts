@@ -7,22 +7,37 @@ import { interleaved, median, spread, timedSlots, withProject } from "./measure.
 
 const COMMANDS = ["swap-live", "status"];
 const DELAY = 50;
+/** Round trips are counted behind a delay that dwarfs the noise of the machine. */
+const COUNTING_DELAY = 500;
 const light = {
   app: { workers: 1 },
   warmup: { requests: 2, concurrency: 1, timeout: "5m" },
   health: { timeout: "5m" },
 };
 
-function onFleet(sshd, size) {
+function onFleet(sshd, size, work) {
   const settings = (site) => ({
     ...light,
     ...fleetOf(site, size, () => sshd.hosts[0]),
     ssh: { ...sshd.ssh, connect_timeout: "60s" },
   });
-  return withProject(settings, {}, async (site) => {
-    await site.ok("init", "-z", "4");
-    return interleaved(5, Object.fromEntries(COMMANDS.map((command) => [command, () => timedSlots(site, command)])));
-  });
+  return withProject(settings, {}, (site) => site.ok("init", "-z", "4").then(() => work(site)));
+}
+
+/** The hosts share this machine and its process table, which `status` reads. So all three fleets run throughout. */
+async function scaling(sites) {
+  const rows = [];
+  for (const command of COMMANDS) {
+    const contenders = sites.map((site) => () => timedSlots(site, command));
+    const [one, five, fifty] = Object.values(await interleaved(9, contenders));
+    rows.push({
+      work: `\`${command}\` on 1, 5 and 50 SSH hosts`,
+      result: [one, five, fifty].map((samples) => spread(samples)).join(", "),
+      goal: "no worse than linear",
+      met: median(five) <= 5 * median(one) && median(fifty) <= 10 * median(five),
+    });
+  }
+  return rows;
 }
 
 /** A relay to sshd that holds all bytes back for half of `link.delay`, each way. */
@@ -63,13 +78,12 @@ async function behindDelay(sshd) {
         return timedSlots(site, command);
       },
     ];
-    const samples = await interleaved(
-      9,
-      Object.fromEntries(
-        [...COMMANDS, "find-free-build"].flatMap((command) => [measure(command, 0), measure(command, DELAY)]),
-      ),
+    const runs = [...COMMANDS, "find-free-build"].flatMap((command) =>
+      [0, DELAY, COUNTING_DELAY].map((delay) => measure(command, delay)),
     );
-    const trips = (command) => (median(samples[`${command} ${DELAY}`]) - median(samples[`${command} 0`])) / DELAY;
+    const samples = await interleaved(5, Object.fromEntries(runs));
+    const trips = (command) =>
+      (median(samples[`${command} ${COUNTING_DELAY}`]) - median(samples[`${command} 0`])) / COUNTING_DELAY;
     const connecting = trips("find-free-build") - 1;
     return COMMANDS.map((command) => ({
       work: `\`${command}\` behind ${DELAY} ms of delay`,
@@ -83,14 +97,10 @@ async function behindDelay(sshd) {
 export async function run() {
   const sshd = await startSshd({ config: ["MaxStartups 200"] });
   try {
-    const [one, five, fifty] = [await onFleet(sshd, 1), await onFleet(sshd, 5), await onFleet(sshd, 50)];
-    const scaling = COMMANDS.map((command) => ({
-      work: `\`${command}\` on 1, 5 and 50 SSH hosts`,
-      result: [one, five, fifty].map((samples) => spread(samples[command])).join(", "),
-      goal: "no worse than linear",
-      met: median(five[command]) <= 5 * median(one[command]) && median(fifty[command]) <= 10 * median(five[command]),
-    }));
-    return [...scaling, ...(await behindDelay(sshd))];
+    const rows = await onFleet(sshd, 1, (one) =>
+      onFleet(sshd, 5, (five) => onFleet(sshd, 50, (fifty) => scaling([one, five, fifty]))),
+    );
+    return [...rows, ...(await behindDelay(sshd))];
   } finally {
     await sshd.stop();
   }

@@ -39,11 +39,15 @@ export async function interleaved(rounds, contenders) {
   return samples;
 }
 
+/** A site's services outlive the command that started them, so an interrupted benchmark ends them too. */
 export async function withProject(settings, options, work) {
   const site = await makeProject(settings, options);
+  const interrupt = () => site.dispose().finally(() => process.exit(130));
+  process.once("SIGINT", interrupt).once("SIGTERM", interrupt);
   try {
     return await work(site);
   } finally {
+    process.off("SIGINT", interrupt).off("SIGTERM", interrupt);
     await site.dispose();
   }
 }
