@@ -14,6 +14,8 @@ import { requestsPerSecond } from "./throughput.ts";
 
 const MINUTES = Number(process.env.SLOTS_BENCH_MINUTES ?? 3);
 const ROUNDS = Number(process.env.SLOTS_BENCH_ROUNDS ?? 61);
+/** Seconds. The dashboard reads the log every two, and a shorter burst could end before it is paid for. */
+const BURST = 3;
 
 /** Runs `work` beside a dashboard that has caught up with the log, and whose stream is being read. */
 async function withDashboard(site, work) {
@@ -44,7 +46,7 @@ async function processorTime(pid) {
 }
 
 async function throughput(site) {
-  const rate = () => requestsPerSecond(site.port, "/");
+  const rate = () => requestsPerSecond(site.port, "/", BURST);
   const { alone, watched } = await interleaved(ROUNDS, { alone: rate, watched: () => withDashboard(site, rate) });
   const ratios = watched.map((value, round) => value / alone[round]);
   return {
@@ -59,7 +61,7 @@ async function throughput(site) {
 async function underLoad(site, minutes, sample) {
   const samples = [];
   for (const end = Date.now() + minutes * 60_000; Date.now() < end; ) {
-    samples.push({ rate: await requestsPerSecond(site.port, "/"), value: await sample() });
+    samples.push({ rate: await requestsPerSecond(site.port, "/", BURST), value: await sample() });
   }
   return samples;
 }

@@ -95,7 +95,7 @@ async function behindDelay(sshd) {
 }
 
 export async function run() {
-  const sshd = await startSshd({ config: ["MaxStartups 200"] });
+  const sshd = await startSshd();
   try {
     const rows = await onFleet(sshd, 1, (one) =>
       onFleet(sshd, 5, (five) => onFleet(sshd, 50, (fifty) => scaling([one, five, fifty]))),

@@ -39,10 +39,10 @@ export async function interleaved(rounds, contenders) {
   return samples;
 }
 
-/** A site's services outlive the command that started them, so an interrupted benchmark ends them too. */
+/** An interruption takes the site away. The work then fails, and every clean-up around it runs, for other sites too. */
 export async function withProject(settings, options, work) {
   const site = await makeProject(settings, options);
-  const interrupt = () => site.dispose().finally(() => process.exit(130));
+  const interrupt = () => site.dispose();
   process.once("SIGINT", interrupt).once("SIGTERM", interrupt);
   try {
     return await work(site);

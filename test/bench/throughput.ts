@@ -3,12 +3,11 @@ import { join } from "node:path";
 import { fetchFrom, launch, until } from "../support/project.ts";
 import { EMPTY_APP, interleaved, median, spread, times, withDjango, withProject } from "./measure.ts";
 
-/** A machine's speed drifts within seconds, so many short bursts compare better than a few long ones. */
-export async function requestsPerSecond(port, path) {
+export async function requestsPerSecond(port, path, seconds) {
   const { stdout } = await launch("wrk", [
     "-t1",
     "-c16",
-    "-d1s",
+    `-d${seconds}s`,
     "-H",
     "Host: live.localhost",
     `http://127.0.0.1:${port}${path}`,
@@ -32,9 +31,10 @@ async function compare(site, name, path, goal) {
   // In a session of its own, as ours is, because the scheduler shares the processor by session.
   launch("/usr/sbin/nginx", ["-p", `${site.base}/`, "-c", "plain.conf"], { cwd: site.base, detached: true });
   await until(() => fetchFrom(plain, path).catch(() => false), "the plain nginx answers");
+  // A machine's speed drifts within seconds, so many short bursts compare better than a few long ones.
   const { ours, fixed } = await interleaved(61, {
-    ours: () => requestsPerSecond(site.port, path),
-    fixed: () => requestsPerSecond(plain, path),
+    ours: () => requestsPerSecond(site.port, path, 1),
+    fixed: () => requestsPerSecond(plain, path, 1),
   });
   const ratios = ours.map((rate, round) => rate / fixed[round]);
   const result = `${spread(ratios, "×", 2)}: ${median(ours).toFixed(0)} against ${median(fixed).toFixed(0)}`;
