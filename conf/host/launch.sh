@@ -105,6 +105,7 @@ daemon)
   exec </dev/null >>"$log" 2>&1
   # Python holds back what it prints to a file.
   export PYTHONUNBUFFERED=1
+  if [ -f "state/singletons/$2.$3" ]; then sh state/bin/singleton "$2.$3"; fi
   if [ -d "builds/$2/container" ]; then exec sh "builds/$2/container/control" daemon "$3"; fi
   exec sh "builds/$2/run" sh -c "$(cat "builds/$2/commands/$3")"
   ;;

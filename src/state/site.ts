@@ -58,7 +58,7 @@ export class Site implements HostRoot {
     this.path = config.root;
     this.#project = project;
     this.#onChange = onChange;
-    host.define(packageText("conf/host/root.sh"));
+    host.define(packageText("conf/host/root.sh") + packageText("conf/host/lock.sh"));
     host.define(`slots_home=$PWD; slots_uid=$(id -u); slots_user=$(id -un 2>/dev/null)`);
   }
 

@@ -17,6 +17,8 @@ export interface RunOptions extends Audience {
   wait?: number | undefined;
   /** How many hosts work at once. */
   poolSize?: number | undefined;
+  /** Takes over a root that another target has recorded. */
+  force?: boolean | undefined;
   signal?: AbortSignal | undefined;
   prompt?: Prompt | undefined;
   /** Absent for a context that only looks, and so runs no hook. */

@@ -22,7 +22,7 @@ export interface RolledBack extends Swapped {
 
 export async function rollback(
   outer: Context,
-  args: { slot?: string | undefined; force?: boolean | undefined } = {},
+  args: { slot?: string | undefined; force?: boolean | undefined; now?: boolean | undefined } = {},
 ): Promise<RolledBack> {
   const slot = args.slot === undefined ? undefined : parseSlot(args.slot);
   return change(outer, { command: "rollback" }, async (ctx, finished) => {

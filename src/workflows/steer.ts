@@ -41,7 +41,10 @@ export async function canary(
   });
 }
 
-export async function maintenance(outer: Context, { on }: { on: boolean }): Promise<{ maintenance: boolean }> {
+export async function maintenance(
+  outer: Context,
+  { on }: { on: boolean; now?: boolean | undefined },
+): Promise<{ maintenance: boolean }> {
   if (!ownsNginx(outer.config))
     throw new UsageError("maintenance needs the nginx that slots runs, and proxy.reload names your own");
   return change(outer, { command: `maintenance:${on ? "on" : "off"}` }, async (ctx) => {
