@@ -41,6 +41,9 @@ const image = [
   "openssh-server",
   "supervisor",
   "systemd",
+  "dbus",
+  "libpam-systemd",
+  "acl",
   "sudo",
   "iproute2",
 ];
