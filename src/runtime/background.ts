@@ -65,7 +65,7 @@ export async function backgroundFailure({ site, build }: Placement, name: string
   });
 }
 
-/** Lets the process finish its job, for up to `drain`. */
-export function stopBackground({ config, site, build }: Placement, name: string): Promise<void> {
-  return stopVassal(site, build.name, backgroundVassal(name), config.drain);
+/** Lets the process finish its job, for up to `grace` ms. Gives false if it had to be killed. */
+export function stopBackground(at: Placement, name: string, grace: number = at.config.drain): Promise<boolean> {
+  return stopVassal(at.site, at.build.name, backgroundVassal(name), grace);
 }

@@ -32,7 +32,7 @@ export const command: Runtime = {
 
   isServing: ({ site, build }: Placement): Promise<boolean> => hasConnections(site, slotAddress(site, build)),
 
-  stop: ({ site, build }: Placement, grace: number): Promise<void> => stopVassal(site, build.name, "zerg", grace),
+  stop: ({ site, build }: Placement, grace: number): Promise<boolean> => stopVassal(site, build.name, "zerg", grace),
 };
 
 /** Prepares a vassal that runs a shell command in the build. The command stays out of the ini, which expands text. */

@@ -65,8 +65,11 @@ export interface Runtime {
   inspect(at: Placement): Promise<Vitals>;
   /** Whether a request is running or waiting. */
   isServing(at: Placement): Promise<boolean>;
-  /** Makes the slot inactive, and returns when its processes have ended. After `grace` ms they are killed. */
-  stop(at: Placement, grace: number): Promise<void>;
+  /**
+   * Makes the slot inactive, and returns when its processes have ended. After `grace` ms they are killed, and the
+   * result is false.
+   */
+  stop(at: Placement, grace: number): Promise<boolean>;
 }
 
 export async function runtimeOf(kind: AppKind): Promise<Runtime> {

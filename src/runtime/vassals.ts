@@ -28,32 +28,33 @@ export async function startVassal(site: Site, slot: string, name: string): Promi
 
 /**
  * Stops a vassal and returns when its processes have ended. A command under it is asked first, once, and gets
- * `grace` ms to finish its work: uWSGI itself would signal it every second.
+ * `grace` ms to finish its work: uWSGI itself would signal it every second. Gives false if something had to be killed.
  */
-export async function stopVassal(site: Site, slot: string, name: string, grace: number): Promise<void> {
+export async function stopVassal(site: Site, slot: string, name: string, grace: number): Promise<boolean> {
   const stamp = `${slot}.${name}`;
   await site.write(sh`[ ! -f builds/${slot}/commands/${name} ] || : >state/stopping/${stamp}`);
-  await askToEnd(site, await processesOf(site, [`${stamp}.command`]), grace);
+  let whole = await askToEnd(site, await processesOf(site, [`${stamp}.command`]), grace);
   await site.write(sh`rm -f builds/${slot}/${name}.ini\n` + RESCAN);
   // The Emperor may have been starting it just then, so it is looked for until it stays away.
   for (let left = await processesOf(site, [stamp]); left.length > 0; left = await processesOf(site, [stamp])) {
-    await awaitEnd(site, left, { grace: Math.min(grace, 10_000), urge: () => site.write(sh`slots_wake ${slot}`) });
+    if (!(await awaitEnd(site, left, { grace, urge: () => site.write(sh`slots_wake ${slot}`) }))) whole = false;
   }
   await site.change(
     killContainer(slot, name) + sh`rm -f state/pids/${stamp} state/pids/${stamp}.command state/stopping/${stamp}`,
   );
+  return whole;
 }
 
 /**
  * Sends SIGTERM to the topmost processes only, since a server stops its own workers best. When a shell that only
  * wraps the command dies of it, the command is topmost and gets its turn.
  */
-async function askToEnd(site: Site, processes: Process[], grace: number): Promise<void> {
+async function askToEnd(site: Site, processes: Process[], grace: number): Promise<boolean> {
   const asked = new Set<number>();
   const urge = async (left: Process[]): Promise<void> => {
     const topmost = left.filter(({ pid, parent }) => !asked.has(pid) && !left.some((other) => other.pid === parent));
     for (const { pid } of topmost) asked.add(pid);
     await signalAll(site, "TERM", topmost);
   };
-  await awaitEnd(site, processes, { grace, urge });
+  return awaitEnd(site, processes, { grace, urge });
 }

@@ -65,7 +65,7 @@ export const wsgi: Runtime = {
     return workers.some(({ busy }) => busy) || hasConnections(at.site, slotAddress(at.site, at.build));
   },
 
-  stop: ({ site, build }: Placement, grace: number): Promise<void> => stopVassal(site, build.name, "zerg", grace),
+  stop: ({ site, build }: Placement, grace: number): Promise<boolean> => stopVassal(site, build.name, "zerg", grace),
 };
 
 /** `output` ends with what the zerg's stats socket gave, if it gave anything. */
