@@ -87,7 +87,7 @@ function bind(command: Command, word: string, given: Flags, rest: string[]): Cal
     only &&
     params.length === 1 &&
     !only.check &&
-    accepted.length === 0 &&
+    accepted.every((flag) => flag === "force") &&
     word.includes(":") &&
     named[0]?.[0] !== only.name
   ) {

@@ -55,6 +55,7 @@ function start(flags: Flags, { prompt, onEvent }: Progress): Run {
   const options = {
     dryRun: flags.dryRun === true,
     skipBadHosts: flags.skipBadHosts === true,
+    force: flags.force === true,
     wait: durationFlag(flags, "wait"),
     poolSize: countFlag(flags, "poolSize"),
     signal: interruption(),
@@ -116,6 +117,7 @@ async function taskNames(run: Run, lenient: boolean): Promise<string[]> {
 async function runChain(calls: Call[], run: Run): Promise<number> {
   for (const call of calls) {
     throwIfCancelled(run.options.signal);
+    run.options.force = call.flags.force === true;
     const outcome = await call.command.run(call, run);
     const stray = await run.stray();
     if (stray) throw stray;

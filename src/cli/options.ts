@@ -33,7 +33,8 @@ export const GLOBAL: Option[] = [
 
 /** Options for the commands that list them in `flags`. */
 export const SPECIFIC: Option[] = [
-  new Option("--force", "go on where a used slot or a bad mark would refuse"),
+  new Option("--force", "go on where a used slot, a bad mark or another target's root would refuse"),
+  new Option("--now", "end the command that holds the lock, as Ctrl-C would, and go on"),
   new Option("--watch <duration>", "watch the new build for this long; 0 for not at all"),
   new Option("--no-swap", "stop when the build is staged"),
   new Option("--limit <count>", "show this many entries"),

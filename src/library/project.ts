@@ -175,8 +175,12 @@ function projectOf(calls: Calls, given: CallOptions): Project {
       })),
     launch: (args) =>
       calls.start(given, true, async (options) => {
-        checkKeys("launch", args, { role: "string!", yes: "boolean" });
-        return (await import("../workflows/launch.ts")).launch((need) => calls.read(need), options, args);
+        checkKeys("launch", args, { role: "string!", yes: "boolean", force: "boolean" });
+        return (await import("../workflows/launch.ts")).launch(
+          (need) => calls.read(need),
+          { ...options, force: args.force },
+          args,
+        );
       }),
     with: (options) => {
       checkKeys("with", options, CALL_OPTIONS);

@@ -29,7 +29,11 @@ export interface Project extends Workflows {
   hosts(): Promise<{ hosts: DescribedHost[] }>;
   sshConfig(): Promise<{ config: string }>;
   tagInstances(): Promise<{ named: Instance[] }>;
-  launch(args: { role: string; yes?: boolean }): Promise<{ role: string; instance?: Instance; live: string | null }>;
+  launch(args: {
+    role: string;
+    yes?: boolean;
+    force?: boolean;
+  }): Promise<{ role: string; instance?: Instance; live: string | null }>;
   /** The same project, with other options for the calls that are made through it. */
   with(options: CallOptions): Project;
   /** Listens to the events of every call. Gives a function that stops listening. */

@@ -37,14 +37,14 @@ interface Looking {
 interface Changing {
   init(): Promise<Running>;
   deploy(args?: DeployOptions): Promise<Deployed>;
-  rollback(args?: AnySlot & Force): Promise<RolledBack>;
+  rollback(args?: AnySlot & Force & { now?: boolean | undefined }): Promise<RolledBack>;
   createBuild(args?: AnySlot & Force): Promise<Built>;
   activate(args: Slot): Promise<Slot>;
   stage(args: Slot): Promise<{ stage: string; changed: boolean }>;
   warmup(args?: AnySlot): Promise<Slot & { hosts: WarmReport[] }>;
   swapLive(args?: AnySlot & Force): Promise<Swapped>;
   canary(args: Force & { percent: number }): Promise<{ canary: number; stage: string | null }>;
-  maintenance(args: { on: boolean }): Promise<{ maintenance: boolean }>;
+  maintenance(args: { on: boolean; now?: boolean | undefined }): Promise<{ maintenance: boolean }>;
   lock(args: { reason: string }): Promise<{ frozen: boolean }>;
   unlock(): Promise<{ frozen: boolean }>;
   deactivate(args: Slot): Promise<Slot & { changed: boolean }>;
@@ -90,14 +90,14 @@ const LOOKING: Table<Looking> = {
 const CHANGING: Table<Changing> = {
   init: [async () => (await import("./init.ts")).init],
   deploy: [async () => (await import("./deploy.ts")).deploy, { swap: "boolean", watch: "number" }],
-  rollback: [async () => (await import("./rollback.ts")).rollback, FORCED],
+  rollback: [async () => (await import("./rollback.ts")).rollback, { ...FORCED, now: "boolean" }],
   createBuild: [async () => (await import("./create-build.ts")).createBuild, FORCED],
   activate: [async () => (await import("./activate.ts")).activate, SLOT],
   stage: [async () => (await import("./activate.ts")).stage, SLOT],
   warmup: [async () => (await import("./activate.ts")).warmup, { slot: "string" }],
   swapLive: [async () => (await import("./swap-live.ts")).swapLive, FORCED],
   canary: [async () => (await import("./steer.ts")).canary, { percent: "number!", force: "boolean" }],
-  maintenance: [async () => (await import("./steer.ts")).maintenance, { on: "boolean!" }],
+  maintenance: [async () => (await import("./steer.ts")).maintenance, { on: "boolean!", now: "boolean" }],
   lock: [async () => (await import("./steer.ts")).lock, { reason: "string!" }],
   unlock: [async () => (await import("./steer.ts")).unlock],
   deactivate: [async () => (await import("./retire.ts")).deactivate, SLOT],
@@ -120,8 +120,9 @@ export function changesHosts(name: WorkflowName): boolean {
 
 export async function callWorkflow(ctx: Context, name: WorkflowName, args: unknown = {}): Promise<unknown> {
   const [load, keys = {}] = ALL[name];
-  checkKeys(name, args, keys);
-  return (await load())(ctx, args as never);
+  checkKeys(name, args, changesHosts(name) ? { ...keys, force: "boolean" } : keys);
+  const { force } = args as Force;
+  return (await load())({ ...ctx, options: { ...ctx.options, force } }, args as never);
 }
 
 /** An object with a method for each workflow. */

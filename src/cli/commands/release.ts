@@ -61,10 +61,14 @@ export const release: Command[] = [
     summary: "Go back to the last good build, and mark the departing one bad",
     example: "slots production rollback",
     params: [ANY_SLOT],
-    flags: ["force"],
+    flags: ["force", "now"],
     async run({ args, flags }, invocation) {
       const { rollback } = await import("../../workflows/rollback.ts");
-      const json = await rollback(await invocation.context(), { slot: args.slot, force: flags.force === true });
+      const json = await rollback(await invocation.context(), {
+        slot: args.slot,
+        force: flags.force === true,
+        now: flags.now === true,
+      });
       return { json, text: describeLinks(json) };
     },
   },

@@ -29,9 +29,10 @@ export const steer: Command[] = [
     summary: "Turn the maintenance page on or off; the stage stays reachable",
     example: "slots maintenance:on",
     params: [{ name: "state", required: true, choices: ["on", "off"], check: yesOrNo }],
-    async run({ args: { state = "" } }, invocation) {
+    flags: ["now"],
+    async run({ args: { state = "" }, flags }, invocation) {
       const { maintenance } = await import("../../workflows/steer.ts");
-      const json = await maintenance(await invocation.context(), { on: yesOrNo(state) });
+      const json = await maintenance(await invocation.context(), { on: yesOrNo(state), now: flags.now === true });
       return { json, text: `Maintenance is ${json.maintenance ? "on" : "off"}.` };
     },
   },

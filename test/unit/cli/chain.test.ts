@@ -42,6 +42,21 @@ test("an option can be given as a key of one command", async () => {
   ]);
 });
 
+test("--force is for every command that changes hosts, and --now for the two of an emergency", async () => {
+  for (const line of [
+    "up",
+    "deploy",
+    "swap-live",
+    "push-config",
+    "launch:app",
+    "rollback --now",
+    "maintenance:on --now",
+  ])
+    expect(await brief(`${line} --force`)).toHaveLength(1);
+  expect(await brief("lock:a,force=b --force")).toEqual(["lock a,force=b"]);
+  await expect(brief("deploy --now")).rejects.toThrow("--now does not apply");
+});
+
 test.each([
   ["activate", "needs a slot"],
   ["status:x", "takes no argument"],
@@ -50,7 +65,7 @@ test.each([
   ["canary:101", "canary"],
   ["maintenance:maybe", "maintenance"],
   ["create-build deploy --watch soon", "--watch"],
-  ["up --force", "does not apply"],
+  ["status --force", "does not apply"],
   ["-H web1 swap-live", "--hosts does not apply"],
   ["deploy -- true", "nothing after --"],
   ["exec", "needs a command after --"],
