@@ -1,8 +1,12 @@
+import { statSync } from "node:fs";
+import { rm } from "node:fs/promises";
+import { isAbsolute, join } from "node:path";
 import type { Config } from "../../config/types.ts";
 import { FailedError, UsageError } from "../../model/errors.ts";
 import type { Snapshot } from "./folder.ts";
 import { type GitOptions, type GitResult, git, headCommit } from "./git.ts";
 import { realPath, secretsIn } from "./left-out.ts";
+import { commitNamed, isBehindRemote, type Lineage, lineageInFolder } from "./lineage.ts";
 import { type Remote, remoteOf } from "./remote.ts";
 import { readTree } from "./walk.ts";
 
@@ -33,9 +37,18 @@ export async function readCheckout(
     const result = await git(words, options);
     if (!result.ok) throw failure(what, remote, result);
   };
-  await must("prepare a checkout", ["init", "--quiet", "--template="]);
-  await must("prepare a checkout", ["remote", "add", "--", "origin", remote.url]);
-  const commit = await fetchRef(source.ref, remote, options);
+  const fetchAs = async (...format: string[]): Promise<string> => {
+    await must("prepare a checkout", ["init", "--quiet", "--template=", ...format]);
+    await must("prepare a checkout", ["remote", "add", "--", "origin", remote.url]);
+    return fetchRef(source.ref, remote, options);
+  };
+  // A repository's kind of hash is fixed when it is made, and only the refusal tells which one the remote has.
+  const commit = await fetchAs().catch(async (error: Error): Promise<string> => {
+    const format = /mismatched algorithms: client \w+; server (\w+)/.exec(error.message)?.[1];
+    if (!format) throw error;
+    await rm(join(folder, ".git"), { recursive: true });
+    return fetchAs(`--object-format=${format}`);
+  });
   await must(`check out ${source.ref}`, ["checkout", "--quiet", "--detach", commit, "--"]);
   const submodules = ["submodule", "update", "--quiet", "--init", "--checkout", "--recursive"];
   await must(`fetch the submodules of ${source.ref}`, submodules);
@@ -48,7 +61,22 @@ export async function readCheckout(
   if (!head) throw new FailedError(`cannot read the commit that ${source.ref} names in ${remote.shown}`);
   // Git records only whether a file is executable. The rest of each mode came from this operator's umask.
   for (const entry of tree.entries.values()) if (entry.kind !== "link") entry.mode = entry.mode & 0o100 ? 0o755 : 0o644;
-  return { tree, ...head };
+  return { tree, ...head, lineage: lineageOf(head.id, source.ref, remote, options) };
+}
+
+function lineageOf(commit: string, ref: string, remote: Remote, options: GitOptions): Lineage {
+  const isOutdated = async (): Promise<boolean> => {
+    if (ref.length === commit.length && ref.toLowerCase() === commit) return false;
+    const result = await git(["ls-remote", "origin", ref, `${ref}^{}`], options);
+    if (!result.ok) throw failure(`look up ${ref}`, remote, result);
+    const now = commitNamed(ref, result.stdout.toString());
+    return now === undefined ? !commit.startsWith(ref.toLowerCase()) : now !== commit;
+  };
+  // A repository on this machine can be asked itself, and also knows the commits that a forced push has dropped.
+  const path = remote.url.replace(/^file:\/\//, "");
+  if (isAbsolute(path) && statSync(path, { throwIfNoEntry: false })?.isDirectory())
+    return { ...lineageInFolder(commit, { ...options, folder: path }), isOutdated };
+  return { isBehind: (revision: string): Promise<boolean> => isBehindRemote(commit, revision, options), isOutdated };
 }
 
 /** Gives a name for the fetched commit. */

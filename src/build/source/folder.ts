@@ -7,11 +7,13 @@ import { ancestorsOf, type RawName, rawName, type Tree } from "./entry.ts";
 import { type Commit, type GitOptions, git, headCommit } from "./git.ts";
 import { rulesAbove } from "./ignores.ts";
 import { realPath, rootsIn, secretsIn } from "./left-out.ts";
+import { type Lineage, lineageInFolder, NO_LINEAGE } from "./lineage.ts";
 import { manifestOf } from "./manifest.ts";
 import { readTree } from "./walk.ts";
 
-export interface Snapshot extends Commit {
+export interface Snapshot extends Omit<Commit, "id"> {
   tree: Tree;
+  lineage: Lineage;
 }
 
 interface Repository {
@@ -42,9 +44,10 @@ export async function readFolder(path: string, config: Config, signal: AbortSign
   const { head } = repository;
   if (!head) {
     const revision = createHash("sha256").update(manifestOf(tree)).digest("hex").slice(0, 7);
-    return { tree, revision, subject: undefined };
+    return { tree, revision, subject: undefined, lineage: NO_LINEAGE };
   }
-  return { tree, revision: head.revision + (isDirty(tree, repository) ? "-dirty" : ""), subject: head.subject };
+  const revision = head.revision + (isDirty(tree, repository) ? "-dirty" : "");
+  return { tree, revision, subject: head.subject, lineage: lineageInFolder(head.id, { folder, signal }) };
 }
 
 function repositoryTop(folder: string): string | undefined {

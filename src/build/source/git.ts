@@ -17,6 +17,7 @@ export interface GitResult {
 }
 
 export interface Commit {
+  id: string;
   revision: string;
   subject: string | undefined;
 }
@@ -83,5 +84,5 @@ function environment({ settings = [], env }: GitOptions): NodeJS.ProcessEnv {
 export async function headCommit(options: GitOptions): Promise<Commit | undefined> {
   const { ok, stdout } = await git(["log", "-1", "--no-show-signature", "--encoding=UTF-8", "--format=%H %s"], options);
   const [, sha, subject] = /^(\w+) (.*)/.exec(stdout.toString()) ?? [];
-  return ok && sha ? { revision: sha.slice(0, 7), subject: subject || undefined } : undefined;
+  return ok && sha ? { id: sha, revision: sha.slice(0, 7), subject: subject || undefined } : undefined;
 }

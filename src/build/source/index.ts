@@ -9,9 +9,10 @@ import { throwIfCancelled } from "../../model/wait.ts";
 import { readCheckout } from "./checkout.ts";
 import { ancestorsOf, onDisk, rawName, type Tree } from "./entry.ts";
 import { readFolder, type Snapshot } from "./folder.ts";
+import type { Lineage } from "./lineage.ts";
 import { Sender, type SendOptions, type Sent } from "./send.ts";
 
-export interface Source {
+export interface Source extends Lineage {
   /** The short commit id, with `-dirty` when the folder has changes. Outside git, a short hash of the content. */
   revision: string;
   /** The first line of the commit's message. */
@@ -39,12 +40,13 @@ export async function prepareSource(config: Config, signal?: AbortSignal): Promi
   }
 }
 
-function sourceOf({ tree, revision, subject }: Snapshot, dispose: () => Promise<void>): Source {
+function sourceOf({ tree, revision, subject, lineage }: Snapshot, dispose: () => Promise<void>): Source {
   if (tree.entries.size === 0) {
     throw new UsageError("the source has no files to send", { remedy: "Check source, exclude and .gitignore." });
   }
   const sender = new Sender(tree);
   return {
+    ...lineage,
     revision,
     subject,
     has: (path: string): boolean => holds(tree, path),
