@@ -21,7 +21,8 @@ export type SlotsEvent = { host?: string | undefined } & (
   | { type: "output"; text: string }
   | TaskEvent
   | { type: "transfer"; sent: number; total: number }
-  | ({ type: "warming"; slot: string; requests: number; warm: number; workers: number } & Latency)
+  /** `warm` and `workers` are null for a kind of app whose workers cannot be seen. */
+  | ({ type: "warming"; slot: string; requests: number; warm: number | null; workers: number | null } & Latency)
 );
 
 export type Listener = (event: SlotsEvent) => void;

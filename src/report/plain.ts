@@ -27,7 +27,8 @@ export function plainLines(write: (line: string) => void, detail: Detail): Liste
       if (!isDue(event.host)) return undefined;
       told.set(event.host, performance.now());
       if (event.type === "transfer") return `  Sent ${bytes(event.sent)} of ${bytes(event.total)}`;
-      return `  ${event.warm} of ${event.workers} workers warm after ${event.requests} requests, p99 ${duration(event.p99)}`;
+      const warm = event.workers === null ? "Warming" : `${event.warm} of ${event.workers} workers warm`;
+      return `  ${warm} after ${event.requests} requests, p99 ${duration(event.p99)}`;
     }
     if (event.type === "step" && event.state === "started")
       return detail === "verbose" ? `${event.title} …` : undefined;

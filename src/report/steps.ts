@@ -60,7 +60,8 @@ function gauge({ transfer, warming }: Lane, canvas: Canvas): string | undefined 
       ),
     );
     const fall = `p99 ${duration(first.p99)} → ${duration(last.p99)}`;
-    return [`${last.warm}/${last.workers} workers warm`, fall, curve, count(last.requests, "request")].join("  ");
+    const warm = last.workers === null ? [] : [`${last.warm}/${last.workers} workers warm`];
+    return [...warm, fall, curve, count(last.requests, "request")].join("  ");
   }
   if (!transfer || transfer.sent >= transfer.total) return undefined;
   return `${bar(transfer.sent, transfer.total, canvas)} ${bytes(transfer.sent)} of ${bytes(transfer.total)}`;

@@ -6,6 +6,7 @@ import { slotAddress } from "../runtime/ports.ts";
 import { inspect, type Placement, type Vitals } from "../runtime/runtime.ts";
 import { RESCAN } from "../runtime/services.ts";
 import { checkPath, type Health } from "./health.ts";
+import { type Refusal, refusalOf } from "./refusal.ts";
 import { get, type Target } from "./request.ts";
 
 export interface Passed {
@@ -38,6 +39,8 @@ export async function passGate(
   const end = performance.now() + timeout;
   let first: Vitals | undefined;
   let reason = "";
+  let refusal: Refusal | undefined;
+  let quietUntil = 0;
   const look = async (): Promise<Passed | undefined> => {
     const vitals = await inspect(at);
     first ??= vitals;
@@ -48,11 +51,17 @@ export async function passGate(
     if (!vitals.run) await at.site.call(RESCAN);
     if (!vitals.ready) {
       reason = whyNotReady(vitals, at.build.port);
+      refusal = undefined;
       return undefined;
     }
+    if (performance.now() < quietUntil) return undefined;
     const health = await checkSlot(at, path, Math.max(1000, end - performance.now()));
     if (health.passed) return { vitals, secure: health.ask.headers["X-Forwarded-Proto"] === "https" };
     reason = health.reason;
+    refusal = health.answer && refusalOf(health.answer, "health");
+    // Asking on would keep a rate limit from ever lifting. An app that is starting may answer 503, and end that early.
+    const wait = health.answer?.status === 503 ? 0 : (refusal?.wait ?? 0);
+    quietUntil = performance.now() + Math.min(wait, Math.max(1000, end - performance.now() - 1000));
     if (health.hopeless) throw new FailedError(`build ${name} did not pass its health check: ${reason}`);
     return undefined;
   };
@@ -60,7 +69,9 @@ export async function passGate(
   const timer = setTimeout(tell, PATIENCE);
   const passed = await waitFor(look, { timeout, signal: at.signal }).finally(() => clearTimeout(timer));
   if (passed) return passed;
-  throw new FailedError(`build ${name} did not pass its health check within ${duration(timeout)} (${reason})`);
+  throw new FailedError(`build ${name} did not pass its health check within ${duration(timeout)} (${reason})`, {
+    remedy: refusal?.remedy,
+  });
 }
 
 function whyNotReady({ run, workers }: Vitals, port: number): string {

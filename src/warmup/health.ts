@@ -1,11 +1,12 @@
 import type { ProxyConfig } from "../config/types.ts";
+import { refusalOf } from "./refusal.ts";
 import { type Answer, type Ask, describe, isSuccess } from "./request.ts";
 
 export type Health =
   /** `ask` is the request that got the 2xx, at the end of any redirects. */
   | { passed: true; ask: Ask }
-  /** `hopeless` says that asking again will not help. */
-  | { passed: false; reason: string; hopeless?: boolean };
+  /** `hopeless` says that asking again will not help. `answer` is the one that failed, unless it was a redirect. */
+  | { passed: false; reason: string; hopeless?: boolean; answer?: Answer };
 
 const MOST_REDIRECTS = 10;
 
@@ -43,7 +44,10 @@ export async function checkPath(
     const answer = await send(ask);
     if (isSuccess(answer)) return { passed: true, ask };
     const location = answer.status && answer.status >= 300 && answer.status < 400 ? answer.headers.location : undefined;
-    if (location === undefined) return { passed: false, reason: describe(ask, answer) + hostHint(ask, answer) };
+    if (location === undefined) {
+      const cause = refusalOf(answer, "health")?.cause ?? hostHint(ask, answer);
+      return { passed: false, reason: describe(ask, answer) + cause, answer };
+    }
     const url = URL.canParse(location, here) ? new URL(location, here) : undefined;
     if (!url || !/^https?:$/.test(url.protocol) || !proxy.live.some((name) => matches(name, url.hostname))) {
       return { passed: false, hopeless: true, reason: `GET ${ask.path} redirects away from the app, to ${location}` };
@@ -59,7 +63,7 @@ function hostHint({ headers }: Ask, { status }: Answer): string {
     : "";
 }
 
-function matches(pattern: string, hostname: string): boolean {
+export function matches(pattern: string, hostname: string): boolean {
   const name = pattern.toLowerCase();
   if (name.startsWith("*.")) return hostname.endsWith(name.slice(1));
   if (name.startsWith(".")) return `.${hostname}`.endsWith(name);

@@ -7,6 +7,8 @@ import { inspect, type Placement, type Vitals } from "../runtime/runtime.ts";
 import { put } from "../state/site.ts";
 import { checkSlot, slotTarget } from "./gate.ts";
 import { startLoad } from "./load.ts";
+import { refusalOf } from "./refusal.ts";
+import type { Answer } from "./request.ts";
 import { checksKey, hasSettled, latencyOf, servedSince } from "./verdict.ts";
 
 export interface WarmReport {
@@ -67,13 +69,16 @@ async function warmPath(
   emit: Listener,
 ): Promise<number[]> {
   const { site, build, signal } = at;
-  const fail = (reason: string): FailedError => new FailedError(`build ${build.name} failed its warm-up: ${reason}`);
+  const fail = (reason: string, answer?: Answer): FailedError =>
+    new FailedError(`build ${build.name} failed its warm-up: ${reason}`, {
+      remedy: answer && refusalOf(answer, "warmup")?.remedy,
+    });
   const requestTimeout = Math.min(REQUEST_TIMEOUT, settings.timeout);
   const before = await inspect(at);
   if (!before.run) throw fail("the app is not running");
   const health = await checkSlot(at, path, requestTimeout);
   throwIfCancelled(signal);
-  if (!health.passed) throw fail(health.reason);
+  if (!health.passed) throw fail(health.reason, health.answer);
 
   const window = windowOf(settings);
   const workers = before.workers?.length ?? build.app.workers.max;
@@ -90,14 +95,19 @@ async function warmPath(
     if (vitals && vitals.run !== before.run) throw fail("the app died under load");
     const { warm, of } = vitals ? countWarm(before, vitals, settings, workers) : { warm: 0, of: workers };
     const latency = latencyOf(load.samples.slice(-window));
-    emit({ type: "warming", host: site.name, slot: build.name, requests, warm, workers: of, ...latency });
-    lack =
-      warm < of ? `not every worker had served ${settings.requests} requests to ${path}` : "latency was still falling";
+    const seen = before.workers ? { warm, workers: of } : { warm: null, workers: null };
+    emit({ type: "warming", host: site.name, slot: build.name, requests, ...seen, ...latency });
+    const share = before.workers ? `not every worker had served ${settings.requests}` : `it had not served ${least}`;
+    lack = warm < of ? `${share} requests to ${path}` : "latency was still falling";
     return warm >= of && hasSettled(load.samples, window);
   };
   const done = await waitFor(isDone, { timeout: end - performance.now(), signal, interval: 50 }).finally(load.stop);
   throwIfCancelled(signal);
-  if (load.fault) throw fail(`${load.fault}, after ${load.samples.length} good answers`);
+  if (load.fault) {
+    const { answer }: { fault: unknown; answer?: Answer | undefined } = load;
+    const cause = (answer && refusalOf(answer, "warmup")?.cause) ?? "";
+    throw fail(`${load.fault}, after ${load.samples.length} good answers${cause}`, answer);
+  }
   if (!done) throw fail(`after ${duration(timeout)} and ${load.samples.length} requests, ${lack}`);
   return load.samples;
 }
