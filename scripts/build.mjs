@@ -1,14 +1,14 @@
 // Bundles the command and the library into dist/. With --types, also writes the library's declarations.
-import { execFileSync } from "node:child_process";
-import { rmSync } from "node:fs";
+import { rmSync, writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
-import { buildCommand } from "./build-command.mjs";
+import { execa } from "execa";
+import { buildCommand, noticesFor } from "./build-command.mjs";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 rmSync("dist", { recursive: true, force: true });
 
-await buildCommand();
+const command = await buildCommand();
 
 await build({
   bundle: true,
@@ -24,20 +24,22 @@ await build({
 });
 
 // The dashboard, and the workers' view that nginx serves.
-await build({
+const page = await build({
   entryPoints: ["dashboard.ts", "workers.ts", "style.css", "*.html", "*.svg"].map(
     (name) => `src/dashboard/page/${name}`,
   ),
   outdir: "dist/page",
   bundle: true,
-  minify: true,
+  metafile: true,
   target: "es2022",
   loader: { ".html": "copy", ".svg": "copy" },
   logLevel: "warning",
 });
 
+writeFileSync("dist/NOTICES.txt", noticesFor({ ...command, ...page.metafile.inputs }));
+
 if (process.argv.includes("--types")) {
-  execFileSync(process.execPath, ["node_modules/typescript/bin/tsc", "--declaration", "--emitDeclarationOnly"], {
+  await execa(process.execPath, ["node_modules/typescript/bin/tsc", "--declaration", "--emitDeclarationOnly"], {
     stdio: "inherit",
   });
 }

@@ -1,10 +1,10 @@
 // `npm run demo [-- --keep]`: releases the Django site of deploy/ twice, the second time under load.
-import { spawn } from "node:child_process";
 import { cpSync, existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
+import { execa } from "execa";
 import { strictLoad } from "../test/support/load.mjs";
 
 const repo = fileURLToPath(new URL("..", import.meta.url));
@@ -13,13 +13,11 @@ const bin = join(repo, "dist/slots.cjs");
 const keep = process.argv.includes("--keep") || process.env.npm_config_keep === "true";
 const folder = mkdtempSync(join(tmpdir(), "slots-demo-"));
 
-function slots(...args) {
+async function slots(...args) {
   console.log(`\n$ slots ${args.join(" ")}`);
-  return new Promise((resolve, reject) => {
-    spawn(process.execPath, [bin, ...args], { cwd: folder, stdio: ["ignore", "inherit", "inherit"] })
-      .on("error", reject)
-      .on("exit", (code) => (code === 0 ? resolve() : reject(new Error(`slots ${args.join(" ")} failed`))));
-  });
+  const options = { cwd: folder, stdio: ["ignore", "inherit", "inherit"], reject: false };
+  const { failed } = await execa(process.execPath, [bin, ...args], options);
+  if (failed) throw new Error(`slots ${args.join(" ")} failed`);
 }
 
 function isFree(port) {

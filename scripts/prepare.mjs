@@ -1,4 +1,5 @@
 // npm runs this before it packs the package, and after it has cloned it from a git address.
+// No package may be installed yet, so it imports none.
 import { execFileSync } from "node:child_process";
 import { copyFileSync, existsSync, lstatSync, mkdirSync, realpathSync, unlinkSync } from "node:fs";
 import { join } from "node:path";

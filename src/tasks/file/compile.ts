@@ -6,7 +6,6 @@ import { pathToFileURL } from "node:url";
 import type { BuildFailure, OnLoadResult, OnResolveArgs, OnResolveResult, Plugin, PluginBuild } from "esbuild";
 import { shownPath } from "../../config/text.ts";
 import { messageOf, UsageError } from "../../model/errors.ts";
-import { importModule } from "../../model/import.ts";
 
 const PACKAGE = "build-slots";
 
@@ -50,8 +49,8 @@ export async function compile(file: string, library: object): Promise<Compiled> 
   const output = (ending: string): string => outputFiles.find(({ path }) => path.endsWith(ending))?.text ?? "";
   return {
     evaluate: async () => {
-      (await importModule<{ $fill(from: object): void }>(bridge)).$fill(library);
-      return importModule(moduleUrl(`${output(".js")}\n//# sourceURL=${label}`));
+      (await import(bridge)).$fill(library);
+      return import(moduleUrl(`${output(".js")}\n//# sourceURL=${label}`));
     },
     locate: (error) => {
       const stack = error instanceof Error ? (error.stack ?? "") : "";
