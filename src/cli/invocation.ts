@@ -53,7 +53,7 @@ export class Run implements Invocation {
     if (this.#file) return this.#file;
     const path = await this.#configPath();
     if (path !== undefined)
-      this.#file = (await import("../config/load.ts")).readConfigFile(path, { reserved: this.#reserved });
+      this.#file = (await import("../inventory/load.ts")).readConfigFile(path, { reserved: this.#reserved });
     return this.#file;
   }
 

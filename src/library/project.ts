@@ -34,7 +34,7 @@ const OPTIONS = {
 /** Reads and checks slots.yaml. It connects to nothing, and loads no slotsfile, until a call needs that. */
 export async function openProject(options: ProjectOptions = {}): Promise<Project> {
   checkKeys("openProject", options, OPTIONS);
-  const { readConfigFile } = await import("../config/load.ts");
+  const { readConfigFile } = await import("../inventory/load.ts");
   const path = options.config ?? findConfigFile(process.cwd());
   if (path === undefined) throw new UsageError(`there is no slots.yaml in ${process.cwd()} or above it`);
   const file = readConfigFile(path);

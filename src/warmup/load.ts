@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
-import { type Ask, describe, get, isSuccess, type Target } from "./request.ts";
+import { type Answer, type Ask, describe, get, isSuccess, type Target } from "./request.ts";
 
 /** Requests that keep going to one path of a slot. */
 export interface Load {
@@ -9,6 +9,8 @@ export interface Load {
   readonly samples: number[];
   /** The first request that went wrong. After it, no more are sent. */
   readonly fault: string | undefined;
+  /** What that request was answered, if it was sent. */
+  readonly answer?: Answer;
   /** Sends no more, and returns when those under way have been answered. */
   stop(): Promise<void>;
 }
@@ -39,7 +41,7 @@ export async function startLoad(target: Target, ask: Ask, options: LoadOptions):
     const began = performance.now();
     const answer = await get(target, ask, options.requestTimeout, options.signal);
     if (isSuccess(answer)) load.samples.push(performance.now() - began);
-    else load.fault ??= describe(ask, answer);
+    else if (!load.fault) Object.assign(load, { fault: describe(ask, answer), answer });
   };
   const server = createServer((_request, response) => {
     if (stopped || load.fault) return;
