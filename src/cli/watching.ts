@@ -1,5 +1,6 @@
 import { once } from "node:events";
 import { setTimeout as delay } from "node:timers/promises";
+import { statusLines } from "../commands/views/status.ts";
 import { SlotsError } from "../model/errors.ts";
 import { anySignal } from "../model/wait.ts";
 import { describeError } from "../report/plain.ts";
@@ -9,7 +10,6 @@ import { jsonLine } from "../report/text.ts";
 import type { Context } from "../workflows/context.ts";
 import { followLogs, type LogLine, type LogRequest } from "../workflows/logs.ts";
 import { status } from "../workflows/status.ts";
-import { statusLines } from "./views/status.ts";
 
 const REFRESH = 1000;
 

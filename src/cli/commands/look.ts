@@ -48,7 +48,9 @@ export const look: Command[] = [
         return {};
       }
       const json = await (await import("../../workflows/status.ts")).status(ctx);
-      const text = (await import("../views/status.ts")).statusLines(json, styleOf(process.stdout)).join("\n");
+      const text = (await import("../../commands/views/status.ts"))
+        .statusLines(json, styleOf(process.stdout))
+        .join("\n");
       const code = flags.check && !json.well ? 1 : 0;
       // Under cron, `--check --quiet` speaks only when something is wrong.
       return { json, text, code, essential: !(flags.check && flags.quiet) || code !== 0 };
@@ -64,7 +66,7 @@ export const look: Command[] = [
     async run({ flags }, invocation) {
       const { history } = await import("../../workflows/history.ts");
       const json = await history(await invocation.context(), { limit: countFlag(flags, "limit") });
-      const { historyLines } = await import("../views/history.ts");
+      const { historyLines } = await import("../../commands/views/history.ts");
       return { json, text: historyLines(json.history, styleOf(process.stdout)).join("\n"), essential: true };
     },
   },
@@ -79,7 +81,7 @@ export const look: Command[] = [
     async run({ args, flags }, invocation) {
       const ctx = await contextFor(flags, invocation);
       const request = { ...logRequest(flags), slot: args.slot };
-      const { logLines } = await import("../views/logs.ts");
+      const { logLines } = await import("../../commands/views/logs.ts");
       const hosts = request.host ? [request.host] : ctx.fleet.sites.map(({ name }) => name);
       const labelled = request.kinds?.length !== 1 || request.kinds[0] === "background";
       const view = (lines: LogLine[]): string[] => logLines(lines, hosts, labelled, styleOf(process.stdout));
@@ -102,7 +104,9 @@ export const look: Command[] = [
     async run(_call, invocation) {
       const { doctor, diagnosisOf, findingOf } = await import("../../workflows/doctor.ts");
       const json = await invocation.context().then(doctor, (error) => diagnosisOf([findingOf(error, "config")]));
-      const text = (await import("../views/doctor.ts")).doctorLines(json, styleOf(process.stdout)).join("\n");
+      const text = (await import("../../commands/views/doctor.ts"))
+        .doctorLines(json, styleOf(process.stdout))
+        .join("\n");
       return { json, text, code: json.healthy ? 0 : 1, essential: true };
     },
   },
