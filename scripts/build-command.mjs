@@ -26,6 +26,16 @@ export function noticesFor(inputs) {
     .join(`\n${"-".repeat(80)}\n`);
 }
 
+/** Most commands start no program with execa, so it is a file of its own, which they need not read. */
+const execaApart = {
+  name: "execa-apart",
+  setup({ onResolve, onLoad }) {
+    onResolve({ filter: /^execa$/ }, ({ path }) => ({ path, namespace: "apart" }));
+    onResolve({ filter: /^/, namespace: "apart" }, ({ path }) => ({ path, external: true }));
+    onLoad({ filter: /^/, namespace: "apart" }, () => ({ contents: 'module.exports = require("./execa.cjs");' }));
+  },
+};
+
 /** Gives the files that went into the bundle. */
 export async function buildCommand() {
   const { metafile } = await build({
@@ -34,11 +44,19 @@ export async function buildCommand() {
     outfile: "dist/cli.cjs",
     bundle: true,
     external: INSTALLED,
+    plugins: [execaApart],
     metafile: true,
     sourcemap: true,
     sourcesContent: false,
     define: { "import.meta.url": "importMetaUrl" },
     banner: { js: '"use strict";\nconst importMetaUrl = require("node:url").pathToFileURL(__filename).href;' },
+  });
+  const execa = await build({
+    ...common,
+    entryPoints: ["execa"],
+    outfile: "dist/execa.cjs",
+    bundle: true,
+    metafile: true,
   });
   await build({
     ...common,
@@ -47,5 +65,5 @@ export async function buildCommand() {
     banner: { js: "#!/usr/bin/env node" },
   });
   chmodSync("dist/slots.cjs", 0o755);
-  return metafile.inputs;
+  return { ...metafile.inputs, ...execa.metafile.inputs };
 }
