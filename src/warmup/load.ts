@@ -1,6 +1,9 @@
 import { once } from "node:events";
-import { createServer } from "node:http";
-import type { AddressInfo } from "node:net";
+import { mkdtemp, rm } from "node:fs/promises";
+import { createServer, type Socket } from "node:net";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { ignore } from "../host/timing.ts";
 import { type Answer, type Ask, describe, get, isSuccess, type Target } from "./request.ts";
 
 /** Requests that keep going to one path of a slot. */
@@ -28,47 +31,53 @@ export function loadAutocannon(): Promise<typeof import("autocannon")> {
 }
 
 /**
- * autocannon makes the load, but it misses dropped connections and miscounts a server that closes each one. So it
- * drives a relay on this machine, and the relay asks the slot with node:http and keeps the score.
+ * autocannon's requests reach the slot byte for byte, through a tunnel over the host's transport. node:http reads the
+ * answers, since autocannon passes over a dropped connection and never ends a body that has no length. Then the tunnel
+ * hangs up, and autocannon sends the next request.
  */
 export async function startLoad(target: Target, ask: Ask, options: LoadOptions): Promise<Load> {
   const autocannon = await loadAutocannon();
   const running = new Set<Promise<void>>();
   const load = { samples: [] as number[], fault: undefined as string | undefined };
   let stopped = false;
+  const fail = (error: Error | null): void => {
+    if (error) load.fault ??= error.message;
+  };
 
-  const relay = async (): Promise<void> => {
+  const pass = async (sender: Socket): Promise<void> => {
     const began = performance.now();
-    const answer = await get(target, ask, options.requestTimeout, options.signal);
+    const answer = await get(target, ask, options.requestTimeout, options.signal, sender);
     if (isSuccess(answer)) load.samples.push(performance.now() - began);
     else if (!load.fault) Object.assign(load, { fault: describe(ask, answer), answer });
   };
-  const server = createServer((_request, response) => {
-    if (stopped || load.fault) return;
-    const work: Promise<void> = relay()
-      .catch((error: Error) => {
-        load.fault ??= error.message;
-      })
+  const tunnel = createServer((sender) => {
+    sender.on("error", ignore);
+    if (stopped || load.fault) return void sender.resume();
+    const work: Promise<void> = pass(sender)
+      .catch(fail)
       .then(() => {
         running.delete(work);
-        response.end();
+        sender.unpipe().resume().end();
       });
     running.add(work);
   });
-  await once(server.listen(0, "127.0.0.1"), "listening");
+  // No other user may reach the slot through it. A socket's path has room for about 100 bytes.
+  const folder = await mkdtemp(join(Buffer.byteLength(tmpdir()) < 70 ? tmpdir() : "/tmp", "slots-load-"));
+  const socketPath = join(folder, "tunnel");
+  await once(tunnel.listen(socketPath), "listening");
 
   const seconds = Math.ceil((options.limit + options.requestTimeout) / 1000);
-  const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}/`;
-  const settings = { url, connections: options.concurrency, duration: seconds, timeout: seconds, sampleInt: 20 };
-  const cannon = autocannon(settings, (error: Error | null) => {
-    if (error) load.fault ??= `the load could not be made: ${error.message}`;
-  });
+  const requests = [{ path: ask.path, headers: { ...ask.headers, Connection: "close" } }];
+  const pace = { connections: options.concurrency, duration: seconds, timeout: seconds, sampleInt: 20 };
+  const cannon = autocannon({ url: "http://slot", socketPath, requests, ...pace }, fail);
+  const ended = once(cannon, "done");
   const stop = async (): Promise<void> => {
     stopped = true;
-    cannon.stop();
     await Promise.all(running);
-    server.close();
-    server.closeAllConnections();
+    cannon.stop();
+    await ended;
+    tunnel.close();
+    await rm(folder, { recursive: true, force: true });
   };
   return Object.assign(load, { stop });
 }

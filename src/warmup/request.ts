@@ -1,5 +1,5 @@
 import type { IncomingHttpHeaders } from "node:http";
-import { Duplex } from "node:stream";
+import { Duplex, type Readable } from "node:stream";
 import type { Host } from "../host/host.ts";
 import { ConnectionError } from "../model/errors.ts";
 import { duration } from "../model/figures.ts";
@@ -19,12 +19,16 @@ export type Answer = { status: number; headers: IncomingHttpHeaders; body: strin
 
 const KEPT = 4096;
 
-/** One GET on a new connection through the host's transport. It throws only when the host is lost. */
+/**
+ * One GET on a new connection through the host's transport. It throws only when the host is lost.
+ * With a `sender`, the request is the bytes that it gives.
+ */
 export async function get(
   { host, endpoint }: Target,
   ask: Ask,
   timeout: number,
   signal?: AbortSignal,
+  sender?: Readable,
 ): Promise<Answer> {
   let socket: Duplex;
   try {
@@ -33,7 +37,21 @@ export async function get(
     if (error instanceof ConnectionError) throw error;
     return { fault: faultOf(error as NodeJS.ErrnoException) };
   }
-  return converse(socket, ask, timeout, signal);
+  return converse(sender ? sentBy(sender, socket) : socket, ask, timeout, signal);
+}
+
+/** A socket on which node:http reads the answer, while the sender's bytes take the place of its own request. */
+function sentBy(sender: Readable, socket: Duplex): Duplex {
+  const reader = new Duplex({
+    read: (): void => {},
+    write: (_chunk, _encoding, done): void => {
+      if (!sender.readableFlowing) sender.pipe(socket, { end: false });
+      done();
+    },
+  });
+  socket.on("data", (chunk) => reader.push(chunk)).on("end", () => reader.push(null));
+  socket.on("error", (error) => reader.destroy(error)).on("close", () => socket.readableEnded || reader.destroy());
+  return reader.on("close", () => socket.destroy());
 }
 
 /** Like `get`, but in one round trip, and after every call that was made before it. It may give up where `get` won't. */
