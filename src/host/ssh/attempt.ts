@@ -45,7 +45,7 @@ export class Attempt {
   }
 
   #startClock(): void {
-    const timeout = this.#context.ssh.connect_timeout;
+    const { timeout } = this.#target;
     clearTimeout(this.#timer);
     if (!this.#over) this.#timer = setTimeout(() => this.fail(silent(this.#target, timeout)), timeout);
   }

@@ -60,7 +60,7 @@ async function logIn(target: Target, context: SshContext, jump: Client | undefin
     keepaliveInterval: target.keepalive.interval * 1000,
     keepaliveCountMax: target.keepalive.count,
     strictVendor: false,
-    agent: target.forwardAgent ? target.agent : undefined,
+    agent: target.forwardAgent,
     // Neither may be async: ssh2 would take the promise for a yes.
     hostVerifier: (key: Buffer, verdict: (trust: boolean) => void): void => {
       const checked = trusted?.equals(key) ? Promise.resolve() : verifyHostKey(target, key, attempt.ask, context.warn);

@@ -33,7 +33,7 @@ export async function connectSsh(address: Address, context: SshContext): Promise
 }
 
 async function needsSystem(target: Target, context: SshContext, depth: number): Promise<boolean> {
-  if (SYSTEM_ONLY.some(target.option)) return true;
+  if (SYSTEM_ONLY.some((keyword) => target.option(keyword))) return true;
   if (target.identities.some((file) => existsSync(`${file}-cert.pub`))) return true;
   const names = [knownName(target), target.hostname];
   if (names.some((name) => knownKeys(target.knownHosts, name).some(({ marker }) => marker === "@cert-authority"))) {

@@ -6,6 +6,12 @@ import { agentSigners, asAgent, type KeyFile, readKeyFile, type Signer, unlock }
 import type { SshContext, Target } from "./target.ts";
 
 const PASSWORD_TRIES = 3;
+/** The keyword of ssh_config that can switch each method off. */
+const SWITCHES = {
+  publickey: "pubkeyauthentication",
+  password: "passwordauthentication",
+  "keyboard-interactive": "kbdinteractiveauthentication",
+};
 
 /** Offers the ways to log in, one after another: keys, then passwords. */
 export class Login {
@@ -63,7 +69,8 @@ export class Login {
     return denied(this.#target, detail, unseen && !this.#tried.has("a password") ? UnsupportedError : ConnectionError);
   }
 
-  #allows(method: string): boolean {
+  #allows(method: keyof typeof SWITCHES): boolean {
+    if (!this.#target.option(SWITCHES[method], "yes")) return false;
     const preferred = this.#target.option("preferredauthentications")?.split(",");
     return (this.#offered?.includes(method) ?? true) && (preferred?.includes(method) ?? true);
   }

@@ -26,7 +26,7 @@ export class Ssh2Wire implements Wire {
   #lost: ConnectionError | undefined;
 
   static async connect(target: Target, context: SshContext): Promise<Wire> {
-    return new Ssh2Wire(await connectClient(target, context), target.forwardAgent, context);
+    return new Ssh2Wire(await connectClient(target, context), target.forwardAgent !== undefined, context);
   }
 
   private constructor(connection: Connection, forwardsAgent: boolean, context: SshContext) {

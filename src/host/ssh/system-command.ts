@@ -17,6 +17,8 @@ export async function loginArguments(target: Target, context: SshContext, depth:
     NumberOfPasswordPrompts: prompt ? 3 : 1,
     StrictHostKeyChecking: { accept: "accept-new", refuse: "yes", ask: prompt ? "ask" : "yes" }[target.unknownKey],
     UserKnownHostsFile: ssh.known_hosts && JSON.stringify(ssh.known_hosts.replaceAll("%", "%%")),
+    // The deadline is ours, and stands still during a question.
+    ConnectTimeout: 86_400,
     ServerAliveInterval: target.keepalive.interval,
     ServerAliveCountMax: target.keepalive.count,
     ProxyCommand: proxy?.replaceAll("%", "%%"),

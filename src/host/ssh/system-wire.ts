@@ -32,7 +32,7 @@ export class SystemWire implements Wire {
   #ended: boolean = false;
 
   static async connect(target: Target, context: SshContext): Promise<Wire> {
-    const wire = new SystemWire(target.forwardAgent);
+    const wire = new SystemWire(target.forwardAgent !== undefined);
     try {
       await pRetry(() => wire.#logIn(target, context), retryPolicy(context.signal));
       return wire;

@@ -1,11 +1,11 @@
-import { execFile } from "node:child_process";
+import { createHash } from "node:crypto";
 import { existsSync } from "node:fs";
 import { hostname as ownName } from "node:os";
-import { promisify } from "node:util";
 import { UsageError } from "../../model/errors.ts";
 import { childEnvironment } from "../child.ts";
+import { Turns } from "../timing.ts";
 import type { Prompt, SshSettings } from "../transport.ts";
-import { account, expandHome, type Options, parseResolved, readConfigFiles } from "./config-file.ts";
+import { account, expandHome, type Options, parseResolved, readConfigFile } from "./config-file.ts";
 
 export interface Address {
   hostname: string;
@@ -33,33 +33,42 @@ export interface Target {
   knownHosts: string[];
   unknownKey: "ask" | "accept" | "refuse";
   agent: string | undefined;
-  forwardAgent: boolean;
+  /** The socket of the agent to forward. */
+  forwardAgent: string | undefined;
+  /** For logging in, in milliseconds. */
+  timeout: number;
   jumps: Address[];
   proxyCommand: string | undefined;
   /** Seconds between keepalives, and how many may go unanswered. */
   keepalive: { interval: number; count: number };
   /** Any other keyword's value. `undefined` when it is unset or switched off. */
-  option(keyword: string): string | undefined;
+  option(keyword: string, unset?: string): string | undefined;
 }
 
 const DEFAULT_KEYS = ["rsa", "ecdsa", "ecdsa_sk", "ed25519", "ed25519_sk", "dsa"].map((type) => `~/.ssh/id_${type}`);
 const MOST_JUMPS = 10;
+const DEFAULT_TIMEOUT = 10_000;
+
+/** What ssh has answered under one run's settings. A fleet asks about its jump host once, and about few hosts at a time. */
+const answers: WeakMap<SshSettings, { turns: Turns; known: Map<string, Promise<Options>> }> = new WeakMap();
 
 /** `depth` counts the jump hosts that led here. The login and gateway of `slots.yaml` are not for those. */
 export async function resolveTarget(address: Address, settings: SshSettings, depth: number = 0): Promise<Target> {
   check(address, settings, depth);
   const alias = address.hostname;
   const named = { ...address, user: address.user ?? (depth === 0 ? settings.user : undefined) };
-  const options = await optionsFor(named, settings.config);
+  const options = await optionsFor(named, settings);
   const raw = (keyword: string): string | undefined => options.get(keyword)?.[0];
-  const option = (keyword: string): string | undefined =>
-    /^(no|false|none)$/i.test(raw(keyword) ?? "no") ? undefined : raw(keyword);
+  const option = (keyword: string, unset?: string): string | undefined =>
+    /^(no|false|none)$/i.test(raw(keyword) ?? "") ? undefined : (raw(keyword) ?? unset);
   const me = account();
   const hostname = (raw("hostname") ?? alias).replaceAll("%h", alias).toLowerCase();
   const port = named.port ?? Number(raw("port") ?? 22);
-  const user = named.user ?? raw("user") ?? me.username;
+  const user = named.user ?? raw("user")?.replace("%u", me.username) ?? me.username;
+  const j = option("proxyjump") ?? "";
+  const C = createHash("sha1").update(`${ownName()}${hostname}${port}${user}${j}`).digest("hex");
   const ours = { d: me.homedir, u: me.username, i: me.uid, l: ownName(), L: ownName().split(".")[0] };
-  const theirs = { h: hostname, p: port, r: user, n: alias, k: raw("hostkeyalias") ?? alias };
+  const theirs = { h: hostname, p: port, r: user, n: alias, k: raw("hostkeyalias") ?? alias, j, C };
   const tokens: Record<string, unknown> = { "%": "%", ...ours, ...theirs };
   const expand = (text: string): string => text.replace(/%(.)/g, (all, letter) => String(tokens[letter] ?? all));
   const path = (text: string): string =>
@@ -68,7 +77,10 @@ export async function resolveTarget(address: Address, settings: SshSettings, dep
     (options.get(keyword) ?? fallback).filter((file) => file !== "none").map(path);
 
   const configured = files("identityfile", settings.identity.length > 0 ? [] : DEFAULT_KEYS);
-  const agent = raw("identityagent") ?? "SSH_AUTH_SOCK";
+  const agent = path(option("identityagent", "SSH_AUTH_SOCK")?.replace(/^SSH_AUTH_SOCK$/, "$$$&") ?? "") || undefined;
+  const forwarded = option("forwardagent");
+  const forwardedAgent = /^(yes|true)$/i.test(forwarded ?? "yes") ? agent : path(forwarded ?? "");
+  const patience = settings.connect_timeout === DEFAULT_TIMEOUT && Number(raw("connecttimeout")) * 1000;
   const gateway = (depth === 0 ? settings.gateway : undefined) ?? option("proxyjump");
   const command = gateway ? undefined : option("proxycommand");
   const strict = raw("stricthostkeychecking")?.toLowerCase() ?? "ask";
@@ -83,8 +95,9 @@ export async function resolveTarget(address: Address, settings: SshSettings, dep
       ...files("globalknownhostsfile", ["/etc/ssh/ssh_known_hosts"]),
     ],
     unknownKey: settings.accept_new || /^(accept-new|no|false|off)$/.test(strict) ? "accept" : askOrRefuse(strict),
-    agent: agent === "none" ? undefined : path(agent.replace(/^SSH_AUTH_SOCK$/, "$$$&")) || undefined,
-    forwardAgent: settings.forward_agent ?? option("forwardagent") !== undefined,
+    agent,
+    forwardAgent: ((settings.forward_agent ?? forwarded) && forwardedAgent) || undefined,
+    timeout: patience || settings.connect_timeout,
     jumps: gateway ? expand(gateway).split(",").map(parseAddress) : [],
     proxyCommand: command && expand(command),
     keepalive: { interval: Number(raw("serveraliveinterval")) || 10, count: Number(raw("serveralivecountmax")) || 3 },
@@ -124,18 +137,32 @@ function check({ hostname, user }: Address, settings: SshSettings, depth: number
   if (missing) throw new UsageError(`${missing} does not exist`, { remedy: "Correct the path in the ssh settings." });
 }
 
-async function optionsFor({ hostname, user, port }: Address, config: string | undefined): Promise<Options> {
-  const { options, exact } = readConfigFiles(hostname, config);
-  if (exact) return options;
-  const flags = Object.entries({ "-F": config, "-l": user, "-p": port }).filter(([, value]) => value);
-  try {
-    const args = ["-G", "-T", ...flags.flat().map(String), "--", hostname];
-    return parseResolved((await promisify(execFile)("ssh", args, { env: childEnvironment(), timeout: 60_000 })).stdout);
-  } catch (error) {
-    const { code, stderr } = error as { code?: unknown; stderr?: string };
-    if (code !== "ENOENT") throw new UsageError("ssh cannot read its configuration", { detail: stderr?.trim() });
-    throw new UsageError("the SSH configuration uses Match or the like, and ssh is not installed to resolve it", {
-      remedy: "Install the OpenSSH client.",
-    });
-  }
+function optionsFor(address: Address, settings: SshSettings): Promise<Options> {
+  const { turns, known } = answers.get(settings) ?? { turns: new Turns(8), known: new Map() };
+  const key = JSON.stringify(address);
+  const ask = (): Promise<Options> => askSsh(address, settings).finally(() => turns.give());
+  answers.set(settings, { turns, known: known.set(key, known.get(key) ?? turns.take().then(ask)) });
+  return known.get(key);
+}
+
+async function askSsh({ hostname, user, port }: Address, { config, identity }: SshSettings): Promise<Options> {
+  const { execa } = await import("execa");
+  // Given a key, ssh leaves out its default ones.
+  const flags = Object.entries({ "-F": config, "-l": user, "-p": port, "-i": identity[0] }).filter(
+    ([, value]) => value,
+  );
+  const options = {
+    env: childEnvironment(),
+    extendEnv: false,
+    stdin: "ignore",
+    timeout: 60_000,
+    reject: false,
+  } as const;
+  const ssh = await execa("ssh", ["-G", "-T", ...flags.flat().map(String), "--", hostname], options);
+  if (!ssh.failed) return parseResolved(ssh.stdout);
+  // ssh does not start for an account that the user database lacks, as in some containers.
+  if (ssh.code === "ENOENT" || ssh.stderr.startsWith("No user exists")) return readConfigFile(hostname, config);
+  throw new UsageError(`ssh does not accept its configuration for ${hostname}`, {
+    detail: ssh.stderr.trim() || ssh.shortMessage,
+  });
 }

@@ -1,5 +1,5 @@
 import { execFileSync } from "node:child_process";
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import fc from "fast-check";
@@ -9,7 +9,6 @@ import { findEngine } from "../../../src/host/docker/engine.ts";
 import { Marks } from "../../../src/host/marks.ts";
 import { Lines } from "../../../src/host/output.ts";
 import { forLoginShell, quote } from "../../../src/host/quote.ts";
-import { parseResolved, readConfigFiles } from "../../../src/host/ssh/config-file.ts";
 import { failureOf, hostFor } from "../../contract/support.ts";
 
 const folder = mkdtempSync(join(tmpdir(), "slots-host-"));
@@ -58,24 +57,6 @@ test("local scripts get our environment without our secrets", async () => {
   const host = hostFor({ location: { kind: "local" } });
   const script = `echo ${[...names, "OTHER"].map((name) => `$SLOTS_${name}`).join(" ")}`;
   for (const { stdout } of [await host.call(script), await host.run(script)]) expect(stdout).toBe("shown\n");
-});
-
-test("ssh_config is read as ssh reads it", () => {
-  mkdirSync(join(folder, "conf.d"));
-  writeFileSync(join(folder, "conf.d/2.conf"), "Host web*\n User second\n Port=2202\nHost never\n");
-  writeFileSync(join(folder, "conf.d/1.conf"), 'Host web? !web2\r\n\tUSER "first" # why\r\n ProxyJump gate\r\n');
-  const config = join(folder, "config");
-  const rest =
-    'Host db web2\n IdentityFile "/a b"\nHost *\n IdentityFile /c\n ProxyCommand nc "x" 1\n User u\n Port 9\n';
-  writeFileSync(config, `# Host db\nInclude ${folder}/conf.d/*.conf\nHostKeyAlias = all\n${rest}`);
-  for (const alias of ["web1", "web2", "web10", "db", "other"]) {
-    const ours = readConfigFiles(alias, config);
-    const theirs = parseResolved(execFileSync("ssh", ["-G", "-T", "-F", config, alias]).toString());
-    expect(ours.exact).toBe(true);
-    for (const key of ["user", "port", "identityfile", "proxyjump", "proxycommand", "hostkeyalias"]) {
-      expect([alias, key, ours.options.get(key)]).toEqual([alias, key, theirs.get(key)]);
-    }
-  }
 });
 
 describe("Docker", () => {

@@ -115,6 +115,25 @@ describe.each(["ssh2", "system"])("%s", (client) => {
     expect((await open({ ...options, forward_agent: true }).run("ssh-add -l")).stdout).toContain("ED25519");
   });
 
+  test("forwards the agent that ForwardAgent names, not the one that it logs in with", async () => {
+    const other = scratch();
+    makeKey(other, { type: "ecdsa" });
+    const agents = `IdentityAgent ${await startAgent(authorizedKey())}\nForwardAgent ${await startAgent(other)}\n`;
+    const { stdout } = await open({ config: file(agents + ISOLATED) }).run("ssh-add -l");
+    expect(stdout.match(/\(\w+\)$/gm)).toEqual(["(ECDSA)"]);
+  });
+
+  test("keeps to ConnectTimeout, and to a way of logging in that is switched off", async () => {
+    const port = await freePort();
+    const server = createServer((socket) => socket.on("error", () => {}).resume()).listen(port, "127.0.0.1");
+    onTestFinished(() => void server.close());
+    await once(server, "listening");
+    const hasty = { location: { port }, connect_timeout: 10_000, config: file(`ConnectTimeout 1\n${ISOLATED}`) };
+    expect((await refusal(hasty)).message).toMatch(/not answer within 1s/);
+    const keyless = { config: file(`PubkeyAuthentication no\n${ISOLATED}`) };
+    expect((await refusal(keyless)).message).toMatch(/permission denied/);
+  });
+
   test("follows Include, Match, ProxyJump and ProxyCommand", async () => {
     const shared = `Port ${sshd.port}\nUser ${sshd.user}\n`;
     const included = file(`Host gate\nHostName 127.0.0.2\nHost inner piped\nHostName 127.0.0.1\n`);
