@@ -14,6 +14,8 @@ export interface Manager {
   file(name: string): string;
   /** A script for any login. It succeeds while the manager runs. */
   runs: string;
+  /** A script for any login. It succeeds if the manager started that process, and so would replace it. */
+  keeps(name: string, pid: number): string;
   start(name: string): string;
   /** It returns when the service has ended. */
   stop(name: string): string;
@@ -25,6 +27,8 @@ export const MANAGERS: Record<"systemd" | "supervisor", Manager> = {
     skeleton: "systemd.service.j2",
     file: (name) => `/etc/systemd/system/${name}.service`,
     runs: "[ -d /run/systemd/system ]",
+    keeps: (name, pid) =>
+      sh`[ -f /etc/systemd/system/${name}.service ] && grep -qF /${name}.service /proc/${pid}/cgroup`,
     start: (name) => sh`systemctl start ${name}.service`,
     stop: (name) => sh`systemctl stop ${name}.service`,
   },
@@ -34,6 +38,8 @@ export const MANAGERS: Record<"systemd" | "supervisor", Manager> = {
     file: (name) => `/etc/supervisor/conf.d/${name}.conf`,
     runs: `[ -S /var/run/supervisor.sock ] && pid=$(cat /var/run/supervisord.pid 2>/dev/null) &&
       case $(tr '\\0' ' ' 2>/dev/null </proc/"$pid"/cmdline) in *supervisord*) ;; *) false ;; esac`,
+    // It remembers a program whose file has gone. Its programs, unlike any others of ours, lead no session.
+    keeps: (_, pid) => sh`read -r fields </proc/${pid}/stat && set -- \${fields##*) } && [ "$4" != ${pid} ]`,
     // `update` restarts a program whose file has changed, so it is left until the program is stopped anyway.
     start: (name) => sh`supervisorctl update ${name} && supervisorctl start ${name}`,
     // Supervisor does not know a program until the first start.
@@ -79,10 +85,16 @@ export async function startManaged(manager: Manager, config: Config, site: Site,
   await site.sudo.run(manager.start(managedName(config, site.path, service)), { timeout: 120_000 });
 }
 
-/** Does nothing where no manager looks after the service. */
+/** Does nothing where no manager looks after the service. That may be another than `services` names today. */
 export async function stopManaged(config: Config, site: Site, service: Service): Promise<void> {
-  const manager = managerOf(config);
   const name = managedName(config, site.path, service);
-  if (!manager || !(await site.holds(`${sh`[ -f ${manager.file(name)} ]`} && ${manager.runs}`))) return;
-  await site.sudo.run(manager.stop(name), { timeout: config.drain + 120_000 });
+  const { alive, pid = 0 } = site.state.processes.get(service) ?? {};
+  for (const manager of Object.values(MANAGERS)) {
+    const signs = [
+      ...(manager === managerOf(config) ? [sh`[ -f ${manager.file(name)} ]`] : []),
+      ...(alive ? [`{ ${manager.keeps(name, pid)}; }`] : []),
+    ];
+    if (signs.length > 0 && (await site.holds(`{ ${signs.join(" || ")}; } && ${manager.runs}`)))
+      await site.sudo.run(manager.stop(name), { timeout: config.drain + 120_000 });
+  }
 }
