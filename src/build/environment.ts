@@ -4,6 +4,7 @@ import { reveal, type Secret } from "../model/secret.ts";
 import { mediaFolder } from "../proxy/render.ts";
 import type { Placement } from "../runtime/runtime.ts";
 import { put } from "../state/site.ts";
+import { handOverData } from "./data-owner.ts";
 
 export function exportsOf(variables: Record<string, string | Secret>): string {
   return Object.entries(variables)
@@ -53,9 +54,9 @@ export async function handOver({ site, build }: Placement): Promise<void> {
     sh`owner=${user}:$(id -g ${user})
     for path in builds/${slot}/app builds/${slot}/venv builds/${slot}/env assets/static/${slot}; do
       [ ! -e "$path" ] || chown -hR "$owner" "$path"
-    done
-    chown "$owner" shared assets/media`,
+    done`,
   );
+  await handOverData(site, build);
 }
 
 /** A script, for the root, that runs a command as the build's app runs. */

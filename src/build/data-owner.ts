@@ -1,0 +1,28 @@
+import { sh } from "../host/quote.ts";
+import type { Build } from "../model/build.ts";
+import { packageText } from "../model/package.ts";
+import type { Site } from "../state/site.ts";
+
+/** The account that a build writes as, under a root login. */
+function accountOf({ app }: Build): string {
+  return app.user ?? (app.kind === "container" ? ":image" : "root");
+}
+
+/** The accounts of the host's other builds, where they differ from this one's. */
+export function formerAccounts(site: Site, build: Build): string[] {
+  if (site.login.uid !== 0) return [];
+  const accounts = [...site.state.slots.values()].flatMap((slot) => (slot.build ? [accountOf(slot.build)] : []));
+  return [...new Set(accounts)].filter((account) => account !== accountOf(build));
+}
+
+/** Gives `shared` and the uploads to a build's `app.user`. Gives the shared paths that it still cannot write. */
+export async function handOverData(site: Site, build: Build): Promise<string[]> {
+  const { user } = build.app;
+  if (user === undefined || site.login.uid !== 0) return [];
+  const paths = build.shared.map((path) => `builds/${build.name}/app/${path}`);
+  const { stdout } = await site.run(
+    packageText("conf/host/hand_over.sh") +
+      sh`hand_over ${[user, ...formerAccounts(site, build)]}; closed_to ${[user, ...paths]}`,
+  );
+  return build.shared.filter((_, index) => stdout.split("\n").includes(paths[index] ?? ""));
+}
