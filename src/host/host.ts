@@ -25,14 +25,17 @@ const TRIPS = { call: 1, connection: 2, process: 3 };
 /** A machine that runs shell scripts, however it is reached. */
 export class Host {
   readonly name: string;
+  /** Its scripts may run as root although the login is not, so it is not for the user's own commands. */
+  readonly mayElevate: boolean;
   readonly #transport: Transport;
   readonly #session: Session;
   readonly #sockets: Set<Duplex> = new Set();
   #roundTrips: number = 0;
   #closing: Promise<void> | undefined;
 
-  constructor(name: string, transport: Transport) {
+  constructor(name: string, transport: Transport, mayElevate: boolean = false) {
     this.name = name;
+    this.mayElevate = mayElevate;
     this.#transport = transport;
     this.#session = new Session(transport);
   }

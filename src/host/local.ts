@@ -7,10 +7,12 @@ import { forLoginShell } from "./quote.ts";
 import { ShellTransport } from "./shell-transport.ts";
 import { ignore } from "./timing.ts";
 import type { Endpoint, Listener, SpawnOptions, Transport } from "./transport.ts";
-import type { Channel } from "./wire.ts";
+import type { Channel, Wire } from "./wire.ts";
+
+export const localWire: Wire = { local: true, open, forward: dial, listen, close: async () => {} };
 
 export function localTransport(): Transport {
-  return new ShellTransport({ local: true, open, forward: dial, listen, close: async () => {} });
+  return new ShellTransport(localWire);
 }
 
 async function open(script: string, { endsWithStdin, pty }: SpawnOptions): Promise<Channel> {

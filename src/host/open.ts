@@ -1,5 +1,6 @@
+import type { Elevation } from "./elevate.ts";
 import { Host } from "./host.ts";
-import { localTransport } from "./local.ts";
+import { localTransport, localWire } from "./local.ts";
 import { closedError, ShellTransport } from "./shell-transport.ts";
 import { ignore } from "./timing.ts";
 import type { Location, Prompt, SshSettings, Transport } from "./transport.ts";
@@ -11,17 +12,31 @@ export interface OpenOptions {
   folder: string;
   prompt?: Prompt | undefined;
   warn?: ((text: string) => void) | undefined;
+  elevation?: Elevation | undefined;
 }
 
 /** A host that connects on first use. */
 export function openHost(name: string, location: Location, options: OpenOptions): Host {
-  if (location.kind === "local") return new Host(name, localTransport());
-  const transport = onFirstUse(async (signal) =>
-    location.kind === "ssh"
-      ? (await import("./ssh/connect.ts")).connectSsh(location, { ...options, signal })
-      : (await import("./docker/wire.ts")).connectDocker(location, options, signal),
-  );
-  return new Host(name, transport);
+  const elevation = elevationFor(location, options);
+  if (location.kind === "local" && !elevation) return new Host(name, localTransport());
+  const transport = onFirstUse(async (signal) => {
+    const wire = await wireTo(location, options, signal);
+    return elevation ? (await import("./elevate.ts")).elevate(name, wire, elevation, options.prompt) : wire;
+  });
+  return new Host(name, transport, elevation !== undefined);
+}
+
+/** A login that is known to need no sudo is spared the question. */
+function elevationFor(location: Location, { elevation }: OpenOptions): Elevation | undefined {
+  if (location.kind === "local") return process.geteuid?.() === 0 ? undefined : elevation;
+  return location.user === "root" || location.user === elevation?.appUser ? undefined : elevation;
+}
+
+async function wireTo(location: Location, options: OpenOptions, signal: AbortSignal): Promise<Wire> {
+  if (location.kind === "local") return localWire;
+  return location.kind === "ssh"
+    ? (await import("./ssh/connect.ts")).connectSsh(location, { ...options, signal })
+    : (await import("./docker/wire.ts")).connectDocker(location, { ...options, elevation: undefined }, signal);
 }
 
 /** Connects once. Closing gives up an attempt that is still under way. */

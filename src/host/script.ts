@@ -42,7 +42,11 @@ export class Script {
   wrap(script: string): string {
     const { pty, endsWithStdin } = this.#options;
     const mark = (value: string): string => `${pty ? "" : `${this.#marks.print()} >&2; `}${this.#marks.print(value)}`;
-    const steps = ['export PATH="$PATH:/usr/local/sbin:/usr/sbin:/sbin"', "cd 2>/dev/null"];
+    // Under sudo, HOME is root's, and slots_start is the login's.
+    const steps = [
+      'export PATH="$PATH:/usr/local/sbin:/usr/sbin:/sbin"',
+      `cd \${slots_start:+"$slots_start"} 2>/dev/null`,
+    ];
     // An ssh that has no terminal of its own asks for one with every mode off.
     if (pty) steps.push(sh`export TERM=${pty.term}; stty sane iutf8 cols ${pty.columns} rows ${pty.rows}`);
     steps.push(mark("$$"));

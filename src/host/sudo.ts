@@ -12,7 +12,7 @@ const WATCHED = `export PATH="$PATH:/usr/local/sbin:/usr/sbin:/sbin"
 sh -c "$2"; code=$?; kill -KILL $!; exit $code`;
 
 /** How to become a user. No command means that the login is that user. */
-interface Way {
+export interface Way {
   command?: string[];
   password?: string;
 }
@@ -31,7 +31,7 @@ export class Sudo {
 
   /** Fails as `run` would when the login cannot become `user`, without running anything. */
   async check(user: string = "root"): Promise<void> {
-    await this.#wayTo(user);
+    await this.wayTo(user);
   }
 
   /** Like `Host.run`. */
@@ -46,11 +46,11 @@ export class Sudo {
 
   /** A script that runs `script` as `user`. If there is a password, it must be the first line on stdin. */
   async wrap(script: string, user: string): Promise<{ script: string; password?: string | undefined }> {
-    const { command, password } = await this.#wayTo(user);
+    const { command, password } = await this.wayTo(user);
     return command ? { script: sh`${command} sh -c ${WATCHED} sh $$ ${script}; exit $?`, password } : { script };
   }
 
-  #wayTo(user: string): Promise<Way> {
+  wayTo(user: string): Promise<Way> {
     const way = this.#ways.get(user) ?? this.#find(user);
     this.#ways.set(user, way);
     return way;

@@ -8,6 +8,8 @@ export interface Change {
   input?: string;
   /** The login can do it without root. */
   asLogin?: boolean;
+  /** It alters the rights that a connection gets, so only a new one shows the result. */
+  reconnect?: boolean;
 }
 
 /** A host as provision finds it. Its root may be missing, or closed to the login. */

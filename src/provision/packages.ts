@@ -20,18 +20,29 @@ export function installedNames(output: string): Set<string> {
   return new Set(output.split("\n").flatMap(spellings));
 }
 
-/** What no look at the PATH can find. */
-function librariesFor({ app }: Config, site: Site): string[] {
-  const python = app.wsgi !== undefined || app.requirements !== undefined;
+/** Debian 13 split the command and BuildKit off docker.io. The other two it only recommends, and cannot do without. */
+const WITH_DOCKER = ["docker-cli", "docker-buildx", "apparmor", "ca-certificates"];
+
+/** What no look at the PATH can find. `python` says that builds get a virtualenv. */
+export function librariesFor({ app }: Config, site: Site, python: boolean): string[] {
+  if (!site.has("app") && !site.has("builder")) return [];
+  const accounts = [...site.state.slots.values()].map(({ build }) => build?.app.user ?? site.login.user);
   return [
-    ...(app.wsgi && (site.has("app") || site.has("builder")) ? ["uwsgi-plugin-python3"] : []),
-    ...(python && (site.has("app") || site.has("builder")) ? ["python3-venv"] : []),
+    ...(app.wsgi ? ["uwsgi-plugin-python3"] : []),
+    ...(python ? ["python3-venv"] : []),
     ...(python && site.has("builder") ? ["build-essential", "python3-dev"] : []),
+    // It lets builds of two accounts write the same data.
+    ...(app.user !== undefined && accounts.some((one) => one !== app.user && one !== "root") ? ["acl"] : []),
   ];
 }
 
 /** `tools` maps each program to its packages. A program that is there is left alone, wherever it came from. */
-export async function planPackages(config: Config, site: Site, tools: Record<string, string>): Promise<Change[]> {
+export async function planPackages(
+  config: Config,
+  site: Site,
+  tools: Record<string, string>,
+  libraries: string[],
+): Promise<Change[]> {
   const [lacking, listed] = await Promise.all([
     site.host.call(sh`for tool in ${Object.keys(tools)}; do command -v "$tool" >/dev/null || echo "$tool"; done`),
     site.host.call(`command -v apt-get >/dev/null && ${INSTALLED}`, { check: false }),
@@ -39,8 +50,10 @@ export async function planPackages(config: Config, site: Site, tools: Record<str
   const forTools = lacking.stdout.split("\n").flatMap((tool) => tools[tool]?.split(" ") ?? []);
   const isDebian = listed.code === 0;
   const installed = installedNames(listed.stdout);
-  const wanted = new Set([...forTools, ...(isDebian ? librariesFor(config, site) : []), ...config.packages]);
-  const missing = [...wanted].filter((name) => !installed.has(name));
+  const wanted = new Set([...forTools, ...(isDebian ? libraries : []), ...config.packages]);
+  // A package that is installed has not supplied the program, if that is still missing.
+  const docker = forTools.includes("docker.io");
+  const missing = [...wanted].filter((name) => !installed.has(name) || (docker && name === "docker.io"));
   if (missing.length === 0) return [];
   if (!isDebian) {
     throw new FailedError("this is not Debian or Ubuntu, so provision cannot install packages", {
@@ -50,8 +63,13 @@ export async function planPackages(config: Config, site: Site, tools: Record<str
   // One broken source fails the update, while the packages may well be in another.
   const install = `export DEBIAN_FRONTEND=noninteractive NEEDRESTART_SUSPEND=1 LC_ALL=C
     ${APT} update || :
-    ${APT} ${CAREFULLY} install -y --no-install-recommends ${sh`${missing}`} </dev/null\n`;
-  return [{ title: `Install ${missing.join(", ")}`, script: forTools.includes("nginx") ? subdued(install) : install }];
+    set -- ${sh`${missing}`}
+    for name in ${docker ? WITH_DOCKER.join(" ") : ""}; do
+      if apt-cache policy "$name" | grep -q 'Candidate: [0-9]'; then set -- "$@" "$name"; fi
+    done
+    ${APT} ${CAREFULLY} install -y --no-install-recommends "$@" </dev/null\n`;
+  const title = `Install ${missing.join(", ")}${docker ? `, and what this release has of ${WITH_DOCKER.join(", ")}` : ""}`;
+  return [{ title, script: forTools.includes("nginx") ? subdued(install) : install }];
 }
 
 /** Debian starts an nginx of its own on port 80: on installation, on each upgrade and at boot. A masked unit does not. */

@@ -1,6 +1,6 @@
 import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
-import { FailedError, RefusedError } from "../model/errors.ts";
+import { RefusedError } from "../model/errors.ts";
 import type { Site } from "../state/site.ts";
 import type { Change, Ground } from "./change.ts";
 
@@ -15,17 +15,10 @@ export async function survey(site: Site): Promise<Ground> {
 /** A proxy needs the app's user too: nginx runs as it, to read what it uploads. */
 export async function planUser({ app }: Config, { site, uid, user }: Ground): Promise<Change[]> {
   if (app.user === undefined || app.user === user) return [];
-  if (uid !== "0" && site.has("app")) throw cannotActAs(app.user, user);
   if (uid !== "0" || (await site.holds(sh`id -u ${app.user}`))) return [];
   const script = sh`if getent group ${app.user} >/dev/null; then set -- --gid ${app.user}; else set -- --user-group; fi
     useradd --system "$@" --create-home --home-dir /var/lib/${app.user} --shell /usr/sbin/nologin ${app.user}`;
   return [{ title: `Add the user ${app.user}`, script }];
-}
-
-export function cannotActAs(appUser: string, login: string): FailedError {
-  return new FailedError(`app.user is ${appUser}, but the login ${login} cannot start processes as another user`, {
-    remedy: `Log in as root or as ${appUser}, or remove app.user.`,
-  });
 }
 
 /** A folder that holds someone else's files is never taken over. */

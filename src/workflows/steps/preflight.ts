@@ -1,8 +1,9 @@
 import { sh } from "../../host/quote.ts";
 import { FailedError, UsageError } from "../../model/errors.ts";
-import { cannotActAs } from "../../provision/root.ts";
+import type { Problem } from "../../model/problem.ts";
+import { survivalProblems } from "../../provision/survival.ts";
 import { ownsNginx } from "../../proxy/nginx.ts";
-import { requireManaged } from "../../runtime/manager.ts";
+import { managerOf, requireManaged } from "../../runtime/manager.ts";
 import type { Service } from "../../runtime/services.ts";
 import type { Site } from "../../state/site.ts";
 import type { Context } from "../context.ts";
@@ -29,30 +30,57 @@ export function servicesOn({ config }: Context, site: Site): Service[] {
   ];
 }
 
-/** Names what a host lacks before anything changes. */
-export async function checkTools(ctx: Context, sites: Site[] = ctx.fleet.reachable): Promise<void> {
+/** Names what a host lacks before anything changes, and warns of what would end the services that are about to start. */
+async function preflight(ctx: Context): Promise<void> {
+  const { config, fleet, report } = ctx;
+  await checkTools(ctx, fleet.reachable);
+  await fleet.each(fleet.reachable, async (site) => {
+    const services = servicesOn(ctx, site).filter((service) => managerOf(config) || !site.isRunning(service));
+    for (const found of await survivalProblems(config, site, services)) report.warn(sentenceOf(found), site.name);
+  });
+}
+
+export function sentenceOf({ message, remedy }: Problem): string {
+  return `Take care: ${message}. ${remedy}`;
+}
+
+/** Without `sites`, this is the preflight of a command that is about to change them all. */
+export async function checkTools(ctx: Context, sites?: Site[]): Promise<void> {
+  if (!sites) return preflight(ctx);
   await ctx.fleet.each(sites, async (site) => {
-    // uWSGI expands these in any path that it is given.
-    if (/[$@%]\(/.test(site.path))
-      throw new UsageError(`uWSGI cannot run under a root that holds $(, @( or %(: ${site.path}`);
-    const tools = toolsFor(ctx, site);
-    const look = sh`for tool in ${Object.keys(tools)}; do command -v "$tool" >/dev/null || echo "$tool"; done`;
-    const missing = (await site.host.call(look)).stdout.split("\n").filter(Boolean);
-    if (missing.length > 0) {
-      const packages = [...new Set(missing.map((tool) => tools[tool]))].join(" ");
-      throw new FailedError(`cannot find ${missing.join(", ")} on the PATH or in sbin`, {
-        remedy: `Run slots provision, or: apt-get install ${packages}`,
-      });
-    }
-    if (site.has("app") || site.has("builder")) await checkUser(site, ctx.config.app.user);
+    await checkHost(ctx, site);
     const stopped = servicesOn(ctx, site).filter((service) => !site.isRunning(service));
     await requireManaged(ctx.config, site, stopped);
   });
 }
 
+/** It needs no sudo. */
+export async function checkHost(ctx: Context, site: Site): Promise<void> {
+  // uWSGI expands these in any path that it is given.
+  if (/[$@%]\(/.test(site.path))
+    throw new UsageError(`uWSGI cannot run under a root that holds $(, @( or %(: ${site.path}`);
+  const tools = toolsFor(ctx, site);
+  const look = sh`for tool in ${Object.keys(tools)}; do command -v "$tool" >/dev/null || echo "$tool"; done`;
+  const missing = (await site.host.call(look)).stdout.split("\n").filter(Boolean);
+  if (missing.length > 0) {
+    const packages = [...new Set(missing.map((tool) => tools[tool]))].join(" ");
+    throw new FailedError(`cannot find ${missing.join(", ")} on the PATH or in sbin`, {
+      remedy: `Run slots provision, or: apt-get install ${packages}`,
+    });
+  }
+  if (site.has("app") || site.has("builder")) await checkUser(site, ctx.config.app.user);
+}
+
 async function checkUser(site: Site, user: string | undefined): Promise<void> {
   if (user === undefined || user === site.login.user) return;
-  if (site.login.uid !== 0) throw cannotActAs(user, site.login.user);
+  if (site.login.uid !== 0) {
+    throw new FailedError(
+      `app.user is ${user}, but the login ${site.login.user} cannot start processes as another user`,
+      {
+        remedy: `Log in as root or as ${user}, remove app.user, or, if the login has sudo, run: slots provision`,
+      },
+    );
+  }
   const { stdout } = await site.host.call(
     sh`group=$(id -g ${user} 2>/dev/null) || { echo unknown; exit; }
     folder=${site.path}; while [ ! -d "$folder" ]; do folder=$(dirname "$folder"); done

@@ -1,0 +1,27 @@
+import { sh } from "../host/quote.ts";
+import { MANAGERS } from "../runtime/manager.ts";
+import type { Change, Ground } from "./change.ts";
+
+/** Gets the login to an engine on this host. One that DOCKER_HOST or a context names is not ours to set up. */
+export async function planDocker({ site, uid, user }: Ground): Promise<Change[]> {
+  const { stdout } = await site.host.call(
+    sh`if command -v docker >/dev/null; then
+      timeout 20 docker version >/dev/null 2>&1 && exit
+      [ "$(docker context inspect -f '{{.Endpoints.docker.Host}}')" = unix:///var/run/docker.sock ] || exit 0
+    fi
+    command -v dockerd >/dev/null || { command -v docker >/dev/null && exit; }
+    grep -qsx dockerd /proc/[0-9]*/comm || echo stopped
+    case " $(id -Gn ${user}) " in *" docker "*) ;; *) echo outside ;; esac`,
+  );
+  const start = `if ${MANAGERS.systemd.runs}; then systemctl enable --now docker
+    elif ! docker version >/dev/null 2>&1; then setsid -w service docker start </dev/null; fi`;
+  const join: Change = {
+    title: `Add ${user} to the group docker, whose members have root's rights`,
+    script: sh`usermod -aG docker ${user}`,
+    reconnect: true,
+  };
+  return [
+    ...(stdout.includes("stopped") ? [{ title: "Start the Docker Engine", script: start }] : []),
+    ...(stdout.includes("outside") && uid !== "0" ? [join] : []),
+  ];
+}

@@ -1,0 +1,50 @@
+import type { Config } from "../config/types.ts";
+import { sh } from "../host/quote.ts";
+import { type Problem, problem } from "../model/problem.ts";
+import { ownsNginx } from "../proxy/nginx.ts";
+import type { Site } from "../state/site.ts";
+
+/** Programs that no build brings along, each with Debian's package. */
+const RUNTIMES: Record<string, string> = {
+  node: "nodejs",
+  npm: "npm",
+  npx: "npm",
+  ruby: "ruby",
+  bundle: "ruby-bundler",
+  java: "default-jre-headless",
+  php: "php-cli",
+  go: "golang-go",
+  cargo: "cargo",
+  make: "make",
+  python3: "python3",
+};
+
+/** The runtimes that these lines for the shell begin a command with. */
+export function runtimesIn(lines: string[]): string[] {
+  const commands = lines.flatMap((line) => line.split(/[\n;&|]+/));
+  const programs = commands.map((command) => command.trim().replace(/^((\w+=\S*|exec|env)\s+)*|\s.*/g, ""));
+  return [...new Set(programs)].filter((program) => Object.hasOwn(RUNTIMES, program));
+}
+
+/** What will most likely fail a release. It is no proof, since `app.env` may set PATH and nginx may have a capability. */
+export async function doubts(config: Config, site: Site): Promise<Problem[]> {
+  const { app, build, proxy, services } = config;
+  const found: Problem[] = [];
+  const builds = site.has("builder") || !config.hosts.some(({ roles }) => roles.includes("builder"));
+  const lines = [
+    ...(builds && (site.has("app") || site.has("builder")) ? build : []),
+    ...(site.has("app") ? [app.command ?? "", ...Object.values(app.background).map(({ command }) => command)] : []),
+  ];
+  for (const program of app.dockerfile ? [] : runtimesIn(lines)) {
+    if (await site.holds(sh`command -v ${program}`)) continue;
+    const remedy = `Add ${RUNTIMES[program]} to packages in slots.yaml, and run: slots provision`;
+    found.push(problem("warning", "tools", site.name, `the app runs ${program}, which is not on the PATH`, remedy));
+  }
+  const { port } = proxy.listen;
+  const binds = site.has("proxy") && ownsNginx(config) && site.login.uid !== 0 && services !== "systemd";
+  if (binds && (await site.holds(sh`[ ${port} -lt "$(cat /proc/sys/net/ipv4/ip_unprivileged_port_start)" ]`))) {
+    const remedy = "Use services: systemd, a root login, or a higher port in proxy.listen.";
+    found.push(problem("warning", "port", site.name, `${site.login.user} may not listen on port ${port}`, remedy));
+  }
+  return found;
+}
