@@ -20,7 +20,7 @@ rotate() {
   true >"$1" || return 0
   # On a full disk the copy is given up: emptying the log is what frees the space.
   if [ -n "$copied" ]; then size=$((skip + $(stat -c %s "$1.1"))); else rm -f "$1.1"; fi
-  chmod --reference="$1" "$1.1"
+  chmod "$(stat -c %a "$1")" "$1.1"
   echo $((${passed:-0} + size)) >"$counter"
 }
 

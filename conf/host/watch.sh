@@ -49,14 +49,14 @@ slots_follow() {
   if [ "$inode" = "${3-}" ] && [ "$4" -le "$size" ]; then from=$4; fi
   if [ $((size - from)) -gt "$2" ]; then from=$((size - $2)); fi
   if [ "$from" -gt 0 ]; then dd bs=1 skip="$from" count=0 status=none <&7; fi
-  echo "opened $inode $(date +%s%3N)"
+  echo "opened $inode $(date +%s)"
 }
 
-# slots_requests LOG BYTES: prints the first five fields of the lines that the log has gained, then the offset.
+# slots_requests LOG BYTES FIELDS: prints those fields of the lines that the log has gained, then the offset.
 slots_requests() {
   if [ -e /proc/self/fd/7 ]; then
     read -r _ before </proc/self/fdinfo/7
-    LC_ALL=C cut -f1-5 <&7
+    LC_ALL=C cut -f "$3" <&7
     read -r _ after </proc/self/fdinfo/7
     echo "offset $after"
     # A log that gains nothing may have been rotated: by a rename, or by being emptied in place.

@@ -95,7 +95,7 @@ export class Collector {
     const { builds, active, ledger } = this.#picture;
     const apps = seen.filter(({ site }) => site.has("app"));
     return [...builds.values()].map(({ name, id, revision, subject, created, by }) => {
-      const minute = this.traffic.recent(name, 60, now);
+      const minute = this.traffic.recent(id, 60, now);
       return {
         name,
         id,
@@ -107,7 +107,7 @@ export class Collector {
         subject: subject ?? "",
         created: Date.parse(created),
         by,
-        rate: this.traffic.isCurrent(now) ? this.traffic.recent(name, 10, now).requests / 10 : null,
+        rate: this.traffic.isCurrent(now) ? this.traffic.recent(id, 10, now).requests / 10 : null,
         requests: minute.requests,
         errors: minute.errors,
         p99: minute.percentile(0.99),

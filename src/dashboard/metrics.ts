@@ -60,19 +60,19 @@ function releaseFamilies({ slots, canary, maintenance, notices, swaps, warmUp }:
 }
 
 function trafficFamilies({ slots }: Snapshot, totals: ReadonlyMap<string, Sum>): Family[] {
-  const names = new Set([...slots.map(({ name }) => name), ...totals.keys()]);
-  const sums = [...names].map((slot) => ({ slot, sum: totals.get(slot) ?? new Sum() }));
+  // A slot's counters start again with each build, which Prometheus takes for a restart.
+  const sums = slots.map(({ name, id }) => ({ slot: name, sum: totals.get(id) ?? new Sum() }));
   const each = (key: "requests" | "errors"): Sample[] => sums.map(({ slot, sum }) => [{ slot }, sum[key]]);
   const histogram = sums.flatMap(({ slot, sum }): Sample[] => [
     ...BOUNDS.map((ms): Sample => [{ slot, le: ms / 1000 }, sum.within(ms), "_bucket"]),
-    [{ slot, le: "+Inf" }, sum.requests, "_bucket"],
+    [{ slot, le: "+Inf" }, sum.timed, "_bucket"],
     [{ slot }, seconds(sum.ms), "_sum"],
-    [{ slot }, sum.requests, "_count"],
+    [{ slot }, sum.timed, "_count"],
   ]);
   return [
-    ["requests_total", "counter", "Requests that the slot has answered through nginx.", each("requests")],
+    ["requests_total", "counter", "Requests that the slot's build has answered through nginx.", each("requests")],
     ["request_errors_total", "counter", "Those with a status of 500 or above.", each("errors")],
-    ["request_duration_seconds", "histogram", "How long they took, as nginx saw it.", histogram],
+    ["request_duration_seconds", "histogram", "How long they took, as nginx saw it. Streams are left out.", histogram],
   ];
 }
 

@@ -1,17 +1,21 @@
 import { bySlot } from "../model/slot.ts";
-import type { Batch } from "./requests.ts";
+import type { Batch } from "../traffic/follow.ts";
 import type { Chart, SlotSeries } from "./types.ts";
 
 /** Requests added up. Times keep two digits, so its size is bounded however many there were. */
 export class Sum {
   requests: number = 0;
   errors: number = 0;
+  /** How many have a latency, which streams do not, and the sum of it. */
+  timed: number = 0;
   ms: number = 0;
   readonly #times: Map<number, number> = new Map();
 
-  add({ failed, ms, count }: Pick<Batch, "failed" | "ms" | "count">): void {
+  add({ failed, ms, stream, count }: Pick<Batch, "failed" | "ms" | "stream" | "count">): void {
     this.requests += count;
     if (failed) this.errors += count;
+    if (stream) return;
+    this.timed += count;
     this.ms += ms * count;
     const unit = ms < 100 ? 1 : 10 ** (Math.floor(Math.log10(ms)) - 1);
     this.#count(Math.ceil(ms / unit) * unit, count);
@@ -20,6 +24,7 @@ export class Sum {
   merge(other: Sum): void {
     this.requests += other.requests;
     this.errors += other.errors;
+    this.timed += other.timed;
     this.ms += other.ms;
     for (const [ms, count] of other.#times) this.#count(ms, count);
   }
@@ -30,7 +35,7 @@ export class Sum {
   }
 
   percentile(q: number): number | null {
-    let left = Math.ceil(q * this.requests);
+    let left = Math.ceil(q * this.timed);
     for (const ms of Float64Array.from(this.#times.keys()).sort()) {
       left -= this.#times.get(ms) ?? 0;
       if (left <= 0) return ms;
@@ -43,20 +48,22 @@ export class Sum {
   }
 }
 
-function sumIn(sums: Map<string, Sum>, slot: string): Sum {
-  const sum = sums.get(slot) ?? new Sum();
-  sums.set(slot, sum);
+function sumIn(sums: Map<string, Sum>, key: string): Sum {
+  const sum = sums.get(key) ?? new Sum();
+  sums.set(key, sum);
   return sum;
 }
 
-/** The latest `length` steps of `step` seconds each, by slot. */
+/** The latest `length` steps of `step` seconds each, by slot or by build. */
 class Timeline {
   readonly #step: number;
   readonly #length: number;
+  readonly #by: "slot" | "build";
   readonly #steps: Map<number, Map<string, Sum>> = new Map();
   #drawn: { key: string; chart: Chart } | undefined;
 
-  constructor(step: number, length: number) {
+  constructor(step: number, length: number, by: "slot" | "build") {
+    this.#by = by;
     this.#step = step;
     this.#length = length;
   }
@@ -67,19 +74,20 @@ class Timeline {
     for (const index of this.#steps.keys()) if (index < oldest) this.#steps.delete(index);
     for (const batch of batches) {
       const index = Math.floor(batch.second / this.#step);
-      if (index < oldest || index > latest + 2) continue;
+      const key = batch[this.#by];
+      if (key === undefined || index < oldest || index > latest + 2) continue;
       const sums = this.#steps.get(index) ?? new Map<string, Sum>();
       this.#steps.set(index, sums);
-      sumIn(sums, batch.slot).add(batch);
+      sumIn(sums, key).add(batch);
     }
   }
 
   /** The whole steps in the `seconds` before `until`. */
-  sum(slot: string, until: number, seconds: number): Sum {
+  sum(key: string, until: number, seconds: number): Sum {
     const total = new Sum();
     const end = Math.floor(until / this.#step);
     for (let index = end - seconds / this.#step; index < end; index++) {
-      const sum = this.#steps.get(index)?.get(slot);
+      const sum = this.#steps.get(index)?.get(key);
       if (sum) total.merge(sum);
     }
     return total;
@@ -120,9 +128,11 @@ const PATIENCE = 6;
 
 /** The requests of all proxies together: an hour for the charts, and totals since the start. Times are in seconds. */
 export class Traffic {
+  /** By the id of the build. */
   readonly totals: Map<string, Sum> = new Map();
-  readonly #minutes: Timeline = new Timeline(2, 150);
-  readonly #hour: Timeline = new Timeline(20, 180);
+  readonly #minutes: Timeline = new Timeline(2, 150, "slot");
+  readonly #hour: Timeline = new Timeline(20, 180, "slot");
+  readonly #builds: Timeline = new Timeline(2, 40, "build");
   readonly #started: number;
   readonly #read: Map<string, number> = new Map();
   #since: number;
@@ -135,10 +145,10 @@ export class Traffic {
   /** `now` is when the proxy was asked. */
   add(proxy: string, batches: Batch[], now: number): void {
     this.#read.set(proxy, now);
-    for (const timeline of [this.#minutes, this.#hour]) timeline.add(batches, now);
+    for (const timeline of [this.#minutes, this.#hour, this.#builds]) timeline.add(batches, now);
     for (const batch of batches) {
       this.#since = Math.min(this.#since, batch.second + 1);
-      if (batch.second >= this.#started) sumIn(this.totals, batch.slot).add(batch);
+      if (batch.build && batch.second >= this.#started) sumIn(this.totals, batch.build).add(batch);
     }
   }
 
@@ -146,8 +156,9 @@ export class Traffic {
     return this.#until(now) >= now - PATIENCE;
   }
 
-  recent(slot: string, seconds: number, now: number): Sum {
-    return this.#minutes.sum(slot, Math.max(this.#until(now), now - PATIENCE), seconds);
+  /** A build's requests in the last `seconds`, which are at most 60. */
+  recent(build: string, seconds: number, now: number): Sum {
+    return this.#builds.sum(build, Math.max(this.#until(now), now - PATIENCE), seconds);
   }
 
   charts(always: string[], now: number): { minutes: Chart; hour: Chart } {

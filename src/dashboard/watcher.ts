@@ -8,11 +8,11 @@ import { ownsNginx } from "../proxy/nginx.ts";
 import { type HistoryEntry, readHistory } from "../state/history.ts";
 import { factsOf, parseJson } from "../state/root-state.ts";
 import type { Site } from "../state/site.ts";
+import { type Batch, RequestLog } from "../traffic/follow.ts";
 import type { WarmReport } from "../warmup/warm.ts";
 import { type Context, createContext } from "../workflows/context.ts";
 import { type Observation, readChange } from "../workflows/look/observe.ts";
 import { PoolReader, type Sighting } from "./pools.ts";
-import { type Batch, RequestLog } from "./requests.ts";
 import type { HostView, WarmUp } from "./types.ts";
 
 /** Milliseconds between looks: for a change, at workers and requests, and at the whole root whatever the pulse says. */

@@ -4,6 +4,8 @@ import { duration } from "../../model/figures.ts";
 import type { LogKind } from "../../model/log-kinds.ts";
 import { ACCESS_LOG, appLog, buildLog } from "../../state/logs.ts";
 import type { Site } from "../../state/site.ts";
+import { buildOf, type Clock } from "../../traffic/clock.ts";
+import { parseLine } from "../../traffic/line.ts";
 
 /** A line as it is shown. `at` is milliseconds since 1970, in a log that has times. */
 export interface Entry {
@@ -26,18 +28,26 @@ export interface Subject {
   slot: string | undefined;
   /** The slot was asked for by name, so nginx's lines are narrowed to it. */
   named: boolean;
+  /** The proxy's clock, by which the lines of an earlier build in that slot are left out. */
+  clock?: Clock | undefined;
+}
+
+/** The one build whose lines are wanted. An earlier one had the same letter and port. */
+interface Only {
+  build: Build;
+  clock: Clock | undefined;
 }
 
 const asItIs = (text: string): Entry => ({ text });
 
 /** The logs that a host has about a slot, the one that most often holds the answer last. */
-export function sourcesOn(config: Config, site: Site, { slot, named }: Subject): LogSource[] {
+export function sourcesOn(config: Config, site: Site, { slot, named, clock }: Subject): LogSource[] {
   const build = site.buildIn(slot);
   const sources: LogSource[] = [];
   const add = (kind: LogKind, file: string, more: Partial<LogSource> = {}): void =>
     void sources.push({ kind, name: kind, slot: slot ?? null, file, parse: asItIs, ...more });
   if (site.has("proxy") && config.proxy.reload === undefined && (build || !named)) {
-    const only = named ? build : undefined;
+    const only = named && build ? { build, clock } : undefined;
     add("access", ACCESS_LOG, { slot: null, parse: (line) => accessEntry(line, only) });
     add("error", "logs/nginx-error.log", { slot: null, parse: (line) => errorEntry(line, only) });
   }
@@ -53,18 +63,25 @@ export function sourcesOn(config: Config, site: Site, { slot, named }: Subject):
   return sources;
 }
 
-/** See `log_format` in conf/nginx.conf.j2. The requests of slots itself are left out. */
-function accessEntry(line: string, only: Build | undefined): Entry | undefined {
-  const [seconds, side, slot, status, taken, time, client, name, request] = line.split("\t");
-  const at = Number(seconds) * 1000;
-  if (request === undefined || !at) return only ? undefined : { text: line };
-  if (side === "probe" || (only && (slot !== only.name || at < Date.parse(only.created)))) return undefined;
-  return { at, text: [time, slot || "-", status, duration(Number(taken) * 1000), client, name, request].join(" ") };
+/** The requests of slots itself are left out. */
+function accessEntry(text: string, only: Only | undefined): Entry | undefined {
+  const line = parseLine(text);
+  if (!line) return only ? undefined : { text };
+  if (line.probe || (only && (line.slot !== only.build.name || isEarlier(only, line.at)))) return undefined;
+  const { at, time, slot, status, ms, client, name, request } = line;
+  return { at, text: [time, slot || "-", status, duration(ms), client, name, request].join(" ") };
 }
 
-function errorEntry(text: string, only: Build | undefined): Entry | undefined {
-  if (only && !new RegExp(`upstream: "https?://[^/"]+:${only.port}/`).test(text)) return undefined;
+function errorEntry(text: string, only: Only | undefined): Entry | undefined {
   const [, date, time] = /^(\d{4}\/\d\d\/\d\d) (\d\d:\d\d:\d\d) /.exec(text) ?? [];
   // nginx names no time zone here, so this orders the lines of hosts that share one.
-  return { text, at: date ? Date.parse(`${date.replaceAll("/", "-")}T${time}Z`) : undefined };
+  const at = date ? Date.parse(`${date.replaceAll("/", "-")}T${time}Z`) : undefined;
+  if (!only) return { text, at };
+  const toItsPort = new RegExp(`upstream: "https?://[^/"]+:${only.build.port}/`).test(text);
+  const earlier = at !== undefined && only.clock && isEarlier(only, at - only.clock.zone + 999);
+  return toItsPort && !earlier ? { text, at } : undefined;
+}
+
+function isEarlier({ build, clock }: Only, at: number): boolean {
+  return clock ? buildOf(clock, { slot: build.name, at }) !== build.id : at < Date.parse(build.created);
 }

@@ -1,11 +1,11 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { foldRequests } from "../../../src/dashboard/requests.ts";
 import { Sum, Traffic } from "../../../src/dashboard/traffic.ts";
 import { percentile } from "../../../src/model/figures.ts";
+import { foldRequests } from "../../../src/traffic/follow.ts";
 
 const START = 1_800_000_000;
-const batch = (second, count, more = {}) => ({ second, slot: "a", failed: false, ms: 5, count, ...more });
+const batch = (second, count, more = {}) => ({ second, slot: "a", build: "A1", failed: false, ms: 5, count, ...more });
 
 test("folding keeps every public request, and leaves out probes and what no slot answered", () => {
   const hit = fc.record({
@@ -57,11 +57,11 @@ test("proxies add up, and time that was not read is a gap, not zero", () => {
 
 test("requests from before the start are charted but not counted, and only an hour is kept", () => {
   const traffic = new Traffic(START);
-  traffic.add("one", [batch(START - 30, 5, { slot: "z" }), batch(START, 1)], START + 4);
+  traffic.add("one", [batch(START - 30, 5, { slot: "z", build: "Z1" }), batch(START, 1)], START + 4);
   const slots = (now) => traffic.charts([], now).hour.series.map(({ slot }) => slot);
   expect(slots(START + 4)).toEqual(["a", "z"]);
-  expect([...traffic.totals.keys()]).toEqual(["a"]);
+  expect([...traffic.totals.keys()]).toEqual(["A1"]);
   traffic.add("one", [batch(START + 3700, 1)], START + 3704);
   expect(slots(START + 3704)).toEqual(["a"]);
-  expect(traffic.totals.get("a").requests).toBe(2);
+  expect(traffic.totals.get("A1").requests).toBe(2);
 });

@@ -1,20 +1,25 @@
 import { sh } from "../host/quote.ts";
 import { ACCESS_LOG } from "../state/logs.ts";
 import type { Site } from "../state/site.ts";
+import { buildOf, type Clock, readClock } from "./clock.ts";
+import { HIT_FIELDS, type Hit, isError, parseHit } from "./line.ts";
 
 /** Requests that were alike: the same second, slot, outcome and time taken. */
 export interface Batch {
   /** Since 1970. */
   second: number;
+  side: Hit["side"];
   slot: string;
+  /** The id of the build that answered, unless it has left its slot. */
+  build?: string | undefined;
   failed: boolean;
   ms: number;
+  stream: boolean;
   count: number;
 }
 
 /** How far back in the log a first read begins. */
 const MOST_BYTES = 8_000_000;
-const REQUEST = /^(\d{10})\.\d{3}\t(?:live|stage)\t([a-z]{1,3})\t(\d{3})\t(\d+\.\d{3})$/;
 const NEWLINE = 10;
 
 /** A line's place in the log, and how many lines were like it. */
@@ -50,9 +55,10 @@ export function foldRequests(log: Buffer): Batch[] {
     kind.count++;
   }
   return kinds.flatMap(({ start, length, count }) => {
-    const [, second, slot, status, seconds] = REQUEST.exec(log.toString("latin1", start, start + length)) ?? [];
-    const ms = Math.round(Number(seconds) * 1000);
-    return slot ? [{ second: Number(second), slot, failed: Number(status) >= 500, ms, count }] : [];
+    const hit = parseHit(log.toString("latin1", start, start + length));
+    if (!hit) return [];
+    const { at, side, slot, ms, stream } = hit;
+    return [{ second: Math.floor(at / 1000), side, slot, failed: isError(hit), ms, stream, count }];
   });
 }
 
@@ -70,15 +76,27 @@ export class RequestLog {
   #offset: number = 0;
   /** Seconds by which our clock is ahead of the proxy's. */
   #skew: number = 0;
+  #known: { builds: string; clock: Clock } | undefined;
 
   /** The requests that reached a slot since the last call, by our clock. Those of slots itself are left out. */
   async read(site: Site): Promise<Batch[]> {
     const open = sh`slots_follow ${ACCESS_LOG} ${MOST_BYTES} ${this.#inode} ${this.#offset}`;
     if (site !== this.#site) await this.#run(site, open);
     this.#site = site;
-    const batches = foldRequests(await this.#run(site, sh`slots_requests ${ACCESS_LOG} ${MOST_BYTES}`));
-    for (const batch of batches) batch.second += this.#skew;
+    const batches = foldRequests(await this.#run(site, sh`slots_requests ${ACCESS_LOG} ${MOST_BYTES} ${HIT_FIELDS}`));
+    const clock = await this.#clock(site);
+    for (const batch of batches) {
+      batch.build = buildOf(clock, { slot: batch.slot, at: batch.second * 1000 + 999 });
+      batch.second += this.#skew;
+    }
     return batches;
+  }
+
+  /** It costs two processes, so it is read only when the builds have changed. */
+  async #clock(site: Site): Promise<Clock> {
+    const builds = [...site.state.slots.values()].map(({ build }) => build?.id).join();
+    if (this.#known?.builds !== builds) this.#known = { builds, clock: await readClock(site) };
+    return this.#known.clock;
   }
 
   async #run(site: Site, script: string): Promise<Buffer> {
@@ -91,7 +109,7 @@ export class RequestLog {
       if (inode !== this.#inode || offset !== undefined) this.#offset = 0;
       this.#inode = inode;
       // A difference as small as a slow answer is no reason to move anything.
-      const skew = Math.round((Date.now() - Number(clock)) / 1000);
+      const skew = Math.floor(Date.now() / 1000) - Number(clock);
       this.#skew = Math.abs(skew) < 2 ? 0 : skew;
     }
     return bytes;

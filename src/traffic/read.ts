@@ -1,0 +1,48 @@
+import { sh } from "../host/quote.ts";
+import type { Tally } from "../model/traffic.ts";
+import { ACCESS_LOG } from "../state/logs.ts";
+import type { Site } from "../state/site.ts";
+import { buildOf, readClock } from "./clock.ts";
+import { HIT_FIELDS, type Hit, isError, parseHit } from "./line.ts";
+
+export type { Hit };
+
+export interface TrafficPage {
+  hits: Hit[];
+  /** Where the next read goes on. */
+  offset: number;
+  /** The proxy's clock. */
+  now: number;
+  /** When the canary's share was last set, by that clock; 0 without a canary. */
+  canarySince: number;
+  /** There was more than is read at once, and the earlier part was left out. */
+  partial: boolean;
+}
+
+/** At most this much of the log is read at once; under heavier traffic the latest part stands for the whole. */
+const MOST_BYTES = 2_000_000;
+
+/**
+ * The requests that reached a slot since `offset`, or without one the latest. Those of slots itself are left out, and
+ * so are those of a build whose letter another has taken: a slot's hits are those of the build that it holds.
+ */
+export async function readTraffic(site: Site, offset: number = 0): Promise<TrafficPage> {
+  const [clock, { stdout }] = await Promise.all([
+    readClock(site),
+    site.call(sh`slots_log ${ACCESS_LOG} ${offset} ${MOST_BYTES} | cut -f ${HIT_FIELDS}`),
+  ]);
+  const [range = "", ...lines] = stdout.split("\n");
+  const [from = 0, end = 0] = range.split(" ").map(Number);
+  const hits = lines
+    .flatMap((line) => parseHit(line) ?? [])
+    .filter((hit) => !clock.builds.has(hit.slot) || buildOf(clock, hit) !== undefined);
+  // The clock gives whole seconds, and the latest request tells how much of this one has passed.
+  const now = Math.min(Math.max(clock.now, hits.at(-1)?.at ?? 0), clock.now + 1000);
+  return { hits, offset: end, now, canarySince: clock.canarySince, partial: end - from >= MOST_BYTES };
+}
+
+/** The public's requests to the build in one slot. */
+export function tally(hits: readonly Hit[], slot: string | undefined): Tally {
+  const own = hits.filter((hit) => hit.side === "live" && hit.slot === slot);
+  return { requests: own.length, errors: own.filter(isError).length };
+}
