@@ -1,18 +1,74 @@
 import { sh } from "../host/quote.ts";
 import { FailedError } from "../model/errors.ts";
+import { packageText } from "../model/package.ts";
 import type { Placement } from "../runtime/runtime.ts";
+import { sharedLinks } from "./shared.ts";
 
-/** Copies `static.from` to the build's folder under assets. Links are followed, so nginx never has to. */
-export async function collectStatic({ config, site, build, signal }: Placement): Promise<void> {
-  const from = config.static?.from;
-  if (config.static === undefined) return;
-  const target = `assets/static/${build.name}`;
-  const source = `builds/${build.name}/app/${from}`;
-  const copy = sh`if [ -d ${source} ]; then [ ${source} -ef ${target} ] || cp -RL --reflink=auto ${source}/. ${target}
-    elif [ -z "$(ls -A ${target})" ]; then echo missing; fi\n`;
-  const { stdout } = await site.run((from ? copy : "") + sh`chmod -R u+w,a+rX ${target}`, { signal });
-  if (!stdout.startsWith("missing")) return;
-  throw new FailedError(`static.from names ${from}, but build ${build.name} has no such folder`, {
-    remedy: "Add the build step that makes it, such as collectstatic, or correct static.from.",
+/** Why conf/host/static.sh leaves a path out, and what the user can do. */
+const REASONS = {
+  dangling: ["which does not exist", "Remove the link, or add the build step that makes what it leads to."],
+  loop: ["which holds the link itself", "Remove the link."],
+  outside: ["which is outside the build", "To publish it, copy it in a build step."],
+  hidden: ["which is a hidden file", "To publish it, copy it in a build step."],
+  unreadable: ["which the app may not read", "To publish it, let app.user read it."],
+} as const;
+
+interface Omission {
+  why: keyof typeof REASONS | "missing";
+  path: string;
+  /** Where it leads, if it is a link. */
+  to: string;
+}
+
+/** Where the system keeps its packages' files, to which `collectstatic --link` and Debian's packages link. */
+const PACKAGES = ["/usr/share", "/usr/lib", "/usr/local/share", "/usr/local/lib"];
+const MOST_NAMED = 5;
+
+/** Copies `static.from` to the build's folder under assets, and turns links into copies. Gives warnings. */
+export async function collectStatic(at: Placement): Promise<string[]> {
+  const { config, site, build } = at;
+  if (config.static === undefined) return [];
+  const omissions = await copyAsApp(at, config.static.from);
+  if (omissions.some(({ why }) => why === "missing")) {
+    throw new FailedError(`static.from names ${config.static.from}, but build ${build.name} has no such folder`, {
+      remedy: "Add the build step that makes it, such as collectstatic, or correct static.from.",
+    });
+  }
+  const short = (path: string): string => path.replace(`${site.path}/`, "").replace(`builds/${build.name}/app/`, "");
+  const found = omissions.flatMap(({ why, path, to }) => {
+    if (why === "missing") return [];
+    const [clause, remedy] = REASONS[why];
+    const cause = to ? `${short(path)} is a link to ${short(to)}, ${clause}` : `the app may not read ${short(path)}`;
+    // A page would miss a file of static.from that is not there. What a step left in SLOTS_STATIC_DIR only warns.
+    const fatal = (why === "dangling" || why === "loop") && path.startsWith(`${site.path}/builds/`);
+    return [{ cause, remedy, fatal }];
   });
+  const [fault, ...others] = found.filter(({ fatal }) => fatal);
+  if (fault) {
+    const detail = atMost(others.map(({ cause }) => cause)).join("\n") || undefined;
+    throw new FailedError(`the static files cannot be collected: ${fault.cause}`, { detail, remedy: fault.remedy });
+  }
+  return atMost(found.map(({ cause, remedy }) => `Left out of the static files: ${cause}. ${remedy}`));
+}
+
+async function copyAsApp({ config, site, build, signal }: Placement, from: string | undefined): Promise<Omission[]> {
+  const [folder, target] = [`builds/${build.name}`, `assets/static/${build.name}`];
+  const source = from ? `${folder}/app/${from}` : "";
+  const shared = sharedLinks(config).filter(({ path }) =>
+    `${folder}/app/${path}`.startsWith(source.replace(/\/?$/, "/")),
+  );
+  const places = [`${folder}/app`, `${folder}/venv`, ...shared.map(({ kept }) => kept), ...PACKAGES];
+  const user = site.login.uid === 0 ? build.app.user : undefined;
+  const asApp = user
+    ? sh`chown -hR ${user}: ${target}; setpriv --reuid ${user} --regid "$(id -g ${user})" --init-groups `
+    : "";
+  const copy = sh`sh -c ${packageText("conf/host/static.sh")} static.sh ${target} ${source} ${places}`;
+  const { stdout } = await site.run(asApp + copy, { signal });
+  const omissions = [...stdout.matchAll(/([^\0]*)\0([^\0]*)\0([^\0]*)\0/g)];
+  return omissions.map(([, why, path = "", to = ""]) => ({ why: why as Omission["why"], path, to }));
+}
+
+function atMost(lines: string[]): string[] {
+  const more = lines.length - MOST_NAMED;
+  return more > 0 ? [...lines.slice(0, MOST_NAMED), `And ${more} more among the static files.`] : lines;
 }

@@ -5,14 +5,16 @@ import type { Links } from "../model/ledger.ts";
 import { put, type Site } from "../state/site.ts";
 import { renderUpstream, routeOf, SIDES } from "./render.ts";
 
+export { inheritStatic } from "./earlier.ts";
+
 const ROUTES = "state/proxy/routes";
 
-/** A script that makes the folder through which nginx finds a build and its static files. */
+/** A script that makes the folder through which nginx finds a build and its static files, which hold no links. */
 export function installRoute(build: Build): string {
   const slot = build.name;
   const route = `${ROUTES}/${routeOf(build)}`;
   return sh`rm -rf ${ROUTES}/${slot}-*; mkdir -p ${route} assets/static/${slot}
-    ln -s ../../../../assets/static/${slot} ${route}/static
+    ln -s ../../../../assets/static/${slot} ${route}/static; : >${route}/no-links
     ln -sfT ../../${route} builds/${slot}/route
     ln -sfT ../../assets/static/${slot} builds/${slot}/static.${build.id}\n`;
 }
@@ -26,16 +28,6 @@ export async function installUpstreams(config: Config, build: Build, addresses: 
   const write = async (side: (typeof SIDES)[number]): Promise<string> =>
     put(`builds/${build.name}/${side}.conf`, await renderUpstream(config, build, side, addresses));
   return (await Promise.all(SIDES.map(write))).join("");
-}
-
-/**
- * A script that lets a build serve the static files of those before it. The links go by id, so they lead nowhere
- * once such a build is removed, even when its letter is used again.
- */
-export function inheritStatic(build: Build, earlier: Build[]): string {
-  const link = ({ name, id }: Build, index: number): string =>
-    sh`slots_with_reserve ln -sfT ../../../../builds/${name}/static.${id} ${ROUTES}/${routeOf(build)}/previous${index + 1}\n`;
-  return earlier.slice(0, 2).map(link).join("");
 }
 
 /**

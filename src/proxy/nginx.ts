@@ -77,7 +77,11 @@ async function install(config: Config, site: Site, text: string): Promise<void> 
   const user = sh`user=${config.app.user ?? "root"}; id "$user" >/dev/null 2>&1 || user=root
     if [ "$(id -u)" = 0 ]; then line="user $user $(id -gn "$user");"; else line=; fi
     slots_put state/proxy/user.conf 644 "$line"\n`;
-  await site.write(user + put("state/proxy/next.conf", text, "600"));
+  // What the test says is no news of the site, so it stays out of the site's log.
+  const quiet = text.replace(/^\s*?error_log\s+logs\/nginx-error\.log/m, (line) =>
+    line.replace(ERROR_LOG, "/dev/null"),
+  );
+  await site.write(user + put("state/proxy/next.conf", quiet, "600"));
   const test = await site.call(`nginx -t -q -p "$PWD/" -c state/proxy/next.conf 2>&1`, { check: false });
   // The test binds the ports last, and only systemd gives a login other than root the right to the low ones.
   const denied = /bind\(\) to \S+ failed \(13:/.test(test.stdout);
@@ -91,7 +95,8 @@ async function install(config: Config, site: Site, text: string): Promise<void> 
     });
   }
   await site.change(
-    `cd state/proxy; rm -f loaded; [ ! -f nginx.conf ] || ln -f nginx.conf nginx.conf.old; mv next.conf nginx.conf`,
+    put("state/proxy/next.conf", text, "600") +
+      `cd state/proxy; rm -f loaded; [ ! -f nginx.conf ] || ln -f nginx.conf nginx.conf.old; mv next.conf nginx.conf`,
   );
 }
 

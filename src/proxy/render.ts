@@ -6,6 +6,7 @@ import { slotName, slotPort } from "../model/slot.ts";
 import { hostAndPort } from "../runtime/ports.ts";
 import type { Fleet } from "../state/fleet.ts";
 import type { Site } from "../state/site.ts";
+import { recordOf, type Settings, settingsOf } from "./settings.ts";
 import { PAGE_HEADERS, viewFiles } from "./workers-view.ts";
 
 export type Side = "live" | "stage";
@@ -15,6 +16,7 @@ export const SIDES: readonly Side[] = ["live", "stage"];
 export interface ProxyPlan {
   version: string;
   render(): Promise<string>;
+  settings(): Settings;
 }
 
 /** The app hosts that may get traffic: those that hold the live build. */
@@ -70,11 +72,25 @@ export function planProxy(config: Config, fleet: Fleet, site: Site, addresses = 
     timeout: proxy.timeout,
     drain: config.drain,
     directives: proxy.directives,
+    // nginx refuses a directive that stands twice, and buffers whose sizes do not fit together.
+    own: {
+      request_buffers: /\blarge_client_header_buffers\b/.test(proxy.directives.http),
+      answer_buffers: /\bproxy_(buffers|busy_buffers_size|temp_file_write_size|max_temp_file_size)\b/.test(
+        `${proxy.directives.http} ${proxy.directives.server}`,
+      ),
+    },
     static: config.static && { pattern: nginxPattern(config.static.url) },
-    media: config.media && { pattern: nginxPattern(config.media.url), folder: nginxString(mediaFolder(config)) },
+    media: config.media && {
+      pattern: nginxPattern(config.media.url),
+      folder: nginxString(mediaFolder(config)),
+      folder_pattern: nginxPattern(mediaFolder(config)),
+    },
   };
   const version = digest([values, config.app.user, skeleton(config, "nginx.conf.j2"), skeleton(config, "mime.types")]);
-  return { version, render: () => renderSkeleton(config, "nginx.conf.j2", { ...values, version }) };
+  const settings = (): Settings => settingsOf(config, addresses, mediaFolder(config));
+  const render = async (): Promise<string> =>
+    (await renderSkeleton(config, "nginx.conf.j2", { ...values, version })) + recordOf(settings());
+  return { version, render, settings };
 }
 
 /** `live.conf` or `stage.conf` of a build. */
@@ -118,5 +134,6 @@ function nginxPath(path: string): string {
 }
 
 function nginxPattern(text: string): string {
-  return text.replace(/[^\w/-]/g, (character) => `[${character}]`);
+  const literal = (byte: number): string => `\\x${byte.toString(16).padStart(2, "0")}`;
+  return text.replace(/[^\w/-]/gu, (character) => [...Buffer.from(character)].map(literal).join(""));
 }

@@ -6,6 +6,9 @@ import { messageOf } from "../model/errors.ts";
 import type { Site } from "../state/site.ts";
 import { probe, proxyTarget } from "./confirm.ts";
 
+/** No less than nginx takes. */
+const maxHeaderSize = 262_144;
+
 /**
  * Serves a build on a loopback port of the operator's machine while `work` runs. Requests pass through the host's
  * transport and its nginx, so they need no DNS name, no open port and no place in `proxy.allow`.
@@ -31,7 +34,13 @@ export async function withStageUrl<T>(
       "x-forwarded-proto": secure ? "https" : "http",
       connection: "close",
     };
-    const options = { method: incoming.method, path: incoming.url, headers, createConnection: () => socket };
+    const options = {
+      method: incoming.method,
+      path: incoming.url,
+      headers,
+      maxHeaderSize,
+      createConnection: () => socket,
+    };
     const asked = request(options as Parameters<typeof request>[1]);
     const [answer] = (await once(incoming.pipe(asked), "response")) as [IncomingMessage];
     // A redirect to the app's own name comes back here, or it would lead to the live build.
@@ -42,7 +51,7 @@ export async function withStageUrl<T>(
     }
     answer.on("error", () => outgoing.destroy()).pipe(outgoing.writeHead(answer.statusCode ?? 502, answer.headers));
   };
-  const server = createServer((incoming, outgoing) => {
+  const server = createServer({ maxHeaderSize }, (incoming, outgoing) => {
     forward(incoming, outgoing).catch((error) => outgoing.writeHead(502).end(`${messageOf(error)}\n`));
   });
   await once(server.listen(0, "127.0.0.1"), "listening");

@@ -3,7 +3,7 @@ import { type Intent, recordCutover, type SwapIntent } from "../../model/ledger.
 import { buildIn } from "../../model/rules.ts";
 import { allDone, throwIfCancelled } from "../../model/wait.ts";
 import { confirmRoute, reachesAtOnce } from "../../proxy/confirm.ts";
-import { inheritStatic } from "../../proxy/links.ts";
+import { inheritStatic } from "../../proxy/earlier.ts";
 import type { Site } from "../../state/site.ts";
 import { type Context, undisturbed } from "../context.ts";
 import { act, cleanUp, fulfil, intend } from "./act.ts";
@@ -63,7 +63,7 @@ export async function switchEverywhere(ctx: Context, build: Build, intent: SwapI
   await moveLinks(undisturbed(ctx), {
     title: `Swap live to build ${slot}`,
     to: { live: slot, stage, canary: 0 },
-    before: inheritStatic(build, earlier),
+    before: inheritStatic(build, earlier, departing !== undefined && intent.blame !== undefined),
     prove: { build, side: "live" },
   });
   recordCutover(fleet.ledger, intent, build, departing);

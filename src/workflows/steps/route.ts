@@ -7,6 +7,7 @@ import { planProxy, type Side, servingAddresses } from "../../proxy/render.ts";
 import type { Site } from "../../state/site.ts";
 import type { Context } from "../context.ts";
 import { actOn, withIntent } from "./act.ts";
+import { showProxyChanges } from "./differences.ts";
 import { checksFor } from "./ready.ts";
 
 export function linksOf({ live, stage, canary }: Links): Links {
@@ -38,6 +39,9 @@ export async function moveLinks(
   const upstreams = reloads && prove ? await installUpstreams(config, prove.build, addresses) : "";
   // An nginx of the user's own need not serve the stage name at all.
   const route = prove && (prove.side === "live" || ownsNginx(config)) && routeTo(ctx, prove.build, prove.side);
+  const loading =
+    reloads && ownsNginx(config) ? sites.filter((site) => site.has("proxy") && site.isRunning("nginx")) : [];
+  await showProxyChanges(ctx, new Map(loading.map((site) => [site, planProxy(config, fleet, site, addresses)])));
   const move = async (site: Site): Promise<void> => {
     const moved = site.change(before + upstreams + relink(site, to));
     if (!site.has("proxy")) return moved;

@@ -1,13 +1,15 @@
 import type { Build } from "../../model/build.ts";
 import { CancelledError, messageOf } from "../../model/errors.ts";
 import { buildIn } from "../../model/rules.ts";
+import { installUpstreams } from "../../proxy/links.ts";
 import { isCurrent, loadNginx, ownsNginx } from "../../proxy/nginx.ts";
-import { planProxy } from "../../proxy/render.ts";
+import { planProxy, servingAddresses } from "../../proxy/render.ts";
 import { clearRemains, startService } from "../../runtime/services.ts";
 import { layOut, layoutVersion } from "../../state/layout.ts";
 import type { Site } from "../../state/site.ts";
 import type { Context } from "../context.ts";
 import { actOn } from "./act.ts";
+import { showProxyChanges } from "./differences.ts";
 import { makeReady } from "./ready.ts";
 
 export async function ensureLayout(ctx: Context): Promise<void> {
@@ -44,8 +46,15 @@ export async function ensureNginx(ctx: Context, always: boolean = false): Promis
   if (!ownsNginx(config)) return [];
   const plans = new Map(fleet.proxies.map((site) => [site, planProxy(config, fleet, site)]));
   const due = [...plans].filter(([site, plan]) => always || !isCurrent(site, plan)).map(([site]) => site);
-  const load = (site: Site): Promise<void> =>
-    loadNginx(config, site, plans.get(site) ?? planProxy(config, fleet, site));
+  await showProxyChanges(ctx, plans);
+  const load = async (site: Site): Promise<void> => {
+    // With `switch: reload`, part of the configuration is in the linked builds, and may be as old as they are.
+    for (const slot of config.proxy.switch === "reload" ? [site.state.live, site.state.stage] : []) {
+      const build = site.buildIn(slot);
+      if (build) await site.write(await installUpstreams(config, build, servingAddresses(fleet)));
+    }
+    await loadNginx(config, site, plans.get(site) ?? planProxy(config, fleet, site));
+  };
   const pretend = (site: Site): void => {
     pretendRunning(site, "nginx", true);
     site.state.proxy = plans.get(site)?.version;
