@@ -41,4 +41,6 @@ file_write() {
   [ -z "$3" ] || chown -h "$3" "$new"
   chmod "$2" "$new"
   mv -fT "$new" "$1"
+  # Some file systems cannot flush a folder.
+  sync "$folder" 2>/dev/null || :
 }

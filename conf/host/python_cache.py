@@ -60,7 +60,7 @@ class Cache:
         staying = [path for path in newest if path != self.entry][: KEPT - 1]
         for path in set(newest) - set(staying):
             os.rename(path, os.path.join(self.scratch, os.path.basename(path)))
-        os.rename(fresh, self.entry)
+        venvs.publish(fresh, self.entry)
 
     def _wheels_for(self, venv):
         """The wheelhouse's wheels of the installed projects. A new or replaced one may be what pip would now choose."""

@@ -8,7 +8,7 @@ import sys
 from collections import deque
 
 from python_requirements import project
-from python_venv import Failure, matching, mend_scripts, read, seed, unpack, write
+from python_venv import Failure, matching, mend_scripts, publish, read, seed, unpack, write
 
 # These would send packages somewhere else than the virtualenv, or make pip take others for installed.
 ELSEWHERE = ("PIP_TARGET", "PIP_PREFIX", "PIP_ROOT", "PIP_PYTHON", "PYTHONHOME", "PYTHONPATH", "PYTHONUSERBASE")
@@ -60,6 +60,10 @@ class Pip:
         self.direct = requirements.lines("direct")
         self.hashed = [line for line in requirements.lines("named") if "--hash" in line.text]
         os.makedirs(wheelhouse, exist_ok=True)
+        # pip would choose a wheel that a power cut has emptied, and fail in every build.
+        for wheel in matching(wheelhouse, "*.whl"):
+            if os.path.isfile(wheel) and os.path.getsize(wheel) == 0:
+                os.remove(wheel)
 
     def install(self, venv):
         say("Installing %s from the wheelhouse" % self.requirements.name)
@@ -126,7 +130,7 @@ class Pip:
             if not os.path.exists(kept) or file_hash(kept) != file_hash(wheel):
                 partial = os.path.join(self.wheelhouse, ".partial")
                 shutil.copyfile(wheel, partial)
-                os.replace(partial, kept)
+                publish(partial, kept)
         return [os.path.basename(wheel) for wheel in wheels]
 
     def _vouch_for(self, wheels):
@@ -202,11 +206,12 @@ class Pip:
             remedy = "Install its venv package (Debian: python3-venv)."
             raise Failure("%s has no pip to install requirements with" % sys.executable, remedy=remedy)
         folder = os.path.join(self.state, os.path.basename(wheel)[: -len(".whl")])
-        if not os.path.isdir(folder):
+        program = os.path.join(folder, "pip", "__main__.py")
+        if not os.path.isfile(program) or os.path.getsize(program) == 0:
             unpack(wheel, os.path.join(self.scratch, "pip"), "pip/")
             for older in matching(self.state, "pip-*"):
                 os.rename(older, os.path.join(self.scratch, os.path.basename(older)))
-            os.rename(os.path.join(self.scratch, "pip"), folder)
+            publish(os.path.join(self.scratch, "pip"), folder)
         return os.path.join(folder, "pip")
 
 

@@ -56,6 +56,15 @@ def write(path, content):
         file.write(content)
 
 
+def publish(fresh, path):
+    """Renames a file or a folder once it is on disk, so that after a power cut it is whole or absent."""
+    import subprocess
+
+    if subprocess.run(["sync", *(["-f"] if os.path.isdir(fresh) else []), fresh]).returncode != 0:
+        raise Failure("cannot write %s to disk" % path)
+    os.replace(fresh, path)
+
+
 def matching(folder, pattern):
     return sorted(glob.glob(os.path.join(glob.escape(folder), pattern)))
 

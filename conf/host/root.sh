@@ -94,6 +94,13 @@ slots_with_reserve() {
   "$@" 2>/dev/null || { rm -f state/reserve && "$@"; }
 }
 
+# slots_flush PATH…: waits until these files, or the names in these folders, are on disk. It waits for nothing else.
+# A path may be missing, and some file systems cannot flush a folder.
+slots_flush() {
+  said=$(sync -- "$@" 2>&1) && return
+  case $said in *Input/output* | *"No space"* | *quota* | *Read-only*) echo "$said" >&2 && return 1 ;; esac
+}
+
 slots_write() {
   if [ "$2" != 644 ]; then umask 077; fi
   # The shell's own printf saves a process, but does not say why it failed. dd does.
@@ -104,20 +111,30 @@ slots_write() {
   return 1
 }
 
-# slots_put FILE MODE TEXT: replaces a file, whole or not at all.
+# slots_put FILE MODE TEXT: replaces a file, whole or not at all. The next save of the ledger flushes its folder.
 slots_put() {
   slots_with_reserve slots_write "$@"
 }
 
 # slots_put_ledger TEXT: like slots_put, but it needs no free space, so that a full disk can still be cleaned up.
 # It writes into the blocks of state/spare and renames that; the ledger before it becomes the next spare.
+# What the ledger says is done reaches the disk before it does. The caller flushes state afterwards.
 slots_put_ledger() {
+  printf %s "$1" 2>/dev/null >state/ledger.json.new &&
+    slots_flush state/ledger.json.new builds builds/[a-z]*/ state/proxy state/proxy/routes/*/ 2>/dev/null &&
+    mv -fT state/ledger.json.new state/ledger.json 2>/dev/null && return
   slots_put state/ledger.json 644 "$1" 2>/dev/null && return
   printf %s "$1" | dd of=state/spare conv=notrunc,fsync status=none
   truncate -s "$(printf %s "$1" | wc -c)" state/spare
+  slots_flush state/spare
   ln -f state/ledger.json state/spare.next
   mv -fT state/spare state/ledger.json
   mv -fT state/spare.next state/spare
+}
+
+# slots_copy FROM TO: the copy gets its name only when it is on disk, so a power cut leaves no empty one.
+slots_copy() {
+  slots_with_reserve dd if="$1" of="$2.new" conv=fsync status=none && mv -fT "$2.new" "$2"
 }
 
 slots_append() {

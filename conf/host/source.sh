@@ -3,6 +3,7 @@
 #
 # The manifest says what the tree holds. It is believed only while the stamp, a digest of each folder's size and latest
 # change time, still matches. So a kill, a full disk or a stray edit can cost a full transfer, but never a wrong build.
+# A power cut can spoil a file and keep its size, so after a boot the tree must also be marked as flushed.
 set -e
 export LC_ALL=C TZ=UTC0
 unset TAR_OPTIONS
@@ -13,12 +14,16 @@ chmod 700 .
 exec 7>>slots.lock
 flock -w 120 7 || { echo "an earlier transfer is still running" >&2; exit 1; }
 
+boot=unknown
+read -r boot 2>/dev/null </proc/sys/kernel/random/boot_id || :
+
 stamp() {
   { du -bl --time=ctime --time-style=+%s.%N tree || echo "unreadable $$"; } | sha256sum
 }
 
 # Prints the stamp and the manifest, or nothing.
 describe() {
+  [ -f flushed ] || [ "$(cat boot 2>/dev/null)" = "$boot" ] || return 0
   [ -f stamp ] && [ -f manifest ] && [ -d tree ] && read -r held <stamp && [ "$held" = "$(stamp)" ] || return 0
   cat stamp manifest
 }
@@ -31,6 +36,8 @@ receive() {
     echo "another transfer changed the host's copy meanwhile" >&2
     exit 1
   fi
+  rm -f flushed
+  echo "$boot" >boot
   trap 'rm -rf "$root/state/source/incoming"' EXIT
   [ ! -e incoming ] || rm -rf incoming
   mkdir incoming "$root/$2"

@@ -13,7 +13,20 @@ export interface Pack {
 }
 
 /** What a host makes for itself when it seals a slot. The rest of the build's folder travels. */
-const LOCAL = ["build.json", "run", "route", "static.*", "ini", "commands", "active", "*.ini", "*.conf", "*.new"];
+const LOCAL = [
+  "build.json",
+  "inventory",
+  "carried",
+  "run",
+  "route",
+  "static.*",
+  "ini",
+  "commands",
+  "active",
+  "*.ini",
+  "*.conf",
+  "*.new",
+];
 
 /** `whole` is for an app host. A proxy needs only the static files. */
 export async function pack(from: Site, build: Build, whole: boolean, signal?: AbortSignal): Promise<Pack> {

@@ -17,7 +17,7 @@ export async function linkShared({ config, site, build }: Placement, forOthers: 
   const owner = site.login.uid === 0 ? (build.app.user ?? "") : "";
   const link = (path: string, kept: string, isFolder: boolean): string => {
     const [inApp, parent] = [`${app}/${path}`, posix.dirname(`${app}/${path}`)];
-    const seed = `${seedsOf(build.name)}/${digest(path)}`;
+    const seed = seedOf(build.name, path);
     return sh`case $(realpath -m ${parent})/ in
         "$PWD"/${app}/*) ;;
         *) echo ${`the shared path ${path} lies behind a link that leaves the app`} >&2; exit 1 ;;
@@ -30,7 +30,8 @@ export async function linkShared({ config, site, build }: Placement, forOthers: 
       fi
       if [ ! -e ${kept} ] && [ ! -L ${kept} ]; then
         if [ -e ${inApp} ] && [ ! -L ${inApp} ]; then
-          mv -T ${inApp} ${kept}.${build.id}.$$; mv -nT ${kept}.${build.id}.$$ ${kept} || :; rm -rf ${kept}.${build.id}.$$
+          mv -T ${inApp} ${kept}.${build.id}.$$; sync -f ${kept}.${build.id}.$$
+          mv -nT ${kept}.${build.id}.$$ ${kept} || :; rm -rf ${kept}.${build.id}.$$
         fi
         [ ${String(isFolder)} = false ] || mkdir -p ${kept}
         [ -z ${owner} ] || { chown ${owner}: ${posix.dirname(kept)}; [ ! -e ${kept} ] || chown -hR ${owner}: ${kept}; }
@@ -74,6 +75,10 @@ export async function unsharedDatabases({ site, build }: Placement): Promise<str
 
 export function dropSeeds(site: Site, slot: string): Promise<void> {
   return site.write(sh`rm -rf ${seedsOf(slot)}`);
+}
+
+export function seedOf(slot: string, path: string): string {
+  return `${seedsOf(slot)}/${digest(path)}`;
 }
 
 function seedsOf(slot: string): string {

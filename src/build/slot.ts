@@ -1,11 +1,15 @@
 import { sh } from "../host/quote.ts";
+import type { Build } from "../model/build.ts";
 import { allDone } from "../model/wait.ts";
 import { installRoute, installUpstreams, removeRoute } from "../proxy/links.ts";
+import type { Reporter } from "../report/reporter.ts";
 import { backgroundVassal, installBackground } from "../runtime/background.ts";
 import { type Placement, runtimeOf, uninstall } from "../runtime/runtime.ts";
 import { stopVassal } from "../runtime/vassals.ts";
 import { RESERVE } from "../state/layout.ts";
 import { put, type Site } from "../state/site.ts";
+import { writtenInContainers } from "./in-container.ts";
+import { setAside, some, withWritten } from "./written.ts";
 
 /** Makes the empty folders of a new build, and clears the logs of the slot's earlier one. */
 export async function openSlot(site: Site, slot: string): Promise<void> {
@@ -16,7 +20,7 @@ export async function openSlot(site: Site, slot: string): Promise<void> {
   );
 }
 
-/** Hands a filled slot to nginx and the Emperor. `build.json` comes last: with it, the slot is built. */
+/** Hands a filled slot to nginx and the Emperor. `build.json` comes last, when the rest is on disk: with it, the slot is built. */
 export async function sealSlot(at: Placement, addresses: string[]): Promise<void> {
   const { config, site, build } = at;
   const runtime = await runtimeOf(build.app.kind);
@@ -24,20 +28,41 @@ export async function sealSlot(at: Placement, addresses: string[]): Promise<void
     site.write(installRoute(build) + (await installUpstreams(config, build, addresses))),
     ...(site.has("app") ? [runtime.install(at), installBackground(at)] : []),
   ]);
+  await site.run(withWritten(sh`take_inventory ${build.name}\n`) + flushBuild(build), { signal: at.signal });
   await site.change(put(`builds/${build.name}/build.json`, `${JSON.stringify(build)}\n`));
 }
 
-/** Ends whatever still runs in a slot and deletes it, whole or not. Its logs stay. */
-export async function eraseSlot(site: Site, slot: string): Promise<void> {
+/**
+ * A script that puts a build on disk, with the caches that it was made from. It flushes whole file systems, each once,
+ * which is far quicker than file by file but waits for others' data too. So a swap never does it.
+ */
+export function flushBuild({ name, app }: Build): string {
+  const folders = [`builds/${name}`, `assets/static/${name}`, "shared", "state", "deps/wheelhouse"];
+  // An image is wherever the engine keeps it.
+  const flush =
+    app.kind === "container" ? "sync" : sh`sync -f $(stat -Lc '%d %n' ${folders} | sort -uk1,1 | cut -d' ' -f2)`;
+  return `${flush}\n[ ! -d state/source ] || : >state/source/flushed\n`;
+}
+
+/** Ends whatever still runs in a slot and deletes it, whole or not. Its logs stay, and what the app wrote is set aside. */
+export async function eraseSlot(site: Site, slot: string, report?: Reporter): Promise<void> {
   await site.change(":");
   if (site.state.live === slot) throw new Error(`refusing to erase the live slot ${slot} on ${site.name}`);
   const state = site.state.slots.get(slot);
   if (!state) return;
-  await site.write(sh`rm -f builds/${slot}/build.json state/warm/${slot}`);
+  // The slot stops being built before any file goes. The new name says that its written files are yet to be saved.
+  const [built, removed] = [`builds/${slot}/build.json`, `builds/${slot}/removed.json`];
+  await site.write(
+    sh`[ ! -f ${built} ] || mv -f ${built} ${removed}; rm -f state/warm/${slot}; slots_flush builds/${slot}`,
+  );
+  const contained = state.build ? await writtenInContainers(site, state.build).catch(() => []) : [];
   const vassals = [...state.background.map(backgroundVassal), ...(state.active ? ["zerg"] : []), "vassal"];
   for (const name of vassals) await stopVassal(site, slot, name, 5000);
   await uninstall(site, slot, state.build?.app.kind);
+  if (contained.length > 0) report?.warn(`Deleted with the containers of build ${slot}: ${some(contained)}`, site.name);
+  for (const text of await setAside(site, slot)) report?.warn(text, site.name);
   const paths = [`assets/static/${slot}`, `state/run/${slot}`, `builds/${slot}`];
-  await site.run(sh`rm -rf ${paths} 2>/dev/null || { chmod -R u+rwX ${paths} 2>/dev/null || :; rm -rf ${paths}; }`);
+  await site.run(sh`rm -f ${removed}
+    rm -rf ${paths} 2>/dev/null || { chmod -R u+rwX ${paths} 2>/dev/null || :; rm -rf ${paths}; }`);
   await site.change(removeRoute(slot) + sh`rm -f state/pids/${slot}.*`);
 }

@@ -28,18 +28,20 @@ const MOST_BYTES = 2_000_000;
 
 /** A full disk may lose a line, or cut it short. The next starts with a newline, so that it is not spoilt too. */
 function appendScript(entry: HistoryEntry): string {
-  return sh`slots_with_reserve slots_append ${FILE} ${`\n${JSON.stringify(entry)}`} || exit 0
+  return sh`slots_with_reserve slots_append ${FILE} ${`\n${JSON.stringify(entry)}`} || { slots_flush state; exit; }
     if [ "$(stat -c %s ${FILE})" -gt ${MOST_BYTES} ]; then
-      tail -c ${MOST_BYTES / 2} ${FILE} | tail -n +2 >${FILE}.new && mv -f ${FILE}.new ${FILE} || rm -f ${FILE}.new
-    fi`;
+      tail -c ${MOST_BYTES / 2} ${FILE} | tail -n +2 >${FILE}.new && sync ${FILE}.new && mv -f ${FILE}.new ${FILE} ||
+        rm -f ${FILE}.new
+    fi
+    sync ${FILE} state 2>/dev/null || slots_flush state`;
 }
 
-/** Writes the ledger to every host whose root is laid out, with a line of history if one is given. */
+/** Writes the ledger to every host whose root is laid out, with a line of history if one is given. Both are then on disk. */
 export async function saveLedger(fleet: Fleet, entry?: HistoryEntry): Promise<void> {
   fleet.ledger.serial = nextSerial(fleet.ledger);
   fleet.serials.add(fleet.ledger.serial);
   const ledger = structuredClone(fleet.ledger);
-  const append = entry ? appendScript(entry) : "";
+  const append = entry ? appendScript(entry) : "slots_flush state";
   const sites = fleet.members.filter((site) => site.locked && site.state.format !== undefined);
   const failures: unknown[] = [];
   // A host that fails must not keep the others from hearing of it.

@@ -40,7 +40,7 @@ export async function buildOnce(
   const { fleet } = ctx;
   const slot = build.name;
   const free = (slot: string): Promise<unknown> =>
-    actOn(ctx, [builder], `Free slot ${slot}`, (site) => eraseSlot(site, slot));
+    actOn(ctx, [builder], `Free slot ${slot}`, (site) => eraseSlot(site, slot, ctx.report));
   // A builder that could not be reached when a build was undone still has its remains.
   for (const [name, held] of pureBuilders(fleet).includes(builder) ? [...builder.state.slots] : []) {
     if (!held.build) await free(name);

@@ -14,6 +14,7 @@ import type { Context } from "../context.ts";
 import { actOn, place } from "./act.ts";
 import { finishRemove } from "./retire.ts";
 import { renderCopied } from "./templates.ts";
+import { carryInto } from "./written.ts";
 
 /** Copies a finished build into the same, free slot on other hosts. Nothing is built again. */
 export async function copyBuild(ctx: Context, build: Build, sites: Site[], origin?: Site): Promise<void> {
@@ -36,7 +37,7 @@ export async function copyBuild(ctx: Context, build: Build, sites: Site[], origi
       if (site.has("app")) await adopt(ctx, site, build, from);
       await sealSlot(place(ctx, site, build), servingAddresses(fleet));
     } catch (error) {
-      await eraseSlot(site, build.name).catch(() => {});
+      await eraseSlot(site, build.name, report).catch(() => {});
       throw error;
     }
   };
@@ -55,6 +56,7 @@ async function adopt(ctx: Context, site: Site, build: Build, from: Site): Promis
   if ((await site.call(sh`[ -d ${venv} ]`, { check: false })).code === 0) {
     await relocateVirtualenv(site, build.name, `${from.path}/${venv}`);
   }
+  await carryInto(ctx, site, build);
   await linkShared(at);
   await installRunner(at);
   const setOwners = await renderCopied(ctx, at, from);

@@ -15,6 +15,7 @@ import type { Site } from "../../state/site.ts";
 import type { Context } from "../context.ts";
 import { place } from "./act.ts";
 import { renderNew } from "./templates.ts";
+import { carryInto } from "./written.ts";
 
 /** Source, shared paths, environment, templates, virtualenv, steps, static files. */
 export async function fill(ctx: Context, site: Site, build: Build, source: Source, forOthers: boolean): Promise<void> {
@@ -38,6 +39,7 @@ export async function fill(ctx: Context, site: Site, build: Build, source: Sourc
       // An empty virtualenv needs nothing of the source.
       ...(build.app.kind === "wsgi" && !python.requirements ? [makeVirtualenv(site, build.name, python)] : []),
     ]);
+    await carryInto(ctx, site, build);
     await linkShared(at, forOthers);
     const setOwners = await renderNew(ctx, at);
     if (build.app.kind !== "container" && python.requirements) await makeVirtualenv(site, build.name, python);

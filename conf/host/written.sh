@@ -1,0 +1,207 @@
+# shellcheck shell=sh disable=SC2016
+# Finds the files that were written in a build after it was sealed, and saves them. Starts in the root.
+#
+# A listing has a line for each file or link: its size, its time and its path, with \\ and \n escaped.
+# builds/SLOT/inventory is the listing at the seal. builds/SLOT/carried lists what has been copied to shared since.
+export LC_ALL=C TZ=UTC0
+unset TAR_OPTIONS
+written_seconds=0
+
+# listing PATH [TEST…]: leaves out caches, SQLite's among them, and pip, which unpacks itself on its first use.
+listing() (
+  top=$1
+  shift
+  {
+    timeout "$written_seconds" find -H "$top" -type d \( -name __pycache__ -o -name .cache -o -name '.*[-_]cache' \
+      -o -name .next -o -name .nuxt -o -name .vite -o -name .turbo -o -name .npm -o -path '*/tmp/cache' \
+      -o -path '*/var/cache' -o -path '*/storage/framework/cache' -o -path '*/venv/lib/*/site-packages/pip' \
+      -o -path '*/venv/lib/*/site-packages/pip-*' \) -prune -o \
+      \( -type f -o -type l \) ! -name '*.pid' ! -name '*.djcache' ! -name '*.db-shm' ! -name '*.sqlite*-shm' \
+      "$@" -printf '%s %T@ %p\0' 2>/dev/null ||
+      [ $? != 124 ] || printf 'unfinished\0'
+  } | sed -z 's/\\/\\\\/g; s/\n/\\n/g' | tr '\0' '\n'
+)
+
+# Turns a listing into paths that each end in a NUL.
+paths() {
+  cut -d' ' -f3- | tr '\n' '\0' | sed -z 's/\\\\/\x00/g; s/\\n/\n/g; s/\x00/\\/g'
+}
+
+take_inventory() {
+  { listing "builds/$1" && listing "assets/static/$1"; } >"builds/$1/inventory"
+}
+
+# compare SLOT MODE [PATH…]: MODE is "written" or "built" for a listing, or "summary". A build from before inventories
+# is judged by the change time of its files, which no program can set.
+compare() (
+  slot=$1 mode=$2 seal=builds/$1/build.json
+  shift 2
+  [ $# -gt 0 ] || set -- "builds/$slot" "assets/static/$slot"
+  [ -f "$seal" ] || seal=builds/$slot/removed.json
+  [ -f "$seal" ] || return 0
+  {
+    cat "builds/$slot/inventory" 2>/dev/null || for top; do listing "$top" ! -cnewer "$seal"; done
+    echo carried
+    cat "builds/$slot/carried" 2>/dev/null || :
+    printf '\nnow\n'
+    for top; do listing "$top"; done
+  } | awk -v mode="$mode" '
+    function parent(path) { sub(/\/[^\/]*$/, "", path); return path }
+    # The outermost folder in which the build had nothing: the one to list under shared.
+    function group(path,  found) {
+      for (found = path; (path = parent(path)) ~ /\/.*\/.*\// && !(path in filled); ) found = path "/"
+      return found
+    }
+    function cached(path) {
+      while (path ~ /\//) if ((path = parent(path)) in tagged) return 1
+    }
+    $0 == "unfinished" { print; next }
+    NF == 1 { part = $0 }
+    NF < 3 { next }
+    { path = substr($0, length($1 $2) + 3) }
+    # What slots itself keeps beside the app.
+    path ~ /^builds\/[a-z]+\/((ini|commands|container|rendered|seeds|venv\/bin)\/|[^\/.]*$|static\.[^\/]*$)/ { next }
+    path ~ /^builds\/[a-z]+\/[^\/]*\.(json|ini|conf|new)$/ { next }
+    part != "now" {
+      known[$0]
+      if (part == "" && path !~ /\/(\.[^\/]*|README[^\/]*)$/)
+        while (path ~ /\// && !((path = parent(path)) in filled)) filled[path]
+      next
+    }
+    path ~ /\/CACHEDIR\.TAG$/ { tagged[parent(path)] }
+    $0 in known { if (mode == "built") print; next }
+    { lines[++total] = $0 }
+    END {
+      for (at = 1; at <= total && mode != "built"; at++) {
+        $0 = lines[at]; path = substr($0, length($1 $2) + 3)
+        if (cached(path)) continue
+        if (mode == "written") { print; continue }
+        name = group(path); bytes[name] += $1
+        if (++files[name] <= 3) named[name] = named[name] "file " path "\n"
+      }
+      for (name in files) printf "group %.0f %d %s\n%s", bytes[name], files[name], name, named[name]
+    }'
+)
+
+# set_aside SLOT MOST: for a build that is being removed. Saves its written files, the smallest first, up to MOST
+# bytes, and then drops the oldest such folders until all of them together fit in that size too.
+set_aside() (
+  slot=$1 most=$2
+  [ -f "builds/$slot/removed.json" ] || return 0
+  find "builds/$slot" "assets/static/$slot" -type d ! -perm -u=rwx -exec chmod u+rwx {} \; 2>/dev/null || :
+  written=$(compare "$slot" written | sort -n)
+  [ -n "$written" ] || return 0
+  folder=set-aside/$(sed -n 's/^{"id":"\([0-9A-Z]*\)".*/\1/p' "builds/$slot/removed.json")-$slot
+  judged=$(printf '%s\n' "$written" | awk -v most="$most" '{ print ((sum += $1 + 4096) <= most ? "saved " : "lost ") $0 }')
+  exec 7<.
+  flock 7
+  if [ "${judged%% *}" = saved ]; then
+    # On a full disk the rest of the build goes first. If there is still no room, the files stay where they are.
+    save 2>/dev/null || { compare "$slot" built | paths | xargs -0r rm -f && rm -f state/reserve && save; } || exit
+    sync -f "$folder"
+  fi
+  echo "folder $folder"
+  printf '%s\n' "$judged" | awk '++files[$1] <= 5 { print } { bytes[$1] += $2 }
+    END { for (kind in files) printf "all-%s %.0f %d\n", kind, bytes[kind], files[kind] }'
+  for other in $(printf '%s\n' set-aside/[0-9A-Z]*-[a-z]* | sort); do
+    [ "$other" != "$folder" ] && [ -d "$other" ] || continue
+    find set-aside ! -type d -printf '%s\n' | awk -v most="$most" '{ sum += $1 + 4096 } END { exit sum <= most }' || break
+    find "$other" -type d -exec chmod u+rwx {} \; 2>/dev/null || :
+    rm -rf "$other"
+    echo "dropped $other"
+  done
+)
+
+# Second names cost no space, and leave the build whole in case this is cut short.
+save() {
+  (umask 077 && mkdir -p "$folder") || return
+  chosen() { printf '%s\n' "$judged" | sed -n 's/^saved //p' | paths; }
+  chosen | xargs -0 cp -alf --parents -t "$folder" 2>/dev/null ||
+    { rm -rf "${folder:?}"/* && chosen | xargs -0 cp -a --parents -t "$folder"; }
+}
+
+database='(\.(db|sqlite3?)|-(wal|journal))$'
+
+# written_at SLOT: the written files at $at, with the journal of a database.
+written_at() {
+  # Behind a link they are shared already, or are not in the build.
+  [ "$(realpath -m -- "$at")" = "$(realpath "builds/$1")/app/$path" ] || return 0
+  compare "$1" written "$at" "$at-wal" "$at-journal"
+}
+
+# copy_to FOLDER [OPTION]: copies the files of the listing on stdin from $at to FOLDER. It writes with the app's
+# rights, since the app may have left links there.
+copy_to() {
+  into=$1 option=${2-} depth=$(printf %s "$at" | tr -cd / | wc -c)
+  if [ -n "$owner" ]; then set -- setpriv --reuid "$owner" --regid "$(id -g "$owner")" --init-groups; else set --; fi
+  # A folder and a file alike get the name that they have under shared.
+  paths | tar -c --format=posix --no-unquote --null -T - --ignore-failed-read 2>/dev/null |
+    "$@" tar -xp ${option:+"$option"} --no-same-owner --warning=no-timestamp -C "$into" \
+      --strip-components="$((depth + inside))"
+}
+
+# note_carried SLOT: a copy has the size and the time of its original, so its line differs only in the path.
+note_carried() {
+  before=$(written_at "$1" | wc -l)
+  for ending in '' -wal -journal; do listing "$kept$ending"; done |
+    from=$(printf %s "$kept" | sed 's/\\/&&/g') to=$(printf %s "$at" | sed 's/\\/&&/g') awk \
+      '{ print $1, $2, ENVIRON["to"] substr($0, length($1 $2 ENVIRON["from"]) + 3) }' >>"builds/$1/carried"
+  echo "carried $1 $((before - $(written_at "$1" | wc -l))) $path"
+}
+
+databases() {
+  for ending in '' -wal -journal; do listing "$at$ending"; done | sed -En "/$database/p" | sort
+}
+
+# seed SLOT: makes $kept of what the source has and what that build wrote, whole or not at all.
+seed() {
+  new=${kept%/*}/.slots-carry inside=0
+  for _ in 1 2 3 4 5 6 7 8 9 10; do
+    rm -rf "$new"
+    mkdir -p "$new"
+    if [ -d "$source" ] && [ ! -L "$source" ]; then cp -aT "$source" "$new/${kept##*/}"; fi
+    [ -z "$owner" ] || { chown "$owner:" "${kept%/*}" && chown -hR "$owner:" "$new"; }
+    # With a journal goes its database, which may itself be unchanged.
+    held=$(databases)
+    { printf '%s\n' "$held" && written_at "$1"; } | sed '/^$/d' | sort -u | copy_to "$new"
+    # A database is whole only if neither it nor its journal changed during the copy.
+    [ "$held" = "$(databases)" ] || continue
+    sync -f "$new"
+    if [ ! -e "$kept" ]; then
+      rm -f "$kept-wal" "$kept-journal"
+      for ending in -wal -journal ''; do
+        [ ! -e "$new/${kept##*/}$ending" ] || mv -nT "$new/${kept##*/}$ending" "$kept$ending"
+      done
+    fi
+    rm -rf "$new"
+    return
+  done
+  rm -rf "$new"
+  echo "busy $1 0 $path"
+  exit
+}
+
+# carry PATH KEPT SOURCE OWNER SLOT…: brings what these builds wrote at a newly shared path to where it is now kept.
+# The first of them to have written there seeds it. After that, only files that it lacks are added, and no database.
+carry() {
+  path=$1 kept=$2 source=$3 owner=$4
+  shift 4
+  for slot; do
+    at=builds/$slot/app/$path
+    written=$(written_at "$slot")
+    [ -n "$written" ] || continue
+    if [ ! -e "$kept" ] && [ ! -L "$kept" ]; then
+      seed "$slot"
+    elif [ -d "$kept" ] && [ -d "$at" ]; then
+      inside=1
+      [ -z "$owner" ] || chown -h "$owner:" "$kept"
+      written=$(printf '%s\n' "$written" | sed -E "/$database/d")
+      [ -n "$written" ] || continue
+      printf '%s\n' "$written" | copy_to "$kept/" --skip-old-files
+      sync -f "$kept"
+    else
+      continue
+    fi
+    note_carried "$slot"
+  done
+}

@@ -1,0 +1,43 @@
+import { sh } from "../host/quote.ts";
+import type { Build } from "../model/build.ts";
+import { FailedError } from "../model/errors.ts";
+import { count } from "../model/figures.ts";
+import type { Placement } from "../runtime/runtime.ts";
+import { factsOf } from "../state/root-state.ts";
+import { seedOf, sharedLinks } from "./shared.ts";
+import { withWritten } from "./written.ts";
+
+/** The paths that `build` shares and `other` does not. */
+export function newlyShared(build: Build, other: Build): string[] {
+  return build.shared.filter((path) => !other.shared.some((old) => `${path}/`.startsWith(`${old}/`)));
+}
+
+/**
+ * Copies what `earlier` builds wrote at the paths that this one is the first to share, and says what it did. It is a
+ * copy, because the live build still has those files open.
+ */
+export async function carryOver({ config, site, build, signal }: Placement, earlier: Build[]): Promise<string[]> {
+  const owner = site.login.uid === 0 ? (build.app.user ?? "") : "";
+  // Once the live build shares a path, a file that is missing there was deleted on purpose.
+  const fresh = earlier[0] ? newlyShared(build, earlier[0]) : [];
+  const slots = earlier.map(({ name }) => name);
+  const scripts = sharedLinks(config)
+    .filter(({ path }) => fresh.includes(path))
+    .map(
+      ({ path, kept }) => sh`source=${seedOf(build.name, path)}
+      [ -e "$source" ] || source=${`builds/${build.name}/app/${path}`}
+      carry ${path} ${kept} "$source" ${owner} ${slots}\n`,
+    );
+  if (scripts.length === 0) return [];
+  const { stdout } = await site.run(withWritten(scripts.join("")), { signal });
+  return factsOf(stdout).flatMap(([outcome, value]) => {
+    const [slot, files, ...words] = value.split(" ");
+    const path = words.join(" ");
+    if (outcome === "busy") {
+      throw new FailedError(`cannot copy ${path} from build ${slot} to shared: the database keeps changing`, {
+        remedy: "Hold the writes off for this release: slots maintenance:on",
+      });
+    }
+    return Number(files) > 0 ? [`Copied ${count(Number(files), "file")} at ${path} from build ${slot} to shared.`] : [];
+  });
+}

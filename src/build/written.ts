@@ -1,0 +1,72 @@
+import { quote, sh } from "../host/quote.ts";
+import type { Build } from "../model/build.ts";
+import { bytes, count } from "../model/figures.ts";
+import { packageText } from "../model/package.ts";
+import { factsOf } from "../state/root-state.ts";
+import type { Site } from "../state/site.ts";
+
+/** A file, or a folder with a closing `/`, that was written in a build after it was made. */
+export interface Written {
+  /** Relative to the root. In a container, absolute. */
+  path: string;
+  bytes: number;
+  count: number;
+  /** The first few. */
+  files: string[];
+}
+
+/** What `set-aside/` may hold. A file counts 4 kB more than its size. */
+export const MOST_SET_ASIDE = 1_000_000_000;
+
+/** A look holds up the shell that keeps the lock, so it must end well within the lease. */
+const MOST_SECONDS = 10;
+
+/** A script with the functions of conf/host/written.sh. */
+export function withWritten(script: string): string {
+  return `${packageText("conf/host/written.sh")}\n${script}`;
+}
+
+/** One round trip. `whole` is false when the build has too many files to look at in time. */
+export async function writtenIn(site: Site, build: Build): Promise<{ written: Written[]; whole: boolean }> {
+  const { stdout } = await site.call(withWritten(sh`written_seconds=${MOST_SECONDS}; compare ${build.name} summary`));
+  const written: Written[] = [];
+  for (const [key, value] of factsOf(stdout)) {
+    const [size, files, ...path] = value.split(" ");
+    if (key === "group") written.push({ path: path.join(" "), bytes: Number(size), count: Number(files), files: [] });
+    if (key === "file") written.at(-1)?.files.push(value);
+  }
+  return { written: written.sort((a, b) => (a.path < b.path ? -1 : 1)), whole: !/^unfinished$/m.test(stdout) };
+}
+
+/** As the app knows it. The name comes from the app's users, so it is kept from steering the terminal. */
+export function shown(path: string): string {
+  return path
+    .replace(/^builds\/[a-z]+\/app\//, "")
+    .replace(/^assets\/static\/[a-z]+\//, "$SLOTS_STATIC_DIR/")
+    .replace(/\p{Cc}/gu, "?");
+}
+
+/** "a, b and 3 more" */
+export function some(names: string[], total: number = names.length, most: number = 5): string {
+  const first = names.slice(0, most);
+  return first.join(", ") + (total > first.length ? ` and ${total - first.length} more` : "");
+}
+
+/** Saves the written files of a build that is being removed, and gives what the operator must hear of it. */
+export async function setAside(site: Site, slot: string): Promise<string[]> {
+  const { stdout } = await site.run(withWritten(sh`set_aside ${slot} ${MOST_SET_ASIDE}`));
+  const facts = factsOf(stdout);
+  const all = (key: string): string[] => facts.filter(([name]) => name === key).map(([, value]) => value);
+  const describe = (kind: string): string[] =>
+    all(`all-${kind}`).map((figures) => {
+      const [size = 0, total = 0] = figures.split(" ").map(Number);
+      const names = all(kind).map((line) => shown(line.replace(/^\S+ \S+ /, "")));
+      return `${count(total, "file")} (${bytes(size)}) written in build ${slot}: ${some(names, total)}`;
+    });
+  const limit = `${site.path}/set-aside holds at most ${bytes(MOST_SET_ASIDE)}`;
+  return [
+    ...describe("saved").map((what) => `Set aside ${what}. Find them in ${quote(`${site.path}/${all("folder")[0]}`)}`),
+    ...describe("lost").map((what) => `Deleted ${what}. They do not fit: ${limit}.`),
+    ...all("dropped").map((folder) => `Deleted ${folder}, the oldest, to make room: ${limit}.`),
+  ];
+}
