@@ -19,6 +19,7 @@ MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+OPTIONS = re.compile(r"-[frci]|--(?!editable)")
 INCLUDE = re.compile(r"(-r|-c|--requirement(?=[\s=])|--constraint(?=[\s=]))[\s=]*(.+)")
 LINKS = re.compile(r"(?:-f|--find-links)[\s=]*(.+)")
 INDEX = re.compile(r"-i|--index-url|--extra-index-url|--trusted-host|--no-binary")
@@ -52,6 +53,23 @@ def logical_lines(text):
         if (pending + line).strip():
             yield first, (pending + line).strip()
         pending, first = "", None
+
+
+def each_option(text):
+    """A line may hold several options. Gives each with its value, in the words that pip would find."""
+    try:
+        words = shlex.split(text) if OPTIONS.match(text) else []
+    except ValueError:
+        words = []
+    starts = [at for at, word in enumerate(words) if word.startswith("-")]
+    # pip reads nothing else on a line that includes a file or names a project.
+    if len(starts) < 2 or any(re.match(r"-[rce]|--(requirement|constraint|editable)\b", words[at]) for at in starts):
+        return [text]
+    return [" ".join(map(quoted, words[at:end])) for at, end in zip(starts, starts[1:] + [None])]
+
+
+def quoted(word):
+    return word if re.fullmatch(r"[^\s'\"\\]+", word) else shlex.quote(word)
 
 
 class Requirements:
@@ -105,7 +123,7 @@ class Requirements:
                     text = "--find-links " + shlex.quote(line.value)
                 else:
                     text = text_of(line)
-                rows[line.number - 1] = text
+                rows[line.number - 1] = (rows[line.number - 1] + " " + text).strip()
             write(copies[path], codecs.BOM_UTF8 + "\n".join(rows).encode())
             self.copies[copies[path]] = self.shown(path)
         return copies[self.top]
@@ -120,7 +138,8 @@ class Requirements:
         if os.path.getsize(path) > MOST_BYTES:
             raise Failure("%s is larger than 10 MB, which no requirements file is" % self.shown(path))
         (self.constraints.add if constraint else self.constraints.discard)(path)
-        self.files[path] = [self._parse(path, number, text) for number, text in logical_lines(decode(read(path)))]
+        lines = logical_lines(decode(read(path)))
+        self.files[path] = [self._parse(path, number, part) for number, text in lines for part in each_option(text)]
         for line in self.files[path]:
             if line.kind == "include" and not URL.match(line.value):
                 place = " (%s, line %d)" % (self.shown(path), line.number)
@@ -146,5 +165,9 @@ class Requirements:
         return Line(number, text, "option" if text.startswith("-") else "named", None)
 
     def _beside(self, path, word):
-        word = self.expand(word).strip("'\"").replace("\\ ", " ")
+        word = self.expand(word)
+        try:
+            (word,) = shlex.split(word)
+        except ValueError:
+            word = word.strip("'\"")
         return word if URL.match(word) else os.path.normpath(os.path.join(os.path.dirname(path), word))

@@ -85,7 +85,7 @@ compare() (
 
 # set_aside SLOT MOST: for a build that is being removed. Saves its written files, the smallest first, up to MOST
 # bytes, and then drops the oldest such folders until all of them together fit in that size too.
-set_aside() (
+set_aside() {
   slot=$1 most=$2
   [ -f "builds/$slot/removed.json" ] || return 0
   find "builds/$slot" "assets/static/$slot" -type d ! -perm -u=rwx -exec chmod u+rwx {} \; 2>/dev/null || :
@@ -104,13 +104,13 @@ set_aside() (
   printf '%s\n' "$judged" | awk '++files[$1] <= 5 { print } { bytes[$1] += $2 }
     END { for (kind in files) printf "all-%s %.0f %d\n", kind, bytes[kind], files[kind] }'
   for other in $(printf '%s\n' set-aside/[0-9A-Z]*-[a-z]* | sort); do
-    [ "$other" != "$folder" ] && [ -d "$other" ] || continue
+    if [ "$other" = "$folder" ] || [ ! -d "$other" ]; then continue; fi
     find set-aside ! -type d -printf '%s\n' | awk -v most="$most" '{ sum += $1 + 4096 } END { exit sum <= most }' || break
     find "$other" -type d -exec chmod u+rwx {} \; 2>/dev/null || :
     rm -rf "$other"
     echo "dropped $other"
   done
-)
+}
 
 # Second names cost no space, and leave the build whole in case this is cut short.
 save() {

@@ -2,7 +2,6 @@ import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
 import { dockerOf } from "../runtime/container/scripts.ts";
 import type { Site } from "../state/site.ts";
-import { shown } from "./written.ts";
 
 const NO_DATA =
   /^\/(tmp|run|dev|proc|sys|etc|usr\/sbin|sbin|var\/(tmp|run|cache|log))(\/|$)|\/(__pycache__|\.cache|\.[^/]*[-_]cache|\.next|\.npm|tmp\/cache)(\/|$)|\.pid$/;
@@ -17,7 +16,7 @@ export async function writtenInContainers(site: Site, build: Build): Promise<str
       ${docker} inspect --format '{{range .Mounts}}M {{println .Destination}}{{end}}' "$id" && ${docker} diff "$id" || :
     done 2>/dev/null`,
   );
-  return changesIn(stdout, build.shared).map(shown);
+  return changesIn(stdout, build.shared);
 }
 
 /** `docker diff` also lists the folders above each change, the mount points and the links to shared files. */

@@ -9,7 +9,8 @@ import { stopVassal } from "../runtime/vassals.ts";
 import { RESERVE } from "../state/layout.ts";
 import { put, type Site } from "../state/site.ts";
 import { writtenInContainers } from "./in-container.ts";
-import { setAside, some, withWritten } from "./written.ts";
+import { some } from "./names.ts";
+import { setAside, withWritten } from "./written.ts";
 
 /** Makes the empty folders of a new build, and clears the logs of the slot's earlier one. */
 export async function openSlot(site: Site, slot: string): Promise<void> {

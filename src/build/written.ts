@@ -4,6 +4,7 @@ import { bytes, count } from "../model/figures.ts";
 import { packageText } from "../model/package.ts";
 import { factsOf } from "../state/root-state.ts";
 import type { Site } from "../state/site.ts";
+import { some } from "./names.ts";
 
 /** A file, or a folder with a closing `/`, that was written in a build after it was made. */
 export interface Written {
@@ -38,18 +39,9 @@ export async function writtenIn(site: Site, build: Build): Promise<{ written: Wr
   return { written: written.sort((a, b) => (a.path < b.path ? -1 : 1)), whole: !/^unfinished$/m.test(stdout) };
 }
 
-/** As the app knows it. The name comes from the app's users, so it is kept from steering the terminal. */
+/** As the app knows it. */
 export function shown(path: string): string {
-  return path
-    .replace(/^builds\/[a-z]+\/app\//, "")
-    .replace(/^assets\/static\/[a-z]+\//, "$SLOTS_STATIC_DIR/")
-    .replace(/\p{Cc}/gu, "?");
-}
-
-/** "a, b and 3 more" */
-export function some(names: string[], total: number = names.length, most: number = 5): string {
-  const first = names.slice(0, most);
-  return first.join(", ") + (total > first.length ? ` and ${total - first.length} more` : "");
+  return path.replace(/^builds\/[a-z]+\/app\//, "").replace(/^assets\/static\/[a-z]+\//, "$SLOTS_STATIC_DIR/");
 }
 
 /** Saves the written files of a build that is being removed, and gives what the operator must hear of it. */

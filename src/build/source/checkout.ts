@@ -3,7 +3,9 @@ import { rm } from "node:fs/promises";
 import { isAbsolute, join } from "node:path";
 import type { Config } from "../../config/types.ts";
 import { FailedError, UsageError } from "../../model/errors.ts";
+import type { Tree } from "./entry.ts";
 import type { Snapshot } from "./folder.ts";
+import { hasLfsPointers } from "./gaps.ts";
 import { type GitOptions, type GitResult, git, headCommit } from "./git.ts";
 import { realPath, secretsIn } from "./left-out.ts";
 import { commitNamed, isBehindRemote, type Lineage, lineageInFolder } from "./lineage.ts";
@@ -19,6 +21,12 @@ const SETTINGS = [
   ["maintenance.auto", "false"],
   ["http.lowSpeedLimit", "1"],
   ["http.lowSpeedTime", "60"],
+] as const;
+
+const LFS_FILTER = [
+  ["filter.lfs.clean", "git-lfs clean -- %f"],
+  ["filter.lfs.smudge", "git-lfs smudge -- %f"],
+  ["filter.lfs.process", "git-lfs filter-process"],
 ] as const;
 
 /** Checks out `source.ref` with its submodules in the empty `folder`. */
@@ -54,14 +62,26 @@ export async function readCheckout(
   await must(`fetch the submodules of ${source.ref}`, submodules);
 
   const leftOut = secretsIn(realPath(config.folder), config);
-  const [tree, head] = await Promise.all([
-    readTree(folder, { leftOut, exclude: config.exclude }, signal),
-    headCommit(options),
-  ]);
+  const read = (): Promise<Tree> => readTree(folder, { leftOut, exclude: config.exclude }, signal);
+  let [tree, head] = await Promise.all([read(), headCommit(options)]);
+  const gaps: string[] = [];
+  if (hasLfsPointers(tree) && (await git(["lfs", "version"], options)).ok) {
+    const result = await pullLfs(options);
+    if (!result.ok) gaps.push(`Git LFS ${failure("fetch its files", remote, result).message}`);
+    tree = await read();
+  }
   if (!head) throw new FailedError(`cannot read the commit that ${source.ref} names in ${remote.shown}`);
   // Git records only whether a file is executable. The rest of each mode came from this operator's umask.
   for (const entry of tree.entries.values()) if (entry.kind !== "link") entry.mode = entry.mode & 0o100 ? 0o755 : 0o644;
-  return { tree, ...head, lineage: lineageOf(head.id, source.ref, remote, options) };
+  return { tree, ...head, gaps, lineage: lineageOf(head.id, source.ref, remote, options) };
+}
+
+/** For an operator whose git has no LFS filter, or one that is told to skip files. */
+async function pullLfs(plain: GitOptions): Promise<GitResult> {
+  const options = { ...plain, settings: [...(plain.settings ?? []), ...LFS_FILTER] };
+  const pull = ["lfs", "pull", "--include=", "--exclude="];
+  const result = await git(pull, options);
+  return result.ok ? git(["submodule", "foreach", "--quiet", "--recursive", "git", ...pull], options) : result;
 }
 
 function lineageOf(commit: string, ref: string, remote: Remote, options: GitOptions): Lineage {

@@ -4,6 +4,7 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { FailedError, messageOf, SlotsError } from "../../model/errors.ts";
 import { throwIfCancelled } from "../../model/wait.ts";
 import { type FileEntry, onDisk, type RawName, readable } from "./entry.ts";
+import { standInOf } from "./gaps.ts";
 
 type Hashed = Pick<FileEntry, "size" | "hash">;
 
@@ -19,6 +20,8 @@ const READ = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK;
  * those, and gives the event loop a turn every few milliseconds.
  */
 export class Reader {
+  /** The files that had become longer by the time that their content was asked for. */
+  readonly grown: RawName[] = [];
   readonly #folder: RawName;
   readonly #signal: AbortSignal | undefined;
   readonly #buffer: Buffer = Buffer.allocUnsafe(CHUNK);
@@ -44,11 +47,17 @@ export class Reader {
     try {
       const stat = fstatSync(file);
       const { size, hash } = this.#hashAtOnce(file, stat.size) ?? (await this.#hashInTurns(file, stat.size));
+      const standIn = standInOf(this.#start(file, size));
       // Set-id bits are dropped: on the host they would grant the login's rights, not those of the file's author.
-      return { kind: "file", path, mode: stat.mode & 0o777, size, hash: hash.slice(0, HASH_LENGTH) };
+      return { kind: "file", path, mode: stat.mode & 0o777, size, hash: hash.slice(0, HASH_LENGTH), standIn };
     } finally {
       closeSync(file);
     }
+  }
+
+  /** The first bytes of the file that was just hashed. Those of a small one are still in the buffer. */
+  #start(file: number, size: number): Buffer {
+    return this.#buffer.subarray(0, size > CHUNK ? readSync(file, this.#buffer, 0, 64, 0) : Math.min(size, 64));
   }
 
   /** A Hash object costs more than hashing a small file does. Node.js before 20.12 has no way around one. */
@@ -84,6 +93,7 @@ export class Reader {
         done += count;
         yield chunk.subarray(0, count);
       }
+      if (fstatSync(file).size > entry.size) this.grown.push(entry.path);
     } catch (error) {
       throw isGone(error) ? changed(entry.path) : unreadable(entry.path, error);
     } finally {

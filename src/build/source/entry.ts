@@ -8,7 +8,7 @@ export type RawName = string;
 export type Entry =
   | { kind: "folder"; path: RawName; mode: number }
   | { kind: "link"; path: RawName; target: RawName }
-  | { kind: "file"; path: RawName; mode: number; size: number; hash: string };
+  | { kind: "file"; path: RawName; mode: number; size: number; hash: string; standIn?: number | undefined };
 
 export type FileEntry = Extract<Entry, { kind: "file" }>;
 

@@ -4,6 +4,7 @@ import { dirname, join, relative } from "node:path";
 import type { Config } from "../../config/types.ts";
 import { FailedError, UsageError } from "../../model/errors.ts";
 import { ancestorsOf, type RawName, rawName, type Tree } from "./entry.ts";
+import { gapsInRepository, type Index } from "./gaps.ts";
 import { type Commit, type GitOptions, git, headCommit } from "./git.ts";
 import { rulesAbove } from "./ignores.ts";
 import { realPath, rootsIn, secretsIn } from "./left-out.ts";
@@ -14,6 +15,8 @@ import { readTree } from "./walk.ts";
 export interface Snapshot extends Omit<Commit, "id"> {
   tree: Tree;
   lineage: Lineage;
+  /** What git shows to be missing. */
+  gaps: string[];
 }
 
 interface Repository {
@@ -22,6 +25,7 @@ interface Repository {
   /** Tracked paths that differ from the last commit, and whether each was deleted. */
   changes: [RawName, boolean][];
   head: Commit | undefined;
+  index?: Index;
 }
 
 const NO_REPOSITORY: Repository = { tracked: new Set(), changes: [], head: undefined };
@@ -41,13 +45,19 @@ export async function readFolder(path: string, config: Config, signal: AbortSign
   const leftOut = [...secretsIn(folder, config), ...rootsIn(folder, config)];
   const reading = readTree(folder, { leftOut, exclude: config.exclude, gitignore }, signal);
   const [tree, repository] = await Promise.all([reading, asked]);
-  const { head } = repository;
+  const { head, index } = repository;
+  const gaps = index ? gapsInRepository(tree, index, config.exclude) : [];
+  if (index && (await headCommit({ folder, signal }))?.id !== head?.id) {
+    throw new FailedError("another commit was checked out while the source was being read", {
+      remedy: "Run the command again.",
+    });
+  }
   if (!head) {
     const revision = createHash("sha256").update(manifestOf(tree)).digest("hex").slice(0, 7);
-    return { tree, revision, subject: undefined, lineage: NO_LINEAGE };
+    return { tree, revision, subject: undefined, lineage: NO_LINEAGE, gaps };
   }
   const revision = head.revision + (isDirty(tree, repository) ? "-dirty" : "");
-  return { tree, revision, subject: head.subject, lineage: lineageInFolder(head.id, { folder, signal }) };
+  return { tree, revision, subject: head.subject, gaps, lineage: lineageInFolder(head.id, { folder, signal }) };
 }
 
 function repositoryTop(folder: string): string | undefined {
@@ -56,12 +66,13 @@ function repositoryTop(folder: string): string | undefined {
 }
 
 async function askGit(top: string, options: GitOptions): Promise<Repository> {
-  const [files, status, head] = await Promise.all([
+  const [files, staged, status, head] = await Promise.all([
     git(["ls-files", "-z", "--cached", "--recurse-submodules"], options),
+    git(["ls-files", "-z", "--stage"], options),
     git(["status", "--porcelain", "-z", "--untracked-files=no", "--no-renames", "--", "."], options),
     headCommit(options),
   ]);
-  const failed = [files, status].find((result): boolean => !result.ok);
+  const failed = [files, staged, status].find((result): boolean => !result.ok);
   if (failed?.stderr.includes("not a git repository")) return NO_REPOSITORY;
   // Going on without git would silently drop the files that were added in spite of .gitignore.
   if (failed) throw new FailedError(`git cannot read the repository at ${top}`, { detail: failed.stderr });
@@ -70,7 +81,15 @@ async function askGit(top: string, options: GitOptions): Promise<Repository> {
   const below = rawName(relative(top, options.folder));
   const start = "XY ".length + (below === "" ? 0 : below.length + 1);
   const changes = records(status.stdout).map((line): [RawName, boolean] => [line.slice(start), /^.?D/.test(line)]);
-  return { tracked, changes, head };
+  const modes = new Map<RawName, string | undefined>(records(files.stdout).map((path) => [path, undefined]));
+  const unmerged = new Set<RawName>();
+  for (const line of records(staged.stdout)) {
+    const tab = line.indexOf("\t");
+    modes.set(line.slice(tab + 1), line.slice(0, 6));
+    if (line[tab - 1] !== "0") unmerged.add(line.slice(tab + 1));
+  }
+  const deleted = changes.flatMap(([path, gone]): RawName[] => (gone ? [path] : []));
+  return { tracked, changes, head, index: { modes, unmerged: [...unmerged], deleted, top } };
 }
 
 function records(output: Buffer): RawName[] {

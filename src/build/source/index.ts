@@ -7,8 +7,9 @@ import type { HostRoot } from "../../host/root.ts";
 import { UsageError } from "../../model/errors.ts";
 import { throwIfCancelled } from "../../model/wait.ts";
 import { readCheckout } from "./checkout.ts";
-import { ancestorsOf, onDisk, rawName, type Tree } from "./entry.ts";
+import { ancestorsOf, onDisk, type RawName, rawName, readable, type Tree } from "./entry.ts";
 import { readFolder, type Snapshot } from "./folder.ts";
+import { gapsInTree } from "./gaps.ts";
 import type { Lineage } from "./lineage.ts";
 import { Sender, type SendOptions, type Sent } from "./send.ts";
 
@@ -17,6 +18,10 @@ export interface Source extends Lineage {
   revision: string;
   /** The first line of the commit's message. */
   subject: string | undefined;
+  /** A sentence for each way in which the source is not whole. */
+  gaps: string[];
+  /** The links that lead to nothing that is sent. A build may yet make it. */
+  dangling: string[];
   /** Whether a build will have this file or folder. */
   has(path: string): boolean;
   /** Creates `builds/SLOT/app`. */
@@ -29,26 +34,37 @@ export async function prepareSource(config: Config, signal?: AbortSignal): Promi
   throwIfCancelled(signal);
   const { source } = config;
   if ("folder" in source)
-    return sourceOf(await readFolder(source.folder, config, signal), async (): Promise<void> => {});
+    return sourceOf(await readFolder(source.folder, config, signal), config, async (): Promise<void> => {});
   const folder = await mkdtemp(join(tmpdir(), "slots-source-"));
   const dispose = (): Promise<void> => rm(folder, { recursive: true, force: true, maxRetries: 3 });
   try {
-    return sourceOf(await readCheckout(source, folder, config, signal), dispose);
+    return sourceOf(await readCheckout(source, folder, config, signal), config, dispose);
   } catch (error) {
     await dispose();
     throw error;
   }
 }
 
-function sourceOf({ tree, revision, subject, lineage }: Snapshot, dispose: () => Promise<void>): Source {
+function sourceOf(
+  { tree, revision, subject, lineage, gaps }: Snapshot,
+  config: Config,
+  dispose: () => Promise<void>,
+): Source {
   if (tree.entries.size === 0) {
     throw new UsageError("the source has no files to send", { remedy: "Check source, exclude and .gitignore." });
   }
+  const replaced = [...config.shared, config.media?.from ?? [], ...config.templates.map(({ to }) => to)].flat();
+  const found = gapsInTree(
+    tree,
+    replaced.map((path): RawName => rawName(path.replace(/\/$/, ""))),
+  );
   const sender = new Sender(tree);
   return {
     ...lineage,
     revision,
     subject,
+    gaps: [...gaps, ...found.gaps],
+    dangling: found.dangling.map(readable),
     has: (path: string): boolean => holds(tree, path),
     sendTo: (site: HostRoot, slot: string, options: SendOptions = {}): Promise<Sent> =>
       sender.sendTo(site, slot, options),

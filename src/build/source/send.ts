@@ -9,7 +9,7 @@ import type { HostRoot } from "../../host/root.ts";
 import { packageText } from "../../model/package.ts";
 import { Reader } from "./content.ts";
 import { copyScript } from "./copy-plan.ts";
-import { bytesOf, type Entry, mirrorMode, type Tree } from "./entry.ts";
+import { bytesOf, type Entry, mirrorMode, readable, type Tree } from "./entry.ts";
 import { changesSince, type Manifest, manifestOf, parseManifest } from "./manifest.ts";
 import { endOfArchive, header, padding, wholeFile } from "./tar.ts";
 
@@ -26,6 +26,8 @@ export interface Sent {
   sent: number;
   /** All that crossed it, in both directions. */
   bytes: number;
+  /** The files that grew meanwhile, and were sent as they had been. */
+  grown: string[];
 }
 
 interface Mirror {
@@ -63,7 +65,12 @@ export class Sender {
       input.destroy();
     }
     const count = (entries: Entry[]): number => entries.filter((entry): boolean => entry.kind !== "folder").length;
-    return { files: count([...this.#tree.entries.values()]), sent: count(send), bytes: mirror.bytes + upload.bytes };
+    return {
+      files: count([...this.#tree.entries.values()]),
+      sent: count(send),
+      bytes: mirror.bytes + upload.bytes,
+      grown: upload.grown,
+    };
   }
 }
 
@@ -113,6 +120,10 @@ class Upload {
     this.#tree = tree;
     this.#reader = new Reader(tree.folder, options.signal);
     this.#options = options;
+  }
+
+  get grown(): string[] {
+    return this.#reader.grown.map(readable);
   }
 
   async *archive(entries: Entry[], closing: Buffer[]): AsyncGenerator<Buffer> {

@@ -2,10 +2,12 @@ import { collectStatic } from "../../build/assets.ts";
 import { runCommand, shellIn } from "../../build/commands.ts";
 import { handOver, installEnv, installRunner } from "../../build/environment.ts";
 import { BuildLog } from "../../build/log.ts";
+import { some } from "../../build/names.ts";
 import { makeVirtualenv, type PythonOptions } from "../../build/python.ts";
 import { linkShared } from "../../build/shared.ts";
 import type { Source } from "../../build/source/index.ts";
 import type { Config } from "../../config/types.ts";
+import { sh } from "../../host/quote.ts";
 import type { Build } from "../../model/build.ts";
 import { FailedError, messageOf } from "../../model/errors.ts";
 import { reveal } from "../../model/secret.ts";
@@ -33,7 +35,10 @@ export async function fill(ctx: Context, site: Site, build: Build, source: Sourc
     log.add(`Build ${build.id} of ${build.revision} in slot ${build.name}, by ${build.by} at ${build.created}`);
     const python = { ...(await pythonOptions(ctx, source)), onLine };
     await allDone([
-      source.sendTo(site, build.name, { signal, onProgress }),
+      source.sendTo(site, build.name, { signal, onProgress }).then(({ grown }) => {
+        if (grown.length > 0)
+          report.warn(`Sent only in part, since they are still being written: ${some(grown)}`, site.name);
+      }),
       installEnv(at, env, secrets),
       installRunner(at),
       // An empty virtualenv needs nothing of the source.
@@ -57,6 +62,7 @@ export async function fill(ctx: Context, site: Site, build: Build, source: Sourc
         site.name,
       );
     }
+    await warnOfDangling(ctx, site, build, source.dangling.slice(0, 1000));
     await runtime.finish?.(at);
     await collectStatic(at);
     await log.flush();
@@ -66,6 +72,18 @@ export async function fill(ctx: Context, site: Site, build: Build, source: Sourc
     if (error instanceof FailedError) error.remedy ??= `See more with: slots logs:${build.name}`;
     throw error;
   }
+}
+
+async function warnOfDangling({ report }: Context, site: Site, build: Build, links: string[]): Promise<void> {
+  if (links.length === 0) return;
+  const { stdout } = await site.call(
+    sh`cd builds/${build.name}/app
+    for link in ${links}; do [ ! -L "$link" ] || [ -e "$link" ] || printf '%s\\0' "$link"; done`,
+  );
+  const left = stdout.split("\0").filter(Boolean);
+  const remedy = "Their targets are missing, ignored or excluded.";
+  if (left.length > 0)
+    report.warn(`The source has links that lead nowhere in the build: ${some(left)}. ${remedy}`, site.name);
 }
 
 export function requirementsOf({ app }: Config, source: Source): string | undefined {

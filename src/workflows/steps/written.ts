@@ -1,6 +1,9 @@
 import { carryOver, newlyShared } from "../../build/carry.ts";
 import { writtenInContainers } from "../../build/in-container.ts";
-import { shown, some, type Written, writtenIn } from "../../build/written.ts";
+import { some } from "../../build/names.ts";
+import { sharedLinks } from "../../build/shared.ts";
+import { shown, type Written, writtenIn } from "../../build/written.ts";
+import type { Config } from "../../config/types.ts";
 import { sh } from "../../host/quote.ts";
 import type { Build } from "../../model/build.ts";
 import { messageOf } from "../../model/errors.ts";
@@ -20,8 +23,7 @@ export async function carryInto(ctx: Context, site: Site, build: Build): Promise
 }
 
 /**
- * Before `next` goes live: names what the live build wrote and `next` will not have. Unless `next` shares a new path,
- * this is one round trip, which the caller may overlap with others. It stops no swap.
+ * Before `next` goes live: names what the live build wrote and `next` will not have. It stops no swap.
  */
 export async function warnOfWritten(ctx: Context, next: Build): Promise<void> {
   const { fleet, report } = ctx;
@@ -39,9 +41,18 @@ export async function warnOfWritten(ctx: Context, next: Build): Promise<void> {
   await Promise.all(sites.map((site) => look(site).catch((error) => unseen(site, error))));
 }
 
+/** Like `warnOfWritten` and then `swap`, but the look travels with the swap's first round trip where it can. */
+export async function besideWritten<T>(ctx: Context, next: Build, swap: () => Promise<T>): Promise<T> {
+  const live = buildIn(ctx.fleet.picture, ctx.fleet.picture.live);
+  const looking = warnOfWritten(ctx, next);
+  if (live && newlyShared(next, live).length > 0) await looking;
+  return swap().finally(() => looking);
+}
+
 /** For `doctor`: the written files of every build on a host, and what has been set aside. */
-export async function writtenProblems(site: Site, shared: string[]): Promise<Problem[]> {
+export async function writtenProblems(config: Config, site: Site): Promise<Problem[]> {
   if (!site.has("app") || site.state.format === undefined) return [];
+  const shared = sharedLinks(config).map(({ path }) => path);
   const builds = [...site.state.slots.values()].flatMap(({ build }) => build ?? []);
   const found: Problem[] = [];
   for (const build of builds) found.push(...(await problemsIn(site, build, shared)));
@@ -77,9 +88,9 @@ async function problemsIn(site: Site, build: Build, shared: string[]): Promise<P
     ],
   ];
   const found = kinds
-    .filter(([some]) => some.length > 0)
-    .map(([some, remedy]) =>
-      warning(`has files that no other build sees, written since it was made: ${list(some)}`, remedy),
+    .filter(([files]) => files.length > 0)
+    .map(([files, remedy]) =>
+      warning(`has files that no other build sees, written since it was made: ${list(files)}`, remedy),
     );
   if (!whole) found.push(warning("has too many files to tell which were written since it was made", "Look by hand."));
   if (contained.length > 0) {

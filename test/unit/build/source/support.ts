@@ -7,7 +7,16 @@ import { prepareSource } from "../../../../src/build/source/index.ts";
 import { localRoot } from "../../../support/host-root.ts";
 
 export async function prepare(folder, more = {}, signal = undefined) {
-  const config = { file: join(folder, "slots.yaml"), folder, source: { folder }, exclude: [], app: {}, hosts: [] };
+  const config = {
+    file: join(folder, "slots.yaml"),
+    folder,
+    source: { folder },
+    exclude: [],
+    shared: [],
+    templates: [],
+    app: {},
+    hosts: [],
+  };
   const source = await prepareSource({ ...config, ...more }, signal);
   onTestFinished(() => source.dispose());
   return source;
