@@ -64,7 +64,7 @@ export async function startLoad(target: Target, ask: Ask, options: LoadOptions):
   // No other user may reach the slot through it. A socket's path has room for about 100 bytes.
   const folder = await mkdtemp(join(Buffer.byteLength(tmpdir()) < 70 ? tmpdir() : "/tmp", "slots-load-"));
   const socketPath = join(folder, "tunnel");
-  await once(tunnel.listen(socketPath), "listening");
+  await once(tunnel.listen({ path: socketPath, backlog: 2 * options.concurrency }), "listening");
 
   const seconds = Math.ceil((options.limit + options.requestTimeout) / 1000);
   const requests = [{ path: ask.path, headers: { ...ask.headers, Connection: "close" } }];

@@ -69,3 +69,10 @@ test("stopping waits for the requests under way, and judges them", async () => {
   await stopped;
   expect([load.fault, load.samples.length, requests.length]).toEqual([expect.stringContaining("dropped"), 3, 4]);
 });
+
+test("more connections than Node's usual backlog all get through the tunnel", async () => {
+  const { load, requests } = await loadOn((socket) => socket.end(WHOLE), { concurrency: 600 });
+  await until(async () => load.samples.length >= 700 || load.fault, "the load has run");
+  await load.stop();
+  expect([load.fault, load.samples.length]).toEqual([undefined, requests.length]);
+});
