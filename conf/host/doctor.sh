@@ -12,7 +12,7 @@ examine_root() {
     stat -Lc 'unwritable %U %a %n' "$folder"
     break
   done
-  stat -fc 'disk %S %a %c %d' "$near"
+  stat -fc 'disk %S %b %a %c %d' "$near"
   for file in "$1/state/token" "$1"/builds/[a-z]*/env "$1"/builds/[a-z]*/secrets.json; do
     case $(stat -c %A "$file" 2>/dev/null) in ???????r*) echo "exposed $file" ;; esac
   done
@@ -67,4 +67,42 @@ examine_docker() {
   else
     echo no-engine
   fi
+}
+
+# examine_rights USER: how that user can become root, if it can.
+examine_rights() {
+  uid=$(id -u -- "$1" 2>/dev/null) || return 0
+  if [ "$uid" = 0 ]; then echo "rights $1 root" && return; fi
+  for group in $(id -nG -- "$1"); do
+    case $group in
+    docker | lxd | disk) echo "rights $1 $group" ;;
+    sudo | admin | wheel) if command -v sudo >/dev/null; then echo "rights $1 sudo"; fi ;;
+    esac
+  done
+  # Only root may list another user's rules. No password is asked for, and no command is run.
+  case $(id -u) in 0 | "$uid") ;; *) return 0 ;; esac
+  case $(LC_ALL=C timeout 10 sudo -n -l -U "$1" 2>/dev/null) in *"may run the following"*) echo "rights $1 sudo" ;; esac
+}
+
+# examine_modes read|write PATH…: those that every user of the host may read, or write.
+examine_modes() {
+  how=$1
+  shift
+  for path; do
+    case $how$(stat -Lc %A "$path" 2>/dev/null) in read???????r?? | write????????w[x-]) ;; *) continue ;; esac
+    folder=$(realpath "$path")
+    while folder=${folder%/*} && [ -n "$folder" ]; do
+      case $(stat -c %A "$folder") in *[xt]) ;; *) continue 2 ;; esac
+    done
+    echo "open-to-$how $path"
+  done
+}
+
+# examine_served FOLDER: files near its top that look like a database, a private key or settings.
+examine_served() {
+  [ -d "$1" ] || return 0
+  timeout 5 find "$1/" -maxdepth 3 -name '.?*' -prune -o -type f \( -name '*.sqlite' -o -name '*.sqlite3' -o \
+    -name slots.yaml -o -name id_rsa -o -name id_ed25519 -o \
+    \( -name '*.pem' -o -name '*.key' \) -size -64k -exec grep -qs 'PRIVATE KEY' {} \; \) -printf 'served %p\n' 2>/dev/null |
+    head -n 5
 }

@@ -4,6 +4,7 @@ import { sh } from "../host/quote.ts";
 import { ignore, within } from "../host/timing.ts";
 import type { Build } from "../model/build.ts";
 import { inspect, type Vitals } from "../runtime/runtime.ts";
+import { commandWorkers } from "../runtime/sockets.ts";
 import { vitalsOf } from "../runtime/wsgi.ts";
 import { factsOf } from "../state/root-state.ts";
 import type { Site } from "../state/site.ts";
@@ -27,7 +28,7 @@ const TRUST = 30_000;
 export class PoolReader {
   readonly #ctx: Context;
   readonly #site: Site;
-  readonly #commands: Map<string, { vitals: Vitals; at: number }> = new Map();
+  readonly #commands: Map<string, { vitals: Vitals; workers: number[]; family: string; at: number }> = new Map();
 
   constructor(ctx: Context, site: Site) {
     this.#ctx = ctx;
@@ -74,12 +75,19 @@ export class PoolReader {
     const memory = visible ? await this.#memory(sh`slots_family ${stamp.pid}`) : new Map<number, number>();
     let known = this.#commands.get(build.name);
     const same = stamp?.alive && known?.vitals.run === `${stamp.pid}.${stamp.born}` && (!visible || memory.size > 0);
-    if (!same || !known?.vitals.ready || Date.now() - known.at > TRUST) {
-      known = { vitals: await this.#inspect(build), at: Date.now() };
+    const family = [...memory.keys()].join();
+    if (!same || !known?.vitals.ready || known.family !== family || Date.now() - known.at > TRUST) {
+      const [vitals, workers = []] = await Promise.all([this.#inspect(build), commandWorkers(this.#site, build)]);
+      known = { vitals, workers, family, at: Date.now() };
       this.#commands.set(build.name, known);
     }
     const unknown = { state: "running", requests: null, averageTime: null, respawns: 0 } as const;
-    const processes = [...memory].map(([pid, bytes], index) => ({ id: index + 1, pid, memory: bytes, ...unknown }));
+    const processes = known.workers.map((pid, index) => ({
+      id: index + 1,
+      pid,
+      memory: memory.get(pid) ?? null,
+      ...unknown,
+    }));
     return this.#sighting(build, known.vitals, processes);
   }
 
@@ -106,6 +114,7 @@ export class PoolReader {
         warm: ready && isWarm(mark, vitals, checksFor(this.#ctx, build).warmup),
         health: null,
         processes: serving.length,
+        connections: null,
         workers: vitals.workers ?? null,
         memory: null,
         restarts: Math.max(0, vitals.starts - 1) + vitals.respawns,

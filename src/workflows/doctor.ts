@@ -3,30 +3,50 @@ import { CancelledError, ConnectionError, SlotsError } from "../model/errors.ts"
 import { newestLedger } from "../model/ledger.ts";
 import { type Problem, problem, worstFirst } from "../model/problem.ts";
 import { buildIn } from "../model/rules.ts";
+import { survivalProblems } from "../provision/survival.ts";
 import type { Site } from "../state/site.ts";
 import type { Context } from "./context.ts";
+import { frontPageProblems, hostExposure, settingsExposure } from "./doctor/exposure.ts";
 import { examineHost } from "./doctor/host.ts";
 import { fileProblems, ownVersions } from "./doctor/operator.ts";
 import { portProblems } from "./doctor/ports.ts";
 import { versionIn, versionProblems } from "./doctor/versions.ts";
 import { observe } from "./look/observe.ts";
-import { problemsOf, slots } from "./look/problems.ts";
-import { checkTools } from "./steps/preflight.ts";
+import { forTarget, problemsOf } from "./look/problems.ts";
+import { checkTools, servicesOn } from "./steps/preflight.ts";
 
 export interface Diagnosis {
   /** There is no finding. */
   healthy: boolean;
   findings: Problem[];
-  /** What is worth knowing, but is no fault. */
+  /** What is worth knowing, but stops nothing: notes, and the warnings of `ADVISORY`. */
   notes: Problem[];
   /** By part. A `host` of null is the operator's machine. */
   versions: { host: string | null; name: string; version: string }[];
 }
 
+/** Risks of a site that works. As warnings they leave the exit code alone, which a release's script may go by. */
+const ADVISORY: Set<string> = new Set([
+  ...["open-port", "public-address", "wide-allow", "wide-trust", "readable", "writable", "served-secret"],
+  ...[
+    "certificate",
+    "no-boot",
+    "outdated-service",
+    "no-https",
+    "disk",
+    "files-gone",
+    "errors",
+    "canary-worse",
+    "background-stray",
+  ],
+]);
+/** What `status` finds, and the code under which a host's examination has said the same. */
+const SAID_AS: Record<string, string> = { disk: "disk", "read-only": "unwritable", "no-https": "no-https" };
+
 /** Checks all that a release depends on. It takes no lock, resolves no secret and changes nothing. */
 export async function doctor(ctx: Context): Promise<Diagnosis> {
   const { config, fleet } = ctx;
-  const found = fileProblems(config);
+  const found = [...fileProblems(config), ...settingsExposure(config)];
   const said = new Map<string | null, Map<string, string>>([[null, await ownVersions(config)]]);
   /** One host's failure is a finding, and does not keep the others from being examined. */
   const attempt = (site: Site, code: string, look: () => Promise<unknown>): Promise<boolean> =>
@@ -51,12 +71,20 @@ export async function doctor(ctx: Context): Promise<Diagnosis> {
     if (unread.has(site)) return;
     await attempt(site, "tools", () => checkTools(ctx, [site]));
     await attempt(site, "host", async () => {
-      const [host, ports] = await Promise.all([examineHost(ctx, site), portProblems(ctx, site)]);
+      const [host, ...others] = await Promise.all([
+        examineHost(ctx, site),
+        portProblems(ctx, site),
+        hostExposure(config, site),
+        frontPageProblems(config, site),
+        survivalProblems(config, site, servicesOn(ctx, site)),
+      ]);
       said.set(site.name, host.said);
-      found.push(...host.found, ...ports);
+      found.push(...host.found, ...others.flat());
     });
   });
-  const running = problemsOf(ctx, await observe(ctx, { traffic: false }));
+  const running = problemsOf(ctx, await observe(ctx, {})).filter(
+    ({ host, code }) => !found.some((one) => one.host === host && one.code === SAID_AS[code]),
+  );
   // Before the first init, all that can be asked of a host is that it is fit for one.
   const fresh = fleet.picture.used.size === 0 && fleet.ledger.cutover === undefined;
   const softened = running.map(
@@ -66,7 +94,7 @@ export async function doctor(ctx: Context): Promise<Diagnosis> {
   const leftovers = running.some(({ code }) => code === "under-way" || code === "unfinished") ? [] : incomplete(ctx);
   const dropped = droppedPaths(config, buildIn(fleet.picture, fleet.picture.live));
   if (dropped) found.push(problem("warning", "unshared", null, dropped, "If that is not meant, correct shared."));
-  const result = diagnosisOf([...found, ...versions, ...softened, ...leftovers]);
+  const result = diagnosisOf([...[...found, ...versions, ...leftovers].map((one) => forTarget(ctx, one)), ...softened]);
   for (const [host, parts] of said) {
     for (const [name, text] of parts) result.versions.push({ host, name, version: versionIn(text) ?? "unknown" });
   }
@@ -75,8 +103,10 @@ export async function doctor(ctx: Context): Promise<Diagnosis> {
 }
 
 export function diagnosisOf(problems: Problem[]): Diagnosis {
-  const findings = worstFirst(problems.filter(({ level }) => level !== "note"));
-  const notes = problems.filter(({ level }) => level === "note");
+  const isAdvice = ({ level, code }: Problem): boolean =>
+    level === "note" || (level === "warning" && ADVISORY.has(code));
+  const findings = worstFirst(problems.filter((one) => !isAdvice(one)));
+  const notes = worstFirst(problems.filter(isAdvice));
   return { healthy: findings.length === 0, findings, notes, versions: [] };
 }
 
@@ -92,7 +122,7 @@ function incomplete(ctx: Context): Problem[] {
     [...state.slots]
       .filter(([name, { build }]) => !build && name !== state.live && name !== state.stage)
       .map(([name]) => {
-        const remedy = `Remove it with: ${slots(ctx, `remove:${name}`)}`;
+        const remedy = `Remove it with: slots remove:${name}`;
         return problem("warning", "incomplete", host, `slot ${name} holds an incomplete build`, remedy);
       }),
   );

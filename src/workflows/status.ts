@@ -1,14 +1,13 @@
 import type { Build } from "../model/build.ts";
-import { percent } from "../model/figures.ts";
-import { type Problem, problem, worstFirst } from "../model/problem.ts";
+import { type Problem, problem } from "../model/problem.ts";
 import type { Picture } from "../model/rules.ts";
-import { errorRate, isFailing } from "../model/traffic.ts";
+import { isFailing } from "../model/traffic.ts";
 import { urlOf } from "../proxy/confirm.ts";
-import type { Hit } from "../proxy/traffic.ts";
+import type { Hit } from "../traffic/read.ts";
+import { lastMinute, type Recent, recentOf } from "../traffic/recent.ts";
 import type { Context } from "./context.ts";
 import { type Looks, type Observation, observe, type Presence } from "./look/observe.ts";
-import { problemsOf, slots } from "./look/problems.ts";
-import { lastMinute, type Recent, recentOf } from "./look/recent.ts";
+import { forTarget, problemsOf } from "./look/problems.ts";
 import { type Swap, swapVerdict } from "./look/swap.ts";
 import { requireReachable } from "./steps/read.ts";
 
@@ -26,8 +25,10 @@ export interface SlotStatus {
   by: string;
   /** What its processes are really doing, on the host where that is worst. Null unless it is active. */
   condition: "down" | "failing" | "cold" | "warm" | null;
-  /** On all hosts together. `busy` is null for a kind of app that does not tell. */
+  /** On all hosts together. `busy` is null for a kind of app that does not tell, and the whole when they cannot be counted. */
   workers: { busy: number | null; total: number } | null;
+  /** Open connections, on all hosts together. */
+  connections: number | null;
   memory: number | null;
   traffic: Recent;
   hosts: Presence[];
@@ -86,7 +87,7 @@ export async function status(ctx: Context, looks: Looks = {}): Promise<Status> {
   const [own, trial] = [publicOf(live), publicOf(stage)];
   const worse = isFailing(trial, own, config.watch.max_error_rate, true);
   const comparison = canary > 0 ? { live: own, canary: trial, worse } : null;
-  const problems = worstFirst([...problemsOf(ctx, seen), ...steering(ctx, picture, own, comparison)]);
+  const problems = [...problemsOf(ctx, seen), ...freeze(ctx, picture)];
   const fronts = seen.filter(({ site }) => site.has("proxy")).map(({ front }) => front?.passed);
   const described = [...picture.builds.values()].map((build) => slotStatus(picture, build, seen, hits));
   return {
@@ -123,6 +124,7 @@ function slotStatus(picture: Picture, build: Build, seen: Observation[], hits: H
     ({ site, front }) => name === picture.live && site.isRunning("nginx") && front?.passed === false,
   );
   const busy = sum(({ workers }) => workers?.filter((worker) => worker.busy).length);
+  const total = sum(({ processes }) => processes);
   return {
     name,
     id,
@@ -136,10 +138,10 @@ function slotStatus(picture: Picture, build: Build, seen: Observation[], hits: H
     subject: build.subject ?? null,
     by,
     condition: conditionOf(hosts, refused),
-    workers: hosts.length > 0 ? { busy, total: sum(({ processes }) => processes) ?? 0 } : null,
+    workers: total === null || hosts.some(({ processes }) => processes === null) ? null : { busy, total },
+    connections: sum(({ connections }) => connections),
     memory: sum(({ memory }) => memory),
-    // Letters are reused, and the log knows only the letter.
-    traffic: recentOf(hits.filter((hit) => hit.slot === name && hit.at >= Date.parse(created))),
+    traffic: recentOf(hits.filter((hit) => hit.slot === name)),
     hosts,
   };
 }
@@ -168,25 +170,8 @@ function hostStatuses({ config, fleet }: Context): HostStatus[] {
   });
 }
 
-/** What operators have switched on, and what the traffic says. */
-function steering(ctx: Context, picture: Picture, own: Recent, comparison: Status["comparison"]): Problem[] {
-  const { frozen } = picture.ledger;
-  const found: Problem[] = [];
-  const add = (level: Problem["level"], code: string, message: string, advice: string, command: string): number =>
-    found.push(problem(level, code, null, message, `${advice}: ${slots(ctx, command)}`));
-  if (ctx.fleet.proxies.some(({ state }) => state.maintenance)) {
-    add("error", "maintenance", "maintenance is on, so the public gets 503", "End it with", "maintenance:off");
-  }
-  if (isFailing(own, { requests: 0, errors: 0 }, ctx.config.watch.max_error_rate, true)) {
-    const message = `build ${picture.live} answered ${percent(errorRate(own))} of its recent requests with errors`;
-    add("warning", "errors", message, "See why with", `logs:${picture.live}`);
-  }
-  if (comparison?.worse) {
-    add("warning", "canary-worse", `the canary ${picture.stage} fails more than live`, "End it with", "canary:0");
-  }
-  if (frozen) {
-    const message = `releases are frozen by ${frozen.by} since ${frozen.at}: ${frozen.reason}`;
-    add("note", "frozen", message, "Lift the freeze with", "unlock");
-  }
-  return found;
+function freeze(ctx: Context, { ledger: { frozen } }: Picture): Problem[] {
+  if (!frozen) return [];
+  const message = `releases are frozen by ${frozen.by} since ${frozen.at}: ${frozen.reason}`;
+  return [forTarget(ctx, problem("note", "frozen", null, message, "Lift the freeze with: slots unlock"))];
 }

@@ -8,11 +8,14 @@ export function doctorLines({ findings, notes, versions }: Diagnosis, style: Sty
   const { paint, columns } = style;
   const parts = [...new Set(versions.map(({ name, version }) => `${name} ${version}`))].join(", ");
   const problems = problemLines([...findings, ...notes], style);
+  const warnings = notes.filter(({ level }) => level === "warning").length;
   return [
     ...(parts ? wrap(parts, columns, "").map((line) => paint("dim", line)) : []),
     ...(problems.length > 0 ? [...(parts ? [""] : []), ...problems, ""] : []),
     findings.length > 0
       ? paint("red", `Found ${count(findings.length, "problem")}.`)
-      : paint("green", "Found nothing wrong."),
+      : warnings > 0
+        ? paint("yellow", `Found no fault, but ${count(warnings, "warning")}.`)
+        : paint("green", "Found nothing wrong."),
   ];
 }

@@ -4,7 +4,7 @@ import { problemLines } from "../../report/problems.ts";
 import type { Style, Tone } from "../../report/style.ts";
 import { type Column, tableOf } from "../../report/table.ts";
 import { oneLine, wrap } from "../../report/text.ts";
-import type { Recent } from "../../workflows/look/recent.ts";
+import type { Recent } from "../../traffic/recent.ts";
 import type { SlotStatus, Status } from "../../workflows/status.ts";
 
 const ROLE_TONES: Record<string, Tone> = { live: "green", stage: "cyan", canary: "yellow" };
@@ -52,6 +52,7 @@ function slotColumns({ canary }: Status): Column<SlotStatus>[] {
       spare: 3,
     },
     { title: "P99", text: ({ traffic }) => latency(traffic.p99), right: true, spare: 6 },
+    { title: "CONNS", text: ({ connections }) => String(connections ?? "-"), right: true, spare: 4 },
     { title: "SUBJECT", text: ({ subject }) => subject ?? "", tone: () => "dim", spare: 8 },
   ];
 }

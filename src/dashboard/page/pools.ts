@@ -50,14 +50,13 @@ function summary({ kind, running, workers }: Pool): HTMLElement {
   if (!running) return stateMark("error", "not running");
   if (workers.length === 0) return kind === "wsgi" ? stateMark("warning", "no workers") : stateMark("good", "running");
   const busy = `${workers.filter(({ state }) => state === "busy").length} of ${workers.length} busy`;
-  const processes = workers.length === 1 ? "1 process" : `${workers.length} processes`;
   const memory = megabytes(workers.reduce((sum, worker) => sum + (worker.memory ?? 0), 0));
-  return h("span.muted", `${kind === "wsgi" ? busy : processes} · ${memory}`);
+  return h("span.muted", `${kind === "wsgi" ? busy : count(workers.length, "worker")} · ${memory}`);
 }
 
 function whyNone({ kind, running }: Pool): string {
   if (!running) return "The build is active, but its app is not running.";
-  return kind === "wsgi" ? "uWSGI has not reported its workers." : `The workers of a ${kind} cannot be seen.`;
+  return kind === "wsgi" ? "uWSGI has not reported its workers." : `The workers of this ${kind} cannot be seen.`;
 }
 
 function table({ slot, kind, workers }: Pool): HTMLElement {
@@ -81,6 +80,6 @@ function table({ slot, kind, workers }: Pool): HTMLElement {
     h("th.number", "Memory"),
     wsgi && h("th.number", "Average"),
   );
-  const label = `${wsgi ? "Workers" : "Processes"} of slot ${slot}`;
+  const label = `Workers of slot ${slot}`;
   return withAttributes(h("table", h("thead", head), h("tbody", ...workers.map(row))), { "aria-label": label });
 }

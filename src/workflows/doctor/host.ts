@@ -1,15 +1,11 @@
 import { quote, sh } from "../../host/quote.ts";
-import { bytes } from "../../model/figures.ts";
 import { packageText } from "../../model/package.ts";
 import { type Problem, problem } from "../../model/problem.ts";
 import { factsOf } from "../../state/root-state.ts";
 import type { Site } from "../../state/site.ts";
 import type { Context } from "../context.ts";
-import { slots } from "../look/problems.ts";
+import { diskProblems } from "../look/disks.ts";
 import { versionIn } from "./versions.ts";
-
-/** With less room than this, the next build may not fit. */
-const LEAST = { bytes: 250_000_000, files: 10_000 };
 
 const PLUGIN_PACKAGES: Record<string, string> = { python3: "uwsgi-plugin-python3", zergpool: "uwsgi-core" };
 
@@ -41,7 +37,7 @@ export async function examineHost(ctx: Context, site: Site): Promise<{ said: Map
   const found: Problem[] = [];
   const add = (code: string, message: string, remedy: string, level: Problem["level"] = "error"): void =>
     void found.push(problem(level, code, site.name, message, remedy));
-  const install = (name: string): string => `Run ${slots(ctx, "provision")}, or: apt-get install ${name}`;
+  const install = (name: string): string => `Run slots provision, or: apt-get install ${name}`;
 
   for (const [owner, mode, ...words] of all("unwritable").map((value) => value.split(" "))) {
     const [folder, { user }] = [words.join(" "), site.login];
@@ -53,7 +49,7 @@ export async function examineHost(ctx: Context, site: Site): Promise<{ said: Map
           : folder;
     const remedy =
       folder.length < site.path.length
-        ? `Choose another root, or make this one with: ${slots(ctx, "provision")}`
+        ? `Choose another root, or make this one with: slots provision`
         : `Unless its file system is read-only, mend it with: chown ${quote(user)} ${quote(folder)} && chmod u+rwx ${quote(folder)}`;
     add("unwritable", `${what} is not writable by ${user} (owner ${owner}, mode ${mode})`, remedy);
   }
@@ -65,12 +61,8 @@ export async function examineHost(ctx: Context, site: Site): Promise<{ said: Map
       "warning",
     );
   }
-  const [block = 0, blocks = 0, files = 0, spare = 0] = (all("disk")[0] ?? "").split(" ").map(Number);
-  const room = `Make room there; old builds go with: ${slots(ctx, "prune")}`;
-  if (block > 0 && block * blocks < LEAST.bytes)
-    add("disk", `the disk of ${site.path} has only ${bytes(block * blocks)} of free space`, room);
-  else if (files > 0 && spare < LEAST.files)
-    add("disk", `the disk of ${site.path} has room for only ${spare} more files`, room);
+  // The next build needs room, so here too little is as bad as none.
+  for (const { message, remedy } of diskProblems(site, all("disk"))) add("disk", message, remedy);
 
   for (const name of all("plugin")) {
     add("plugin", `uWSGI's plugin ${name} is missing`, install(PLUGIN_PACKAGES[name] ?? `uwsgi-plugin-${name}`));
@@ -83,7 +75,7 @@ export async function examineHost(ctx: Context, site: Site): Promise<{ said: Map
   for (const [slot, made] of all("venv").map((value) => value.split(" "))) {
     if (!python || made === python || site.buildIn(slot)?.app.kind !== "wsgi" || !ctx.config.app.wsgi) continue;
     const message = `build ${slot} was made for Python ${made}, but uWSGI now embeds ${python}, so it cannot start again`;
-    add("python", message, `Release a new build with: ${slots(ctx, "deploy")}`);
+    add("python", message, `Release a new build with: slots deploy`);
   }
   if (all("module").includes("realip")) {
     add("nginx", "nginx lacks the realip module", install("nginx"));

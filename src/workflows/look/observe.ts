@@ -1,18 +1,23 @@
 import type { Build } from "../../model/build.ts";
 import type { Ledger } from "../../model/ledger.ts";
 import { probe, proxyTarget } from "../../proxy/confirm.ts";
-import { readTraffic, type TrafficPage } from "../../proxy/traffic.ts";
 import { family, type Process, parseProcesses, TABLE } from "../../runtime/processes.ts";
 import { runtimeOf, type Vitals, type Worker } from "../../runtime/runtime.ts";
+import { commandWorkers, countConnections } from "../../runtime/sockets.ts";
 import { factsOf, parseJson } from "../../state/root-state.ts";
 import type { Holder, Site } from "../../state/site.ts";
+import { isError } from "../../traffic/line.ts";
+import { readTraffic, type TrafficPage } from "../../traffic/read.ts";
 import { slotTarget } from "../../warmup/gate.ts";
 import { checkPath } from "../../warmup/health.ts";
+import { refusalOf } from "../../warmup/refusal.ts";
 import { type Answer, type Ask, get, quickGet, type Target } from "../../warmup/request.ts";
 import { isWarm } from "../../warmup/verdict.ts";
 import type { Context } from "../context.ts";
 import { place } from "../steps/act.ts";
 import { checksFor } from "../steps/ready.ts";
+import { type Checkup, checkUp } from "./checkup.ts";
+import type { Outcome } from "./failures.ts";
 
 export interface Looks {
   /** False sends no request to the apps. Nothing is then called well or safe. */
@@ -21,8 +26,8 @@ export interface Looks {
   traffic?: boolean | undefined;
 }
 
-/** What a real request showed. */
-export type Verdict = { passed: true } | { passed: false; reason: string };
+/** What a real request showed. `secure` is set when it passed only as https, and `remedy` when it was turned away. */
+export type Verdict = { passed: true; secure?: true } | { passed: false; reason: string; remedy?: string };
 
 /** An active build on one app host. */
 export interface Presence {
@@ -33,8 +38,10 @@ export interface Presence {
   warm: boolean;
   /** Null when it was not asked. */
   health: Verdict | null;
-  /** The processes that take requests. */
-  processes: number;
+  /** The processes that take requests; null when they cannot be told from the app's others. */
+  processes: number | null;
+  /** Open connections to its port, websockets and streams included; null when they cannot be seen. */
+  connections: number | null;
   /** Null for a kind of app whose workers cannot be seen. */
   workers: Worker[] | null;
   /** Resident bytes of all its processes; null when they cannot be seen. */
@@ -50,6 +57,9 @@ export interface Observation {
   /** The health check of the live build, through this host's nginx. */
   front: Verdict | undefined;
   traffic: TrafficPage | undefined;
+  /** The public's recent requests through this host's nginx. */
+  outcomes?: Outcome[] | undefined;
+  checkup?: Checkup | undefined;
   /** Of a host that recorded a change: who is at work on it, or that nobody is. */
   change: Partial<Holder> | "abandoned" | undefined;
 }
@@ -74,9 +84,12 @@ async function observeSite(ctx: Context, site: Site, looks: Looks): Promise<Obse
   // With one app host, the request through nginx has asked the live build already.
   const direct = [stage, serves && ctx.fleet.apps.length === 1 ? undefined : live];
   const runtimes = await Promise.all(builds.map((build) => runtimeOf(build.app.kind)));
-  const [vitals, table, traffic, change, front, healths] = await Promise.all([
+  const [vitals, servers, connections, table, checkup, traffic, change, front, healths] = await Promise.all([
     Promise.all(builds.map((build, index) => runtimes[index]?.inspect(place(ctx, site, build)))),
+    Promise.all(builds.map((build) => commandWorkers(site, build))),
+    builds.length > 0 ? countConnections(site, builds) : undefined,
     builds.length > 0 ? readTable(site) : undefined,
+    checkUp(ctx.config, site),
     serves && looks.traffic !== false ? readTraffic(site) : undefined,
     site.state.ledger.intents.length > 0 ? readChange(site) : undefined,
     // The requests come last, so that they are not what the workers are seen to be busy with.
@@ -86,9 +99,25 @@ async function observeSite(ctx: Context, site: Site, looks: Looks): Promise<Obse
   const presences = new Map<string, Presence>();
   for (const [index, build] of builds.entries()) {
     const own = vitals[index];
-    if (own && table) presences.set(build.name, presenceOf(ctx, site, build, own, table, healths[index] ?? null));
+    if (!own || !table) continue;
+    const presence = presenceOf(ctx, site, build, own, table);
+    // Another host's connections to a container pass this host's tables by.
+    const hidden = build.app.kind === "container" && ctx.fleet.members.length > 1;
+    presences.set(build.name, {
+      ...presence,
+      processes: presence.processes ?? servers[index]?.length ?? (presence.running ? null : 0),
+      connections: hidden ? null : (connections?.get(build.name) ?? null),
+      health: healths[index] ?? null,
+    });
   }
-  return { site, presences, front, traffic, change };
+  return { site, presences, front, traffic, outcomes: traffic && outcomesOf(site, traffic), checkup, change };
+}
+
+function outcomesOf(site: Site, { hits, now, canarySince }: TrafficPage): Outcome[] {
+  // The staged build may have been live a moment ago.
+  return hits
+    .filter(({ side, slot, at }) => side === "live" && (slot !== site.state.stage || at >= canarySince))
+    .map((hit) => ({ slot: hit.slot, age: now - hit.at, failed: isError(hit), count: 1 }));
 }
 
 interface Table {
@@ -104,9 +133,12 @@ async function readTable(site: Site): Promise<Table> {
 /** The lock is only tried, for an instant. The ledger is read again, since the change may have ended meanwhile. */
 export async function readChange(site: Site): Promise<Observation["change"]> {
   if (site.locked) return "abandoned";
+  // A command that only drains has let go of the lock, so that a rollback can run.
   const { stdout } = await site.call(
-    `if [ ! -r state/lock ] || flock -sn 6 6<state/lock; then slots_line ledger state/ledger.json
-    else echo busy; slots_line holder state/holder; fi`,
+    `held() { [ -r "$1" ] && ! flock -sn 6 6<"$1"; }
+    if held state/lock; then echo busy; slots_line holder state/holder
+    elif held state/draining; then echo busy; slots_line holder state/draining
+    else slots_line ledger state/ledger.json; fi`,
   );
   const facts = new Map(factsOf(stdout));
   if (facts.has("busy")) return parseJson<Holder>(facts.get("holder") ?? "") ?? {};
@@ -119,8 +151,7 @@ function presenceOf(
   build: Build,
   vitals: Vitals,
   { processes, pageSize }: Table,
-  health: Verdict | null,
-): Presence {
+): Omit<Presence, "health" | "connections"> {
   const under = (matches: (name: string) => boolean): Process[] => {
     const stamps = [...site.state.processes].filter(([name]) => matches(name)).map(([, stamp]) => stamp);
     const seeds = processes.filter(({ pid, born }) => stamps.some((stamp) => stamp.pid === pid && stamp.born === born));
@@ -132,16 +163,13 @@ function presenceOf(
     const own = processes.filter(({ pid }) => pid === worker.pid);
     return own.length > 0 ? [{ ...worker, memory: bytes(own) }] : [];
   });
-  const served = under((name) => name === `${build.name}.zerg.command`);
-  const leaves = served.filter(({ pid }) => !served.some(({ parent }) => parent === pid));
   const ready = vitals.ready && workers?.length === vitals.workers?.length;
   return {
     host: site.name,
     running: vitals.run !== undefined,
     ready,
     warm: ready && isWarm(site.slotOf(build)?.warm, vitals, checksFor(ctx, build).warmup),
-    health,
-    processes: workers?.filter((worker) => worker.ready).length ?? leaves.length,
+    processes: workers?.filter((worker) => worker.ready).length ?? null,
     workers: workers ?? null,
     // A container's processes are the Docker Engine's children.
     memory: build.app.kind === "container" ? null : bytes(under((name) => name.startsWith(`${build.name}.`))),
@@ -156,7 +184,14 @@ async function send(ctx: Context, target: Target, ask: Ask): Promise<Answer> {
 
 async function checkHealth(ctx: Context, build: Build, via: (ask: Ask) => Promise<Answer>): Promise<Verdict> {
   const health = await checkPath(ctx.config.proxy, checksFor(ctx, build).health.path, via);
-  return health.passed ? { passed: true } : { passed: false, reason: health.reason };
+  if (health.passed) {
+    const isSecure = health.ask.headers["X-Forwarded-Proto"] === "https" && !ctx.config.proxy.tls;
+    return isSecure ? { passed: true, secure: true } : { passed: true };
+  }
+  const refusal = health.answer && refusalOf(health.answer, "health");
+  // A 503 is more likely an outage than a limit, so its remedy stays that of an outage.
+  const turnedAway = refusal && health.answer?.status !== 503;
+  return { passed: false, reason: health.reason, ...(turnedAway && { remedy: refusal.remedy }) };
 }
 
 function askSlot(ctx: Context, site: Site, build: Build): Promise<Verdict> {

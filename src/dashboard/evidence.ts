@@ -1,0 +1,53 @@
+import type { Config } from "../config/types.ts";
+import type { Site } from "../state/site.ts";
+import { readClock } from "../traffic/clock.ts";
+import type { Batch } from "../traffic/follow.ts";
+import { type Checkup, checkUp } from "../workflows/look/checkup.ts";
+import { QUIET } from "../workflows/look/failures.ts";
+import type { Observation } from "../workflows/look/observe.ts";
+
+/** Milliseconds between checkups of a host on which nothing has changed. */
+const EVERY = 10_000;
+
+type Second = Pick<Batch, "second" | "build" | "slot" | "failed" | "count">;
+
+/** What `status` judges a host by besides its processes, kept current so that the dashboard judges alike. */
+export class Evidence {
+  #checkup: Checkup | undefined;
+  #due: number = 0;
+  /** By our clock, in seconds. */
+  #canarySince: number = 0;
+  /** The public's requests, the oldest first. */
+  #seconds: Second[] = [];
+
+  async refresh(config: Config, site: Site, changed: boolean): Promise<void> {
+    if (!changed && performance.now() < this.#due) return;
+    this.#due = performance.now() + EVERY;
+    this.#checkup = await checkUp(config, site);
+    if (site.state.canary === 0) return;
+    const { now, canarySince } = await readClock(site);
+    // The host's clock gives whole seconds, so a smaller difference is none.
+    const skew = Date.now() - now;
+    this.#canarySince = Math.floor((canarySince + (Math.abs(skew) < 2000 ? 0 : skew)) / 1000);
+  }
+
+  add(batches: Batch[]): void {
+    const sums = new Map<string, Second>();
+    for (const { side, second, build, slot, failed, count } of batches) {
+      const key = [second, build, failed].join();
+      if (side === "live") sums.set(key, { second, build, slot, failed, count: count + (sums.get(key)?.count ?? 0) });
+    }
+    const oldest = (Date.now() - QUIET.age) / 1000;
+    this.#seconds = [...this.#seconds, ...sums.values()].filter(({ second }) => second >= oldest);
+  }
+
+  of(site: Site): Pick<Observation, "checkup" | "outcomes"> {
+    const now = Date.now();
+    const counts = ({ slot, build, second }: Second): boolean =>
+      build === site.buildIn(slot)?.id && (slot !== site.state.stage || second >= this.#canarySince);
+    const outcomes = this.#seconds
+      .filter(counts)
+      .map(({ slot, second, failed, count }) => ({ slot, age: now - second * 1000, failed, count }));
+    return { checkup: this.#checkup, outcomes };
+  }
+}
