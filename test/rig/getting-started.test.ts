@@ -1,17 +1,14 @@
 import { execFileSync } from "node:child_process";
-import { appendFileSync, writeFileSync } from "node:fs";
+import { appendFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { startBareHost } from "../support/bare-host.ts";
+import { admitOverSsh, startBareHost } from "../support/bare-host.ts";
 import { docker } from "../support/docker.ts";
 import { blocksIn, examplesIn } from "../support/docs.ts";
 import { makeProject } from "../support/project.ts";
-import { ISOLATED, makeKey } from "../support/sshd.ts";
 
 const PAGE = "getting-started.md";
 const PASSWORD = "open sesame";
-const SSHD = `set -e; install -d -o deploy /home/deploy/.ssh; echo "$1" >/home/deploy/.ssh/authorized_keys
-  systemctl start ssh; cat /etc/ssh/ssh_host_ecdsa_key.pub`;
 
 test("the first page of the manual works word for word, on a bare server", async () => {
   const project = await makeProject({}, { app: null });
@@ -19,15 +16,7 @@ test("the first page of the manual works word for word, on a bare server", async
   onTestFinished(() => project.dispose().then(() => void docker("rm", "-f", name)));
   const ports = { 80: project.port, 22: project.port + 1 };
   const inside = startBareHost(name, { services: "systemd", password: PASSWORD, ports });
-  const [key, known, config] = ["id", "known_hosts", "ssh_config"].map((file) => join(project.base, file));
-  writeFileSync(known, `[127.0.0.1]:${ports[22]} ${inside(SSHD, makeKey(key))}\n`);
-  const web1 = { HostName: "127.0.0.1", Port: ports[22], IdentityFile: key, UserKnownHostsFile: known };
-  writeFileSync(
-    config,
-    `Host web1\n${Object.entries(web1)
-      .map((pair) => `  ${pair.join(" ")}\n`)
-      .join("")}${ISOLATED}`,
-  );
+  const config = admitOverSsh(inside, project.base, ports[22]);
 
   execFileSync("/usr/bin/python3", ["-m", "django", "startproject", "shop", "."], { cwd: project.folder });
   const files = examplesIn(PAGE);

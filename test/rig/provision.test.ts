@@ -64,9 +64,12 @@ describe.each([
         /slots-shop.*running/gi,
       ),
     ).toHaveLength(2);
-    for (const service of ["nginx", "emperor"]) {
+    for (const [signal, service] of ["KILL", "TERM"].flatMap((one) => [
+      [one, "nginx"],
+      [one, "emperor"],
+    ])) {
       const pid = pidOf(service);
-      inside('kill -KILL "$1"', pid);
+      inside('kill -s "$1" "$2"', signal, pid);
       await until(() => pidOf(service) !== pid, `${service} is started again`);
       await serves();
     }
@@ -93,8 +96,10 @@ describe.each([
     expect((await project.ok("provision")).stderr).toMatch(/will not return after a reboot/);
     expect(inside("find /etc -name 'slots-*'")).toBe("");
     expect((await project.get()).status).toBe(200);
-    project.configure({ services });
     await project.ok("down");
+    expect(inside("supervisorctl status 2>&1 || :")).not.toMatch(/RUNNING|STARTING/);
+    expect(inside("cat /proc/[0-9]*/comm || :")).not.toMatch(/nginx|uwsgi/);
+    project.configure({ services });
     expect((await project.exits(1, "up")).stderr).toMatch(/not set up for it.*\nRun: slots provision/);
   });
 });

@@ -1,4 +1,7 @@
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { baseImage, docker } from "./docker.ts";
+import { ISOLATED, makeKey } from "./sshd.ts";
 
 // There is no network here, so apt gets a source of its own. Its nginx is the image's, packed again.
 const BARE = `set -e
@@ -62,4 +65,17 @@ export function startBareHost(name, { services, password, ports }) {
   inside(booted);
   inside(BARE, password);
   return inside;
+}
+
+const SSHD = `set -e; install -d -o deploy /home/deploy/.ssh; echo "$1" >/home/deploy/.ssh/authorized_keys
+  systemctl --quiet enable --now ssh; cat /etc/ssh/ssh_host_ecdsa_key.pub`;
+
+/** Lets `deploy` log in to a systemd host whose port 22 is `port` here. Gives an ssh_config that calls it web1. */
+export function admitOverSsh(inside, folder, port) {
+  const [key, known, config] = ["id", "known_hosts", "ssh_config"].map((file) => join(folder, file));
+  writeFileSync(known, `[127.0.0.1]:${port} ${inside(SSHD, makeKey(key))}\n`);
+  const web1 = { HostName: "127.0.0.1", Port: port, IdentityFile: key, UserKnownHostsFile: known };
+  const lines = Object.entries(web1).map((pair) => `  ${pair.join(" ")}\n`);
+  writeFileSync(config, `Host web1\n${lines.join("")}${ISOLATED}`);
+  return config;
 }
