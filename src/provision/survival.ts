@@ -28,7 +28,7 @@ async function outdatedFiles(config: Config, manager: Manager, site: Site, servi
     const { stdout } = await site.host.call(sh`cat ${file}`, { check: false });
     if (!STAYS_DOWN.test(stdout)) return [];
     const message = `${file} is outdated: after a SIGTERM, ${manager.title} leaves the service down`;
-    const own = `A ${manager.skeleton} in your conf folder needs the same change as the one that slots ships.`;
+    const own = `If your conf folder has a ${manager.skeleton}, update that first.`;
     const run = config.services === "systemd" ? "slots provision" : "slots provision down up";
     return [problem("warning", "outdated-service", site.name, message, `${own} Run: ${run}`)];
   };

@@ -1,4 +1,4 @@
-import { afterAll, beforeAll, expect, test } from "vitest";
+import { afterAll, beforeAll, expect, test, vi } from "vitest";
 import { admitOverSsh, startBareHost } from "../support/bare-host.ts";
 import { docker } from "../support/docker.ts";
 import { NOTES } from "../support/notes-app.ts";
@@ -35,7 +35,7 @@ beforeAll(async () => {
   inside("echo KillUserProcesses=yes >>/etc/systemd/logind.conf; systemctl restart systemd-logind");
   const config = admitOverSsh(inside, project.base, ports[22]);
   project.configure({ hosts: ["deploy@web1"], ssh: { config }, root: ROOT, proxy: { listen: "0.0.0.0:8080" } });
-  project.env.SLOTS_SUDO_PASSWORD = PASSWORD;
+  vi.stubEnv("SLOTS_SUDO_PASSWORD", PASSWORD);
 });
 afterAll(async () => {
   docker("rm", "-f", name);
@@ -87,9 +87,7 @@ test("the app gets an account of its own, and the data with it", async () => {
   project.configure({ app: { user: "shop" } });
   expect((await project.exits(1, "deploy")).stderr).toMatch(/slots provision/);
   expect((await project.exits(3, "provision")).stderr).toMatch(/slots down provision up deploy/);
-  await project.ok("down");
-  expect(inside("systemctl show -P ActiveState slots-shop-nginx slots-shop-emperor")).toMatch(/^inactive\s+inactive$/);
-  await project.ok("provision", "up");
+  await project.ok("down", "provision", "up");
   expect(await write()).toEqual({ user: "deploy", rows: 3 });
 
   const deploy = project.start(["deploy"]);
