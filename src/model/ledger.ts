@@ -22,11 +22,16 @@ export interface SwapIntent {
   checks: Checks;
 }
 
+export interface Retirement {
+  kind: "deactivate" | "remove";
+  slot: string;
+}
+
 /** A change that has begun. It is stored before the first step, so that anyone can finish or undo it. */
 export type Intent =
   | { kind: "build"; slot: string; id: string }
   | { kind: "activate"; slot: string; hosts: string[] }
-  | { kind: "deactivate" | "remove"; slot: string }
+  | Retirement
   | { kind: "settle"; slot: string; blame?: string | undefined }
   | { kind: "steer"; from: Links; maintenance: boolean }
   | SwapIntent
@@ -57,13 +62,31 @@ export interface Ledger {
   /** Ids of the builds that have been live, the latest last. */
   served: string[];
   marks: Record<string, Marks>;
-  /** The builds whose `hooks.migrate` ran commands, the latest last. */
+  /** The builds whose `hooks.migrate` may have applied something, the latest last. */
   migrations: Migration[];
   /** When `hooks.setup` was passed. */
   setup?: string;
   frozen?: { by: string; at: string; reason: string } | undefined;
+  /** The target that the root belongs to. `name` is absent for the top level; `settings` is a fingerprint. */
+  target?: { name?: string | undefined; file: string; settings: string };
+  /** By the name of a proxy that has missed changes: the slots to which it may still send visitors. */
+  absent?: Record<string, string[]>;
   /** Unfinished changes, the innermost last. */
   intents: Intent[];
+}
+
+export function isRetirement(intent: Intent): intent is Retirement {
+  return intent.kind === "deactivate" || intent.kind === "remove";
+}
+
+/** Whether an urgent command leaves this to a later one: it may take long, and no link depends on it. */
+export function canWait(intent: Intent): boolean {
+  return isRetirement(intent) || intent.kind === "build" || (intent.kind === "settle" && !intent.blame);
+}
+
+/** Intents are compared by value, since the ledger is read again after a drain. */
+export function isSameIntent(a: Intent, b: Intent): boolean {
+  return JSON.stringify(a) === JSON.stringify(b);
 }
 
 export function emptyLedger(): Ledger {

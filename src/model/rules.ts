@@ -1,6 +1,6 @@
 import { type Build, byAge } from "./build.ts";
 import { RefusedError } from "./errors.ts";
-import type { Ledger, Links, Migration } from "./ledger.ts";
+import type { Ledger, Links, Migration, Retirement } from "./ledger.ts";
 import { firstFreeSlot } from "./slot.ts";
 
 /** The state of a deployment, as the safety rules need it. */
@@ -58,10 +58,16 @@ export function requireGood(picture: Picture, build: Build, force: boolean | und
   });
 }
 
+/** A letter to which an absent proxy may still send visitors is not given to another build. */
 export function freeSlot(picture: Picture): string {
-  const slot = firstFreeSlot(new Set([...picture.used, picture.live ?? "", picture.stage ?? ""]));
+  const reserved = Object.values(picture.ledger.absent ?? {}).flat();
+  const slot = firstFreeSlot(new Set([...picture.used, ...reserved, picture.live ?? "", picture.stage ?? ""]));
   if (slot === undefined) throw new RefusedError("every slot is used", { remedy: "Free some with: slots prune" });
   return slot;
+}
+
+export function isPending({ ledger }: Picture, kind: Retirement["kind"], slot: string): boolean {
+  return ledger.intents.some((intent) => intent.kind === kind && intent.slot === slot);
 }
 
 /** The build that `rollback` goes to: the latest that has been live, is not live now, and is not marked bad. */
@@ -69,6 +75,7 @@ export function lastGood(picture: Picture): Build | undefined {
   const { served, marks } = picture.ledger;
   return [...picture.builds.values()]
     .filter((build) => build.name !== picture.live && served.includes(build.id) && !marks[build.id]?.bad)
+    .filter((build) => !isPending(picture, "remove", build.name))
     .sort((a, b) => served.indexOf(a.id) - served.indexOf(b.id))
     .at(-1);
 }

@@ -9,14 +9,20 @@ export interface Audience {
   backlog?: Backlog | undefined;
 }
 
+/** "…: slots up" and "run slots up". */
+const ADVISED = /(?<=: |\b[Rr]un )slots(?= (?:[a-z]|--))/g;
+
 /** The one way out for what workflows have to say, and so the one place that masks it. */
 export class Reporter {
   readonly masker = new Masker();
   readonly backlog: Backlog | undefined;
   readonly #listener: Listener;
+  readonly #command: string;
   #steps = 0;
 
-  constructor({ onEvent, backlog }: Audience) {
+  /** `command` is how a command line for the same project and target begins. */
+  constructor({ onEvent, backlog }: Audience, command: string = "slots") {
+    this.#command = command;
     this.#listener = onEvent ?? ((): void => {});
     this.backlog = backlog;
   }
@@ -29,12 +35,19 @@ export class Reporter {
     this.#listener(masked);
   }
 
+  /** Makes each command that the text advises fit to be pasted. */
+  forTarget(text: string): string {
+    return text.replace(ADVISED, (name, at: number) =>
+      `${text.slice(at)} `.startsWith(`${this.#command} `) ? name : this.#command,
+    );
+  }
+
   note(text: string, host?: string): void {
-    this.emit({ type: "note", text, host });
+    this.emit({ type: "note", text: this.forTarget(text), host });
   }
 
   warn(text: string, host?: string): void {
-    this.emit({ type: "warning", text, host });
+    this.emit({ type: "warning", text: this.forTarget(text), host });
   }
 
   async step<T>(title: string, work: () => Promise<T>, host?: string): Promise<T> {
@@ -59,7 +72,7 @@ export class Reporter {
     }
     if (error instanceof SlotsError) {
       error.detail &&= this.masker.mask(error.detail);
-      error.remedy &&= this.masker.mask(error.remedy);
+      error.remedy &&= this.forTarget(this.masker.mask(error.remedy));
     }
     return error;
   }

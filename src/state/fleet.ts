@@ -7,7 +7,8 @@ import { ConnectionError, FailedError, TimeoutError } from "../model/errors.ts";
 import { emptyLedger, type Ledger, newestLedger } from "../model/ledger.ts";
 import type { Picture } from "../model/rules.ts";
 import { bySlot } from "../model/slot.ts";
-import { type LockRequest, Site } from "./site.ts";
+import type { LockRequest } from "./root-lock.ts";
+import { Site } from "./site.ts";
 
 export interface FleetOptions {
   open(host: HostConfig): Host;
@@ -124,6 +125,11 @@ export class Fleet {
     if (!this.#options.skipBadHosts) this.unreachable.clear();
     await this.reopenLost();
     await this.visit(this.reachable, (site) => site.read(site.locked ? undefined : lock));
+    this.adoptLedger();
+  }
+
+  /** Takes the newest ledger of those that were last read. */
+  adoptLedger(): void {
     this.serials.clear();
     for (const { state } of this.sites) this.serials.add(state.ledger.serial);
     this.ledger = structuredClone(newestLedger(this.members.map(({ state }) => state.ledger)));

@@ -8,22 +8,10 @@ import type { Build } from "../model/build.ts";
 import { FailedError, RefusedError, SlotsError } from "../model/errors.ts";
 import { packageText } from "../model/package.ts";
 import { allDone } from "../model/wait.ts";
-import { FORMAT, factsOf, parseJson, parseRootState, type RootState, type SlotState } from "./root-state.ts";
+import { type LockRequest, RootLock } from "./root-lock.ts";
+import { FORMAT, factsOf, parseRootState, type RootState, type SlotState } from "./root-state.ts";
 
-export interface Holder {
-  by: string;
-  pid: number;
-  command: string;
-  since: string;
-}
-
-export interface LockRequest {
-  holder: Holder;
-  /** Make the root if it is not there. */
-  create: boolean;
-  /** How long to wait for a holder that may be just leaving. */
-  seconds: number;
-}
+export type { Holder } from "./root-lock.ts";
 
 export interface Login {
   uid: number;
@@ -31,9 +19,6 @@ export interface Login {
   /** The login's PATH, which a build keeps. */
   path: string;
 }
-
-/** Seconds for which a silent operator keeps the lock. It speaks four times as often. */
-const LEASE = 60;
 
 /** One root on one host, with what was last read from it. */
 export class Site implements HostRoot {
@@ -44,17 +29,15 @@ export class Site implements HostRoot {
   path: string;
   login: Login = { uid: -1, user: "", path: "" };
   state: RootState = parseRootState("");
-  /** Who held the lock when we last failed to take it. */
-  rival: Partial<Holder> | undefined;
+  readonly lock: RootLock;
   readonly #project: string;
   readonly #onChange: () => void;
-  #holding: string | undefined;
-  #lease: NodeJS.Timeout | undefined;
 
   constructor(config: HostConfig, host: Host, project: string, onChange: () => void, prompt?: Prompt) {
     this.config = config;
     this.host = host;
     this.sudo = new Sudo(host, prompt);
+    this.lock = new RootLock(host);
     this.path = config.root;
     this.#project = project;
     this.#onChange = onChange;
@@ -67,7 +50,7 @@ export class Site implements HostRoot {
   }
 
   get locked(): boolean {
-    return this.#holding !== undefined;
+    return this.lock.state === "held";
   }
 
   has(role: Role): boolean {
@@ -90,9 +73,8 @@ export class Site implements HostRoot {
 
   /** Reads the whole root in one round trip, after trying for the lock if asked to. */
   async read(lock?: LockRequest): Promise<void> {
-    const holder = JSON.stringify(lock?.holder);
     const root = this.config.root.startsWith("/") ? this.config.root : `./${this.config.root}`;
-    const take = lock ? sh`slots_lock ${FORMAT} ${this.#project} ${lock.seconds} ${holder} && ` : "";
+    const take = lock ? `${this.lock.script(this.#project, lock)} && ` : "";
     const { code, stdout, stderr } = await this.host.callInShell(
       `printf 'login %s %s %s\\n' "$slots_uid" "\${slots_user:--}" "$PATH"; cd "$slots_home" 2>/dev/null; ` +
         (lock?.create ? sh`{ [ -d ${root}/state ] || (umask 022 && mkdir -p ${root}/state); } && ` : "") +
@@ -107,15 +89,12 @@ export class Site implements HostRoot {
     const [uid, user = "", ...path] = (facts.get("login") ?? "").split(" ");
     this.login = { uid: Number(uid), user, path: path.join(" ") };
     this.path = facts.get("path") ?? this.path;
-    this.rival = facts.has("busy") ? (parseJson<Holder>(facts.get("holder") ?? "") ?? {}) : undefined;
-    if (facts.has("locked")) this.#hold(holder);
+    this.lock.accept(facts, lock);
     this.#accept(stdout);
   }
 
   release(): void {
-    clearInterval(this.#lease);
-    if (this.#holding && !this.host.lost) void this.host.callInShell("exec 9>&-; slots_lease").catch(() => {});
-    this.#holding = undefined;
+    this.lock.release();
   }
 
   /** A short script in the root, run by the shell that holds the lock. It has the functions of root.sh. */
@@ -149,9 +128,9 @@ export class Site implements HostRoot {
   /** The script as `run` runs it. */
   fenced(script: string): string {
     const enter = sh`umask 022; cd ${this.path} || exit\n`;
-    if (!this.#holding) return `${enter}set -e\n${script}`;
+    if (!this.locked) return `${enter}set -e\n${script}`;
     const fence = sh`exec 8>>state/working && flock -s 8 || exit
-      if IFS= read -r holder <state/holder && [ "$holder" != ${this.#holding} ]; then
+      if IFS= read -r holder <state/holder && [ "$holder" != ${JSON.stringify(this.lock.holder)} ]; then
         echo "the lock has passed to someone else" >&2; exit 1
       fi
       trap : TERM\n`;
@@ -159,17 +138,8 @@ export class Site implements HostRoot {
   }
 
   close(): Promise<void> {
-    clearInterval(this.#lease);
-    this.#holding = undefined;
+    this.lock.forget();
     return this.host.close();
-  }
-
-  #hold(holder: string): void {
-    this.#holding = holder;
-    const renew = `slots_lease ${LEASE}`;
-    this.host.define(renew);
-    clearInterval(this.#lease);
-    this.#lease = setInterval(() => this.host.callInShell(renew).catch(() => {}), LEASE * 250).unref();
   }
 
   #accept(output: string): void {

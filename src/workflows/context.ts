@@ -1,11 +1,17 @@
+import { elevationOf } from "../config/elevation.ts";
+import { findConfigFile } from "../config/find.ts";
 import type { Values } from "../config/secrets.ts";
 import type { Config } from "../config/types.ts";
+import type { Elevation } from "../host/elevate.ts";
 import type { Host } from "../host/host.ts";
 import { openHost } from "../host/open.ts";
+import { quote } from "../host/quote.ts";
 import type { Location, Prompt } from "../host/transport.ts";
+import { anySignal } from "../model/wait.ts";
 import { type Audience, Reporter } from "../report/reporter.ts";
 import { Fleet } from "../state/fleet.ts";
 import type { HistoryEntry } from "../state/history.ts";
+import { watchForInterrupt } from "../state/lock.ts";
 import type { HookTasks } from "./steps/hooks.ts";
 
 export interface RunOptions extends Audience {
@@ -33,6 +39,8 @@ export interface Context {
   readonly report: Reporter;
   /** Absent while cleaning up, which nothing may interrupt. */
   readonly signal: AbortSignal | undefined;
+  /** The running command must not wait for a drain. */
+  readonly urgent?: boolean;
   /** The line of history of the running command. */
   readonly entry?: HistoryEntry;
   /** Resolves the secrets, once, and masks them from then on. It fails on a template that cannot be rendered with them. */
@@ -44,20 +52,26 @@ export interface Context {
 export const POOL_SIZE = 32;
 
 export function createContext(config: Config, options: RunOptions = {}): Context {
-  const report = new Reporter(options);
-  const open = (name: string, location: Location): Host =>
+  const report = new Reporter(options, commandFor(config));
+  const open = (name: string, location: Location, elevation?: Elevation): Host =>
     openHost(name, location, {
       ssh: config.ssh,
       folder: config.folder,
+      elevation,
       prompt: options.prompt,
       warn: (text) => report.warn(text, name),
     });
   const fleet = new Fleet(config, {
-    open: ({ name, location }) => open(name, location),
+    open: (host) => open(host.name, host.location, elevationOf(config, host)),
     poolSize: options.poolSize ?? POOL_SIZE,
     readOnly: options.dryRun ?? false,
     skipBadHosts: options.skipBadHosts ?? false,
     prompt: options.prompt,
+  });
+  const interrupt = new AbortController();
+  const endWatch = watchForInterrupt(fleet, (by) => {
+    report.warn(`This command was ended by ${by}.`);
+    interrupt.abort();
   });
   let values: Promise<Values> | undefined;
   const resolve = async (): Promise<Values> => {
@@ -72,11 +86,22 @@ export function createContext(config: Config, options: RunOptions = {}): Context
     options,
     fleet,
     report,
-    signal: options.signal,
+    signal: anySignal(options.signal, interrupt.signal),
     values: () => (values ??= resolve()),
     open,
-    close: () => fleet.close(),
+    close: () => fleet.close().finally(endWatch),
   };
+}
+
+/** How a command line for this file and target begins. */
+function commandFor({ file, target }: Config): string {
+  let found: string | undefined;
+  try {
+    found = findConfigFile(process.cwd());
+  } catch {
+    // Two files are in the way of each other, so this one has to be named.
+  }
+  return ["slots", ...(found === file ? [] : ["--config", file]), target ?? []].flat().map(quote).join(" ");
 }
 
 /** The same context for cleaning up, which goes on after Ctrl-C. */

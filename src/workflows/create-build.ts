@@ -3,8 +3,7 @@ import { RefusedError } from "../model/errors.ts";
 import { freeSlot, requireUnlinked } from "../model/rules.ts";
 import { parseSlot } from "../model/slot.ts";
 import type { Context } from "./context.ts";
-import { buildSlot, checkCommonStorage, withSource } from "./steps/build.ts";
-import { change } from "./steps/change.ts";
+import { buildSlot, changeWithSource, checkCommonStorage } from "./steps/build.ts";
 import { retire } from "./steps/retire.ts";
 import { ensureLayout } from "./steps/services.ts";
 
@@ -24,20 +23,18 @@ export async function createBuild(
   args: { slot?: string | undefined; force?: boolean | undefined } = {},
 ): Promise<Built> {
   const named = args.slot === undefined ? undefined : parseSlot(args.slot);
-  return withSource(outer, (source) =>
-    change(outer, { command: "create-build", release: true, create: true }, async (ctx) => {
-      const picture = ctx.fleet.picture;
-      const slot = named ?? freeSlot(picture);
-      for (const site of ctx.fleet.members) requireUnlinked(site.state, slot, "rebuild");
-      if (picture.used.has(slot) && !args.force) {
-        throw new RefusedError(`slot ${slot} is used`, {
-          remedy: `Take ${freeSlot(picture)}, which is free, or pass --force to rebuild ${slot}.`,
-        });
-      }
-      await ensureLayout(ctx);
-      if (picture.used.has(slot)) await retire(ctx, "remove", slot);
-      await checkCommonStorage(ctx);
-      return builtOf(await buildSlot(ctx, slot, source));
-    }),
-  );
+  return changeWithSource(outer, "create-build", async (ctx, source) => {
+    const picture = ctx.fleet.picture;
+    const slot = named ?? freeSlot(picture);
+    for (const site of ctx.fleet.members) requireUnlinked(site.state, slot, "rebuild");
+    if (picture.used.has(slot) && !args.force) {
+      throw new RefusedError(`slot ${slot} is used`, {
+        remedy: `Take ${freeSlot(picture)}, which is free, or pass --force to rebuild ${slot}.`,
+      });
+    }
+    await ensureLayout(ctx);
+    if (picture.used.has(slot)) await retire(ctx, "remove", slot);
+    await checkCommonStorage(ctx);
+    return builtOf(await buildSlot(ctx, slot, source));
+  });
 }

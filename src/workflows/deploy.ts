@@ -2,8 +2,8 @@ import type { Source } from "../build/source/index.ts";
 import type { Build } from "../model/build.ts";
 import { FailedError, messageOf } from "../model/errors.ts";
 import { duration } from "../model/figures.ts";
-import type { Intent } from "../model/ledger.ts";
-import { buildIn, freeSlot } from "../model/rules.ts";
+import { type Intent, isRetirement } from "../model/ledger.ts";
+import { buildIn, freeSlot, surplusFailures } from "../model/rules.ts";
 import { slotPort } from "../model/slot.ts";
 import type { Tally } from "../model/traffic.ts";
 import { withStageUrl } from "../proxy/stage-url.ts";
@@ -11,18 +11,18 @@ import { type Context, undisturbed } from "./context.ts";
 import { type Built, builtOf } from "./create-build.ts";
 import { swapBack } from "./rollback.ts";
 import { act, cleanUp, fulfil, intend, save } from "./steps/act.ts";
-import { buildSlot, checkCommonStorage, withSource } from "./steps/build.ts";
-import { change } from "./steps/change.ts";
+import { buildSlot, changeWithSource, checkCommonStorage } from "./steps/build.ts";
 import { cutover } from "./steps/cutover.ts";
 import { checkHookTasks, hookHere } from "./steps/hooks.ts";
 import { requireAgreement } from "./steps/read.ts";
 import { makeReady } from "./steps/ready.ts";
 import { undoDeploy } from "./steps/recover.ts";
-import { deactivateUnlinked, removeSurplus, tidy } from "./steps/retire.ts";
+import { removalOf, removeSurplus, retireAll, unlinked } from "./steps/retire.ts";
 import { linkStage, linksOf } from "./steps/route.ts";
 import { ensureServices } from "./steps/services.ts";
 import { checkBackground, settle } from "./steps/settle.ts";
 import { prepareWatch, type Verdict } from "./steps/watch.ts";
+import { warnOfWritten } from "./steps/written.ts";
 import { type Swapped, swapped } from "./swap-live.ts";
 
 export interface DeployOptions {
@@ -42,9 +42,7 @@ export async function deploy(outer: Context, options: DeployOptions = {}): Promi
   const about: Record<string, string> = {};
   await checkHookTasks(outer);
   try {
-    return await withSource(outer, (source) =>
-      change(outer, { command: "deploy", release: true, create: true }, (ctx) => release(ctx, source, options, about)),
-    );
+    return await changeWithSource(outer, "deploy", (ctx, source) => release(ctx, source, options, about));
   } catch (error) {
     if (error instanceof FailedError && !outer.options.dryRun) {
       const variables = { ...about, SLOTS_ERROR: outer.report.masker.mask(error.message) };
@@ -76,19 +74,26 @@ async function release(
     await makeReady(ctx, build, { warm: "if-cold" });
     await linkStage(ctx, build);
     await verify(ctx, build, about);
+    await warnOfWritten(ctx, build);
     if (swap) watched = await swapAndWatch(ctx, build, watch);
   } catch (error) {
     const wentLive = ctx.fleet.ledger.served.includes(build.id);
     if (wentLive && ctx.signal?.aborted) throw error;
     await cleanUp(ctx, intent, async (calm) => {
-      await (wentLive ? deactivateUnlinked(calm) : undoDeploy(calm, intent));
-      await removeSurplus(calm, slot);
+      if (!wentLive) await undoDeploy(calm, intent);
+      fulfil(ctx, intent);
+      const { picture } = ctx.fleet;
+      const stopped = wentLive ? unlinked(picture) : picture.ledger.intents.filter(isRetirement);
+      await retireAll(calm, [...stopped, ...surplusFailures(picture, ctx.config.keep, slot).map(removalOf)]);
     });
     throw error;
   }
-  // After an interruption the next command tidies. After a failure it does not, since that could stand in its way.
-  const removed = await tidy(ctx).finally(() => ctx.signal?.aborted || fulfil(ctx, intent));
-  return { ...builtOf(build), ...swapped(ctx, swap), watched, removed };
+  fulfil(ctx, intent);
+  const result = { ...builtOf(build), ...swapped(ctx, swap), watched };
+  const removed = await removeSurplus(ctx, unlinked(ctx.fleet.picture));
+  if (ctx.fleet.picture.live !== (result.live ?? undefined))
+    ctx.report.warn(`Build ${result.live} has been rolled back meanwhile.`);
+  return { ...result, ...swapped(ctx, swap), removed };
 }
 
 /** The hosts' own files are compared before the build, so that a missing right shows at once, and written after it. */
@@ -144,7 +149,7 @@ async function reject(
     throw new FailedError(`build ${build.name} is failing, and there is no build to go back to: ${fault}`, { remedy });
   let rest: Intent;
   try {
-    rest = await swapBack(ctx, previous, fault);
+    ({ rest } = await swapBack(ctx, previous, fault));
   } catch (cause) {
     throw new FailedError(
       `build ${build.name} is failing: ${fault}. It could not be rolled back: ${messageOf(cause)}`,

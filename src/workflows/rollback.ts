@@ -1,15 +1,19 @@
+import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
 import { RefusedError } from "../model/errors.ts";
 import { count } from "../model/figures.ts";
 import type { Intent, Migration } from "../model/ledger.ts";
-import { lastGood, migrationsAfter, requireBuild, requireGood } from "../model/rules.ts";
+import { buildIn, isPending, lastGood, migrationsAfter, requireBuild, requireGood } from "../model/rules.ts";
 import { parseSlot } from "../model/slot.ts";
 import { operator } from "../state/lock.ts";
+import { URGENT_WITHIN } from "../state/root-lock.ts";
 import type { Context } from "./context.ts";
-import { concern } from "./steps/act.ts";
+import { concern, fulfil } from "./steps/act.ts";
 import { change } from "./steps/change.ts";
 import { cutover } from "./steps/cutover.ts";
+import { cutLater, warnOfOlderVariables } from "./steps/going-back.ts";
 import { setAsideStale } from "./steps/read.ts";
+import { stopOn } from "./steps/retire.ts";
 import { endCanary } from "./steps/route.ts";
 import { ensureRunning } from "./steps/services.ts";
 import { settle } from "./steps/settle.ts";
@@ -18,6 +22,8 @@ import { type Swapped, swapped } from "./swap-live.ts";
 export interface RolledBack extends Swapped {
   /** Those that ran after the build that is now live was made. They are not undone. */
   migrations: Migration[];
+  /** The names of the variables that differ from those of the build that was live. */
+  variables: string[];
 }
 
 export async function rollback(
@@ -25,32 +31,75 @@ export async function rollback(
   args: { slot?: string | undefined; force?: boolean | undefined; now?: boolean | undefined } = {},
 ): Promise<RolledBack> {
   const slot = args.slot === undefined ? undefined : parseSlot(args.slot);
-  return change(outer, { command: "rollback" }, async (ctx, finished) => {
-    // Whoever repeats an interrupted rollback wants that one, and not a second one further back.
-    if (slot === undefined && finished.some((intent) => "blame" in intent && intent.blame))
-      return { ...swapped(ctx, true), migrations: [] };
-    setAsideStale(ctx);
-    const picture = ctx.fleet.picture;
-    const build = slot === undefined ? lastGood(picture) : requireBuild(picture, slot);
-    if (!build && picture.canary === 0) {
-      throw new RefusedError("there is no earlier good build to go back to", {
-        remedy: "See what has been live with: slots history",
-      });
-    }
-    if (!build || build.name === picture.live) {
-      await endCanary(ctx);
-      return { ...swapped(ctx, false), migrations: [] };
-    }
-    requireGood(picture, concern(ctx, build), args.force);
-    const migrations = migrationsAfter(picture, build);
-    await settle(ctx, await swapBack(ctx, build, `rolled back by ${operator()}`));
-    return { ...swapped(ctx, true), migrations };
-  });
+  const spec = { command: "rollback", urgent: true, now: args.now };
+  const work = (ctx: Context, finished: Intent[]): Promise<RolledBack | undefined> =>
+    goBack(ctx, finished, slot, args.force);
+  const result = await change(outer, spec, work);
+  if (result) return result;
+  // The build is being stopped, and can be started again only when it has.
+  const patient = { ...outer, options: { ...outer.options, wait: URGENT_WITHIN } };
+  return (await change(patient, { ...spec, urgent: false }, work)) ?? unchanged(outer, false);
 }
 
-/** Makes an earlier build live, and marks the departing one bad. */
-export async function swapBack(ctx: Context, build: Build, blame: string): Promise<Intent> {
+function unchanged(ctx: Context, changed: boolean): RolledBack {
+  return { ...swapped(ctx, changed), migrations: [], variables: [] };
+}
+
+async function goBack(
+  ctx: Context,
+  finished: Intent[],
+  slot: string | undefined,
+  force: boolean | undefined,
+): Promise<RolledBack | undefined> {
+  // Whoever repeats an interrupted rollback wants that one, and not a second one further back.
+  if (slot === undefined && finished.some((intent) => "blame" in intent && intent.blame)) return unchanged(ctx, true);
+  setAsideStale(ctx);
+  const picture = ctx.fleet.picture;
+  const build = slot === undefined ? lastGood(picture) : requireBuild(picture, slot);
+  if (!build && picture.canary === 0) {
+    throw new RefusedError("there is no earlier good build to go back to", {
+      remedy: "See what has been live with: slots history",
+    });
+  }
+  if (!build || build.name === picture.live) {
+    await endCanary(ctx);
+    await cutLater(ctx, picture.canary > 0 ? buildIn(picture, picture.stage) : undefined);
+    return unchanged(ctx, false);
+  }
+  requireGood(picture, concern(ctx, build), force);
+  if (isPending(picture, "remove", build.name)) throw new RefusedError(`build ${build.name} is being removed`);
+  if (ctx.fleet.apps.some(({ lock }) => lock.besideDrain?.includes(build.name))) return undefined;
+  await callOffStop(ctx, build);
+  const { rest, migrations, variables } = await swapBack(ctx, build, `rolled back by ${operator()}`);
+  await settle(ctx, rest);
+  return { ...swapped(ctx, true), migrations, variables };
+}
+
+/** Another command may be draining the build, or may have been interrupted while it stopped some of its processes. */
+async function callOffStop(ctx: Context, { name }: Build): Promise<void> {
+  const { fleet } = ctx;
+  const moot = fleet.ledger.intents.filter(
+    (intent) => intent.kind === "settle" || (intent.kind === "deactivate" && intent.slot === name),
+  );
+  if (moot.length === 0 || ctx.options.dryRun) return;
+  await fleet.each(fleet.apps, async (site) => {
+    const halfStopped =
+      !site.state.slots.get(name)?.active || (await site.holds(sh`[ -e state/stopping/${name}.zerg ]`));
+    if (halfStopped) await stopOn(ctx, [site], name);
+    await site.write(sh`rm -f state/stopping/${name}.*`);
+  });
+  for (const intent of moot) fulfil(ctx, intent);
+}
+
+/** Makes an earlier build live, and marks the departing one bad. `rest` is left for `settle`. */
+export async function swapBack(
+  ctx: Context,
+  build: Build,
+  blame: string,
+): Promise<Omit<RolledBack, keyof Swapped> & { rest: Intent }> {
   const { fleet, report } = ctx;
+  const departing = buildIn(fleet.picture, fleet.picture.live);
+  const canary = fleet.picture.canary > 0 ? buildIn(fleet.picture, fleet.picture.stage) : undefined;
   const migrations = migrationsAfter(fleet.picture, build);
   await ensureRunning(ctx);
   // A host that was added later holds only the builds that were live and staged then.
@@ -63,5 +112,10 @@ export async function swapBack(ctx: Context, build: Build, blame: string): Promi
       `hooks.migrate ran for ${count(migrations.length, "later build")}: ${builds}. Any migrations that it applied are not undone.`,
     );
   }
-  return rest;
+  const [variables] = await Promise.all([
+    warnOfOlderVariables(ctx, build, departing),
+    cutLater(ctx, departing),
+    cutLater(ctx, canary?.id === build.id ? undefined : canary),
+  ]);
+  return { rest, migrations, variables };
 }

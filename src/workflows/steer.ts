@@ -8,6 +8,7 @@ import { nameOf } from "../warmup/health.ts";
 import { describe, get } from "../warmup/request.ts";
 import type { Context } from "./context.ts";
 import { act, concern } from "./steps/act.ts";
+import { requireSoundCanary } from "./steps/canary.ts";
 import { change } from "./steps/change.ts";
 import { requireAgreement } from "./steps/read.ts";
 import { makeReady } from "./steps/ready.ts";
@@ -22,7 +23,7 @@ export async function canary(
   if (!Number.isInteger(percent) || percent < 0 || percent > 100)
     throw new UsageError(`${percent} is not a whole percentage from 0 to 100`);
   if (percent > 0 && outer.config.proxy.switch === "reload") throw new UsageError("a canary needs proxy.switch: link");
-  return change(outer, { command: `canary:${percent}`, release: percent > 0 }, async (ctx) => {
+  return change(outer, { command: `canary:${percent}`, release: percent > 0, urgent: percent === 0 }, async (ctx) => {
     const picture = ctx.fleet.picture;
     const result = { canary: percent, stage: picture.stage ?? null };
     if (percent === 0) return endCanary(ctx).then(() => result);
@@ -30,6 +31,7 @@ export async function canary(
     namedOr(picture, "live", undefined);
     const build = concern(ctx, namedOr(picture, "stage", undefined));
     requireGood(picture, build, args.force);
+    if (percent > picture.canary) await requireSoundCanary(ctx, build, args.force);
     await ensureServices(ctx);
     await makeReady(ctx, build, { warm: "if-cold" });
     // No traffic is sent that way before every nginx has been seen to reach the build.
@@ -43,11 +45,11 @@ export async function canary(
 
 export async function maintenance(
   outer: Context,
-  { on }: { on: boolean; now?: boolean | undefined },
+  { on, now }: { on: boolean; now?: boolean | undefined },
 ): Promise<{ maintenance: boolean }> {
   if (!ownsNginx(outer.config))
     throw new UsageError("maintenance needs the nginx that slots runs, and proxy.reload names your own");
-  return change(outer, { command: `maintenance:${on ? "on" : "off"}` }, async (ctx) => {
+  return change(outer, { command: `maintenance:${on ? "on" : "off"}`, urgent: true, now }, async (ctx) => {
     const { fleet } = ctx;
     requireRoot(ctx);
     for (const site of fleet.members) if (site.state.format === undefined) fleet.setAside.add(site.name);

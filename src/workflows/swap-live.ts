@@ -1,13 +1,17 @@
-import { namedOr, requireGood } from "../model/rules.ts";
+import { buildIn, namedOr, requireGood } from "../model/rules.ts";
 import { parseSlot } from "../model/slot.ts";
+import { allDone } from "../model/wait.ts";
 import type { Context } from "./context.ts";
 import { concern } from "./steps/act.ts";
+import { requireSoundCanary } from "./steps/canary.ts";
 import { change } from "./steps/change.ts";
 import { cutover } from "./steps/cutover.ts";
+import { warnOfOlderVariables } from "./steps/going-back.ts";
 import { requireAgreement } from "./steps/read.ts";
 import { requireEverywhere } from "./steps/ready.ts";
 import { ensureServices } from "./steps/services.ts";
 import { settle } from "./steps/settle.ts";
+import { besideWritten } from "./steps/written.ts";
 
 export interface Swapped {
   live: string | null;
@@ -34,9 +38,12 @@ export async function swapLive(
     const build = concern(ctx, namedOr(picture, "stage", slot));
     if (build.name === picture.live) return swapped(ctx, false);
     requireGood(picture, build, args.force);
+    await requireSoundCanary(ctx, build, args.force);
     requireEverywhere(ctx, build);
     await ensureServices(ctx);
-    await settle(ctx, await cutover(ctx, build));
+    const rest = await besideWritten(ctx, build, () => cutover(ctx, build));
+    const departing = buildIn(picture, picture.live);
+    await allDone([warnOfOlderVariables(ctx, build, departing), settle(ctx, rest)]);
     return swapped(ctx, true);
   });
 }

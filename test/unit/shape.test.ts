@@ -15,7 +15,17 @@ test("shellcheck accepts the shell that runs on hosts", () => {
 });
 
 test("imports point down", () => {
-  const layers = { model: 0, host: 1, workflows: 3, tasks: 4, dashboard: 4, library: 5, "index.ts": 6, cli: 6 };
+  const layers = {
+    model: 0,
+    host: 1,
+    workflows: 3,
+    commands: 3.5,
+    tasks: 4,
+    dashboard: 4,
+    library: 5,
+    "index.ts": 6,
+    cli: 6,
+  };
   const layerOf = (path) => layers[relative("src", path).split("/")[0]] ?? 2;
   const upward = filesIn("src", ".ts").flatMap((file) =>
     [...readFileSync(join(REPO, file), "utf8").matchAll(/(?:from |import\()"(\.[^"]+)"/g)]

@@ -1,6 +1,6 @@
 import type { Build } from "../../model/build.ts";
 import { messageOf } from "../../model/errors.ts";
-import type { Intent } from "../../model/ledger.ts";
+import { type Intent, isSameIntent } from "../../model/ledger.ts";
 import { throwIfCancelled } from "../../model/wait.ts";
 import type { Placement } from "../../runtime/runtime.ts";
 import { type HistoryEntry, saveLedger } from "../../state/history.ts";
@@ -60,7 +60,7 @@ export function intend(ctx: Context, intent: Intent): Promise<void> {
 /** The hosts hear of it with the next save. Until then they hold an intent that is harmless to act on. */
 export function fulfil(ctx: Context, intent: Intent): void {
   const { ledger } = ctx.fleet;
-  ledger.intents = ledger.intents.filter((other) => other !== intent);
+  ledger.intents = ledger.intents.filter((other) => !isSameIntent(other, intent));
 }
 
 /** Records the intent, then does the work. If that fails, undoes it; if that fails too, the next command will. */

@@ -13,11 +13,16 @@ import type { Site } from "../../state/site.ts";
 import type { Context } from "../context.ts";
 import { actOn, concern, place, withIntent } from "./act.ts";
 import { builderOf, buildOnce, pureBuilders } from "./builder.ts";
+import { change } from "./change.ts";
 import { copyBuild } from "./copy.ts";
 import { fill } from "./fill.ts";
 
 /** Resolves the secrets, checks the templates and fetches the source before any host is changed. */
-export async function withSource<T>(ctx: Context, work: (source: Source) => Promise<T>): Promise<T> {
+export async function withSource<T>(
+  ctx: Context,
+  work: (source: Source) => Promise<T>,
+  said: readonly string[] = [],
+): Promise<T> {
   await ctx.values();
   ctx.fleet.connect();
   const source = await ctx.report.step("Read the source", () => prepareSource(ctx.config, ctx.signal));
@@ -26,10 +31,35 @@ export async function withSource<T>(ctx: Context, work: (source: Source) => Prom
       const file = ctx.config.app[key];
       if (file && !source.has(file)) throw new UsageError(`app.${key} names ${file}, which is not in the source`);
     }
+    for (const gap of source.gaps) if (!said.includes(gap)) ctx.report.warn(gap);
     return await work(source);
   } finally {
     await source.dispose();
   }
+}
+
+/**
+ * A change that builds the source. The source is read before the lock is taken, so that a mistake in it stops nobody.
+ * It is read again under the lock if it may have moved on: of those who wait, any may come last.
+ */
+export function changeWithSource<T>(
+  outer: Context,
+  command: string,
+  work: (ctx: Context, source: Source) => Promise<T>,
+): Promise<T> {
+  const use = async (ctx: Context, source: Source): Promise<T> => {
+    const live = buildIn(ctx.fleet.picture, ctx.fleet.picture.live);
+    if (live && (await source.isBehind(live.revision)))
+      ctx.report.warn(`This goes back in history: ${source.revision} is older than ${live.revision}, which is live.`);
+    return work(ctx, source);
+  };
+  return withSource(outer, (early) =>
+    change(outer, { command, release: true, create: true }, async (ctx, _finished, waited) =>
+      waited || (await early.isOutdated())
+        ? withSource(ctx, (source) => use(ctx, source), early.gaps)
+        : use(ctx, early),
+    ),
+  );
 }
 
 function describeBuild(config: Config, slot: string, source: Source): Build {
@@ -57,6 +87,12 @@ export async function buildSlot(ctx: Context, slot: string, source: Source): Pro
   const build = concern(ctx, describeBuild(config, slot, source));
   const dropped = droppedPaths(config, buildIn(fleet.picture, fleet.picture.live));
   if (dropped) ctx.report.warn(`Check shared: ${dropped}.`);
+  for (const [host, slots] of Object.entries(fleet.ledger.absent ?? {})) {
+    if (slots.includes(slot))
+      ctx.report.warn(
+        `${host} has missed changes, and may send its visitors to this build. Keep it down until: slots sync`,
+      );
+  }
   const twin = [...fleet.picture.builds.values()].find(({ port }) => port === build.port);
   if (twin) throw new FailedError(`port ${build.port}, which slot ${slot} needs, is taken by build ${twin.name}`);
   if (!ctx.options.dryRun) await fleet.each(fleet.apps, (site) => requireSlotPort(site, build));
@@ -96,7 +132,7 @@ export async function undoBuild(
     ours,
     `Free slot ${slot}`,
     // An interrupted copy leaves an archive of the build, which holds its secrets.
-    (site) => site.write("rm -f state/packs/*").then(() => eraseSlot(site, slot)),
+    (site) => site.write("rm -f state/packs/*").then(() => eraseSlot(site, slot, ctx.report)),
     (site) => site.state.slots.delete(slot),
   );
 }

@@ -1,6 +1,6 @@
 import { newId } from "../../model/build.ts";
 import { FailedError, LockedError, messageOf, SlotsError } from "../../model/errors.ts";
-import type { Intent } from "../../model/ledger.ts";
+import { canWait, type Intent } from "../../model/ledger.ts";
 import type { HistoryEntry } from "../../state/history.ts";
 import { lockFleet, operator } from "../../state/lock.ts";
 import { learnSecrets } from "../../state/logs.ts";
@@ -8,6 +8,7 @@ import type { Site } from "../../state/site.ts";
 import type { Context } from "../context.ts";
 import { regroup, save } from "./act.ts";
 import { judgeUnreachable, readHosts, targetHint } from "./read.ts";
+import { claimRoots } from "./target.ts";
 
 export interface Change {
   command: string;
@@ -17,20 +18,26 @@ export interface Change {
   create?: boolean;
   /** False leaves an unfinished change to the next command. */
   recover?: boolean;
+  /** It goes ahead while another command drains or deletes, and leaves such work to the next. */
+  urgent?: boolean;
+  /** It ends the command that holds the lock. */
+  now?: boolean | undefined;
 }
 
 /**
  * The frame of every changing command: take the lock, read the hosts, settle what an earlier command left
- * unfinished, do the work, and write the history. `work` is told which interrupted changes were finished.
+ * unfinished, do the work, and write the history. `work` is told which interrupted changes were finished, and
+ * whether it had to wait for the lock.
  */
 export async function change<T>(
   outer: Context,
   spec: Change,
-  work: (ctx: Context, finished: Intent[]) => Promise<T>,
+  work: (ctx: Context, finished: Intent[], waited: boolean) => Promise<T>,
 ): Promise<T> {
-  await enter(outer, spec);
-  const finished = spec.recover === false ? [] : await recoverIfNeeded(outer);
-  return recorded(outer, spec.command, "done", (ctx) => work(ctx, finished));
+  const locked = { ...outer, urgent: spec.urgent === true };
+  const waited = await enter(locked, spec);
+  const finished = spec.recover === false ? [] : await recoverIfNeeded(locked);
+  return recorded(locked, spec.command, "done", (ctx) => work(ctx, finished, waited));
 }
 
 /** A changing command first names its target and hosts. */
@@ -38,7 +45,10 @@ export function announce({ config, report }: Context, sites: Site[]): void {
   report.emit({ type: "target", project: config.name, target: config.target, hosts: sites.map(({ name }) => name) });
 }
 
-async function enter(ctx: Context, { command, release, create = false }: Change): Promise<void> {
+async function enter(
+  ctx: Context,
+  { command, release, create = false, urgent = false, now = false }: Change,
+): Promise<boolean> {
   const { fleet, options, report } = ctx;
   fleet.setAside.clear();
   announce(ctx, fleet.sites);
@@ -47,9 +57,13 @@ async function enter(ctx: Context, { command, release, create = false }: Change)
     await (await import("./preflight.ts")).checkTools(ctx);
   }
   const onWait = (text: string): void => report.note(text);
-  if (options.dryRun) await fleet.read();
-  else await lockFleet(fleet, { command, create, wait: options.wait ?? 0, signal: ctx.signal, onWait });
+  const request = { command, create, urgent, now, wait: options.wait ?? 0, signal: ctx.signal, onWait };
+  // Nobody's command is ended on the root of another target.
+  if (now) await readHosts(ctx);
+  const waited = options.dryRun ? await fleet.read().then(() => false) : await lockFleet(fleet, request);
   judgeUnreachable(ctx);
+  await claimRoots(ctx);
+  noteAbsentProxies(ctx);
   const hint = command === "init" ? undefined : targetHint(ctx);
   if (hint) report.warn(hint);
   const { frozen } = fleet.ledger;
@@ -58,11 +72,24 @@ async function enter(ctx: Context, { command, release, create = false }: Change)
       remedy: "Lift the freeze with: slots unlock",
     });
   }
+  return waited;
+}
+
+/** A proxy that misses changes goes on sending visitors to the ports that it knew, on every app host. */
+function noteAbsentProxies({ fleet }: Context): void {
+  const absent = { ...fleet.ledger.absent };
+  const stale = fleet.differing("live", "stage");
+  for (const site of fleet.sites.filter((site) => site.has("proxy"))) {
+    if (fleet.unreachable.has(site.name)) absent[site.name] ??= [...fleet.picture.used];
+    else if (!stale.includes(site)) delete absent[site.name];
+  }
+  if (fleet.ledger.absent || Object.keys(absent).length > 0) fleet.ledger.absent = absent;
 }
 
 async function recoverIfNeeded(outer: Context): Promise<Intent[]> {
   const { fleet } = outer;
-  if (!fleet.members.some(({ state }) => state.ledger.intents.length > 0)) return [];
+  const isDue = (intent: Intent): boolean => !outer.urgent || !canWait(intent);
+  if (!fleet.members.some(({ state }) => state.ledger.intents.some(isDue))) return [];
   return recorded(outer, "recover", "recovered", (await import("./recover.ts")).recover);
 }
 

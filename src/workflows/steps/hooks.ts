@@ -1,5 +1,6 @@
 import { runCommand, type Shell, shellIn } from "../../build/commands.ts";
 import { exportsOf, inBuild, slotVariables } from "../../build/environment.ts";
+import { flushBuild } from "../../build/slot.ts";
 import type { Config, HostConfig } from "../../config/types.ts";
 import { sh } from "../../host/quote.ts";
 import type { Build } from "../../model/build.ts";
@@ -9,6 +10,8 @@ import type { Context } from "../context.ts";
 import { act, place } from "./act.ts";
 
 type Hook = keyof Config["hooks"];
+/** Is told of each line as it begins, and gives what takes its output. */
+type Listen = (line: string) => (text: string) => void;
 
 /** A task that names no hosts runs where the hook's shell commands do: on `member`, or else on this machine. */
 export interface HookPlace {
@@ -43,10 +46,20 @@ export async function checkHookTasks(ctx: Context): Promise<void> {
   }
 }
 
-async function runHook(ctx: Context, hook: Hook, shell: Shell, where: Omit<HookPlace, "name">): Promise<void> {
+async function runHook(
+  ctx: Context,
+  hook: Hook,
+  shell: Shell,
+  where: Omit<HookPlace, "name">,
+  listen?: Listen,
+): Promise<void> {
   const host = where.member?.name;
-  const onLine = (text: string): void => ctx.report.emit({ type: "output", text, host });
   for (const line of ctx.config.hooks[hook]) {
+    const hear = listen?.(line);
+    const onLine = (text: string): void => {
+      hear?.(text);
+      ctx.report.emit({ type: "output", text, host });
+    };
     const task = taskIn(line);
     const run = async (): Promise<void> =>
       task === undefined
@@ -60,7 +73,7 @@ async function runHook(ctx: Context, hook: Hook, shell: Shell, where: Omit<HookP
 }
 
 /** Runs a hook in the build, on the first app host. */
-export async function hookOnHost(ctx: Context, hook: Hook, build: Build): Promise<void> {
+export async function hookOnHost(ctx: Context, hook: Hook, build: Build, listen?: Listen): Promise<void> {
   if (ctx.config.hooks[hook].length === 0) return;
   const site = ctx.fleet.apps.find((app) => app.slotOf(build));
   if (!site) throw new RefusedError(`no app host holds build ${build.name}, so hooks.${hook} cannot run`);
@@ -70,7 +83,10 @@ export async function hookOnHost(ctx: Context, hook: Hook, build: Build): Promis
     cwd: `${site.path}/builds/${build.name}/app`,
     inBuild: (words: string[]): string => site.fenced(inBuild(build.name, words)),
   };
-  await runHook(ctx, hook, shellIn(at), { env: slotVariables(at), member: site.config, scope });
+  await runHook(ctx, hook, shellIn(at), { env: slotVariables(at), member: site.config, scope }, listen);
+  // What these two leave in a build is part of it, and the ledger will say that they have run.
+  if ((hook === "migrate" || hook === "setup") && !ctx.options.dryRun)
+    await site.run(flushBuild(build), { signal: ctx.signal });
 }
 
 /** Runs a hook in the project's folder, on the operator's machine. */

@@ -1,11 +1,13 @@
 import { ConnectionError, RefusedError } from "../../model/errors.ts";
 import type { Picture } from "../../model/rules.ts";
 import type { Context } from "../context.ts";
+import { requireOwnRoots } from "./target.ts";
 
 /** Reads every host, without the lock. */
 export async function readHosts(ctx: Context): Promise<Picture> {
   await ctx.fleet.read();
   requireReachable(ctx);
+  await requireOwnRoots(ctx);
   return ctx.fleet.picture;
 }
 

@@ -3,6 +3,7 @@ import { sh } from "../../host/quote.ts";
 import type { Build } from "../../model/build.ts";
 import { CancelledError, ConnectionError, FailedError, RefusedError } from "../../model/errors.ts";
 import { type Checks, mark } from "../../model/ledger.ts";
+import { migrationReader } from "../../model/migration-output.ts";
 import { inspect, runtimeOf } from "../../runtime/runtime.ts";
 import { appLog, learnSecrets, logSize, readLog, scrubLog } from "../../state/logs.ts";
 import type { Site } from "../../state/site.ts";
@@ -12,6 +13,7 @@ import { quickGet } from "../../warmup/request.ts";
 import { isWarm } from "../../warmup/verdict.ts";
 import type { WarmReport } from "../../warmup/warm.ts";
 import type { Context } from "../context.ts";
+import { warnOfOpenPorts } from "../look/open-ports.ts";
 import { actOn, place, save, withIntent } from "./act.ts";
 import { hookOnHost } from "./hooks.ts";
 import { stopOn } from "./retire.ts";
@@ -80,21 +82,32 @@ export async function undoActivate(ctx: Context, { slot, hosts }: { slot: string
 async function migrate(ctx: Context, build: Build): Promise<void> {
   const { ledger } = ctx.fleet;
   if (!ledger.marks[build.id]?.migrated) {
-    await hookOnHost(ctx, "migrate", build);
+    await runMigrations(ctx, build);
     await warnOfUnsharedDatabase(ctx, build);
-    const at = new Date().toISOString();
-    mark(ledger, build, { migrated: at });
-    if (ctx.config.hooks.migrate.length > 0) {
-      ledger.migrations = [
-        ...ledger.migrations,
-        { id: build.id, slot: build.name, revision: build.revision, at },
-      ].slice(-20);
-    }
+    mark(ledger, build, { migrated: new Date().toISOString() });
   }
   if (ledger.setup || ctx.fleet.picture.live !== undefined) return;
   await save(ctx);
   await hookOnHost(ctx, "setup", build);
   ledger.setup = new Date().toISOString();
+}
+
+/** A hook that fails, or is cut off, may have applied some, so it is recorded until its output shows otherwise. */
+async function runMigrations(ctx: Context, build: Build): Promise<void> {
+  const { ledger } = ctx.fleet;
+  if (ctx.config.hooks.migrate.length === 0) return;
+  const before = ledger.migrations;
+  const record = { id: build.id, slot: build.name, revision: build.revision, at: new Date().toISOString() };
+  ledger.migrations = [...before.filter(({ id }) => id !== build.id), record].slice(-20);
+  await save(ctx);
+  const readers: ReturnType<typeof migrationReader>[] = [];
+  const listen = (line: string): ((text: string) => void) => {
+    const reader = migrationReader(line);
+    readers.push(reader);
+    return reader.read;
+  };
+  await hookOnHost(ctx, "migrate", build, listen);
+  if (readers.every((reader) => reader.appliedNothing())) ledger.migrations = before;
 }
 
 async function warnOfUnsharedDatabase(ctx: Context, build: Build): Promise<void> {
@@ -120,6 +133,7 @@ async function bringUp(ctx: Context, build: Build, sites: Site[], idle: Site[]):
       const { vitals, secure } = await passGate(at, health, fresh, (text) => ctx.report.note(text, site.name));
       if (isWarm(site.slotOf(build)?.warm, vitals, warmup)) warm.add(site);
       if (secure && site === idle[0]) warnIfNeverSecure(ctx);
+      if (fresh) await warnOfOpenPorts(ctx, site, build);
     });
   const pretend = (site: Site): void => {
     const slot = site.slotOf(build);

@@ -1,5 +1,12 @@
 import { CancelledError, messageOf } from "../../model/errors.ts";
-import type { Intent, Links, SwapIntent } from "../../model/ledger.ts";
+import {
+  canWait,
+  type Intent,
+  isRetirement,
+  type Links,
+  type Retirement,
+  type SwapIntent,
+} from "../../model/ledger.ts";
 import { buildIn } from "../../model/rules.ts";
 import { relink } from "../../proxy/links.ts";
 import type { Site } from "../../state/site.ts";
@@ -8,7 +15,7 @@ import { fulfil } from "./act.ts";
 import { undoBuild } from "./build.ts";
 import { checkEverywhere, switchEverywhere } from "./cutover.ts";
 import { undoActivate } from "./ready.ts";
-import { deactivateUnlinked, finishDeactivate, finishRemove, stopOn } from "./retire.ts";
+import { finishRemove, retireAll, stopOn, unlinked } from "./retire.ts";
 import { linksOf, moveLinks, restoreLinks, switchMaintenance, undoSteer } from "./route.ts";
 import { ensureServices, servicesRun } from "./services.ts";
 import { moveBackground, settle } from "./settle.ts";
@@ -21,7 +28,12 @@ export async function recover(ctx: Context): Promise<Intent[]> {
   const { serial } = fleet.ledger;
   // A host that was cut off in the middle of a change has not heard how it ended.
   const cutOff = fleet.members.filter(({ state }) => state.ledger.serial !== serial && state.ledger.intents.length > 0);
-  const missed = new Map(cutOff.map((site) => [site, site.state.ledger.intents]));
+  const missed = new Map(
+    (ctx.urgent ? cutOff.filter(({ state }) => !state.ledger.intents.every(canWait)) : cutOff).map((site) => [
+      site,
+      site.state.ledger.intents,
+    ]),
+  );
   const finished: Intent[] = [];
   const said: string[] = [];
   const say = (text: string, host?: string): void => {
@@ -30,16 +42,22 @@ export async function recover(ctx: Context): Promise<Intent[]> {
   };
   // A host that joined since, and holds nothing, has no part in it.
   for (const site of fleet.members) if (site.state.slots.size === 0) fleet.setAside.add(site.name);
-  for (const intent of fleet.ledger.intents.toReversed()) {
-    const outcome = await resolve(ctx, intent);
+  const done = (intent: Intent, outcome: Outcome): void => {
     fulfil(ctx, intent);
     if (outcome === "Finished") finished.push(intent);
     say(`${outcome} the interrupted ${nameOf(intent)}.`);
+  };
+  for (const intent of fleet.ledger.intents.toReversed()) {
+    if (!isRetirement(intent) && !(ctx.urgent && canWait(intent))) done(intent, await resolve(ctx, intent));
   }
   fleet.setAside.clear();
   for (const [site, intents] of missed) {
     if (await align(ctx, site, intents)) say(`Brought ${site.name} in line after an interrupted change.`);
   }
+  // Drains come last, when the links are settled, since a rollback may pass them.
+  const retirements = ctx.urgent ? [] : fleet.ledger.intents.filter(isRetirement);
+  await tolerate(ctx, retireAll(ctx, retirements));
+  for (const intent of retirements) done(intent, "Finished");
   if (ctx.entry) ctx.entry.message = said.join(" ");
   return finished;
 }
@@ -59,7 +77,7 @@ function nameOf(intent: Intent): string {
   return `${names[intent.kind]} ${intent.slot}`;
 }
 
-async function resolve(ctx: Context, intent: Intent): Promise<Outcome> {
+async function resolve(ctx: Context, intent: Exclude<Intent, Retirement>): Promise<Outcome> {
   switch (intent.kind) {
     case "build":
       return undoBuild(ctx, intent).then(() => "Undid");
@@ -67,10 +85,6 @@ async function resolve(ctx: Context, intent: Intent): Promise<Outcome> {
       return undoActivate(ctx, intent).then(() => "Undid");
     case "steer":
       return undoSteer(ctx, intent).then(() => "Undid");
-    case "deactivate":
-      return tolerate(ctx, finishDeactivate(ctx, intent.slot));
-    case "remove":
-      return tolerate(ctx, finishRemove(ctx, intent.slot));
     case "settle":
       return tolerate(
         ctx,
@@ -118,13 +132,14 @@ async function resolveDeploy(ctx: Context, intent: Extract<Intent, { kind: "depl
   if (!ctx.fleet.ledger.served.includes(intent.id)) return undoDeploy(ctx, intent).then(() => "Undid");
   if (ctx.fleet.picture.live === intent.slot)
     ctx.report.warn(`Build ${intent.slot} is live, but was not watched to the end.`);
-  return tolerate(ctx, deactivateUnlinked(ctx));
+  ctx.fleet.ledger.intents.push(...unlinked(ctx.fleet.picture));
+  return "Finished";
 }
 
-/** Before its swap, a deploy is undone by restoring the earlier stage and stopping the new build. */
+/** Before its swap, a deploy is undone by restoring the earlier stage. The new build is left to be drained. */
 export async function undoDeploy(ctx: Context, { slot, from }: { slot: string; from: Links }): Promise<void> {
   await restoreLinks(ctx, from);
-  await stopOn(ctx, ctx.fleet.apps, slot, true);
+  if (ctx.fleet.picture.active.has(slot)) ctx.fleet.ledger.intents.push({ kind: "deactivate", slot });
 }
 
 /** Makes a host that missed the end of a change match the others, as far as it holds their builds. */

@@ -1,4 +1,5 @@
 import type { Build } from "../../model/build.ts";
+import { duration } from "../../model/figures.ts";
 import type { Intent } from "../../model/ledger.ts";
 import { buildIn } from "../../model/rules.ts";
 import { allDone } from "../../model/wait.ts";
@@ -6,7 +7,9 @@ import { backgroundFailure, keepsDying, startBackground, stopBackground } from "
 import type { Site } from "../../state/site.ts";
 import type { Context } from "../context.ts";
 import { actOn, fulfil, place, save } from "./act.ts";
+import { reclaimData } from "./data-owner.ts";
 import { hookOnHost } from "./hooks.ts";
+import { grantSingletons } from "./singletons.ts";
 
 /** A background process of a build on a host. */
 interface Job {
@@ -21,6 +24,7 @@ export async function settle(ctx: Context, intent: Intent, withHook: boolean = t
   const hooked = withHook && live && ctx.config.hooks.after_swap.length > 0;
   try {
     if (hooked || running(ctx).length > 0 || wanted(ctx).length > 0) await save(ctx);
+    await reclaimData(ctx, live);
     await moveBackground(ctx).finally(() => hooked && hookOnHost(ctx, "after_swap", live));
   } finally {
     // A failure here reverts nothing and is not tried again. An interruption is.
@@ -64,7 +68,8 @@ export async function moveBackground(ctx: Context): Promise<void> {
   const mustWait = (job: Job): boolean =>
     isSingleton(job) || stale.some((old) => old.name === job.name && isSingleton(old));
   const early = without(wanted(ctx), running(ctx)).filter((job) => !mustWait(job));
-  const stopped = stopJobs(ctx, stale);
+  const granted = (): Promise<void> => grantSingletons(ctx, wanted(ctx).filter(isSingleton));
+  const stopped = stopJobs(ctx, stale).then(granted);
   // The live build may have changed while the old processes finished their work, so it is looked at again.
   const late = (): Job[] =>
     without(without(wanted(ctx), running(ctx)), early).filter(() => without(running(ctx), wanted(ctx)).length === 0);
@@ -103,7 +108,11 @@ function stopJobs(ctx: Context, jobs: Job[]): Promise<void> {
       ctx,
       [site],
       `Stop ${name} of build ${build.name}`,
-      () => stopBackground(place(ctx, site, build), name),
+      async () => {
+        if (await stopBackground(place(ctx, site, build), name)) return;
+        const text = `${name} of build ${build.name} was still at work after ${duration(ctx.config.drain)}, and was killed. To give its jobs longer, raise drain.`;
+        ctx.report.warn(text, site.name);
+      },
       pretend,
     );
   };
