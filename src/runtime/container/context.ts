@@ -1,32 +1,40 @@
-import dockerignore, { type Ignore } from "@balena/dockerignore";
 import { sharedLinks } from "../../build/shared.ts";
 import { sh } from "../../host/quote.ts";
 import type { Placement } from "../runtime.ts";
+import { notIgnored } from "./dockerignore.ts";
 
-// The package's types declare an ES default export, but it is a CommonJS function.
-const makeIgnore = dockerignore as unknown as (options: { ignorecase: boolean }) => Ignore;
-
-/** The paths that the engine gets. Like docker, it sends the Dockerfile and .dockerignore whatever the rules say. */
-export function contextPaths(paths: string[], rules: string, dockerfile: string): string[] {
-  const ignored = makeIgnore({ ignorecase: false }).add(rules.replace(/^\uFEFF/, ""));
-  return paths.filter((path) => path === dockerfile || path === ".dockerignore" || !ignored.ignores(path));
+interface Context {
+  /** What a Dockerfile can copy of the slot's app folder. */
+  paths: string[];
+  /** Ignored files that the classic builder needs all the same. It takes them out once it has read them. */
+  forClassic: string[];
 }
 
-/** Packs the slot's app folder into `file`, on the host. */
-export async function packContext({ config, site, build, signal }: Placement, file: string): Promise<void> {
-  const dockerfile = build.app.entry;
+export async function contextPaths({ config, site, build }: Placement): Promise<Context> {
   const enter = sh`cd builds/${build.name}/app\n`;
-  const [listing, rules] = await Promise.all([
+  const [listing, ignoreFile] = await Promise.all([
     site.call(`${enter}du -0al . | cut -z -f2-`),
-    site.call(enter + sh`cat ./${dockerfile}.dockerignore 2>/dev/null || cat .dockerignore 2>/dev/null || :`),
+    site.call(
+      enter +
+        sh`for file in ${build.app.entry}.dockerignore .dockerignore; do
+          if [ -f "./$file" ]; then printf '%s\\0' "$file"; cat "./$file"; break; fi
+        done`,
+    ),
   ]);
   const all = listing.stdout.split("\0").flatMap((path) => (path.startsWith("./") ? [path.slice(2)] : []));
+  const [name = "", ...rules] = ignoreFile.stdout.split("\0");
   // Shared data stays out of images. In the app's folder it is a link; a folder arrives empty, for COPY to find.
   const shared = new Map(sharedLinks(config).map(({ path, isFolder }) => [path, isFolder ? [`${path}/.`] : []]));
-  const paths = contextPaths(all.sort(), rules.stdout, dockerfile).flatMap((path) => shared.get(path) ?? [path]);
-  await site.run(
-    sh`umask 077; tar -cf ${file} -C builds/${build.name}/app --owner=0 --group=0 --numeric-owner --hard-dereference \\
-      --no-recursion --null -T -`,
-    { input: paths.map((path) => `./${path}\0`).join(""), signal },
-  );
+  const paths = notIgnored(all.sort(), rules.join("\0"), name).flatMap((path) => shared.get(path) ?? [path]);
+  const needed = [build.app.entry, ...(name === ".dockerignore" ? [name] : [])];
+  return { paths, forClassic: needed.filter((path) => !paths.includes(path)) };
+}
+
+/** Packs `paths` into `file`, on the host. With `alias`, it adds the Dockerfile under that name, for root alone to read. */
+export async function packContext(at: Placement, file: string, paths: string[], alias?: string): Promise<void> {
+  const { site, build, signal } = at;
+  const tar = sh`tar -f ${file} -C builds/${build.name}/app --owner=0 --group=0 --numeric-owner`;
+  const pack = `umask 077; ${tar} -c --hard-dereference --no-recursion --null -T -`;
+  const add = alias ? ` && ${tar} ${sh`-rh --mode=400 --transform=${`s/.*/${alias}/`} ./${build.app.entry}`}` : "";
+  await site.run(pack + add, { input: paths.map((path) => `./${path}\0`).join(""), signal });
 }

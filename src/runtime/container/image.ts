@@ -1,4 +1,5 @@
 import { isUtf8 } from "node:buffer";
+import { createHash } from "node:crypto";
 import { Agent } from "node:http";
 import type { Duplex } from "node:stream";
 import Dockerode from "dockerode";
@@ -7,28 +8,29 @@ import { sh } from "../../host/quote.ts";
 import { Tunnel } from "../../host/tunnel.ts";
 import { FailedError, messageOf, SlotsError } from "../../model/errors.ts";
 import { throwIfCancelled } from "../../model/wait.ts";
-import { parseJson } from "../../state/root-state.ts";
-import type { Site } from "../../state/site.ts";
 import type { Placement } from "../runtime.ts";
-import { packContext } from "./context.ts";
+import { contextPaths, packContext } from "./context.ts";
 import { imageOf } from "./control.ts";
+import { loginsOf, openSession } from "./logins.ts";
 import { dockerOf } from "./scripts.ts";
 
-type Logins = Record<string, { username: string; password: string }>;
-
-/** What only BuildKit understands. Other Dockerfiles take the classic builder, which can use registry logins. */
-const BUILDKIT =
-  /^#\s*syntax\s*=|^\s*(RUN|COPY|ADD)\s.*<<-?["']?\w|^\s*(RUN\s+)?--(mount|network)=|^\s*(COPY|ADD)\s.*--(chmod|link|checksum)\b|\$\{?(BUILD|TARGET)(PLATFORM|ARCH|OS)\b/im;
+/** What the classic builder refuses, or builds in another way than BuildKit. */
+const NEEDS_BUILDKIT = [
+  /^#\s*(syntax|check)\s*=|<<-?["']?\w|\$\{?(BUILD|TARGET)[A-Z]|\$\{\w+[#%/]/im,
+  /^\s*(RUN\s+--|--(mount|network)=|(VOLUME|ONBUILD)\s)/im,
+  /^\s*(COPY|ADD)\s+(--chown=\S+\s+)?(--(?!chown)|.*[*?[\\]|\S+\s+\S+[ \t]+\S)/im,
+  /^\s*(FROM\s[\s\S]*^\s*FROM|USER\s[\s\S]*^\s*WORKDIR)\s/im,
+];
 
 /** Builds the slot's image on the host's engine. */
 export async function buildImage(at: Placement, onLine: (line: string) => void): Promise<void> {
   const { site, build, signal } = at;
   const dockerfile = build.app.entry;
   const file = `builds/${build.name}/container/context.tar`;
-  const [text, registryconfig] = await Promise.all([
+  const [{ stdout: text }, logins, { paths, forClassic }] = await Promise.all([
     site.call(sh`cat builds/${build.name}/app/${dockerfile}`),
     loginsOf(site),
-    packContext(at, file),
+    contextPaths(at),
   ]);
   const tail: string[] = [];
   const lines = new Lines((line) => {
@@ -38,19 +40,28 @@ export async function buildImage(at: Placement, onLine: (line: string) => void):
   const agent = agentFor(at, file);
   const unset = { socketPath: undefined, ca: undefined, cert: undefined, key: undefined };
   const docker = new Dockerode({ ...unset, protocol: "http", host: "docker", port: 80, agent } as object);
-  const buildkit = BUILDKIT.test(text.stdout);
-  const options = {
-    t: imageOf(site, build.name),
-    dockerfile,
-    labels: { "slots.build": build.id },
-    forcerm: true,
-    version: buildkit ? "2" : "1",
-    registryconfig,
-    abortSignal: signal,
-  } as Dockerode.ImageBuildOptions;
+  // The engine reads the Dockerfile from the context, and only the classic builder can then take it out again.
+  const isIgnored = !paths.includes(dockerfile);
+  const preferClassic = isIgnored && !NEEDS_BUILDKIT.some((pattern) => pattern.test(text));
+  const alias = `.slots-${createHash("sha256").update(text).digest("hex").slice(0, 20)}`;
   try {
-    const stream = await docker.buildImage(Buffer.alloc(0) as never, options);
-    await follow(docker, stream, (output) => lines.add(buildkit ? decoded(output) : Buffer.from(output)));
+    const session = preferClassic ? undefined : await openSession(agent, logins, signal);
+    const hidden = isIgnored && session ? alias : undefined;
+    if (hidden) onLine(`BuildKit needs the ignored ${dockerfile}, so the context holds it as ${hidden}`);
+    await packContext(at, file, session ? paths : [...paths, ...forClassic], hidden);
+    const stream = await docker.buildImage(
+      Buffer.alloc(0) as never,
+      {
+        t: imageOf(site, build.name),
+        dockerfile: hidden ?? dockerfile,
+        labels: { "slots.build": build.id },
+        forcerm: true,
+        // Given the version as text, dockerode would open a session of its own.
+        ...(session ? { version: 2, session } : { registryconfig: logins.stored }),
+        abortSignal: signal,
+      } as Dockerode.ImageBuildOptions,
+    );
+    await follow(docker, stream, (output) => lines.add(session ? decoded(output) : Buffer.from(output)));
     lines.end();
   } catch (error) {
     throwIfCancelled(signal);
@@ -105,24 +116,20 @@ function agentFor({ site, build }: Placement, context: string): Agent {
     printf '\\r\\n'; [ -z "$body" ] || cat "$body"; exec cat; } 2>/dev/null`;
   // The shell would wait for the pipe's first half, which waits for us, so the second half ends it.
   const script = `${sh`cd ${site.path} || exit`}; body=\n${splice} | { ${dial}; kill $$; }`;
+  const tunnels: Duplex[] = [];
   const open = async (): Promise<Duplex> => {
     const { stdin, stdout, stderr } = await site.host.spawn(script, { endsWithStdin: true });
     stderr.resume();
-    return new Tunnel(stdout, stdin, () => stdin.end());
+    const tunnel = new Tunnel(stdout, stdin, () => stdin.end());
+    tunnels.push(tunnel);
+    return tunnel;
   };
   const createConnection = (_options: unknown, done: (error: unknown, socket?: Duplex) => void): void => {
     open().then((socket) => done(null, socket), done);
   };
-  return Object.assign(new Agent(), { createConnection });
-}
-
-/** What `docker login` has stored on the host. The engine itself keeps no logins. */
-async function loginsOf(site: Site): Promise<Logins> {
-  const { stdout } = await site.call(`cat "\${DOCKER_CONFIG:-$HOME/.docker}/config.json" 2>/dev/null || :`);
-  const { auths = {} } = parseJson<{ auths?: Record<string, { auth?: string }> }>(stdout) ?? {};
-  const logins = Object.entries(auths).flatMap(([registry, { auth = "" }]) => {
-    const [, username, password] = /^([^:]+):(.*)$/s.exec(Buffer.from(auth, "base64").toString()) ?? [];
-    return username && password ? [[registry, { username, password }]] : [];
-  });
-  return Object.fromEntries(logins);
+  // An agent forgets a connection that is upgraded, as a session's is.
+  const destroy = (): void => {
+    for (const tunnel of tunnels) tunnel.destroy();
+  };
+  return Object.assign(new Agent(), { createConnection, destroy });
 }
