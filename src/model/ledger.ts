@@ -64,6 +64,8 @@ export interface Ledger {
   marks: Record<string, Marks>;
   /** The builds whose `hooks.migrate` may have applied something, the latest last. */
   migrations: Migration[];
+  /** The hosts that slots.yaml listed at the last change. */
+  hosts?: string[];
   /** When `hooks.setup` was passed. */
   setup?: string;
   frozen?: { by: string; at: string; reason: string } | undefined;

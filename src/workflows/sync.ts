@@ -2,7 +2,8 @@ import type { Build } from "../model/build.ts";
 import { RefusedError } from "../model/errors.ts";
 import { buildIn, namedOr } from "../model/rules.ts";
 import { confirmRoute } from "../proxy/confirm.ts";
-import { inheritStatic, installUpstreams } from "../proxy/links.ts";
+import { copyEarlierStatic, inheritStatic } from "../proxy/earlier.ts";
+import { installUpstreams } from "../proxy/links.ts";
 import { servingAddresses } from "../proxy/render.ts";
 import { stopService } from "../runtime/services.ts";
 import type { Site } from "../state/site.ts";
@@ -51,7 +52,13 @@ export function sync(outer: Context): Promise<Synced> {
       await makeReady(ctx, build, { warm: "if-cold", sites: behind.filter((site) => site.has("app")) });
     }
     await switchMaintenance(ctx, maintenance);
-    const before = stage && fleet.ledger.served.includes(stage.id) ? inheritStatic(live, [stage]) : "";
+    const origin = fleet.members.find((site) => !behind.includes(site));
+    const before = !origin && stage && fleet.ledger.served.includes(stage.id) ? inheritStatic(live, [stage]) : "";
+    const proxies = behind.filter((site) => site.has("proxy"));
+    if (origin && ctx.config.static)
+      await actOn(ctx, proxies, "Copy earlier static files", (site) =>
+        copyEarlierStatic(origin, site, live, ctx.signal),
+      );
     await moveLinks(ctx, { title: `Link live to build ${live.name}`, to: linksOf(picture), before, sites: behind });
     await dropOutdated(ctx, behind);
     await ensureNginx(ctx);

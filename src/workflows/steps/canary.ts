@@ -1,7 +1,7 @@
 import type { Build } from "../../model/build.ts";
 import { isCanaryFailing } from "../../model/canary.ts";
 import { RefusedError } from "../../model/errors.ts";
-import { readTraffic, tally } from "../../proxy/traffic.ts";
+import { readTraffic, tally } from "../../traffic/read.ts";
 import type { Context } from "../context.ts";
 
 /** Refuses more traffic for a canary that fails what it has. */

@@ -7,6 +7,7 @@ import { learnSecrets } from "../../state/logs.ts";
 import type { Site } from "../../state/site.ts";
 import type { Context } from "../context.ts";
 import { regroup, save } from "./act.ts";
+import { showHostChanges } from "./differences.ts";
 import { judgeUnreachable, readHosts, targetHint } from "./read.ts";
 import { claimRoots } from "./target.ts";
 
@@ -64,6 +65,7 @@ async function enter(
   judgeUnreachable(ctx);
   await claimRoots(ctx);
   noteAbsentProxies(ctx);
+  await showHostChanges(ctx);
   const hint = command === "init" ? undefined : targetHint(ctx);
   if (hint) report.warn(hint);
   const { frozen } = fleet.ledger;

@@ -28,7 +28,7 @@ export function requireEverywhere({ fleet }: Context, build: Build): void {
   if (!lacking) return;
   throw new RefusedError(`build ${build.name} is not on this host`, {
     host: lacking.name,
-    remedy: `slots sync copies the live and the staged build. Any other is made again with: slots create-build:${build.name} --force`,
+    remedy: `Copy the live and the staged build with: slots sync. Any other is made again with: slots create-build:${build.name} --force`,
   });
 }
 
