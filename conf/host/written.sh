@@ -155,10 +155,11 @@ databases() {
 
 # seed SLOT: makes $kept of what the source has and what that build wrote, whole or not at all.
 seed() {
-  new=${kept%/*}/.slots-carry inside=0
+  mkdir -p "${kept%/*}"
+  new=$(mktemp -u "${kept%/*}/.slots-XXXXXXXX") inside=0
   for _ in 1 2 3 4 5 6 7 8 9 10; do
     rm -rf "$new"
-    mkdir -p "$new"
+    mkdir "$new"
     if [ -d "$source" ] && [ ! -L "$source" ]; then cp -aT "$source" "$new/${kept##*/}"; fi
     [ -z "$owner" ] || { chown "$owner:" "${kept%/*}" && chown -hR "$owner:" "$new"; }
     # With a journal goes its database, which may itself be unchanged.

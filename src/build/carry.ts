@@ -4,7 +4,7 @@ import { FailedError } from "../model/errors.ts";
 import { count } from "../model/figures.ts";
 import type { Placement } from "../runtime/runtime.ts";
 import { factsOf } from "../state/root-state.ts";
-import { seedOf, sharedLinks } from "./shared.ts";
+import { refuseAppLinks, seedOf, sharedLinks } from "./shared.ts";
 import { withWritten } from "./written.ts";
 
 /** The paths that `build` shares and `other` does not. */
@@ -24,7 +24,9 @@ export async function carryOver({ config, site, build, signal }: Placement, earl
   const scripts = sharedLinks(config)
     .filter(({ path }) => fresh.includes(path))
     .map(
-      ({ path, kept }) => sh`source=${seedOf(build.name, path)}
+      ({ path, kept }) =>
+        refuseAppLinks(kept, owner) +
+        sh`source=${seedOf(build.name, path)}
       [ -e "$source" ] || source=${`builds/${build.name}/app/${path}`}
       carry ${path} ${kept} "$source" ${owner} ${slots}\n`,
     );

@@ -18,7 +18,9 @@ export async function linkShared({ config, site, build }: Placement, forOthers: 
   const link = (path: string, kept: string, isFolder: boolean): string => {
     const [inApp, parent] = [`${app}/${path}`, posix.dirname(`${app}/${path}`)];
     const seed = seedOf(build.name, path);
-    return sh`case $(realpath -m ${parent})/ in
+    return (
+      refuseAppLinks(kept, owner) +
+      sh`case $(realpath -m ${parent})/ in
         "$PWD"/${app}/*) ;;
         *) echo ${`the shared path ${path} lies behind a link that leaves the app`} >&2; exit 1 ;;
       esac
@@ -36,10 +38,25 @@ export async function linkShared({ config, site, build }: Placement, forOthers: 
         [ ${String(isFolder)} = false ] || mkdir -p ${kept}
         [ -z ${owner} ] || { chown ${owner}: ${posix.dirname(kept)}; [ ! -e ${kept} ] || chown -hR ${owner}: ${kept}; }
       fi
-      rm -rf ${inApp}; ln -s ${posix.relative(parent, kept)} ${inApp}\n`;
+      rm -rf ${inApp}; ln -s ${posix.relative(parent, kept)} ${inApp}\n`
+    );
   };
   const links = sharedLinks(config).map(({ path, kept, isFolder }) => link(path, kept, isFolder));
   if (links.length > 0) await site.run(links.join(""));
+}
+
+/** A script that keeps root from writing through a link that the app has left on the way to `kept`. */
+export function refuseAppLinks(kept: string, owner: string): string {
+  if (owner === "") return "";
+  const parts = kept.split("/");
+  const above = parts.slice(2).map((_, index) => parts.slice(0, index + 2).join("/"));
+  return sh`for folder in ${above}; do
+      if [ -L "$folder" ] && [ "$(stat -c %u "$folder")" != 0 ]; then
+        case $(realpath -m "$folder")/ in "$(realpath shared)"/*) continue ;; esac
+        echo "$folder is a link that leaves shared, and root does not own it; if it is meant: chown -h root $folder" >&2
+        exit 1
+      fi
+    done\n`;
 }
 
 /** Each path in the app that outlives builds, and where in the root it is kept. */

@@ -132,6 +132,19 @@ describe("requirements", () => {
     expect(fs.existsSync(join((await build(site, "b", files)).venv, "bin/helper"))).toBe(false);
   });
 
+  it("may have several options on a line, and outlast a power cut that emptied a wheel and pip", async () => {
+    const [index, site] = [scratch(), localRoot()];
+    makeWheel(join(site.path, "builds/a/app/my wheels"), "demo", "1.0");
+    makeWheel(join(site.path, "builds/a/app/more"), "helper", "1.0");
+    const files = { "requirements.txt": '--find-links "my wheels" --no-index -f more\ndemo\nhelper' };
+    expect((await build(site, "a", files)).run("demo")).toContain("1.0");
+
+    fs.writeFileSync(join(site.path, "deps/wheelhouse", basename(makeWheel(index, "other", "1.0"))), "");
+    await site.run("truncate -s 0 state/python/pip-*/pip/*.py");
+    const second = await build(site, "b", { "requirements.txt": "other" }, { env: pipEnv(index) });
+    expect(second.run("other")).toContain("1.0");
+  });
+
   it("with hashes are checked, and a wheel built from a checked download installs without the index", async () => {
     const [index, site] = [scratch(), localRoot()];
     const archive = join(index, "demo-1.0.tar.gz");
