@@ -46,10 +46,10 @@ export class Stage {
     this.variables = new Variables("config" in on ? on.config.vars : on.vars, this.folder, this.report.masker);
   }
 
-  /** The connection that the built-in commands use, if they have one. */
-  connection(member: Member): Host {
+  /** The connection that the built-in commands use, if they have one. One that may be root's is only for `inBuild`. */
+  connection(member: Member, inBuild: boolean = false): Host {
     const shared = this.ctx?.fleet.sites.find(({ config }) => config === member)?.host;
-    if (shared && !shared.lost) return shared;
+    if (shared && !shared.lost && (inBuild || !shared.mayElevate)) return shared;
     const key = JSON.stringify([member.name, member.location]);
     const known = this.#own.get(key);
     if (known && !known.lost) return known;

@@ -27,7 +27,7 @@ export interface ProcessOptions extends Pick<RunOptions, "timeout" | "onLine"> {
 export async function runScript(spot: Spot, script: string, options: ProcessOptions): Promise<Result> {
   const { stage, signal } = spot.visit;
   const { user, theirs, pty, input, watch, keepOpen, ...passed } = options;
-  const host = stage.connection(spot.member());
+  const host = stage.connection(spot.member(), Boolean(theirs && spot.inBuild) && user === undefined);
   const mark = randomUUID();
   // A terminal shows what is typed, so nothing is sent before the script says that it has turned that off.
   const ready = pty ? `stty -echo -icanon; printf %s ${mark}; ` : "";
