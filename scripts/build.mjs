@@ -4,10 +4,12 @@ import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
 import { execa } from "execa";
 import { buildCommand, noticesFor } from "./build-command.mjs";
+import { listCommands } from "./list-commands.mjs";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 rmSync("dist", { recursive: true, force: true });
 
+listCommands();
 const command = await buildCommand();
 
 await build({

@@ -1,8 +1,9 @@
+import type { Outcome, Terminal } from "../commands/command.ts";
 import { yesOrNo } from "../config/schema/values.ts";
 import { UsageError } from "../model/errors.ts";
 import { didYouMean } from "../model/suggest.ts";
 import { canonical, parseWord, spelling } from "../model/word.ts";
-import type { Call, Command, Flags } from "./command.ts";
+import { type BuiltIn, type Call, commandIn, type Flags, isReserved } from "./command.ts";
 import { FOR_TASKS, type Line, parseValue, SPECIFIC } from "./options.ts";
 
 /** How the words that name no built-in command are read. */
@@ -18,30 +19,28 @@ export interface Others {
 /** Turns the words into calls, and checks all of them. Tasks are looked at only when a word may name one. */
 export async function parseChain(
   { flags, words, rest }: Line,
-  commands: ReadonlyMap<string, Command>,
+  commands: ReadonlyMap<string, BuiltIn>,
   others: Others,
 ): Promise<Call[]> {
   const calls: Call[] = [];
   const queue = [...words];
   for (let word = queue.shift(); word !== undefined; word = queue.shift()) {
-    const command = commands.get(parseWord(word).name);
+    const command = await commandFor(word, commands, others.taskNames);
     if (!command) {
       calls.push(await taskCall(word, commands, others, calls.length === 0));
       continue;
     }
-    const call = bind(command, word, flags, rest ?? []);
+    const typed = bind(command, word, flags);
+    // Comes first: the words of a command that lacks its `--` would be taken for a slot.
+    if (command.takesRest && !rest?.length) throw misuse(command, "needs a command after --");
     // `create-build c`: the next word is the argument, unless that may be left out and the word names a command.
-    const [param] = command.params ?? [];
-    const next = queue[0];
-    requireRest(call);
-    if (
-      param &&
-      next !== undefined &&
-      !word.includes(":") &&
-      (param.required || (await isArgument(next, commands, others)))
-    )
-      call.args[param.name] = queue.shift() ?? "";
-    calls.push(check(call));
+    const [param] = command.params;
+    const next = word.includes(":") ? undefined : queue[0];
+    if (param && next !== undefined && (param.required || (await isArgument(next, commands, others))))
+      typed.args[param.name] = queue.shift() ?? "";
+    const args = { ...valuesOf(command, typed), ...(command.takesRest && { command: rest }) };
+    command.check?.(args);
+    calls.push({ command, ...typed, run: (terminal) => perform(command, terminal, args) });
   }
   const taken = calls.some(({ command }) => command.takesRest);
   if (rest && !taken && (calls.at(-1)?.command.group ?? "Tasks") === "Tasks") calls.push(await others.adHoc(rest));
@@ -50,9 +49,21 @@ export async function parseChain(
   return calls;
 }
 
+/** A task keeps a name that is not reserved. `slots.NAME` works even when the slotsfile is broken. */
+export async function commandFor(
+  word: string,
+  commands: ReadonlyMap<string, BuiltIn>,
+  taskNames: Others["taskNames"],
+): Promise<BuiltIn | undefined> {
+  const command = commandIn(word, commands);
+  if (!command || isReserved(word)) return command;
+  const { name } = parseWord(word);
+  return (await taskNames(name !== command.name)).includes(name) ? undefined : command;
+}
+
 async function taskCall(
   word: string,
-  commands: ReadonlyMap<string, Command>,
+  commands: ReadonlyMap<string, BuiltIn>,
   others: Others,
   first: boolean,
 ): Promise<Call> {
@@ -67,9 +78,9 @@ async function taskCall(
 }
 
 /** A single letter is a slot, so `rollback b` loads no slotsfile. A broken one does not block `rollback ab` either. */
-async function isArgument(word: string, commands: ReadonlyMap<string, Command>, others: Others): Promise<boolean> {
+async function isArgument(word: string, commands: ReadonlyMap<string, BuiltIn>, others: Others): Promise<boolean> {
   const { name } = parseWord(word);
-  if (commands.has(name) || name === "task") return false;
+  if (commandIn(word, commands) || name === "task") return false;
   if (word.length === 1) return true;
   const tasks = await others.taskNames(word.length <= 3);
   if (tasks.includes(spelling(name))) return false;
@@ -78,64 +89,66 @@ async function isArgument(word: string, commands: ReadonlyMap<string, Command>, 
   return true;
 }
 
-function bind(command: Command, word: string, given: Flags, rest: string[]): Call {
-  const { params = [], flags: accepted = [], name } = command;
+type Typed = Pick<Call, "args" | "flags">;
+
+function misuse({ name, example }: BuiltIn, fault: string, hint?: string): UsageError {
+  return new UsageError(`${name} ${fault}`, { remedy: hint ?? `For example: ${example}` });
+}
+
+function bind(command: BuiltIn, word: string, given: Flags): Typed {
+  const { params, options, flags: accepted, name } = command;
   const { values, named } = parseWord(word);
   // A lone argument that is free text, such as a lock's reason, keeps its commas and equals signs.
   const [only] = params;
-  if (
-    only &&
-    params.length === 1 &&
-    !only.check &&
-    accepted.every((flag) => flag === "force") &&
-    word.includes(":") &&
-    named[0]?.[0] !== only.name
-  ) {
+  const isFree = only && params.length === 1 && !only.parse && accepted.every((flag) => flag === "force");
+  if (isFree && word.includes(":") && named[0]?.[0] !== only.name) {
     const text = word.slice(word.indexOf(":") + 1).replace(/\\([,=])/g, "$1");
-    return { command, args: text ? { [only.name]: text } : {}, flags: given, rest };
+    return { args: text ? { [only.name]: text } : {}, flags: given };
   }
-  if (values.length > params.length) {
-    throw new UsageError(
-      `${name} takes ${params.length === 0 ? "no argument" : `at most ${params.length}`}, but got ${word}`,
-      { remedy: `For example: ${command.example}` },
-    );
-  }
+  if (values.length > params.length)
+    throw misuse(command, `takes ${only ? `at most ${params.length}` : "no argument"}, but got ${word}`);
   const args = Object.fromEntries(values.map((value, index) => [params[index]?.name ?? "", value]));
   const flags = { ...given };
   for (const [typed, value] of named) {
     const key = canonical(typed);
-    const param = params.find((one) => canonical(one.name) === key || one.aliases?.includes(key));
-    const option = SPECIFIC.find((one) => one.attributeName() === key && accepted.includes(key));
+    const param = params.find((one) => one.name === key || one.aliases?.includes(key));
+    const option = options.find((one) => spelling(one.option.attributeName()) === key)?.option;
     if (param && Object.hasOwn(args, param.name))
       throw new UsageError(`${name} got its ${param.name} twice in ${word}`);
     if (param) args[param.name] = value;
-    else if (option) flags[key] = option.required ? value : parseValue(key, value, yesOrNo);
+    else if (option) flags[option.attributeName()] = option.required ? value : parseValue(key, value, yesOrNo);
     else {
       const known = [...params.flatMap((one) => [one.name, ...(one.aliases ?? [])]), ...accepted];
-      throw new UsageError(`${name} has no key ${JSON.stringify(typed)}`, {
-        remedy: didYouMean(key, known) ?? `For example: ${command.example}`,
-      });
+      throw misuse(command, `has no key ${JSON.stringify(typed)}`, didYouMean(key, known));
     }
   }
-  return { command, args, flags, rest };
+  return { args, flags };
 }
 
-/** Comes first: the words of a command that lacks its `--` would be taken for a slot. */
-function requireRest({ command, rest }: Call): void {
-  if (command.takesRest !== "required" || rest.length > 0) return;
-  throw new UsageError(`${command.name} needs a command after --`, { remedy: `For example: ${command.example}` });
-}
-
-function check(call: Call): Call {
-  const { command, args, flags } = call;
-  const remedy = `For example: ${command.example}`;
-  for (const param of command.params ?? []) {
-    const text = args[param.name];
-    if (text === undefined && param.required) throw new UsageError(`${command.name} needs a ${param.name}`, { remedy });
-    if (text !== undefined && param.check) parseValue(command.name, text, param.check);
+function valuesOf(command: BuiltIn, { args, flags }: Typed): object {
+  const values: Record<string, unknown> = {};
+  for (const { key, name, required, parse = String } of command.params) {
+    const text = args[name];
+    if (text !== undefined) values[key] = parseValue(command.name, text, parse);
+    else if (required) throw misuse(command, `needs a ${name}`);
   }
-  command.checkFlags?.(flags);
-  return call;
+  for (const { key, option, parse = String } of command.options) {
+    const given = flags[option.attributeName()];
+    values[key] = typeof given === "string" ? parseValue(`${option.long}`, given, parse) : given;
+  }
+  return values;
+}
+
+function perform(
+  { run, runAlone, text, show, essential }: BuiltIn,
+  terminal: Terminal,
+  args: object,
+): Promise<Outcome> {
+  const usual = async (): Promise<Outcome> => {
+    const json = await (run ? run(await terminal.context(), args) : runAlone?.(terminal, args));
+    return { json, text: json && (await text?.(json, args)), essential };
+  };
+  return show ? show(terminal, args, usual) : usual();
 }
 
 function namesOf(calls: Call[]): string {

@@ -1,70 +1,51 @@
-import type { ConfigFile, ResolveOptions } from "../config/load.ts";
-import type { Config } from "../config/types.ts";
-import type { Context, RunOptions } from "../workflows/context.ts";
-
-export interface Param {
-  name: string;
-  /** Other keys that name it. */
-  aliases?: string[];
-  required?: boolean;
-  /** The values that a shell offers for it. */
-  choices?: readonly string[];
-  /** Checks the text and throws a UsageError, before any command of the chain runs. */
-  check?(text: string): unknown;
-}
+import { Option } from "commander";
+import { type Syntax, syntaxOf } from "../commands/args.ts";
+import type { Command, Outcome, Terminal } from "../commands/command.ts";
+import { COMMANDS as DECLARED } from "../commands/index.ts";
+import { parseWord } from "../model/word.ts";
 
 /** The options, as commander reads them. */
 export type Flags = Record<string, string | boolean | string[] | undefined>;
 
-/** One command of a chain, with what was typed for it. */
+/** An argument that can be typed. `key` is its name in the command's `args`. */
+export type Param = Syntax & { key: string; required: boolean; parse?: ((text: string) => unknown) | undefined };
+
+/** A built-in command, with what follows its colon, and its options. `flags` are commander's names for those. */
+export type BuiltIn = Command & { params: Param[]; options: (Param & { option: Option })[]; flags: string[] };
+
+/** One command or task of a chain, with what was typed for it. */
 export interface Call {
-  command: Command;
+  command: Pick<BuiltIn, "name" | "flags" | "takesRest" | "needsSecrets" | "verify"> & { group: string };
   args: Record<string, string>;
   flags: Flags;
-  /** The words after `--`. */
-  rest: string[];
+  run(terminal: Terminal): Promise<Outcome>;
 }
 
-/** What a command can ask of the command line. */
-export interface Invocation {
-  /** The project's context. The whole chain shares it, and so one lock. */
-  context(): Promise<Context>;
-  /** The target's configuration, with its host lists read anew. */
-  config(options?: ResolveOptions): Promise<Config>;
-  /** Gives up the context and its lock. The next command opens another. */
-  close(): Promise<void>;
-  /** The slots.yaml, if there is one. */
-  findFile(): Promise<ConfigFile | undefined>;
-  readonly options: RunOptions;
-  readonly flags: Flags;
-  readonly target: string | undefined;
+export function builtIn(command: Command): BuiltIn {
+  const all = Object.entries({ ...command.args, ...command.terminalArgs }).flatMap(([key, type]) => {
+    const syntax = syntaxOf.get(type);
+    return syntax ? { ...syntax, key, required: type.def.type !== "optional" } : [];
+  });
+  const params = all.filter(({ name }) => !name.startsWith("-"));
+  const options = all
+    .filter((one) => !params.includes(one))
+    .map((one) => ({ ...one, option: new Option(one.name, one.help) }));
+  return { ...command, params, options, flags: options.map(({ option }) => option.attributeName()) };
 }
 
-/** What a command gives back: `json` for `--json`, `text` for people. */
-export interface Outcome {
-  json?: object;
-  text?: string | undefined;
-  /** `text` is what the command exists to print, so `--quiet` keeps it. */
-  essential?: boolean;
-  /** An exit code other than 0 ends the chain. */
-  code?: number;
+export const COMMANDS: ReadonlyMap<string, BuiltIn> = new Map(DECLARED.map((one) => [one.name, builtIn(one)]));
+
+/** No target may have these names, and they win over tasks. Never add one: users may have taken it already. */
+export const RESERVED: readonly string[] = `init deploy rollback find-free-build create-build activate stage warmup
+  swap-live canary maintenance lock unlock status history logs doctor dashboard ip deactivate remove prune
+  up down nginx-reload sync build-wheels exec shell provision push-config encrypt decrypt hosts ssh-config
+  tag-instances launch completion`.split(/\s+/);
+
+/** `slots.NAME` names the command too, and is the way to one whose name the user has taken. */
+export function commandIn(word: string, commands = COMMANDS): BuiltIn | undefined {
+  return commands.get(parseWord(word).name.replace(/^slots\./, ""));
 }
 
-export interface Command {
-  name: string;
-  group: "Release" | "Step by step" | "Steer" | "Look" | "Maintain" | "Set up" | "Tasks";
-  summary: string;
-  example: string;
-  params?: Param[];
-  /** The options that only some commands take, by commander's names. Each may also be given as `key=value`. */
-  flags?: string[];
-  /** Checks their values and throws a UsageError, before any command of the chain runs. */
-  checkFlags?(flags: Flags): unknown;
-  /** It takes a command line after `--`. */
-  takesRest?: "required" | "optional";
-  /** It resolves secrets, so a chain that holds it resolves them before it starts. */
-  needsSecrets?: boolean;
-  /** Checks what depends on the project, before any command of the chain runs. */
-  verify?(invocation: Invocation): Promise<void>;
-  run(call: Call, invocation: Invocation): Promise<Outcome>;
+export function isReserved(word: string): boolean {
+  return RESERVED.includes(parseWord(word).name);
 }

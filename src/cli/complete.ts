@@ -1,10 +1,8 @@
 import { setTimeout as delay } from "node:timers/promises";
 import type { Option } from "commander";
-import { LOG_NAMES } from "../model/log-kinds.ts";
-import { canonical, parseWord } from "../model/word.ts";
+import { canonical } from "../model/word.ts";
 import { oneLine } from "../report/text.ts";
-import type { Command, Flags, Param } from "./command.ts";
-import { COMMANDS } from "./commands/index.ts";
+import { type BuiltIn, COMMANDS, commandIn, type Flags, type Param } from "./command.ts";
 import { Run } from "./invocation.ts";
 import { FOR_TASKS, GLOBAL, parseLine, SPECIFIC } from "./options.ts";
 
@@ -24,7 +22,7 @@ export async function complete(words: string[]): Promise<string> {
   const word = words.at(-1) ?? "";
   const runs: Run[] = [];
   const open = (flags: Flags): Run => {
-    const run = new Run({ ...flags, timeout: `${PATIENCE}ms`, acceptNewHostKeys: false }, {}, []);
+    const run = new Run({ ...flags, timeout: `${PATIENCE}ms`, acceptNewHostKeys: false }, {});
     runs.push(run);
     return run;
   };
@@ -48,7 +46,7 @@ async function candidates(before: string[], word: string, open: (flags: Flags) =
   const run = open(flags);
   const targets = (await run.findFile().catch(() => undefined))?.targets ?? [];
   run.target = targets.find((target) => canonical(target) === canonical(words[0] ?? ""));
-  const chain = words.flatMap((one) => COMMANDS.get(parseWord(one).name) ?? []);
+  const chain = words.slice(run.target ? 1 : 0).flatMap((one) => commandIn(one) ?? []);
 
   if (waiting?.required) return optionValues(waiting, word, run);
   const [, key, value = ""] = /^(--[\w-]+)=(.*)$/.exec(word) ?? [];
@@ -56,7 +54,7 @@ async function candidates(before: string[], word: string, open: (flags: Flags) =
   if (assigned) return prefixed(`${key}=`, await optionValues(assigned, value, run));
   if (word.startsWith("-")) return options(chain, flags);
   if (word.includes(":")) {
-    const command = COMMANDS.get(parseWord(word).name);
+    const command = commandIn(word);
     const kept = word.replace(/[^:,=]*$/, "");
     const [param] = command?.params ?? [];
     const names = param && [param.name, ...(param.aliases ?? [])].map((name) => `:${name}=`);
@@ -67,11 +65,13 @@ async function candidates(before: string[], word: string, open: (flags: Flags) =
   // `stage b` is the same as `stage:b`.
   const [param] = COMMANDS.get(canonical(words.at(-1) ?? ""))?.params ?? [];
   if (param?.required) return values(param, run);
-  const spelt = (name: string): string => (word.includes("_") ? name.replaceAll("-", "_") : name);
+  const spelt = (name: string): string =>
+    (word.startsWith("slots.") || targets.includes(name) ? "slots." : "") +
+    (word.includes("_") ? name.replaceAll("-", "_") : name);
   return [
     ...(words.length === 0 ? targets.map((target): Candidate => [target, "target"]) : []),
     ...[...COMMANDS.values()].map(
-      ({ name, params, summary }): Candidate => [spelt(name) + (params?.[0]?.required ? ":" : ""), summary],
+      ({ name, params, summary }): Candidate => [spelt(name) + (params[0]?.required ? ":" : ""), summary],
     ),
   ];
 }
@@ -80,8 +80,8 @@ function prefixed(prefix: string, found: Candidate[]): Candidate[] {
   return found.map(([value, about = ""]) => [prefix + value, about]);
 }
 
-function options(chain: Command[], given: Flags): Candidate[] {
-  const own = SPECIFIC.filter((option) => chain.some(({ flags }) => flags?.includes(option.attributeName())));
+function options(chain: BuiltIn[], given: Flags): Candidate[] {
+  const own = SPECIFIC.filter((option) => chain.some(({ flags }) => flags.includes(option.attributeName())));
   return [...own, ...GLOBAL, ...(chain.length === 0 ? FOR_TASKS : [])]
     .filter((option) => option.required || !(option.attributeName() in given))
     .map(({ long = "", description }) => [long, description]);
@@ -90,7 +90,9 @@ function options(chain: Command[], given: Flags): Candidate[] {
 async function optionValues(option: Option, typed: string, run: Run): Promise<Candidate[]> {
   if (option.flags.includes("<file>")) return FILES;
   const earlier = typed.replace(/[^,]*$/, "");
-  if (option.long === "--log") return [...LOG_NAMES.keys()].map((name) => [earlier + name]);
+  const { choices } =
+    [...COMMANDS.values()].flatMap((one) => one.options).find(({ name }) => name === option.flags) ?? {};
+  if (choices) return choices.map((name) => [earlier + name]);
   if (option.long !== "--host") return [];
   return inTime(run, async () => (await run.config()).hosts.map(({ name, roles }) => [name, roles.join(", ")]));
 }

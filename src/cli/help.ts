@@ -1,30 +1,31 @@
-import type { Option } from "commander";
-import type { Command } from "./command.ts";
-import { FOR_TASKS, GLOBAL, SPECIFIC } from "./options.ts";
+import { Help, type Option } from "commander";
+import { GROUPS } from "../commands/command.ts";
+import { type BuiltIn, COMMANDS } from "./command.ts";
+import { FOR_TASKS, GLOBAL } from "./options.ts";
 
-function usageOf({ name, params = [], takesRest }: Command): string {
+export function usageOf({ name, params, takesRest }: BuiltIn): string {
   const names = params.map((param) => param.name).join(",");
   const args = params.length === 0 ? "" : params[0]?.required ? `:${names}` : `[:${names}]`;
-  return name + args + (takesRest === "required" ? " -- CMD" : "");
+  return name + args + (takesRest ? " -- CMD" : "");
 }
 
+/** commander lines them up, and wraps them on a terminal. */
 export function columns(rows: [string, string][]): string {
-  return rows.map(([left, right]) => `  ${left.padEnd(26)} ${right}`.trimEnd()).join("\n");
+  const help = Object.assign(new Help(), { helpWidth: process.stdout.columns || Number.POSITIVE_INFINITY });
+  return rows.map(([left, right]) => help.formatItem(left, Math.max(25, left.length), right, help)).join("\n");
 }
 
 function optionRows(options: Option[]): string {
   return columns(options.map(({ flags, description }) => [flags, description]));
 }
 
-export function generalHelp(commands: Iterable<Command>): string {
-  const groups = new Map<string, [string, string][]>();
-  for (const command of commands) {
-    groups.set(command.group, [...(groups.get(command.group) ?? []), [usageOf(command), command.summary]]);
-  }
+export function generalHelp(): string {
+  const rows = (group: string): [string, string][] =>
+    [...COMMANDS.values()].filter((one) => one.group === group).map((one) => [usageOf(one), one.summary]);
   return [
     "slots: blue/green deploys that lose no request",
     "Usage: slots [options] [target] command[:arg,key=value] …",
-    ...[...groups].map(([group, rows]) => `${group}:\n${columns(rows)}`),
+    ...GROUPS.map((group) => `${group}:\n${columns(rows(group))}`),
     `Options:\n${optionRows(GLOBAL)}`,
     `Options for tasks, and for a command after --:\n${optionRows(FOR_TASKS)}`,
     `Examples:\n${columns([
@@ -37,8 +38,8 @@ export function generalHelp(commands: Iterable<Command>): string {
   ].join("\n\n");
 }
 
-export function commandHelp(command: Command): string {
-  const options = SPECIFIC.filter((option) => command.flags?.includes(option.attributeName()));
+export function commandHelp(command: BuiltIn): string {
+  const options = command.options.map(({ option }) => option);
   return [
     `Usage: slots [target] ${usageOf(command)}`,
     `${command.summary}.`,

@@ -1,23 +1,24 @@
 import { resolve } from "node:path";
+import type { Terminal } from "../commands/command.ts";
 import type { ConfigFile, ResolveOptions } from "../config/load.ts";
 import type { Config } from "../config/types.ts";
 import type { SshSettings } from "../host/transport.ts";
 import { FailedError, UsageError } from "../model/errors.ts";
 import { anySignal } from "../model/wait.ts";
-import { splitAt } from "../model/word.ts";
+import { canonical, splitAt } from "../model/word.ts";
 import type { Reporter } from "../report/reporter.ts";
 import { blame } from "../tasks/blame.ts";
 import { type LazySlotsfile, lazySlotsfile } from "../tasks/file/find.ts";
 import { hookTasks } from "../tasks/hooks.ts";
 import type { Context, RunOptions } from "../workflows/context.ts";
-import type { Flags, Invocation } from "./command.ts";
+import { COMMANDS, type Flags, isReserved, RESERVED } from "./command.ts";
 import { durationFlag } from "./options.ts";
 import { guardUserCode, leaveSoon } from "./user-code.ts";
 
 type ForTasks = { ctx: Context; unfit?: UsageError };
 
 /** One run of the command line: it finds the configuration and opens the project only when a command asks. */
-export class Run implements Invocation {
+export class Run implements Terminal {
   readonly options: RunOptions;
   readonly flags: Flags;
   target: string | undefined;
@@ -25,17 +26,14 @@ export class Run implements Invocation {
   /** Each knows the secrets that its project has resolved. */
   readonly reporters: Set<Reporter> = new Set();
   readonly closers: (() => Promise<void>)[] = [];
-  readonly #reserved: string[];
   readonly #stop: AbortController = new AbortController();
   #file: ConfigFile | undefined;
   #context: Promise<Context> | undefined;
   #forTasks: Promise<ForTasks> | undefined;
   #userCode: boolean = false;
 
-  /** `reserved` are the names that no target may have. */
-  constructor(flags: Flags, options: RunOptions, reserved: string[]) {
+  constructor(flags: Flags, options: RunOptions) {
     this.flags = flags;
-    this.#reserved = reserved;
     this.slotsfile = lazySlotsfile({
       named: typeof flags.slotsfile === "string" ? flags.slotsfile : undefined,
       config: () => this.#configPath(),
@@ -53,7 +51,9 @@ export class Run implements Invocation {
     if (this.#file) return this.#file;
     const path = await this.#configPath();
     if (path !== undefined)
-      this.#file = (await import("../inventory/load.ts")).readConfigFile(path, { reserved: this.#reserved });
+      this.#file = (await import("../inventory/load.ts")).readConfigFile(path, {
+        reserved: [...RESERVED, "help", "task"],
+      });
     return this.#file;
   }
 
@@ -78,6 +78,24 @@ export class Run implements Invocation {
     }
     const config = await file.resolve(this.target, options);
     return { ...config, ssh: sshSettings(config.ssh, this.flags), vars: { ...config.vars, ...varsOf(this.flags) } };
+  }
+
+  /** With `lenient`, a slotsfile that cannot be loaded has none. */
+  async taskNames(lenient: boolean): Promise<string[]> {
+    const slotsfile = await this.slotsfile().catch((error) => (lenient ? undefined : Promise.reject(error)));
+    return [...(slotsfile?.tasks.keys() ?? [])];
+  }
+
+  async shadowed(): Promise<string[]> {
+    const open = [...COMMANDS.keys()].filter((name) => !isReserved(name));
+    if (open.length === 0) return [];
+    const targets = (await this.findFile().catch(() => undefined))?.targets ?? [];
+    const taken = [...targets.map(canonical), ...(await this.taskNames(true))];
+    return open.filter((name) => taken.includes(name));
+  }
+
+  async dashboard(ctx: Context): ReturnType<Terminal["dashboard"]> {
+    return new (await import("../dashboard/server.ts")).Dashboard(ctx);
   }
 
   /** What a slotsfile's code threw where nothing could catch it. That has stopped the chain. */

@@ -1,15 +1,16 @@
+import type { Outcome } from "../commands/command.ts";
+import { wholeNumber } from "../config/schema/values.ts";
 import { messageOf, SlotsError, UsageError } from "../model/errors.ts";
 import { packageText } from "../model/package.ts";
 import { throwIfCancelled } from "../model/wait.ts";
 import { canonical, parseWord, spelling } from "../model/word.ts";
 import { describeError } from "../report/plain.ts";
 import { jsonLine } from "../report/text.ts";
-import { type Others, parseChain } from "./chain.ts";
-import type { Call, Flags, Outcome } from "./command.ts";
-import { COMMANDS } from "./commands/index.ts";
+import { commandFor, type Others, parseChain } from "./chain.ts";
+import { type Call, COMMANDS, type Flags, isReserved } from "./command.ts";
 import { commandHelp, generalHelp } from "./help.ts";
 import { Run } from "./invocation.ts";
-import { countFlag, durationFlag, type Line, parseLine } from "./options.ts";
+import { durationFlag, type Line, parseLine, parseValue } from "./options.ts";
 import { openProgress, outputBacklog, type Progress } from "./progress.ts";
 import type { Tasks } from "./tasks.ts";
 import { withTaskOutput } from "./user-code.ts";
@@ -39,16 +40,17 @@ export async function main(argv: string[]): Promise<number> {
 async function helpFor({ flags, words, rest }: Line, run: Run): Promise<Outcome | undefined> {
   const printed = (text: string): Outcome => ({ text, essential: true });
   if (flags.version) return printed((JSON.parse(packageText("package.json")) as { version: string }).version);
-  if (flags.list) return (await import("./tasks.ts")).listTasks(run, (name) => COMMANDS.has(name));
+  if (flags.list) return (await import("./tasks.ts")).listTasks(run);
   const display = typeof flags.display === "string" ? flags.display : undefined;
   if (display === undefined && !flags.help && words[0] !== "help" && (words.length > 0 || rest)) return undefined;
   const asked = display === undefined ? words.filter((word) => word !== "help") : [display];
-  const named = asked.flatMap((word) => COMMANDS.get(parseWord(word).name) ?? []);
+  const found = await Promise.all(asked.map((word) => commandFor(word, COMMANDS, () => run.taskNames(true))));
+  const named = found.flatMap((command) => command ?? []);
   if (named.length > 0) return printed(named.map(commandHelp).join("\n\n"));
   const task = spelling(parseWord(asked.at(-1)?.replace(/^task:/, "") ?? "").name);
-  if (display !== undefined || (task && (await taskNames(run, true)).includes(task)))
+  if (display !== undefined || (task && (await run.taskNames(true)).includes(task)))
     return (await import("./tasks.ts")).displayTask(run, task);
-  return printed(generalHelp(COMMANDS.values()));
+  return printed(generalHelp());
 }
 
 function start(flags: Flags, { prompt, onEvent }: Progress): Run {
@@ -57,13 +59,16 @@ function start(flags: Flags, { prompt, onEvent }: Progress): Run {
     skipBadHosts: flags.skipBadHosts === true,
     force: flags.force === true,
     wait: durationFlag(flags, "wait"),
-    poolSize: countFlag(flags, "poolSize"),
+    poolSize:
+      flags.poolSize === undefined
+        ? undefined
+        : parseValue("--pool-size", `${flags.poolSize}`, wholeNumber(1, 100_000)),
     signal: interruption(),
     prompt,
     onEvent: withTaskOutput(onEvent, flags),
     backlog: outputBacklog(),
   };
-  return new Run(flags, options, [...COMMANDS.keys(), "help", "task"]);
+  return new Run(flags, options);
 }
 
 /** The first Ctrl-C stops the work and cleans up. A second ends at once, and the next command cleans up. */
@@ -85,12 +90,16 @@ async function plan(line: Line, run: Run): Promise<Call[]> {
     if (others[0] === "doctor") return { targets: [first] };
     throw error;
   };
-  const targets =
-    first === "" || COMMANDS.has(parseWord(first).name) ? [] : ((await run.findFile().catch(unread))?.targets ?? []);
+  const targets = first === "" || isReserved(first) ? [] : ((await run.findFile().catch(unread))?.targets ?? []);
   run.target =
     targets.find((target) => target === first) ?? targets.find((target) => canonical(target) === canonical(first));
   const words = run.target === undefined ? line.words : others;
-  if (words.length === 0 && !line.rest) throw new UsageError("no command was given", { remedy: "See: slots --help" });
+  if (words.length === 0 && !line.rest) {
+    const remedy = COMMANDS.has(canonical(first))
+      ? `${first} is a target. The command is slots.${first}`
+      : "See: slots --help";
+    throw new UsageError("no command was given", { remedy });
+  }
   const calls = await parseChain({ ...line, words }, COMMANDS, othersOf(run, run.target === undefined ? targets : []));
   for (const { command } of calls) await command.verify?.(run);
   // `init` may have to write the file first.
@@ -103,22 +112,17 @@ function othersOf(run: Run, targets: string[]): Others {
   const tasks = (): Promise<Tasks> => (loading ??= import("./tasks.ts").then(({ Tasks }) => new Tasks(run)));
   return {
     targets,
-    taskNames: (lenient) => taskNames(run, lenient),
+    taskNames: (lenient) => run.taskNames(lenient),
     task: async (word) => (await tasks()).callOf(word),
     adHoc: async (words) => (await tasks()).adHoc(words),
   };
-}
-
-async function taskNames(run: Run, lenient: boolean): Promise<string[]> {
-  const slotsfile = await run.slotsfile().catch((error) => (lenient ? undefined : Promise.reject(error)));
-  return [...(slotsfile?.tasks.keys() ?? [])];
 }
 
 async function runChain(calls: Call[], run: Run): Promise<number> {
   for (const call of calls) {
     throwIfCancelled(run.options.signal);
     run.options.force = call.flags.force === true;
-    const outcome = await call.command.run(call, run);
+    const outcome = await call.run(run);
     const stray = await run.stray();
     if (stray) throw stray;
     const code = show(outcome, run.flags);

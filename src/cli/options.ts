@@ -1,7 +1,7 @@
 import { CommanderError, Option, Command as Program } from "commander";
-import { duration, wholeNumber } from "../config/schema/values.ts";
+import { duration } from "../config/schema/values.ts";
 import { messageOf, UsageError } from "../model/errors.ts";
-import type { Flags } from "./command.ts";
+import { COMMANDS, type Flags } from "./command.ts";
 
 const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
 
@@ -31,20 +31,11 @@ export const GLOBAL: Option[] = [
   new Option("-V, --version", "show the version"),
 ];
 
-/** Options for the commands that list them in `flags`. */
+/** The options of single commands. They may stand anywhere in the line, so commander is told of all. */
 export const SPECIFIC: Option[] = [
-  new Option("--force", "go on where a used slot, a bad mark or another target's root would refuse"),
-  new Option("--now", "end the command that holds the lock, as Ctrl-C would, and go on"),
-  new Option("--watch <duration>", "watch the new build for this long; 0 for not at all"),
-  new Option("--no-swap", "stop when the build is staged"),
-  new Option("--limit <count>", "show this many entries"),
-  new Option("--yes", "go on without asking"),
-  new Option("--port <number>", "listen on this port; 0 for a free one"),
-  new Option("--host <name>", "on this host"),
-  new Option("--follow", "keep showing it as it changes, until Ctrl-C"),
-  new Option("--check", "exit 1 unless a request through nginx proves the live site well"),
-  new Option("--log <names>", "these logs: app, background, build, nginx, access, error, emperor or all"),
-  new Option("-n, --lines <count>", "show this many of each log's last lines (50)"),
+  ...new Map(
+    [...COMMANDS.values()].flatMap(({ options }) => options.map(({ name, option }) => [name, option] as const)),
+  ).values(),
 ];
 
 /** Options for tasks, and for a command after `--`. No built-in command sees them, so none can narrow a swap. */
@@ -100,10 +91,4 @@ export function parseValue<T>(what: string, text: string, parse: (text: string) 
 export function durationFlag(flags: Flags, name: string): number | undefined {
   const text = flags[name];
   return typeof text === "string" ? parseValue(`--${name}`, text, duration) : undefined;
-}
-
-export function countFlag(flags: Flags, name: string, most: number = 100_000): number | undefined {
-  const text = flags[name];
-  const option = `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
-  return typeof text === "string" ? parseValue(option, text, wholeNumber(1, most)) : undefined;
 }

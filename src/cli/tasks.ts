@@ -1,3 +1,4 @@
+import type { Outcome } from "../commands/command.ts";
 import { UsageError } from "../model/errors.ts";
 import { parseWord } from "../model/word.ts";
 import { nameOf, taskNamed } from "../tasks/file/load.ts";
@@ -6,7 +7,7 @@ import { Runner, type Settings } from "../tasks/runner.ts";
 import { Stage } from "../tasks/stage.ts";
 import type { Definition } from "../tasks/task.ts";
 import type { HostSelection } from "../tasks/types.ts";
-import type { Call, Flags, Outcome } from "./command.ts";
+import { type Call, type Flags, isReserved } from "./command.ts";
 import { columns } from "./help.ts";
 import { type Run, sshSettings, varsOf } from "./invocation.ts";
 import { durationFlag, FOR_TASKS } from "./options.ts";
@@ -62,8 +63,7 @@ export class Tasks {
       return this.#run.flags.json ? { json: JSON.parse(JSON.stringify({ ...what, hosts, skipped }, mask)) } : {};
     };
     const flags = FOR_TASKS.map((option) => option.attributeName());
-    const command = { name: request.name, group: "Tasks" as const, summary: "", example: "", flags };
-    return { command: { ...command, verify, run }, args: {}, flags: this.#run.flags, rest: [] };
+    return { command: { name: request.name, group: "Tasks", flags, verify }, args: {}, flags: this.#run.flags, run };
   }
 
   /** One runner serves the chain, unless a command of it has replaced the project's context. */
@@ -112,12 +112,12 @@ function describe({ name, definition: { options } }: NamedTask): object {
 }
 
 /** `-l`. */
-export async function listTasks(run: Run, builtIn: (name: string) => boolean): Promise<Outcome> {
+export async function listTasks(run: Run): Promise<Outcome> {
   const slotsfile = await run.slotsfile();
   if (!slotsfile) throw new UsageError("there is no slotsfile", { remedy: "See the built-in commands: slots --help" });
   const tasks = [...slotsfile.tasks].map(([name, definition]) => ({ name, definition }));
   const rows = tasks.map((task): [string, string] => [
-    (builtIn(task.name) ? "task:" : "") + usageOf(task),
+    (isReserved(task.name) ? "task:" : "") + usageOf(task),
     task.definition.options.description?.trim().split("\n")[0] ?? "",
   ]);
   const text = rows.length > 0 ? `Tasks:\n${columns(rows)}` : "The slotsfile exports no task.";

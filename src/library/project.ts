@@ -1,39 +1,42 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { resolve } from "node:path";
+import * as z from "zod/mini";
+import { amount, optional, text, yes } from "../commands/args.ts";
+import { checked, forced, methodsOf } from "../commands/index.ts";
+import logs from "../commands/logs.ts";
 import { findConfigFile } from "../config/find.ts";
 import type { ConfigFile, ResolveOptions } from "../config/load.ts";
 import type { Config } from "../config/types.ts";
 import { ignore } from "../host/timing.ts";
 import { FailedError, messageOf, SlotsError, UsageError } from "../model/errors.ts";
-import { checkKeys } from "../model/keys.ts";
 import { anySignal, throwIfCancelled } from "../model/wait.ts";
 import type { Listener } from "../report/events.ts";
 import { type LazySlotsfile, lazySlotsfile } from "../tasks/file/find.ts";
 import { hookTasks } from "../tasks/hooks.ts";
 import type { Execute, HostSelection } from "../tasks/types.ts";
-import { bindWorkflows, callWorkflow, changesHosts, LOG_KEYS } from "../workflows/catalog.ts";
 import type { Context, RunOptions } from "../workflows/context.ts";
 import type { CallOptions, Project, ProjectOptions } from "./types.ts";
 
+const object = optional(z.custom((value) => value && typeof value === "object" && !Array.isArray(value), "an object"));
 const CALL_OPTIONS = {
-  dryRun: "boolean",
-  skipBadHosts: "boolean",
-  wait: "number",
-  poolSize: "number",
-  signal: "object",
+  dryRun: optional(yes),
+  skipBadHosts: optional(yes),
+  wait: optional(amount),
+  poolSize: optional(amount),
+  signal: object,
 };
 const OPTIONS = {
   ...CALL_OPTIONS,
-  config: "string",
-  target: "string",
-  slotsfile: "string",
-  vars: "object",
-  prompt: "function",
+  config: optional(text),
+  target: optional(text),
+  slotsfile: optional(text),
+  vars: object,
+  prompt: optional(z.custom((value) => typeof value === "function", "a function")),
 };
 
 /** Reads and checks slots.yaml. It connects to nothing, and loads no slotsfile, until a call needs that. */
 export async function openProject(options: ProjectOptions = {}): Promise<Project> {
-  checkKeys("openProject", options, OPTIONS);
+  checked("openProject", options, OPTIONS);
   const { readConfigFile } = await import("../inventory/load.ts");
   const path = options.config ?? findConfigFile(process.cwd());
   if (path === undefined) throw new UsageError(`there is no slots.yaml in ${process.cwd()} or above it`);
@@ -142,48 +145,29 @@ function projectOf(calls: Calls, given: CallOptions): Project {
       return within(ctx, () => executeOne(ctx, calls.slotsfile, { unfit }, { task, args, on }));
     });
   return {
-    ...bindWorkflows((name, args) =>
-      calls.start(given, changesHosts(name), async (options) => {
+    ...methodsOf("run", ({ changes = false, run }, args) =>
+      calls.start(given, changes, async (options) => {
         const ctx = await open(options);
-        return within(ctx, () => callWorkflow(ctx, name, args));
+        return within(ctx, async () => run?.(forced(ctx, args), args));
       }),
+    ),
+    ...methodsOf("runAlone", ({ changes = false, runAlone }, args) =>
+      calls.start(given, changes, async (options) =>
+        runAlone?.(forced({ config: calls.read.bind(calls), options }, args), args),
+      ),
     ),
     execute: execute as Execute,
     followLogs: (args, onLine) =>
       calls.start(given, false, async (options) => {
-        checkKeys("followLogs", args, LOG_KEYS);
+        checked("followLogs", args, logs.args);
         const { followLogs } = await import("../workflows/logs.ts");
         const ctx = await open(options);
         await within(ctx, async () => {
           for await (const lines of followLogs(ctx, args)) for (const line of lines) onLine(line);
         });
       }),
-    hosts: () =>
-      calls.start(given, false, async () =>
-        (await import("../inventory/describe.ts")).describeHosts(await calls.read({ hosts: "any" })),
-      ),
-    sshConfig: () =>
-      calls.start(given, false, async () => ({
-        config: (await import("../inventory/ssh-config.ts")).sshConfig(await calls.read({ hosts: "any" })),
-      })),
-    tagInstances: () =>
-      calls.start(given, true, async (options) => ({
-        named: await (await import("../inventory/ec2/names.ts")).tagInstances(
-          await calls.read({ hosts: "none" }),
-          options,
-        ),
-      })),
-    launch: (args) =>
-      calls.start(given, true, async (options) => {
-        checkKeys("launch", args, { role: "string!", yes: "boolean", force: "boolean" });
-        return (await import("../workflows/launch.ts")).launch(
-          (need) => calls.read(need),
-          { ...options, force: args.force },
-          args,
-        );
-      }),
     with: (options) => {
-      checkKeys("with", options, CALL_OPTIONS);
+      checked("with", options, CALL_OPTIONS);
       return projectOf(calls, { ...given, ...options });
     },
     on: (listener) => {

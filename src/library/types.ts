@@ -1,8 +1,7 @@
+import type { Methods } from "../commands/index.ts";
 import type { Prompt } from "../host/transport.ts";
-import type { DescribedHost } from "../inventory/describe.ts";
 import type { SlotsEvent } from "../report/events.ts";
 import type { Execute } from "../tasks/types.ts";
-import type { Workflows } from "../workflows/catalog.ts";
 import type { RunOptions } from "../workflows/context.ts";
 import type { LogLine, LogRequest } from "../workflows/logs.ts";
 
@@ -20,20 +19,10 @@ export interface ProjectOptions extends CallOptions {
   prompt?: Prompt | undefined;
 }
 
-type Instance = { id: string; name: string };
-
-export interface Project extends Workflows {
+export interface Project extends Methods<"run">, Methods<"runAlone"> {
   execute: Execute;
   /** Gives `onLine` the last lines and then each new one. Returns when the signal fires or the project is closed. */
   followLogs(args: LogRequest, onLine: (line: LogLine) => void): Promise<void>;
-  hosts(): Promise<{ hosts: DescribedHost[] }>;
-  sshConfig(): Promise<{ config: string }>;
-  tagInstances(): Promise<{ named: Instance[] }>;
-  launch(args: {
-    role: string;
-    yes?: boolean;
-    force?: boolean;
-  }): Promise<{ role: string; instance?: Instance; live: string | null }>;
   /** The same project, with other options for the calls that are made through it. */
   with(options: CallOptions): Project;
   /** Listens to the events of every call. Gives a function that stops listening. */

@@ -1,10 +1,10 @@
+import { methodsOf } from "../commands/index.ts";
 import { askInTurn } from "../host/questions.ts";
 import { FailedError, UsageError } from "../model/errors.ts";
 import { refuseUnknown } from "../model/keys.ts";
 import { Secret } from "../model/secret.ts";
 import { didYouMean } from "../model/suggest.ts";
 import { parseWord } from "../model/word.ts";
-import { bindWorkflows } from "../workflows/catalog.ts";
 import { taskNamed } from "./file/load.ts";
 import { runLocal } from "./host/local.ts";
 import { type Request, requestOf } from "./request.ts";
@@ -19,7 +19,7 @@ export function toolsFor(visit: Visit, hosts: string[], above: readonly Definiti
   const execute = (task: unknown, args?: unknown, on?: HostSelection): Promise<unknown> =>
     visit.step(async () => (await runner.execute(await requestFor(runner, task, args, on), above)).results);
   return {
-    ...bindWorkflows((name, args) => visit.step(() => runner.builtIns(name, args, hosts.length))),
+    ...methodsOf("run", (command, args) => visit.step(() => runner.builtIns(command, args, hosts.length))),
     target: stage.ctx?.config.target,
     hosts,
     dryRun: visit.dryRun,

@@ -1,4 +1,4 @@
-import type { Workflows } from "../workflows/catalog.ts";
+import type { Methods } from "../commands/index.ts";
 
 /** A list is quoted, word by word. A string goes to the shell. */
 export type CommandLine = string | readonly (string | number)[];
@@ -116,7 +116,7 @@ export type Execute = <Args, Value = unknown>(
 ) => Promise<Record<string, Value>>;
 
 /** What a task has besides its host: the built-in commands, and these. */
-export interface Tools extends Workflows {
+export interface Tools extends Methods<"run"> {
   readonly target: string | undefined;
   /** The names of all the hosts that this task runs on. */
   readonly hosts: readonly string[];

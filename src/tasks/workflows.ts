@@ -1,24 +1,22 @@
+import type { Command } from "../commands/command.ts";
+import { forced } from "../commands/index.ts";
 import { ignore } from "../host/timing.ts";
 import { RefusedError, UsageError } from "../model/errors.ts";
-import { spelling } from "../model/word.ts";
-import { callWorkflow, changesHosts, type WorkflowName } from "../workflows/catalog.ts";
 import type { Settings } from "./runner.ts";
 import type { Stage } from "./stage.ts";
 
 /** Calls a built-in command for a task that runs on this many hosts. */
-export type BuiltIns = (name: WorkflowName, args: unknown, hosts: number) => Promise<unknown>;
+export type BuiltIns = (command: Command, args: object, hosts: number) => Promise<unknown>;
 
 /** The calls share the chain's lock and its picture of the hosts, so they run one at a time. */
 export function builtInsOf({ ctx }: Stage, { hook, unfit }: Settings): BuiltIns {
   let last: Promise<unknown> = Promise.resolve();
-  return async (name, args, hosts) => {
-    const command = spelling(name);
-    if (!ctx) throw new UsageError(`${command} needs a slots.yaml`);
+  return async ({ name, changes, run }, args, hosts) => {
+    if (!ctx) throw new UsageError(`${name} needs a slots.yaml`);
     if (unfit) throw unfit;
-    if (changesHosts(name) && hook)
-      throw new RefusedError(`hooks.${hook.name} runs inside a change, so it cannot ${command}`);
-    if (changesHosts(name) && hosts > 1) {
-      throw new RefusedError(`${command} acts on every host, and this task would call it once for each of ${hosts}`, {
+    if (changes && hook) throw new RefusedError(`hooks.${hook.name} runs inside a change, so it cannot ${name}`);
+    if (changes && hosts > 1) {
+      throw new RefusedError(`${name} acts on every host, and this task would call it once for each of ${hosts}`, {
         remedy: "Give the task the option once: true.",
       });
     }
@@ -28,9 +26,9 @@ export function builtInsOf({ ctx }: Stage, { hook, unfit }: Settings): BuiltIns 
         ...ctx.options,
         signal: ctx.signal,
       });
-      return callWorkflow({ ...apart, report: ctx.report }, name, args).finally(() => apart.close());
+      return run?.(forced({ ...apart, report: ctx.report }, args), args).finally(() => apart.close());
     }
-    const result = last.then(() => callWorkflow(ctx, name, args));
+    const result = last.then(() => run?.(forced(ctx, args), args));
     last = result.catch(ignore);
     return result;
   };

@@ -2,8 +2,10 @@ import { existsSync, readdirSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { parseChain } from "../../src/cli/chain.ts";
-import { COMMANDS } from "../../src/cli/commands/index.ts";
+import { COMMANDS } from "../../src/cli/command.ts";
+import { usageOf } from "../../src/cli/help.ts";
 import { parseLine } from "../../src/cli/options.ts";
+import { GROUPS } from "../../src/commands/command.ts";
 import { blocksIn, page } from "../support/docs.ts";
 import { REPO } from "../support/project.ts";
 import { load } from "./config/helpers.ts";
@@ -57,13 +59,23 @@ describe.each(["../README.md", ...PAGES])("%s", (name) => {
   });
 });
 
-test("the README lists every page, and the page of commands every command", () => {
+test("the README lists every page, and the page of commands every command", async () => {
   expect(PAGES.filter((name) => !page("../README.md").includes(`](docs/${name})`))).toEqual([]);
-  const listed = page("commands.md")
-    .match(/^\|[^|]*/gm)
-    .join()
-    .match(/(?<=`)[a-z-]+/g);
-  expect([...COMMANDS.keys()].filter((name) => !listed.includes(name))).toEqual([]);
+  const row = (command) => {
+    const cells = [
+      [usageOf(command)],
+      command.options.map(({ option }) => option.long),
+      command.json?.split(" ") ?? [],
+    ];
+    const [usage, options, json] = cells.map((words) => words.map((word) => `\`${word}\``).join(", "));
+    return `| ${usage} | ${command.summary}. | ${options} | ${json} |\n`;
+  };
+  const tables = GROUPS.map((group) => {
+    const rows = [...COMMANDS.values()].filter((command) => command.group === group).map(row);
+    return `\n## ${group}\n\n| Command | Does | Options | JSON |\n|---|---|---|---|\n${rows.join("")}`;
+  });
+  const written = page("commands.md").replace(/(?<=-->\n).*/s, "");
+  await expect(written + tables.join("")).toMatchFileSnapshot(join(REPO, "docs/commands.md"));
 });
 
 test("every command's example in the help is accepted", async () => {

@@ -1,9 +1,9 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { parseChain } from "../../../src/cli/chain.ts";
-import { COMMANDS } from "../../../src/cli/commands/index.ts";
+import { builtIn, COMMANDS } from "../../../src/cli/command.ts";
 import { commandHelp } from "../../../src/cli/help.ts";
-import { parseLine } from "../../../src/cli/options.ts";
+import { FOR_TASKS, GLOBAL, parseLine, SPECIFIC } from "../../../src/cli/options.ts";
 import { UsageError } from "../../../src/model/errors.ts";
 
 const own = async (name) => ({ command: { name, group: "Tasks", flags: ["hosts"] }, args: {} });
@@ -91,4 +91,21 @@ test("any words give calls or a usage error", async () => {
 test("each command's help has an example of that command", () => {
   for (const command of COMMANDS.values())
     expect(commandHelp(command)).toMatch(new RegExp(`Example:\\n.*slots .*${command.name}`));
+});
+
+test("a task keeps the name of a later command, which is then slots.NAME", async () => {
+  const later = new Map([...COMMANDS, ["later", builtIn({ name: "later", group: "Look", args: {} })]]);
+  const groups = async (line, taskNames) =>
+    (await parseChain(parseLine(line.split(" ")), later, { ...others, taskNames })).map(({ command }) => command.group);
+  expect(await groups("later slots.later", async () => [])).toEqual(["Look", "Look"]);
+  const taken = async () => ["later", "status"];
+  expect(await groups("later rollback slots.later status", taken)).toEqual(["Tasks", "Release", "Look", "Look"]);
+  const broken = async (lenient) => (lenient ? [] : Promise.reject(new UsageError("broken")));
+  await expect(groups("later", broken)).rejects.toThrow("broken");
+  expect(await groups("slots.later", broken)).toEqual(["Look"]);
+});
+
+test("commands that share an option spell it alike, since commander reads the line once", () => {
+  const names = [...GLOBAL, ...SPECIFIC, ...FOR_TASKS].map((option) => option.attributeName());
+  expect(names).toEqual([...new Set(names)]);
 });

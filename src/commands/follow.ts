@@ -1,6 +1,5 @@
 import { once } from "node:events";
 import { setTimeout as delay } from "node:timers/promises";
-import { statusLines } from "../commands/views/status.ts";
 import { SlotsError } from "../model/errors.ts";
 import { anySignal } from "../model/wait.ts";
 import { describeError } from "../report/plain.ts";
@@ -10,11 +9,15 @@ import { jsonLine } from "../report/text.ts";
 import type { Context } from "../workflows/context.ts";
 import { followLogs, type LogLine, type LogRequest } from "../workflows/logs.ts";
 import { status } from "../workflows/status.ts";
+import type { Outcome, Terminal } from "./command.ts";
+import { statusLines } from "./views/status.ts";
 
 const REFRESH = 1000;
 
-/** The same context, which also ends when the reader of stdout has left, as `head` does. */
-function whileRead(ctx: Context): Context & { signal: AbortSignal } {
+/** The chain's context without its lock. It also ends when the reader of stdout has left, as `head` does. */
+async function whileRead(terminal: Terminal): Promise<Context & { signal: AbortSignal }> {
+  const ctx = await terminal.context();
+  for (const site of ctx.fleet.sites) site.release();
   const left = new AbortController();
   process.stdout.once("error", () => left.abort());
   return { ...ctx, signal: anySignal(left.signal, ctx.signal) };
@@ -26,19 +29,19 @@ async function print(text: string, signal: AbortSignal): Promise<void> {
 }
 
 /** Shows the status until Ctrl-C: in place on a terminal, and elsewhere one after another. */
-export async function followStatus(outer: Context, json: boolean): Promise<void> {
-  const ctx = whileRead(outer);
+export async function followStatus(terminal: Terminal): Promise<Outcome> {
+  const ctx = await whileRead(terminal);
   const { signal } = ctx;
   const region = new Region(process.stdout, (text) => process.stdout.write(text));
   while (!signal.aborted) {
     // Hosts that are away may come back.
     const seen = await status(ctx).catch((error) => (error instanceof SlotsError ? error : Promise.reject(error)));
-    if (signal.aborted) return;
+    if (signal.aborted) break;
     const style = styleOf(process.stdout);
     const failed = seen instanceof SlotsError;
     const lines = failed ? describeError(seen, false).split("\n") : statusLines(seen, style);
     const time = `${new Date().toISOString().slice(0, 19).replace("T", " ")} UTC`;
-    if (json)
+    if (terminal.flags.json)
       await print(
         jsonLine(failed ? { error: { code: seen.exitCode, message: seen.message, host: seen.host } } : seen),
         signal,
@@ -47,13 +50,18 @@ export async function followStatus(outer: Context, json: boolean): Promise<void>
     else await print(`${[time, ...lines].join("\n")}\n\n`, signal);
     await delay(REFRESH, undefined, { signal }).catch(() => {});
   }
+  return {};
 }
 
 export async function printLogs(
-  outer: Context,
+  terminal: Terminal,
   request: LogRequest,
-  render: (lines: LogLine[]) => string,
-): Promise<void> {
-  const ctx = whileRead(outer);
-  for await (const lines of followLogs(ctx, request)) await print(render(lines), ctx.signal);
+  view: (lines: LogLine[]) => string[],
+): Promise<Outcome> {
+  const ctx = await whileRead(terminal);
+  for await (const lines of followLogs(ctx, request)) {
+    const shown = terminal.flags.json ? lines.map(jsonLine) : view(lines).map((line) => `${line}\n`);
+    await print(shown.join(""), ctx.signal);
+  }
+  return {};
 }

@@ -1,0 +1,14 @@
+import { slot } from "./args.ts";
+import { command } from "./command.ts";
+
+export default command({
+  name: "activate",
+  group: "Step by step",
+  summary: "Migrate, start a build, and wait until it is healthy",
+  example: "slots activate:c",
+  json: "slot",
+  args: { slot },
+  changes: true,
+  run: async (ctx, args) => (await import("../workflows/activate.ts")).activate(ctx, args),
+  text: ({ slot }) => `Build ${slot} is active.`,
+});

@@ -1,0 +1,15 @@
+import { wholeNumber } from "../config/schema/values.ts";
+import { amount, typed } from "./args.ts";
+import { command } from "./command.ts";
+
+export default command({
+  name: "canary",
+  group: "Steer",
+  summary: "Send a share of live traffic to the staged build; 0 ends it",
+  example: "slots canary:10",
+  json: "canary stage",
+  args: { percent: typed(amount, { name: "percent" }, (text) => wholeNumber(0, 100)(text.replace(/%$/, ""))) },
+  changes: true,
+  run: async (ctx, args) => (await import("../workflows/steer.ts")).canary(ctx, args),
+  text: ({ canary, stage }) => (canary > 0 ? `Build ${stage} gets ${canary}% of live traffic.` : "There is no canary."),
+});

@@ -1,0 +1,23 @@
+import { matching } from "../config/schema/values.ts";
+import { packageText } from "../model/package.ts";
+import { text, typed } from "./args.ts";
+import { command } from "./command.ts";
+
+export default command({
+  name: "completion",
+  group: "Set up",
+  summary: "Print the script that completes commands, targets and slots in bash, zsh or fish",
+  example: "source <(slots completion:bash)",
+  json: "shell script",
+  args: {
+    shell: typed(
+      text,
+      { name: "shell", choices: ["bash", "zsh", "fish"] },
+      matching(/^(bash|zsh|fish)$/, "bash, zsh or fish"),
+    ),
+  },
+  async show(_terminal, { shell }) {
+    const script = packageText("conf", "completion", `slots.${shell}`).trimEnd();
+    return { json: { shell, script }, text: script, essential: true };
+  },
+});

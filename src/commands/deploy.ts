@@ -1,0 +1,24 @@
+import { duration } from "../config/schema/values.ts";
+import { amount, flag, option } from "./args.ts";
+import { command } from "./command.ts";
+import { describeLinks } from "./swap-live.ts";
+
+export default command({
+  name: "deploy",
+  group: "Release",
+  summary: "Build, warm, stage, verify, swap and watch; go back if the build fails",
+  example: "slots production deploy --watch 30s",
+  json: "slot id revision port live stage changed watched removed",
+  args: {
+    watch: option(amount, "--watch <duration>", "watch the new build for this long; 0 for not at all", duration),
+    swap: flag("--no-swap", "stop when the build is staged"),
+  },
+  changes: true,
+  needsSecrets: true,
+  async verify(terminal) {
+    if (await terminal.findFile())
+      await (await import("../workflows/steps/hooks.ts")).checkHookTasks(await terminal.context());
+  },
+  run: async (ctx, args) => (await import("../workflows/deploy.ts")).deploy(ctx, args),
+  text: (result) => describeLinks(result) + (result.changed ? "" : " Make it live with: slots swap-live"),
+});

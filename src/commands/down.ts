@@ -1,0 +1,12 @@
+import { command } from "./command.ts";
+
+export default command({
+  name: "down",
+  group: "Maintain",
+  summary: "Stop the services and every build",
+  example: "slots down",
+  json: "stopped",
+  changes: true,
+  run: async (ctx) => (await import("../workflows/services.ts")).down(ctx),
+  text: () => "Everything is stopped.",
+});

@@ -1,0 +1,35 @@
+import { union } from "zod/mini";
+import type { ExecOptions } from "../workflows/exec.ts";
+import { anySlot, host, list, text } from "./args.ts";
+import { command, type Outcome, type Terminal } from "./command.ts";
+
+/** Joins a command in a build to this terminal. With a terminal at both ends, the command gets one too. */
+export async function attach(
+  terminal: Terminal,
+  args: Pick<ExecOptions, "slot" | "host" | "command">,
+): Promise<Outcome> {
+  const { exec } = await import("../workflows/exec.ts");
+  const { stdin, stdout, stderr } = process;
+  const ctx = await terminal.context();
+  const joined = { ...args, stdin, stdout, stderr };
+  if (!stdin.isTTY || !stdout.isTTY) return exec(ctx, joined);
+  return exec(ctx, {
+    ...joined,
+    pty: { columns: stdout.columns, rows: stdout.rows, term: process.env.TERM ?? "xterm" },
+    onStart(child) {
+      stdin.setRawMode(true);
+      stdout.on("resize", () => child.resize?.(stdout.columns, stdout.rows));
+    },
+  }).finally(() => stdin.setRawMode(false));
+}
+
+export default command({
+  name: "exec",
+  group: "Maintain",
+  summary: "Run a command in a build's folder and environment, by default the live one's",
+  example: "slots exec -- python manage.py createsuperuser",
+  args: { slot: anySlot, host, command: union([text, list], "a string or list") },
+  takesRest: true,
+  run: async (ctx, args) => (await import("../workflows/exec.ts")).capture(ctx, args),
+  show: (terminal, args) => attach(terminal, { ...args, command: [args.command].flat() }),
+});

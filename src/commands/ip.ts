@@ -1,0 +1,14 @@
+import { table } from "../report/table.ts";
+import { command } from "./command.ts";
+
+export default command({
+  name: "ip",
+  group: "Look",
+  summary: "Ask each host for its IP addresses",
+  example: "slots docker ip",
+  json: "hosts",
+  essential: true,
+  run: async (ctx) => (await import("../workflows/ip.ts")).ip(ctx),
+  text: ({ hosts }) =>
+    table([["NAME", "ROLES", "IP"], ...hosts.map(({ name, roles, ips }) => [name, roles.join(","), ips.join(" ")])]),
+});

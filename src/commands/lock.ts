@@ -1,0 +1,14 @@
+import { text, typed } from "./args.ts";
+import { command } from "./command.ts";
+
+export default command({
+  name: "lock",
+  group: "Steer",
+  summary: "Freeze releases; rollback and maintenance still work",
+  example: 'slots lock:"sale until Monday"',
+  json: "frozen",
+  args: { reason: typed(text, { name: "reason" }) },
+  changes: true,
+  run: async (ctx, args) => (await import("../workflows/steer.ts")).lock(ctx, args),
+  text: () => "Releases are frozen until: slots unlock",
+});

@@ -1,0 +1,12 @@
+import { command } from "./command.ts";
+
+export default command({
+  name: "nginx-reload",
+  group: "Maintain",
+  summary: "Check and load nginx's configuration, and its certificates",
+  example: "slots nginx-reload",
+  json: "reloaded",
+  changes: true,
+  run: async (ctx) => (await import("../workflows/services.ts")).nginxReload(ctx),
+  text: () => "nginx is reloaded.",
+});

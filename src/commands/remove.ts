@@ -1,0 +1,14 @@
+import { slot } from "./args.ts";
+import { command } from "./command.ts";
+
+export default command({
+  name: "remove",
+  group: "Maintain",
+  summary: "Delete a build that is neither live nor staged",
+  example: "slots remove:b",
+  json: "slot",
+  args: { slot },
+  changes: true,
+  run: async (ctx, args) => (await import("../workflows/retire.ts")).remove(ctx, args),
+  text: ({ slot }) => `Slot ${slot} is free.`,
+});

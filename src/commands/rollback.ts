@@ -1,0 +1,15 @@
+import { anySlot, now } from "./args.ts";
+import { command } from "./command.ts";
+import { describeLinks } from "./swap-live.ts";
+
+export default command({
+  name: "rollback",
+  group: "Release",
+  summary: "Go back to the last good build, and mark the departing one bad",
+  example: "slots production rollback",
+  json: "live stage changed migrations",
+  args: { slot: anySlot, now },
+  changes: true,
+  run: async (ctx, args) => (await import("../workflows/rollback.ts")).rollback(ctx, args),
+  text: describeLinks,
+});

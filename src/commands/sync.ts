@@ -1,0 +1,13 @@
+import { command } from "./command.ts";
+
+export default command({
+  name: "sync",
+  group: "Maintain",
+  summary: "Copy the live and the staged build to new or stale hosts",
+  example: "slots production sync",
+  json: "live stage synced",
+  changes: true,
+  run: async (ctx) => (await import("../workflows/sync.ts")).sync(ctx),
+  text: ({ synced, live }) =>
+    `${synced.length > 0 ? `Brought ${synced.join(", ")} level. ` : ""}Build ${live} is live on every host.`,
+});

@@ -1,0 +1,12 @@
+import { command } from "./command.ts";
+
+export default command({
+  name: "unlock",
+  group: "Steer",
+  summary: "Allow releases again",
+  example: "slots unlock",
+  json: "frozen",
+  changes: true,
+  run: async (ctx) => (await import("../workflows/steer.ts")).unlock(ctx),
+  text: () => "Releases are allowed.",
+});

@@ -1,0 +1,18 @@
+import { anySlot } from "./args.ts";
+import { command } from "./command.ts";
+
+export default command({
+  name: "warmup",
+  group: "Step by step",
+  summary: "Load a build, by default the staged one, until every worker is warm",
+  example: "slots warmup:c",
+  json: "slot hosts",
+  args: { slot: anySlot },
+  changes: true,
+  run: async (ctx, args) => (await import("../workflows/activate.ts")).warmup(ctx, args),
+  async text({ slot, hosts }) {
+    const { describeWarmUp } = await import("../warmup/warm.ts");
+    const lines = hosts.map((report) => (hosts.length > 1 ? `${report.host}: ` : "") + describeWarmUp(report));
+    return [`Build ${slot} is warm.`, ...lines].join("\n");
+  },
+});
