@@ -1,3 +1,5 @@
+import type { Project, ProjectOptions } from "./types.ts";
+
 export {
   CancelledError,
   ConnectionError,
@@ -11,5 +13,9 @@ export {
 export type { SlotsEvent } from "../report/events.ts";
 export { group, task } from "../tasks/task.ts";
 export type { CommandResult, Task, TaskHost, Tools } from "../tasks/types.ts";
-export { openProject } from "./project.ts";
-export type { Project, ProjectOptions } from "./types.ts";
+export type { Project, ProjectOptions };
+
+/** Reads and checks slots.yaml. It connects to nothing, and loads no slotsfile, until a call needs that. */
+export async function openProject(options: ProjectOptions = {}): Promise<Project> {
+  return (await import("./project.ts")).openProject(options);
+}

@@ -8,6 +8,7 @@ import { findConfigFile } from "../config/find.ts";
 import type { ConfigFile, ResolveOptions } from "../config/load.ts";
 import type { Config } from "../config/types.ts";
 import { ignore } from "../host/timing.ts";
+import { readConfigFile } from "../inventory/load.ts";
 import { FailedError, messageOf, SlotsError, UsageError } from "../model/errors.ts";
 import { anySignal, throwIfCancelled } from "../model/wait.ts";
 import type { Listener } from "../report/events.ts";
@@ -34,10 +35,8 @@ const OPTIONS = {
   prompt: optional(z.custom((value) => typeof value === "function", "a function")),
 };
 
-/** Reads and checks slots.yaml. It connects to nothing, and loads no slotsfile, until a call needs that. */
-export async function openProject(options: ProjectOptions = {}): Promise<Project> {
+export async function openProject(options: ProjectOptions): Promise<Project> {
   checked("openProject", options, OPTIONS);
-  const { readConfigFile } = await import("../inventory/load.ts");
   const path = options.config ?? findConfigFile(process.cwd());
   if (path === undefined) throw new UsageError(`there is no slots.yaml in ${process.cwd()} or above it`);
   const file = readConfigFile(path);
