@@ -4,6 +4,7 @@ import * as fs from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import { afterEach, expect, test } from "vitest";
+import { expectTestedNginx, PLAIN_PATH } from "../support/nginx.ts";
 import { fetchFrom, launch, makeProject, REPO, until } from "../support/project.ts";
 
 const projects = [];
@@ -36,6 +37,7 @@ test("the app gets its environment, Host, scheme and client address, and nginx g
   expect(await site.get()).toMatchObject({ status: 503, text: expect.stringContaining("Not available yet") });
   expect((await site.get("/", { body: "x" })).status).toBe(503);
   await site.ok("init");
+  expectTestedNginx(site);
 
   const env = (await site.get("/env")).json();
   expect(env).toMatchObject({
@@ -142,8 +144,7 @@ test("two projects run side by side, one without root rights and with its own sk
       join(copy, "dist/slots.cjs"),
     ];
     second.run = (...words) =>
-      launch("setpriv", [...args, ...words], { cwd: second.folder, env: { HOME: second.base, PATH: "/usr/bin:/bin" } })
-        .done;
+      launch("setpriv", [...args, ...words], { cwd: second.folder, env: { HOME: second.base, PATH: PLAIN_PATH } }).done;
   }
   await second.ok("up");
   expect((await second.get()).text).toBe("Soon");
@@ -154,6 +155,13 @@ test("two projects run side by side, one without root rights and with its own sk
     `${unprivileged}\n`,
   );
   expect((await second.get("/env")).json().OWN_SKELETON).toBe("a");
+
+  // Only the test of the configuration is refused the port, so the running nginx has nothing to log.
+  if (Number(fs.readFileSync("/proc/sys/net/ipv4/ip_unprivileged_port_start", "utf8")) > 81) {
+    second.configure({ proxy: { listen: "127.0.0.1:81" } });
+    expect((await second.exits(1, "nginx-reload")).stderr).toContain("A port below 1024 needs");
+    expect(second.read("logs/nginx-error.log")).not.toContain("[emerg]");
+  }
 
   await second.ok("down");
   expect((await first.get()).status).toBe(200);

@@ -2,6 +2,7 @@ import { spawn } from "node:child_process";
 import * as fs from "node:fs";
 import { request } from "node:http";
 import { afterAll, beforeAll, expect, test } from "vitest";
+import { expectTestedNginx } from "../support/nginx.ts";
 import { makeProject, until } from "../support/project.ts";
 import { scale } from "../support/scale.ts";
 
@@ -46,6 +47,7 @@ test("32 keep-alive clients lose nothing across the swaps, and none reaches the 
   const load = site.load({ pause: 20, onAnswer: (answer) => answers.push(answer) });
   const nginx = () => site.processes().filter(({ command }) => command.startsWith("nginx"));
   const before = nginx();
+  expectTestedNginx(site);
   // A second process looks at the link as fast as it can, for as long as its stdin is open.
   const watch = `const fs = require("fs"); let open = true; process.stdin.resume().on("end", () => (open = false));
     const look = () => { for (let i = 0; i < 50; i++) fs.statSync(process.argv[1]); if (open) setTimeout(look, 1); }; look();`;
