@@ -2,7 +2,7 @@
 # Fills a build's folder of static files. It runs in the root with the app's rights, so it copies only what the app
 # can read. nginx follows no link there, so each link becomes a copy of what it leads to.
 #
-#   static.sh TARGET SOURCE PLACE…    SOURCE may be empty. A link must lead into one of the PLACEs.
+#   static.sh TARGET SOURCE PLACE…    SOURCE may be empty. A link must lead into a PLACE or a package.
 #
 # For each path that is left out it prints, with a NUL after each: why, the path, and where it leads.
 set -eu
@@ -15,6 +15,8 @@ places=$(realpath -m -- "$target" ${source:+"$source"} "$@")
 leave_out() { printf '%s\0%s\0%s\0' "$1" "$2" "${3-}"; }
 
 is_allowed() (
+  # Installed packages are public, and `collectstatic --link` links to them.
+  case $1 in /usr/share/* | */site-packages/* | */dist-packages/* | */node_modules/* | */gems/*) return 0 ;; esac
   IFS=$newline
   set -f
   for place in $places; do

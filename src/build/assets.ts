@@ -20,8 +20,6 @@ interface Omission {
   to: string;
 }
 
-/** Where the system keeps its packages' files, to which `collectstatic --link` and Debian's packages link. */
-const PACKAGES = ["/usr/share", "/usr/lib", "/usr/local/share", "/usr/local/lib"];
 const MOST_NAMED = 5;
 
 /** Copies `static.from` to the build's folder under assets, and turns links into copies. Gives warnings. */
@@ -57,10 +55,10 @@ async function copyAsApp({ config, site, build, signal }: Placement, from: strin
   const shared = sharedLinks(config).filter(({ path }) =>
     `${folder}/app/${path}`.startsWith(source.replace(/\/?$/, "/")),
   );
-  const places = [`${folder}/app`, `${folder}/venv`, ...shared.map(({ kept }) => kept), ...PACKAGES];
+  const places = [`${folder}/app`, `${folder}/venv`, ...shared.map(({ kept }) => kept)];
   const user = site.login.uid === 0 ? build.app.user : undefined;
   const asApp = user
-    ? sh`chown -hR ${user}: ${target}; setpriv --reuid ${user} --regid "$(id -g ${user})" --init-groups `
+    ? sh`group=$(id -g ${user}); chown -hR ${user}:"$group" ${target}; setpriv --reuid ${user} --regid "$group" --init-groups `
     : "";
   const copy = sh`sh -c ${packageText("conf/host/static.sh")} static.sh ${target} ${source} ${places}`;
   const { stdout } = await site.run(asApp + copy, { signal });
