@@ -84,10 +84,10 @@ export class Collector {
       this.#picture = fleet.picture;
       this.#maintenance = fleet.leader?.state.maintenance ?? false;
     }
-    return this.#watchers.flatMap(({ site, sightings, change, settled }) => {
+    return this.#watchers.flatMap(({ site, sightings, change, settled, evidence }) => {
       if (!site || !settled || !members.includes(site)) return [];
       const presences = new Map(sightings.map(({ pool, presence }) => [pool.slot, presence]));
-      return [{ site, presences, change, front: undefined, traffic: undefined }];
+      return [{ site, presences, change, front: undefined, traffic: undefined, ...evidence.of(site) }];
     });
   }
 

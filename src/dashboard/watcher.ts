@@ -12,6 +12,7 @@ import { type Batch, RequestLog } from "../traffic/follow.ts";
 import type { WarmReport } from "../warmup/warm.ts";
 import { type Context, createContext } from "../workflows/context.ts";
 import { type Observation, readChange } from "../workflows/look/observe.ts";
+import { Evidence } from "./evidence.ts";
 import { PoolReader, type Sighting } from "./pools.ts";
 import type { HostView, WarmUp } from "./types.ts";
 
@@ -35,6 +36,7 @@ export interface Listener {
 /** Keeps looking at one host, over a connection of its own, so that no other host can hold it up. */
 export class Watcher {
   readonly host: HostConfig;
+  readonly evidence: Evidence = new Evidence();
   /** What was last seen. It is kept when the host is lost. */
   site: Site | undefined;
   sightings: Sighting[] = [];
@@ -154,11 +156,16 @@ export class Watcher {
     const { records } = this.#due;
     this.#due = { ...this.#due, figures: performance.now() + EVERY.figures - EVERY.pulse / 2, records: false };
     if (records) await this.#readRecords(site);
-    if (site.has("proxy") && ownsNginx(this.#ctx.config)) this.#listener.onRequests(await this.#log.read(site), asked);
+    if (site.has("proxy") && ownsNginx(this.#ctx.config)) {
+      const batches = await this.#log.read(site);
+      this.evidence.add(batches);
+      this.#listener.onRequests(batches, asked);
+    }
     this.sightings = (await this.#pools?.read(shell)) ?? [];
     // What is unwell may have stopped or started again, which only the stamps can tell.
     if (this.sightings.some(({ presence }) => !presence.ready)) this.#due.root = 0;
     if (records) this.#listener.onChange();
+    await this.evidence.refresh(this.#ctx.config, site, records);
   }
 
   async #readRecords(site: Site): Promise<void> {
