@@ -1,6 +1,5 @@
 import { wholeNumber } from "../config/schema/values.ts";
-import { amount, typed } from "./args.ts";
-import { command } from "./command.ts";
+import { amount, command, typed } from "./command.ts";
 
 export default command({
   name: "canary",

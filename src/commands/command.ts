@@ -4,6 +4,8 @@ import type { Config } from "../config/types.ts";
 import type { Context, RunOptions } from "../workflows/context.ts";
 import { force } from "./args.ts";
 
+export * from "./args.ts";
+
 /** In the order of the help. */
 export const GROUPS = ["Release", "Step by step", "Steer", "Look", "Maintain", "Set up"] as const;
 

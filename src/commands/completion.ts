@@ -1,7 +1,6 @@
 import { matching } from "../config/schema/values.ts";
 import { packageText } from "../model/package.ts";
-import { text, typed } from "./args.ts";
-import { command } from "./command.ts";
+import { command, text, typed } from "./command.ts";
 
 export default command({
   name: "completion",

@@ -1,5 +1,4 @@
-import { anySlot } from "./args.ts";
-import { command } from "./command.ts";
+import { anySlot, command } from "./command.ts";
 
 export default command({
   name: "create-build",

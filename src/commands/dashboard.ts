@@ -1,7 +1,6 @@
 import { once } from "node:events";
 import { wholeNumber } from "../config/schema/values.ts";
-import { amount, option } from "./args.ts";
-import { command } from "./command.ts";
+import { amount, command, option } from "./command.ts";
 
 export default command({
   name: "dashboard",

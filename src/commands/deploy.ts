@@ -1,6 +1,5 @@
 import { duration } from "../config/schema/values.ts";
-import { amount, flag, option } from "./args.ts";
-import { command } from "./command.ts";
+import { amount, command, flag, option } from "./command.ts";
 import { describeLinks } from "./swap-live.ts";
 
 export default command({

@@ -1,7 +1,6 @@
 import { union } from "zod/mini";
 import type { ExecOptions } from "../workflows/exec.ts";
-import { anySlot, host, list, text } from "./args.ts";
-import { command, type Outcome, type Terminal } from "./command.ts";
+import { anySlot, command, host, list, type Outcome, type Terminal, text } from "./command.ts";
 
 /** Joins a command in a build to this terminal. With a terminal at both ends, the command gets one too. */
 export async function attach(

@@ -1,5 +1,4 @@
-import { flag, text, typed } from "./args.ts";
-import { command } from "./command.ts";
+import { command, flag, text, typed } from "./command.ts";
 
 export default command({
   name: "launch",

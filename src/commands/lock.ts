@@ -1,5 +1,4 @@
-import { text, typed } from "./args.ts";
-import { command } from "./command.ts";
+import { command, text, typed } from "./command.ts";
 
 export default command({
   name: "lock",

@@ -3,8 +3,7 @@ import { wholeNumber } from "../config/schema/values.ts";
 import { LOG_NAMES, type LogKind, parseLogKinds } from "../model/log-kinds.ts";
 import { styleOf } from "../report/style.ts";
 import type { LogLine } from "../workflows/logs.ts";
-import { amount, anySlot, follow, host, option, optional, typed } from "./args.ts";
-import { command } from "./command.ts";
+import { amount, anySlot, command, follow, host, option, optional, typed } from "./command.ts";
 
 const kinds = custom<readonly LogKind[]>(Array.isArray, "a list");
 

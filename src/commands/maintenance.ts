@@ -1,6 +1,5 @@
 import { yesOrNo } from "../config/schema/values.ts";
-import { now, typed, yes } from "./args.ts";
-import { command } from "./command.ts";
+import { command, now, typed, yes } from "./command.ts";
 
 export default command({
   name: "maintenance",

@@ -1,5 +1,4 @@
-import { list, option } from "./args.ts";
-import { command } from "./command.ts";
+import { command, list, option } from "./command.ts";
 
 export default command({
   name: "provision",

@@ -1,5 +1,4 @@
-import { anySlot, now } from "./args.ts";
-import { command } from "./command.ts";
+import { anySlot, command, now } from "./command.ts";
 import { describeLinks } from "./swap-live.ts";
 
 export default command({

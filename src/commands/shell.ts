@@ -1,5 +1,4 @@
-import { anySlot, host } from "./args.ts";
-import { command } from "./command.ts";
+import { anySlot, command, host } from "./command.ts";
 import { attach } from "./exec.ts";
 
 /** No start-up file is read: one could take the virtualenv off the PATH. */

@@ -1,5 +1,4 @@
-import { slot } from "./args.ts";
-import { command } from "./command.ts";
+import { command, slot } from "./command.ts";
 
 export default command({
   name: "stage",

@@ -1,7 +1,6 @@
 import { UsageError } from "../model/errors.ts";
 import { styleOf } from "../report/style.ts";
-import { flag, follow, optional, yes } from "./args.ts";
-import { command } from "./command.ts";
+import { command, flag, follow, optional, yes } from "./command.ts";
 
 export default command({
   name: "status",

@@ -1,5 +1,4 @@
-import { anySlot } from "./args.ts";
-import { command } from "./command.ts";
+import { anySlot, command } from "./command.ts";
 
 export function describeLinks({ live, stage }: { live: string | null; stage: string | null }): string {
   return `${live ? `Build ${live} is live` : "Nothing is live"}${stage ? `, and ${stage} is staged` : ""}.`;
