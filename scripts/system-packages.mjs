@@ -26,6 +26,8 @@ const test = [
   "netcat-openbsd",
   "chromium",
   "python3-prometheus-client",
+  "git-lfs",
+  "e2fsprogs",
 ];
 
 const rig = [...test, "docker.io", "docker-compose", "iptables", "mmdebstrap"];

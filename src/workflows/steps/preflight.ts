@@ -12,6 +12,7 @@ import type { Context } from "../context.ts";
 export function toolsFor({ config }: Context, site: Site): Record<string, string> {
   return {
     tar: "tar",
+    awk: "mawk",
     flock: "util-linux",
     setsid: "util-linux",
     setpriv: "util-linux",
