@@ -1,6 +1,7 @@
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
 import { allDone } from "../model/wait.ts";
+import { keepStatic } from "../proxy/earlier.ts";
 import { installRoute, installUpstreams, removeRoute } from "../proxy/links.ts";
 import type { Reporter } from "../report/reporter.ts";
 import { backgroundVassal, installBackground } from "../runtime/background.ts";
@@ -8,7 +9,7 @@ import { type Placement, runtimeOf, uninstall } from "../runtime/runtime.ts";
 import { stopVassal } from "../runtime/vassals.ts";
 import { RESERVE } from "../state/layout.ts";
 import { put, type Site } from "../state/site.ts";
-import { writtenInContainers } from "./in-container.ts";
+import { copyOutOfContainers } from "./in-container.ts";
 import { some } from "./names.ts";
 import { setAside, withWritten } from "./written.ts";
 
@@ -46,7 +47,7 @@ export function flushBuild({ name, app }: Build): string {
 }
 
 /** Ends whatever still runs in a slot and deletes it, whole or not. Its logs stay, and what the app wrote is set aside. */
-export async function eraseSlot(site: Site, slot: string, report?: Reporter): Promise<void> {
+export async function eraseSlot(site: Site, slot: string, report: Reporter): Promise<void> {
   await site.change(":");
   if (site.state.live === slot) throw new Error(`refusing to erase the live slot ${slot} on ${site.name}`);
   const state = site.state.slots.get(slot);
@@ -56,12 +57,14 @@ export async function eraseSlot(site: Site, slot: string, report?: Reporter): Pr
   await site.write(
     sh`[ ! -f ${built} ] || mv -f ${built} ${removed}; rm -f state/warm/${slot}; slots_flush builds/${slot}`,
   );
-  const contained = state.build ? await writtenInContainers(site, state.build).catch(() => []) : [];
   const vassals = [...state.background.map(backgroundVassal), ...(state.active ? ["zerg"] : []), "vassal"];
   for (const name of vassals) await stopVassal(site, slot, name, 5000);
+  const lost = await copyOutOfContainers(site, slot);
+  if (lost.length > 0) report.warn(`Not all of these could be copied out of build ${slot}: ${some(lost)}`, site.name);
   await uninstall(site, slot, state.build?.app.kind);
-  if (contained.length > 0) report?.warn(`Deleted with the containers of build ${slot}: ${some(contained)}`, site.name);
-  for (const text of await setAside(site, slot)) report?.warn(text, site.name);
+  for (const text of await setAside(site, slot)) report.warn(text, site.name);
+  // Only now: a second name changes a file's change time, by which an older build's files are judged.
+  await site.write(keepStatic(slot));
   const paths = [`assets/static/${slot}`, `state/run/${slot}`, `builds/${slot}`];
   await site.run(sh`rm -f ${removed}
     rm -rf ${paths} 2>/dev/null || { chmod -R u+rwX ${paths} 2>/dev/null || :; rm -rf ${paths}; }`);

@@ -8,7 +8,7 @@ import { some } from "./names.ts";
 
 /** A file, or a folder with a closing `/`, that was written in a build after it was made. */
 export interface Written {
-  /** Relative to the root. In a container, absolute. */
+  /** Relative to the root. */
   path: string;
   bytes: number;
   count: number;
@@ -41,7 +41,9 @@ export async function writtenIn(site: Site, build: Build): Promise<{ written: Wr
 
 /** As the app knows it. */
 export function shown(path: string): string {
-  return path.replace(/^builds\/[a-z]+\/app\//, "").replace(/^assets\/static\/[a-z]+\//, "$SLOTS_STATIC_DIR/");
+  return path
+    .replace(/^builds\/[a-z]+\/(app\/|in-container\/\w+)/, "")
+    .replace(/^assets\/static\/[a-z]+\//, "$SLOTS_STATIC_DIR/");
 }
 
 /** Saves the written files of a build that is being removed, and gives what the operator must hear of it. */

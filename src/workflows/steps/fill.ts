@@ -64,7 +64,7 @@ export async function fill(ctx: Context, site: Site, build: Build, source: Sourc
     }
     await warnOfDangling(ctx, site, build, source.dangling.slice(0, 1000));
     await runtime.finish?.(at);
-    await collectStatic(at);
+    for (const warning of await collectStatic(at)) report.warn(warning, site.name);
     await log.flush();
   } catch (error) {
     log.add(messageOf(error));

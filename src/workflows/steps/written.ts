@@ -26,12 +26,18 @@ export async function carryInto(ctx: Context, site: Site, build: Build): Promise
  * Before `next` goes live: names what the live build wrote and `next` will not have. It stops no swap.
  */
 export async function warnOfWritten(ctx: Context, next: Build): Promise<void> {
-  const { fleet, report } = ctx;
+  const { fleet } = ctx;
   const live = buildIn(fleet.picture, fleet.picture.live);
-  if (!live || live.id === next.id) return;
+  if (live && live.id !== next.id) await warnOfLeftBehind(ctx, live, next);
+}
+
+/** The same, for any time. A rollback asks after its swap, which nothing may delay. */
+export async function warnOfLeftBehind(ctx: Context, live: Build, next: Build): Promise<void> {
+  const { fleet, report } = ctx;
   const look = async (site: Site): Promise<void> => {
     // The live build has gone on writing since `next` was built.
-    if (newlyShared(next, live).length > 0 && !ctx.options.dryRun) await carryInto(ctx, site, next);
+    if (site.state.live === live.name && newlyShared(next, live).length > 0 && !ctx.options.dryRun)
+      await carryInto(ctx, site, next);
     for (const { message, remedy } of await problemsIn(site, live, next.shared))
       report.warn(`${message.replace(/^b/, "B")}. ${remedy}`, site.name);
   };
@@ -66,7 +72,11 @@ export async function writtenProblems(config: Config, site: Site): Promise<Probl
 async function problemsIn(site: Site, build: Build, shared: string[]): Promise<Problem[]> {
   const warning = (message: string, remedy: string): Problem =>
     problem("warning", "written", site.name, `build ${build.name} ${message}`, remedy);
-  const [{ written, whole }, contained] = await Promise.all([writtenIn(site, build), writtenInContainers(site, build)]);
+  const [{ written, whole }, containers] = await Promise.all([
+    writtenIn(site, build),
+    writtenInContainers(site, build.name),
+  ]);
+  const contained = [...new Set([...containers.values()].flat())];
   const app = `builds/${build.name}/app/`;
   const inApp = written.filter(({ path }) => path.startsWith(app));
   const isShared = ({ path }: Written): boolean =>
@@ -96,7 +106,10 @@ async function problemsIn(site: Site, build: Build, shared: string[]): Promise<P
   if (contained.length > 0) {
     const remedy = "Copy them out with docker cp, and list their folder under shared.";
     found.push(
-      warning(`has files in its containers, which go with them: ${some(contained, contained.length, 10)}`, remedy),
+      warning(
+        `has files in its containers, which go when those start again: ${some(contained, contained.length, 10)}`,
+        remedy,
+      ),
     );
   }
   return found;

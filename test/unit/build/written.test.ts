@@ -115,5 +115,5 @@ it("carries a database with its journal, and never replaces what is shared", asy
 it("takes from docker diff only what may be data", () => {
   const diff = "M /srv/shop/shared\nA /srv\nA /srv/shop\nA /srv/shop/shared\nC /app\nA /app/up\nA /app/up/a.jpg\n";
   const more = "A /app/my.db\nA /app/__pycache__\nA /app/__pycache__/a.pyc\nC /tmp\nA /tmp/x\nC /lib\nD /lib/gone\n";
-  expect(changesIn(diff + more, ["my.db"])).toEqual(["/app/up/a.jpg"]);
+  expect(changesIn(`${diff + more}M /app/my.db\n`)).toEqual(["/app/up/a.jpg"]);
 });
