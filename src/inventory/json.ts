@@ -15,7 +15,8 @@ export function parseJsonList(text: string, name: string): Member[] {
 
 function jsonOf(text: string): unknown {
   try {
-    return JSON.parse(text);
+    // Ansible wraps text that is not to be taken for a template, wherever it stands.
+    return JSON.parse(text, (_key, value) => value?.__ansible_unsafe ?? value);
   } catch {
     return invalid(text.trim() ? "this is not JSON" : "it is empty, where JSON was expected");
   }
@@ -37,7 +38,10 @@ function scriptInventory(data: JsonObject, where: string): Inventory {
   const { _meta: meta, ...groups } = data;
   const hostvars = isObject(meta) && isObject(meta.hostvars) ? meta.hostvars : {};
   for (const [name, value] of Object.entries(groups)) {
-    const body = isObject(value) ? value : { hosts: value };
+    const keys = isObject(value) ? Object.keys(value) : [];
+    // An object that holds only variables is a host, in a group of its own name.
+    const isHost = keys.length > 0 && !keys.some((key) => /^(hosts|vars|children)$/.test(key));
+    const body: JsonObject = isHost ? { hosts: [name], vars: value } : isObject(value) ? value : { hosts: value };
     const group = inventory.group(name);
     for (const [key, variable] of variablesOf(body.vars, where)) group.variables.set(key, variable);
     for (const child of namesIn(body.children, `${name}.children`)) inventory.addChild(name, child);
@@ -49,7 +53,8 @@ function scriptInventory(data: JsonObject, where: string): Inventory {
 
 function variablesOf(value: unknown, where: string): Variables {
   const entries = isObject(value) ? Object.entries(value) : [];
-  return new Map(entries.map(([key, item]) => [key, { text: scalarOf(item), where }]));
+  const isPlain = (item: unknown): boolean => item === null || typeof item === "string" || typeof item === "number";
+  return new Map(entries.map(([key, item]) => [key, { text: scalarOf(item), where, opaque: !isPlain(item) }]));
 }
 
 function namesIn(value: unknown, key: string): string[] {

@@ -47,7 +47,8 @@ export function readIni(inventory: Inventory, text: string, name: string): void 
 }
 
 /** Ansible reads a value as a Python literal where it can, which drops its quotes and a comment after it. */
-function literal(value: string): string {
+function literal(value: string): string | undefined {
+  if (value === "None") return undefined;
   const match = /^(?:"([^"\\]*)"|'([^'\\]*)'|(\d+))\s*(?:#.*)?$/.exec(value);
   return match?.[1] ?? match?.[2] ?? match?.[3] ?? value;
 }

@@ -1,8 +1,9 @@
 import { Invalid, shown } from "../../config/problems.ts";
 import { MOST_HOSTS } from "../member.ts";
 
-/** `text` is absent for a value that is no scalar. */
-export type Variables = Map<string, { text: string | undefined; where: string }>;
+/** `text` is absent for null. A value that Ansible does not take for text or a plain number is `opaque`. */
+export type Variable = { text: string | undefined; where: string; opaque?: boolean };
+export type Variables = Map<string, Variable>;
 
 interface Group {
   parents: Set<string>;

@@ -4,7 +4,7 @@ import { address, hostName, login, type Parse, rootPath, wholeNumber } from "../
 import type { Location } from "../../host/transport.ts";
 import { UsageError } from "../../model/errors.ts";
 import { at, type Member } from "../member.ts";
-import { BUILT_IN_GROUPS, type Inventory, type Variables } from "./inventory.ts";
+import { BUILT_IN_GROUPS, type Inventory, type Variable, type Variables } from "./inventory.ts";
 
 const READ = /^(ansible_(ssh_)?(host|user|port)|ansible_connection|slots_(address|root))$/i;
 
@@ -40,16 +40,20 @@ export function membersOf(inventory: Inventory, files: VariableFiles = () => new
 }
 
 function hostOf(name: string, where: string, layers: Variables[]): ReturnType<Member["host"]> {
-  const find = (key: string): ReturnType<Variables["get"]> => layers.findLast((layer) => layer.has(key))?.get(key);
+  const find = (key: string): Variable | undefined => layers.findLast((layer) => layer.has(key))?.get(key);
+  const textOf = (key: string): string | undefined => {
+    if (find(key)?.opaque) throw new Invalid("Ansible does not read this as plain text; write one value, in quotes");
+    return key === "inventory_hostname" ? name : find(key)?.text;
+  };
   const read = <T>(parse: Parse<T>, ...keys: string[]): T | undefined => {
-    const key = keys.find((each) => find(each)?.text !== undefined);
-    const variable = key === undefined ? undefined : find(key);
-    const lookUp = (other: string): string | undefined => (other === "inventory_hostname" ? name : find(other)?.text);
-    return variable && at(`${variable.where}: ${key}`, () => parse(expanded(variable.text ?? "", lookUp)));
+    const key = keys.find((each) => find(each)?.text !== undefined || find(each)?.opaque);
+    if (key === undefined) return undefined;
+    return at(`${find(key)?.where}: ${key}`, () => parse(expanded(textOf(key) ?? "", textOf)));
   };
   const kind = read(connection, "ansible_connection") ?? "ssh";
-  const target = read(machine, "ansible_ssh_host", "ansible_host") ?? at(where, () => machine(name));
-  const user = read(login, "ansible_ssh_user", "ansible_user");
+  const { target, user: written } = read(machine, "ansible_ssh_host", "ansible_host") ?? at(where, () => machine(name));
+  // Ansible gives ssh both, and ssh takes the option.
+  const user = read(login, "ansible_ssh_user", "ansible_user") ?? written;
   const port = read(wholeNumber(1, 65535), "ansible_ssh_port", "ansible_port");
   const locations: Record<Location["kind"], Location> = {
     local: { kind: "local" },
@@ -89,9 +93,10 @@ function connection(text: string): Location["kind"] {
   throw new Invalid(`slots cannot connect by ${shown(text)}; leave this host out with "only"`);
 }
 
-function machine(text: string): string {
+function machine(text: string): { target: string; user?: string | undefined } {
   const location = parseHostString(text);
-  if (location.kind === "local") return text;
-  if (location.kind === "ssh" && location.hostname === text) return text;
-  throw new Invalid(`${shown(formatHostString(location))} is more than a host name; use ansible_user and ansible_port`);
+  if (location.kind === "local") return { target: text };
+  const target = text.slice(text.lastIndexOf("@") + 1);
+  if (location.kind === "ssh" && location.hostname === target) return { target, user: location.user };
+  throw new Invalid(`${shown(formatHostString(location))} is more than [user@]host; use ansible_port`);
 }

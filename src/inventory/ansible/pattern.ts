@@ -7,7 +7,7 @@ const LETTERS = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ";
 /** Adds the hosts that a pattern such as `web[01:20].example.com:2222` stands for. */
 export function addHosts(inventory: Inventory, group: string, pattern: string, where: string, own: Variables): void {
   if (pattern.length > 300) throw new Invalid(`${shown(pattern)} is too long for a host's name`);
-  const withPort = /^\[(.+)\]:(\d+)$/.exec(pattern) ?? /^((?:[^:[\]]|\[[^\]]*\])+):(\d+)$/.exec(pattern);
+  const withPort = /^\[(.+)\]:(\d+)$/.exec(pattern) ?? /^((?:[^:@[\]]|\[[^\]]*\])+):(\d+)$/.exec(pattern);
   const [, names = pattern, port] = withPort ?? [];
   for (const name of expandRanges(names)) {
     // Ansible takes a pattern's port only where it first meets the host.

@@ -9,7 +9,7 @@ import { membersOf } from "./members.ts";
 import { readVariables, readYaml } from "./yaml.ts";
 
 const YAML_ENDINGS = [".yml", ".yaml", ".json"];
-const NOT_INVENTORY = /^\.|^(group_vars|host_vars|vars_plugins)$|(~|\.(orig|bak|swp|cfg|retry|py[co]|md|txt|rst))$/;
+const NOT_INVENTORY = /^\.|^(group_vars|host_vars|vars_plugins)$|(~|\.(orig|bak|swp|cfg|retry|rpm|py[co]|md|txt|rst))$/;
 
 /** An inventory file, or a folder of them, with the group_vars and host_vars beside it. */
 export function readAnsible(path: string): Member[] {

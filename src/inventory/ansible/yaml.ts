@@ -1,10 +1,10 @@
 import { Invalid, problemsError, shown } from "../../config/problems.ts";
 import { shownPath } from "../../config/text.ts";
-import { entriesOf, isNull, type Tree } from "../../config/tree.ts";
+import { child, entriesOf, isNull, type Tree } from "../../config/tree.ts";
 import { parseYaml } from "../../config/yaml.ts";
 import { didYouMean } from "../../model/suggest.ts";
 import { at } from "../member.ts";
-import type { Inventory, Variables } from "./inventory.ts";
+import type { Inventory, Variable, Variables } from "./inventory.ts";
 import { addHosts } from "./pattern.ts";
 
 const PARTS = ["hosts", "children", "vars"];
@@ -60,8 +60,12 @@ function variablesIn(tree: Tree, name: string): Variables {
   return new Map(mapIn("variables", tree).map(([key, value]) => [key, variableOf(value, name)]));
 }
 
-function variableOf(tree: Tree, name: string): { text: string | undefined; where: string } {
-  return { text: tree.kind === "leaf" && !isNull(tree) ? tree.text : undefined, where: `${name}:${tree.line}` };
+function variableOf(given: Tree, name: string): Variable {
+  const tree = child(given, "__ansible_unsafe") ?? given;
+  const where = `${name}:${tree.line}`;
+  if (tree.kind !== "leaf" || isNull(tree)) return { text: undefined, where, opaque: !isNull(tree) };
+  // Ansible reads YAML 1.1, where these are an octal number and flags.
+  return { text: tree.text, where, opaque: tree.bare && /^(0[0-7]+|yes|no|on|off|true|false)$/i.test(tree.text) };
 }
 
 function mapIn(what: string, tree: Tree): [string, Tree][] {

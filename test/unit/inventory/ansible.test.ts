@@ -72,11 +72,14 @@ function ansibleSummary({ _meta, ...groups }) {
   const named = Object.keys(groups).filter((name) => !["all", "ungrouped"].includes(name));
   return Object.fromEntries(
     hostsOf("all").map((name) => {
-      const variable = (key) =>
-        _meta.hostvars[name]?.[`ansible_ssh_${key}`] ?? _meta.hostvars[name]?.[`ansible_${key}`];
+      const variable = (key) => {
+        const value = _meta.hostvars[name]?.[`ansible_ssh_${key}`] ?? _meta.hostvars[name]?.[`ansible_${key}`];
+        return value?.__ansible_unsafe ?? value ?? undefined;
+      };
+      const [host, user] = (variable("host") ?? name).split("@").reverse();
       const own = named.filter((group) => hostsOf(group).includes(name)).sort();
       const port = variable("port") && Number(variable("port"));
-      return [name, { groups: own, host: variable("host") ?? name, user: variable("user"), port }];
+      return [name, { groups: own, host, user: variable("user") ?? user, port }];
     }),
   );
 }
@@ -84,6 +87,16 @@ function ansibleSummary({ _meta, ...groups }) {
 test.each([
   ["INI", "hosts", { hosts: INI }, 16],
   ["YAML", "hosts.yml", { "hosts.yml": YAML }, 6],
+  [
+    "text marked unsafe, and logins before an @",
+    "inventory",
+    {
+      "inventory/1": "[web]\ndeploy@web[1:2]\nme@db ansible_user=dba\nx ansible_host=me@y\nz ansible_user=None\n",
+      "inventory/2.yml": "web: { hosts: { a: { ansible_host: !unsafe 10.0.0.1, ansible_user: !unsafe me } } }",
+      "inventory/3.json": '{"web": {"hosts": {"b": {"ansible_host": {"__ansible_unsafe": "10.0.0.2"}}}}}',
+    },
+    7,
+  ],
   [
     "a folder with group_vars and host_vars",
     "inventory",
@@ -145,6 +158,9 @@ test.each([
   ["a\n[all:vars]\nansible_port=ssh", 'hosts:3: ansible_port: "ssh" is not a whole number'],
   ["a ansible_host=-oProxyCommand=x", "hosts:1: ansible_host:"],
   ["a ansible_host='{{ b | c }}'", "only Ansible can work out"],
+  ["me@a:2222", 'hosts:1: "me@a:2222" is more than [user@]host'],
+  ["web:\n  hosts:\n    a: { ansible_host: [b] }", "hosts:3: ansible_host: Ansible does not read this as plain text"],
+  ["web:\n  hosts:\n    a: { ansible_port: 022 }", "hosts:3: ansible_port: Ansible does not read this as plain text"],
   ["a ansible_connection=winrm", 'cannot connect by "winrm"'],
   ["#!/bin/sh\necho", "is a script"],
   ["plugin: aws_ec2", "configures a plugin"],
@@ -153,4 +169,11 @@ test.each([
   ["web:\n  hosts:\n    a:\n    a:", "hosts:4: web.hosts.a: duplicate key"],
 ])("%j is refused", async (text, message) => {
   expect(await refusal(() => read(text).map(({ host }) => host()))).toContain(message);
+});
+
+test("a script may give a host as its variables, and an encrypted address is refused", async () => {
+  const hosts = (data) => parseJsonList(JSON.stringify(data), "output").map(({ host }) => host().location);
+  expect(hosts({ a: { ansible_host: "b" } })).toEqual([{ kind: "ssh", hostname: "b" }]);
+  const vault = { web: ["a"], _meta: { hostvars: { a: { ansible_host: { __ansible_vault: "$ANSIBLE_VAULT;1.1" } } } } };
+  expect(await refusal(() => hosts(vault))).toContain("output: ansible_host:");
 });
