@@ -5,7 +5,6 @@ import type { Config, HostConfig, TemplateConfig } from "../config/types.ts";
 import { UsageError } from "../model/errors.ts";
 import { type Masker, Secret } from "../model/secret.ts";
 import { slotPort } from "../model/slot.ts";
-import { isMapping } from "./python.ts";
 import { Renderer, type Rendering } from "./render.ts";
 
 /** All that templates are rendered from, besides the hosts and the slot. It holds secrets in the clear. */
@@ -133,6 +132,6 @@ function named<Facts extends { name: string }>(facts: Facts): object {
 function revealed(value: unknown): unknown {
   if (value instanceof Secret) return value.reveal();
   if (Array.isArray(value)) return value.map(revealed);
-  if (!isMapping(value)) return value;
+  if (typeof value !== "object" || value === null) return value;
   return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, revealed(item)]));
 }

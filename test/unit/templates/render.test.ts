@@ -19,6 +19,7 @@ const vars = {
     { name: "ann", admin: true },
     { name: "bo", admin: false },
   ],
+  ports: { 80: "web" },
   key: KEY,
   url: `db://u:${KEY}@h`,
 };
@@ -53,6 +54,7 @@ describe("as Jinja2 renders it", () => {
     ["{{ 'a\\nb' | indent(width=2) }} {{ vars.list | sort(reverse=true) | first }}", "a\n  b y"],
     ["{% macro m(a, b=2) %}{{ a }}{{ b }}{% endmacro %}{{ m(1) }}{{ m(1, b=3) | upper }}", "1213"],
     ["{% set x = 2 %}{% set y %}{{ x }}{% endset %}{{ y }}{% raw %}{{ z }}{% endraw %}", "2{{ z }}"],
+    ["{{ vars.ports[80] }} {{ vars.ports['80'] }} {% for k, v in vars.map %}{{ v }}{% endfor %}", "web web 12"],
     ["{% filter upper %}a{% endfilter %}{% for i in range(2) %}{{ i }}{% endfor %}", "A01"],
   ])("%s", (source, expected) => expect(render(source).text).toBe(expected));
 
@@ -120,10 +122,17 @@ describe("secrets", () => {
     ["{{ vars.url }}", "db://u:******@h"],
     ["{% set k = vars.key | b64encode %}{{ vars.port }} {{ k }}", "80 ******"],
     ["{{ vars.key.upper() | reverse }}", "******"],
+    ["{{ vars.key[2:] }} {{ '%.6s' % vars.key }}", "****** ******"],
     ["{{ [vars.key] | map('upper') | join }}", "******"],
   ])("%s holds one, and is masked", (source, shown) => {
     const file = render(source);
     expect(maskedText(file, maskerOf(file))).toBe(shown);
+  });
+
+  test.each(["{{ db | tojson }}", "{{ db | to_json }}", "{{ db }}"])("%s masks one that it escapes", (source) => {
+    const password = `hunter<2>\\é"'`;
+    const file = new Renderer(() => source).render("t", { db: { password } }, [password]);
+    expect(maskedText(file, maskerOf(file))).toMatch(/^\{.password.: .\*{6}.\}$/);
   });
 
   test("a file that reads none holds none", () => expect(render("{{ vars.port }}").secrets).toEqual([]));
