@@ -1,1 +1,0 @@
-export * from "../../traffic/recent.ts";
