@@ -43,7 +43,7 @@ export async function copyEarlierStatic(from: Site, to: Site, live: Build, signa
     const [stream, failed] = [new PassThrough(), new AbortController()];
     const options = { signal: anySignal(signal, failed.signal) };
     const unpack = sh`rm -rf ${kept}.new; mkdir -p ${kept}.new; tar --no-same-owner -C ${kept}.new -xf -
-      [ -d ${kept} ] || mv -T ${kept}.new ${kept}; rm -rf ${kept}.new`;
+      sync -f ${kept}.new; [ -d ${kept} ] || mv -T ${kept}.new ${kept}; rm -rf ${kept}.new`;
     await Promise.all([
       from.run(sh`tar -C ${folder}/ -cf - .`, { ...options, stdout: stream }).finally(() => stream.end()),
       to.run(unpack, { ...options, input: stream }),

@@ -206,7 +206,7 @@ test("switch: reload serves an nginx of the user's own, and undoes a swap that t
   const temp = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map((kind) => `${kind}_temp_path temp;`).join(" ");
   fs.writeFileSync(
     join(site.base, "nginx.conf"),
-    `pid nginx.pid; error_log error.log; events {} http { access_log off; ${temp} include ${site.path("builds/_live/live.conf")};
+    `user nobody nogroup; pid nginx.pid; error_log error.log; events {} http { access_log off; ${temp} include ${site.path("builds/_live/live.conf")};
      server { listen 127.0.0.1:${site.port}; location / { proxy_pass http://shop_live; add_header X-Slot $shop_live_slot always; } } }`,
   );
   const nginx = `nginx -p ${site.base}/ -c nginx.conf`;
