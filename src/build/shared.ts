@@ -79,6 +79,18 @@ export function droppedPaths(config: Config, live: Build | undefined): string | 
   return `the live build ${live?.name} shares ${dropped.join(", ")}, and slots.yaml does not: a new build will not see that data`;
 }
 
+/** Says so when the live build keeps its uploads in another folder than today's settings name. */
+export async function movedMedia({ config, site }: Placement): Promise<string | undefined> {
+  if (!config.media?.from || site.state.live === undefined) return undefined;
+  const [link, folder] = [`builds/_live/app/${config.media.from.replace(/\/$/, "")}`, mediaFolder(config)];
+  const { stdout } = await site.call(
+    sh`if [ -d ${link} ] && [ ! ${link} -ef ${folder} ] && [ -n "$(ls -A ${link}/)" ]; then realpath ${link}; fi`,
+  );
+  const old = stdout.trimEnd();
+  if (old === "" || old.startsWith(`${site.path}/builds/`)) return undefined;
+  return `The live build's uploads are in ${old}, and a new build looks in ${site.path}/${folder}. Copy them there.`;
+}
+
 /** SQLite files near the top of the app that were written after the build, and that will go with it. */
 export async function unsharedDatabases({ site, build }: Placement): Promise<string[]> {
   const { stdout } = await site.call(

@@ -70,6 +70,11 @@ test("removing a build sets aside what was not carried over, and says so", async
   expect((await site.json("doctor")).notes.map(({ code }) => code)).toContain("set-aside");
 });
 
+test("a change that moves the folder of uploads is named", async () => {
+  site.configure({ shared: ["db.sqlite3"], media: { url: "/media/", from: "site/uploads" } });
+  expect(await said("create-build")).toContain(`uploads are in ${site.path("shared/site/uploads")}, and a new build`);
+});
+
 test("a deploy names what its source lacks, but not a link that a build step completes", async () => {
   site.write("logo.png", `version https://git-lfs.github.com/spec/v1\noid sha256:${"0".repeat(64)}\nsize 1\n`);
   fs.symlinkSync("made.txt", `${site.folder}/completed`);

@@ -9,6 +9,7 @@ export const WRITTEN_IN_ROOT: readonly string[] = [
   "assets/static",
   "assets/media",
   "shared",
+  "set-aside",
   "deps/wheelhouse",
   "logs",
   "state",

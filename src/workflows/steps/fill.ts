@@ -4,7 +4,7 @@ import { handOver, installEnv, installRunner } from "../../build/environment.ts"
 import { BuildLog } from "../../build/log.ts";
 import { some } from "../../build/names.ts";
 import { makeVirtualenv, type PythonOptions } from "../../build/python.ts";
-import { linkShared } from "../../build/shared.ts";
+import { linkShared, movedMedia } from "../../build/shared.ts";
 import type { Source } from "../../build/source/index.ts";
 import type { Config } from "../../config/types.ts";
 import { sh } from "../../host/quote.ts";
@@ -46,6 +46,8 @@ export async function fill(ctx: Context, site: Site, build: Build, source: Sourc
     ]);
     await carryInto(ctx, site, build);
     await linkShared(at, forOthers);
+    const moved = await movedMedia(at);
+    if (moved) report.warn(moved, site.name);
     const setOwners = await renderNew(ctx, at);
     if (build.app.kind !== "container" && python.requirements) await makeVirtualenv(site, build.name, python);
     await handOver(at);
