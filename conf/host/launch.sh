@@ -15,13 +15,17 @@ keep_private() { (umask 077 && : >>"$1"); }
 # Records this process under a name: pid, start time, boot, and how often that name has been started.
 stamp() {
   file=state/pids/$1 starts=0 earlier=0 boot=unknown
-  read -r _ earlier _ starts 2>/dev/null <"$file" || :
+  read -r _ earlier booted starts 2>/dev/null <"$file" || :
   read -r boot 2>/dev/null </proc/sys/kernel/random/boot_id || :
   read -r fields </proc/$$/stat
   # shellcheck disable=SC2086
   set -- ${fields##*) }
-  # Written in place, which needs no free block, and padded to cover the line before it.
-  printf '%-100s\n' "$$ ${20} $boot $((${starts:-0} + 1))" 1<>"$file"
+  [ "${booted-}" = "$boot" ] || earlier=0
+  # Written in place, which needs no free block, and padded to cover the lines before it. The second is when the run
+  # before this one began, which tells a process that keeps dying from one that ends now and then.
+  printf '%-100s\n' "$$ ${20} $boot $((${starts:-0} + 1))" "${earlier:-0}" 1<>"$file"
+  # A mark by which its descendants are found, however they detach. Linux passes this limit on, and does not enforce it.
+  prlimit --pid $$ --locks=$((${20} * 4194304 + $$)): 2>/dev/null || :
   # The Emperor keeps no blacklist, so a vassal that cannot start is slowed here.
   if [ "${starts:-0}" -gt 1 ] && [ "${20}" -gt "${earlier:-0}" ] && [ $((${20} - ${earlier:-0})) -lt 300 ]; then
     hurried=yes

@@ -23,6 +23,10 @@ function checkAppKind(tree: Mapping, report: Report): void {
   const kinds = [...app.entries].filter(([key, value]) => APP_KINDS.includes(key) && !isNull(value));
   const [first, second] = kinds.map(([key]) => key);
   if (!first) report(["app"], "needs one of wsgi, command and dockerfile");
+  for (const key of ["timeout", "max_memory"]) {
+    const value = child(app, key);
+    if (first && first !== "wsgi" && value && !isNull(value)) report(["app", key], "is only for app.wsgi");
+  }
   if (second) report(["app", second], `cannot stand beside app.${first}. A target drops that with "${first}: null".`);
 }
 

@@ -88,6 +88,10 @@ export interface AppConfig {
   dockerfile?: string | undefined;
   /** A fixed number has `min` equal to `max`. */
   workers: { min: number; max: number };
+  /** Absent means twice `proxy.timeout`; 0 means never. */
+  timeout?: number | undefined;
+  /** Bytes; 0 for no limit. */
+  max_memory?: number | undefined;
   user?: string | undefined;
   /** As the user wrote it. Absent means `requirements.txt` when the source has one. */
   requirements?: string | undefined;

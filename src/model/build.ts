@@ -6,6 +6,9 @@ export interface AppSettings {
   /** The WSGI callable, the command, or the Dockerfile. */
   entry: string;
   workers: { min: number; max: number };
+  /** Milliseconds and bytes, for a WSGI worker. 0 is no limit. */
+  timeout?: number | undefined;
+  max_memory?: number | undefined;
   user?: string | undefined;
   uwsgi: Record<string, string[]>;
   background: Record<string, { command: string; singleton: boolean }>;

@@ -12,7 +12,10 @@ export interface Process {
   born: string;
   /** Resident memory, in pages. */
   pages: number;
+  catchesTerm: boolean;
 }
+
+const SIGTERM_BIT = 1 << 14;
 
 /** Lines of /proc/PID/stat. Zombies are left out: they have ended. */
 export function parseProcesses(output: string): Process[] {
@@ -21,7 +24,8 @@ export function parseProcesses(output: string): Process[] {
     const pid = Number.parseInt(line, 10);
     if (!pid || state === "Z" || state === "X" || fields.length < 21) return [];
     const number = (index: number): number => Number(fields[index]);
-    return [{ pid, parent: number(0), session: number(2), born: fields[18] ?? "", pages: number(20) }];
+    const catchesTerm = (number(30) & SIGTERM_BIT) !== 0;
+    return [{ pid, parent: number(0), session: number(2), born: fields[18] ?? "", pages: number(20), catchesTerm }];
   });
 }
 
@@ -49,6 +53,23 @@ export async function processesOf(site: Site, names: string[]): Promise<Process[
     if (`${folder}/`.startsWith(`${site.path}/`)) seeds.push(orphan);
   }
   return family(table, seeds);
+}
+
+/** As `processesOf`, and also those that have detached themselves. They still bear the mark that `launch` set. */
+export async function allProcessesOf(site: Site, name: string): Promise<Process[]> {
+  const attached = await processesOf(site, [name]);
+  const { stdout } = await site.call(
+    sh`echo "shell $$"
+    if read -r pid born boot _ 2>/dev/null <state/pids/${name} && [ "$boot" = "$slots_boot" ]; then
+      grep -ls "^Max file locks  *$((born * 4194304 + pid)) " /proc/[0-9]*/limits || :
+    fi\n` + TABLE,
+  );
+  const table = parseProcesses(stdout);
+  const marked = new Set([...stdout.matchAll(/^\/proc\/(\d+)\/limits$/gm)].map(([, pid]) => Number(pid)));
+  // An app may have started this very command, from a webhook.
+  const shell = Number(/^shell (\d+)/.exec(stdout)?.[1]);
+  const seeds = marked.has(shell) ? [] : table.filter(({ pid }) => marked.has(pid));
+  return family(table, [...attached, ...seeds]);
 }
 
 /** Those of the processes that still run, with any that they have started since. */

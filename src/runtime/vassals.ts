@@ -1,7 +1,8 @@
 import { sh } from "../host/quote.ts";
 import { put, type Site } from "../state/site.ts";
+import { askerOf } from "./asking.ts";
 import { killContainer } from "./container/scripts.ts";
-import { awaitEnd, type Process, processesOf, signalAll } from "./processes.ts";
+import { allProcessesOf, awaitEnd, type Ending, type Process } from "./processes.ts";
 import { RESCAN } from "./services.ts";
 
 /**
@@ -26,35 +27,46 @@ export async function startVassal(site: Site, slot: string, name: string): Promi
   );
 }
 
+/** Milliseconds that uWSGI gets to end, when all that it supervised has. */
+const SUPERVISOR_GRACE = 5000;
+
 /**
- * Stops a vassal and returns when its processes have ended. A command under it is asked first, once, and gets
- * `grace` ms to finish its work: uWSGI itself would signal it every second. Gives false if something had to be killed.
+ * Stops a vassal and returns when its processes have ended, with every job that they started. What is left after
+ * `grace` ms is killed, and the result is false. A command under it is asked first, once: uWSGI itself would signal it
+ * every second. If `startVassal` is called meanwhile, the new run is left alone.
  */
 export async function stopVassal(site: Site, slot: string, name: string, grace: number): Promise<boolean> {
   const stamp = `${slot}.${name}`;
-  await site.write(sh`[ ! -f builds/${slot}/commands/${name} ] || : >state/stopping/${stamp}`);
-  let whole = await askToEnd(site, await processesOf(site, [`${stamp}.command`]), grace);
-  await site.write(sh`rm -f builds/${slot}/${name}.ini\n` + RESCAN);
-  // The Emperor may have been starting it just then, so it is looked for until it stays away.
-  for (let left = await processesOf(site, [stamp]); left.length > 0; left = await processesOf(site, [stamp])) {
-    if (!(await awaitEnd(site, left, { grace, urge: () => site.write(sh`slots_wake ${slot}`) }))) whole = false;
-  }
-  await site.change(
-    killContainer(slot, name) + sh`rm -f state/pids/${stamp} state/pids/${stamp}.command state/stopping/${stamp}`,
+  const stopping = `state/stopping/${stamp}`;
+  const whileStopping = (script: string): string => `${sh`if [ -e ${stopping} ]; then`}\n${script}\nfi`;
+  const { stdout } = await site.call(
+    sh`[ ! -e ${stopping} ] || echo again; [ ! -f builds/${slot}/commands/${name} ] || echo command`,
   );
-  return whole;
+  await site.write(sh`mkdir -p state/stopping; : >${stopping}`);
+
+  /** A process may start another just as it ends, and the Emperor may be starting one, so it looks until none is found. */
+  const endAll = async (process: string, time: number, urgeFor: Urging): Promise<boolean> => {
+    const deadline = performance.now() + time;
+    let whole = true;
+    for (let round = 0; ; round++) {
+      const left = await allProcessesOf(site, process);
+      if (left.length === 0 || !(await site.call(whileStopping("echo yes"))).stdout) return whole;
+      const urge = await urgeFor(left, round);
+      if (!(await awaitEnd(site, left, { grace: deadline - performance.now(), urge }))) whole = false;
+    }
+  };
+  const ask: Urging = async (left, round) => (round > 0 ? wake() : askerOf(site, left, !stdout.includes("again")));
+  const wake = async (): Promise<Urge> => () => site.write(sh`slots_wake ${slot}`);
+
+  const isCommand = stdout.includes("command");
+  const commandEnded = !isCommand || (await endAll(`${stamp}.command`, grace, ask));
+  await site.write(whileStopping(sh`rm -f builds/${slot}/${name}.ini\n` + RESCAN));
+  const vassalEnded = await endAll(stamp, isCommand ? SUPERVISOR_GRACE : grace, wake);
+  await site.change(
+    whileStopping(killContainer(slot, name) + sh`rm -f state/pids/${stamp} state/pids/${stamp}.command ${stopping}`),
+  );
+  return isCommand ? commandEnded : vassalEnded;
 }
 
-/**
- * Sends SIGTERM to the topmost processes only, since a server stops its own workers best. When a shell that only
- * wraps the command dies of it, the command is topmost and gets its turn.
- */
-async function askToEnd(site: Site, processes: Process[], grace: number): Promise<boolean> {
-  const asked = new Set<number>();
-  const urge = async (left: Process[]): Promise<void> => {
-    const topmost = left.filter(({ pid, parent }) => !asked.has(pid) && !left.some((other) => other.pid === parent));
-    for (const { pid } of topmost) asked.add(pid);
-    await signalAll(site, "TERM", topmost);
-  };
-  return awaitEnd(site, processes, { grace, urge });
-}
+type Urge = NonNullable<Ending["urge"]>;
+type Urging = (left: Process[], round: number) => Promise<Urge>;

@@ -1,8 +1,11 @@
 import { renderSkeleton } from "../config/skeleton.ts";
 import { sh } from "../host/quote.ts";
 import type { AppSettings } from "../model/build.ts";
+import { packageText } from "../model/package.ts";
 import { waitFor } from "../model/wait.ts";
+import { logSize, readLog } from "../state/logs.ts";
 import { parseJson, type Stamp, stampsOf } from "../state/root-state.ts";
+import { put } from "../state/site.ts";
 import { hasConnections, holderOf, hostAndPort, requireSlotPort, slotAddress } from "./ports.ts";
 import type { Placement, Runtime, Vitals, Worker } from "./runtime.ts";
 import { serviceFailure } from "./services.ts";
@@ -31,10 +34,17 @@ export const wsgi: Runtime = {
       sockets: `../../../state/run/${slot}`,
       listen: hostAndPort(slotAddress(site, build)),
       backlog: Math.min(most, 4096),
+      wrapper: "../wsgi/slots_serve.py",
+      timeout: Math.ceil((build.app.timeout ?? 2 * config.proxy.timeout) / 1000),
+      drain: Math.ceil(config.drain / 1000) || 1,
+      max_memory: Math.ceil((build.app.max_memory ?? 0) / 2 ** 20),
       ...appValues(build.app),
     };
     await site.write(
-      keepIni(slot, "vassal", await renderSkeleton(config, "vassal.ini.j2", values)) +
+      sh`mkdir -p builds/${slot}/wsgi\n` +
+        put(`builds/${slot}/wsgi/slots_serve.py`, packageText("conf/host/wsgi_serve.py")) +
+        put(`builds/${slot}/wsgi/slots_jobs.py`, packageText("conf/host/wsgi_jobs.py")) +
+        keepIni(slot, "vassal", await renderSkeleton(config, "vassal.ini.j2", values)) +
         keepIni(slot, "zerg", await renderSkeleton(config, "zerg.ini.j2", values)) +
         sh`mkdir -p -m 700 state/run/${slot}\n` +
         (build.app.user ? sh`chown ${build.app.user} state/run/${slot}\n` : ""),
@@ -65,7 +75,13 @@ export const wsgi: Runtime = {
     return workers.some(({ busy }) => busy) || hasConnections(at.site, slotAddress(at.site, at.build));
   },
 
-  stop: ({ site, build }: Placement, grace: number): Promise<boolean> => stopVassal(site, build.name, "zerg", grace),
+  async stop({ site, build }: Placement, grace: number): Promise<boolean> {
+    const log = `logs/${build.name}.log`;
+    const offset = await logSize(site, log);
+    if (!(await stopVassal(site, build.name, "zerg", grace))) return false;
+    // An older build's ini, or the user's own, may make uWSGI kill a worker sooner.
+    return !/^worker \d+ .*NO MERCY/m.test(await readLog(site, log, offset));
+  },
 };
 
 /** `output` ends with what the zerg's stats socket gave, if it gave anything. */

@@ -17,7 +17,7 @@ import {
   scalar,
   section,
 } from "./fields.ts";
-import { account, envName, matching, nameInApp, refuse, word } from "./values.ts";
+import { account, bytes, duration, envName, matching, nameInApp, refuse, word } from "./values.ts";
 
 /** uWSGI options that slots sets itself, or that would take the workers out of its hands, with the reason. */
 const OWN_OPTIONS: [RegExp, string][] = [
@@ -46,6 +46,12 @@ function uwsgiOption(text: string): string {
 const uwsgiValue: Field<string> = scalar("text", matching(/^\P{Cc}+$/u, "one line of text"), {
   type: ["string", "number", "boolean"],
 });
+
+/** A bare 500 is bytes, and would replace a worker after every request. */
+function memory(text: string): number {
+  const size = bytes(text);
+  return size === 0 || size >= 2 ** 20 ? size : refuse(text, "enough for a worker; give a unit, as in 500m");
+}
 
 const count: Field<number> = integer(1, 1024);
 
@@ -88,7 +94,15 @@ export const app: Field<AppConfig> = section({
   command: optional(commandField, "Any HTTP server that listens on `$HOST:$PORT`."),
   dockerfile: optional(fileInApp, "Builds an image, and runs one container a slot."),
   workers: preset(workers, "4", "How many WSGI workers run."),
-  user: optional(scalar("name", account), "The account that the app runs as, when slots runs as root."),
+  timeout: optional(
+    scalar("duration", duration),
+    "A WSGI worker that sends nothing for this long is replaced. 0: never. Default: twice `proxy.timeout`.",
+  ),
+  max_memory: optional(scalar("size", memory), "A WSGI worker above this size is replaced between requests."),
+  user: optional(
+    scalar("name", account),
+    "The account that the app runs as. It needs a root login, or a login with sudo and `slots provision`.",
+  ),
   requirements: optional(fileInApp, "What pip installs. Default: `requirements.txt`, when the source has one."),
   system_packages: optional(flag, "The virtualenv sees the host's packages. Default: true without requirements."),
   env: preset(named(envName, envValue), {}, "The environment of the app, build steps and hooks. Kept as typed."),

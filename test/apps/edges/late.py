@@ -1,0 +1,1 @@
+NAME = "imported while the app is in another folder"
