@@ -19,10 +19,9 @@ export async function startVassal(site: Site, slot: string, name: string): Promi
   const stamp = `state/pids/${slot}.${name}`;
   await site.change(
     sh`rm -f state/stopping/${slot}.${name}
-    if [ ! -f ${ini} ]; then
+    if [ ! -s ${ini} ]; then
       rm -f ${stamp} ${stamp}.command
-      slots_with_reserve cp builds/${slot}/ini/${name}.ini ${ini}.new
-      mv ${ini}.new ${ini}
+      slots_copy builds/${slot}/ini/${name}.ini ${ini}
     fi\n` + RESCAN,
   );
 }
