@@ -8,7 +8,7 @@ import { checkRules } from "./rules.ts";
 import { fields, type Settings } from "./schema/index.ts";
 import { readText, shownPath } from "./text.ts";
 import { child, entriesOf, isNull, type Mapping, merge, nearest, type Tree } from "./tree.ts";
-import type { Config } from "./types.ts";
+import type { Config, HostEntry, ListedHost } from "./types.ts";
 import { validate } from "./validate.ts";
 import { parseYaml } from "./yaml.ts";
 
@@ -28,6 +28,9 @@ export interface ConfigFile {
   resolve(target?: string, options?: ResolveOptions): Promise<Config>;
 }
 
+/** Reads the hosts of an entry that is a list. `where` is the entry's place in slots.yaml. */
+export type ListHosts = (entry: HostEntry, folder: string, where: string) => Promise<ListedHost[]>;
+
 /** The top level, or the top level with one target applied. */
 interface View {
   target: string | undefined;
@@ -40,7 +43,10 @@ interface View {
 }
 
 /** Checks the whole file, every target included. It reads no other file and resolves no secret. */
-export function readConfigFile(path: string, options: { reserved?: readonly string[] } = {}): ConfigFile {
+export function readConfigFile(
+  path: string,
+  options: { reserved?: readonly string[]; listHosts: ListHosts },
+): ConfigFile {
   const file = resolve(path);
   const { tree, problems } = parseYaml(readText(file, "the configuration"), file);
   if (tree.kind !== "map") {
@@ -65,7 +71,7 @@ export function readConfigFile(path: string, options: { reserved?: readonly stri
     targets,
     resolve: async (target, { hosts = "fleet" } = {}) => {
       const view = [top, ...views].find((each) => each.target === target);
-      if (view) return resolveView(file, view, hosts, targets);
+      if (view) return resolveView(file, view, hosts, targets, options.listHosts);
       const known = targets.length > 0 ? `Its targets are ${targets.join(", ")}.` : "It has no targets.";
       const remedy = didYouMean(target ?? "", targets) ?? known;
       throw new UsageError(`${shownPath(file)} has no target ${shown(target ?? "")}`, { remedy });
@@ -133,6 +139,7 @@ async function resolveView(
   view: View,
   need: ResolveOptions["hosts"],
   targets: string[],
+  listHosts: ListHosts,
 ): Promise<Config> {
   if (view.unfit.length > 0) {
     const error = problemsError(file, view.unfit);
@@ -144,7 +151,6 @@ async function resolveView(
   const lists = await Promise.all(
     config.hostEntries.map(async (entry, index): Promise<Candidate[]> => {
       if (entry.host || need === "none") return candidatesOf(entry, index, writtenHost(entry));
-      const { listHosts } = await import("../inventory/list.ts");
       const where = `${shownPath(file)}:${nearest(view.tree, ["hosts", index]).tree.line}: hosts[${index}]`;
       return candidatesOf(entry, index, await listHosts(entry, config.folder, where));
     }),

@@ -1,7 +1,7 @@
 import * as fs from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, test, vi } from "vitest";
-import { readConfigFile } from "../../src/config/load.ts";
+import { readConfigFile } from "../../src/inventory/load.ts";
 import { createContext } from "../../src/workflows/context.ts";
 import { swapLive } from "../../src/workflows/swap-live.ts";
 import { makeFleet } from "../support/fleet.ts";

@@ -2,7 +2,7 @@ import { execFileSync } from "node:child_process";
 import * as fs from "node:fs";
 import { join } from "node:path";
 import { expect, it } from "vitest";
-import { readConfigFile } from "../../../src/config/load.ts";
+import { readConfigFile } from "../../../src/inventory/load.ts";
 import { packagePath } from "../../../src/model/package.ts";
 import { scratch } from "../../support/host-root.ts";
 

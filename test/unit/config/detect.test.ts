@@ -4,7 +4,7 @@ import { createServer } from "node:net";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { writeStarterConfig } from "../../../src/config/detect.ts";
-import { readConfigFile } from "../../../src/config/load.ts";
+import { readConfigFile } from "../../../src/inventory/load.ts";
 import { claimPorts } from "../../support/ports.ts";
 import { folderWith, refusal } from "./helpers.ts";
 

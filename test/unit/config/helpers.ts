@@ -2,7 +2,7 @@ import { mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from "nod
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { expect, onTestFinished } from "vitest";
-import { readConfigFile } from "../../../src/config/load.ts";
+import { readConfigFile } from "../../../src/inventory/load.ts";
 import { UsageError } from "../../../src/model/errors.ts";
 
 export const BASE = "name: shop\napp: { wsgi: shop.wsgi:application }\n";

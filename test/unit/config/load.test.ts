@@ -2,7 +2,7 @@ import { homedir } from "node:os";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { findConfigFile } from "../../../src/config/find.ts";
-import { readConfigFile } from "../../../src/config/load.ts";
+import { readConfigFile } from "../../../src/inventory/load.ts";
 import { BASE, folderWith, load, refusal } from "./helpers.ts";
 
 test("a minimal file gets every default", async () => {
