@@ -1,4 +1,4 @@
-"""Keeps a WSGI worker from exiting while a job runs in it. Stored with each build as builds/SLOT/wsgi/slots_jobs.py.
+"""Keeps a WSGI worker from exiting while a job runs in it. Stored with each build as builds/SLOT/ini/slots_jobs.py.
 
 Python waits for ordinary threads, but drops daemon threads. Those are either jobs or services that never end, and
 only what a thread is doing tells the two apart. In doubt it is a job: that costs time, and no work.

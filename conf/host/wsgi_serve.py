@@ -1,6 +1,6 @@
 """Loads a build's WSGI app into a uWSGI worker, and serves it as PEP 3333 and gunicorn do.
 
-Stored with each build as builds/SLOT/wsgi/slots_serve.py. zerg.ini gives it its settings, as placeholders.
+Stored with each build as builds/SLOT/ini/slots_serve.py. zerg.ini gives it its settings, as placeholders.
 """
 import importlib
 import io
@@ -101,6 +101,14 @@ def input_of(environ):
     if environ.get("HTTP_TRANSFER_ENCODING", "").lower() == "chunked":
         return io.BufferedReader(Upload(ChunkedInput()), BLOCK)
     return io.BytesIO()
+
+
+def restore_url(environ):
+    """uWSGI stores a URL twice, in 64 kB, and silently leaves out the part that does not fit."""
+    from urllib.parse import quote
+
+    query = environ.setdefault("QUERY_STRING", environ.get("REQUEST_URI", "").partition("?")[2])
+    environ.setdefault("REQUEST_URI", quote(environ["PATH_INFO"], encoding="latin-1") + ("?" + query if query else ""))
 
 
 class Response:
@@ -207,6 +215,8 @@ def wrap(app):
         try:
             # nginx sets X-Real-IP itself, whatever the client sent.
             environ["REMOTE_ADDR"] = environ.get("HTTP_X_REAL_IP") or environ.get("REMOTE_ADDR", "")
+            if "REQUEST_URI" not in environ or "QUERY_STRING" not in environ:
+                restore_url(environ)
             environ["RAW_URI"] = environ["REQUEST_URI"]
             environ["wsgi.file_wrapper"] = FileWrapper
             environ["wsgi.input"] = input_of(environ)

@@ -34,16 +34,16 @@ export const wsgi: Runtime = {
       sockets: `../../../state/run/${slot}`,
       listen: hostAndPort(slotAddress(site, build)),
       backlog: Math.min(most, 4096),
-      wrapper: "../wsgi/slots_serve.py",
+      wrapper: "../ini/slots_serve.py",
       timeout: Math.ceil((build.app.timeout ?? 2 * config.proxy.timeout) / 1000),
       drain: Math.ceil(config.drain / 1000) || 1,
       max_memory: Math.ceil((build.app.max_memory ?? 0) / 2 ** 20),
       ...appValues(build.app),
     };
     await site.write(
-      sh`mkdir -p builds/${slot}/wsgi\n` +
-        put(`builds/${slot}/wsgi/slots_serve.py`, packageText("conf/host/wsgi_serve.py")) +
-        put(`builds/${slot}/wsgi/slots_jobs.py`, packageText("conf/host/wsgi_jobs.py")) +
+      sh`mkdir -p builds/${slot}/ini\n` +
+        put(`builds/${slot}/ini/slots_serve.py`, packageText("conf/host/wsgi_serve.py")) +
+        put(`builds/${slot}/ini/slots_jobs.py`, packageText("conf/host/wsgi_jobs.py")) +
         keepIni(slot, "vassal", await renderSkeleton(config, "vassal.ini.j2", values)) +
         keepIni(slot, "zerg", await renderSkeleton(config, "zerg.ini.j2", values)) +
         sh`mkdir -p -m 700 state/run/${slot}\n` +

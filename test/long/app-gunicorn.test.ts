@@ -80,6 +80,8 @@ describe("a client sees the same as from gunicorn", () => {
     ["an encoded path", "/request/a%2Fb/%C3%A9%FF%25/x+y%20z;p=1//.a/..b?q=%20+%26&r=?", 2],
     ["an empty query", "/request?", 2],
     ["a long URL", `/request/${"p".repeat(20_000)}?${"q".repeat(9000)}`, 2],
+    ["a path of 40 kB", `/request/${"p".repeat(40_000)}?q`, 2],
+    ["a query of 40 kB", `/request?${"q".repeat(40_000)}`, 2],
     ["an unusual method", "/request", 2, { method: "PROPFIND", body: "x", headers: { "content-type": "a/b; c=d" } }],
     ["odd headers", "/request", 2, { headers: { "t-empty": "", "t-latin": "caf\xe9", t_under: "1" } }],
     ["many headers", "/request", 2, { headers: manyHeaders }],

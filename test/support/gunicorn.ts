@@ -13,7 +13,7 @@ export async function startGunicorn(project, env) {
     `daemon off; pid nginx.pid; error_log error.log; events {}
     http {
       access_log off; ${temp.join(" ")}
-      client_max_body_size 0; large_client_header_buffers 4 32k; proxy_buffer_size 32k; proxy_buffers 8 32k;
+      client_max_body_size 0; large_client_header_buffers 4 64k; proxy_buffer_size 32k; proxy_buffers 8 32k;
       server {
         listen 127.0.0.1:${port};
         location / { proxy_pass http://127.0.0.1:${inner}; proxy_http_version 1.1; proxy_set_header Host $http_host; }
