@@ -103,7 +103,7 @@ def is_working(thread, top):
     stack = [frame for frame in stack_of(top) if not is_in(frame, "threading")]
     started = getattr(thread, "_slots_job", None)
     if not stack:
-        return started == JOB_OF_APP  # A timer.
+        return started == JOB_OF_APP and hasattr(thread, "interval")  # A timer.
     if is_in(stack[-1], "multiprocessing.pool"):
         return bool(stack[-1].f_locals.get("cache"))
     if waits_for_work(top, stack):

@@ -1,9 +1,6 @@
 import { messageOf, UsageError } from "../model/errors.ts";
-import { importModule } from "../model/import.ts";
 import { localPath } from "./paths.ts";
 import { readText } from "./text.ts";
-
-const loadAge = (): Promise<typeof import("age-encryption")> => importModule("age-encryption");
 
 const HEADER = "age-encryption.org/v1\n";
 const ARMOR = /-----(BEGIN|END) AGE ENCRYPTED FILE-----/g;
@@ -18,7 +15,7 @@ interface Keys {
 /** An age file in base64, for every identity that is set, or else for the passphrase. */
 export async function encrypt(plain: Buffer, env: NodeJS.ProcessEnv = process.env): Promise<string> {
   const { identities, passphrase, sources } = keysOf(env);
-  const { Encrypter, identityToRecipient } = await loadAge();
+  const { Encrypter, identityToRecipient } = await import("age-encryption");
   const encrypter = new Encrypter();
   try {
     for (const identity of identities) encrypter.addRecipient(await identityToRecipient(identity));
@@ -36,7 +33,7 @@ export async function decrypt(value: string, env: NodeJS.ProcessEnv = process.en
     throw new UsageError("the value is not an age file in base64", { remedy: "Make one with: slots encrypt" });
   }
   const { identities, passphrase, sources } = keysOf(env);
-  const { Decrypter } = await loadAge();
+  const { Decrypter } = await import("age-encryption");
   const decrypter = new Decrypter();
   try {
     for (const identity of identities) decrypter.addIdentity(identity);

@@ -45,7 +45,7 @@ interface View {
 /** Checks the whole file, every target included. It reads no other file and resolves no secret. */
 export function readConfigFile(
   path: string,
-  options: { reserved?: readonly string[]; listHosts: ListHosts },
+  options: { reserved?: readonly string[]; listHosts?: ListHosts } = {},
 ): ConfigFile {
   const file = resolve(path);
   const { tree, problems } = parseYaml(readText(file, "the configuration"), file);
@@ -139,7 +139,7 @@ async function resolveView(
   view: View,
   need: ResolveOptions["hosts"],
   targets: string[],
-  listHosts: ListHosts,
+  listHosts: ListHosts | undefined,
 ): Promise<Config> {
   if (view.unfit.length > 0) {
     const error = problemsError(file, view.unfit);
@@ -151,6 +151,7 @@ async function resolveView(
   const lists = await Promise.all(
     config.hostEntries.map(async (entry, index): Promise<Candidate[]> => {
       if (entry.host || need === "none") return candidatesOf(entry, index, writtenHost(entry));
+      if (!listHosts) throw new Error("host lists are read through inventory/load.ts");
       const where = `${shownPath(file)}:${nearest(view.tree, ["hosts", index]).tree.line}: hosts[${index}]`;
       return candidatesOf(entry, index, await listHosts(entry, config.folder, where));
     }),

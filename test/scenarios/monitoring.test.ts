@@ -1,12 +1,7 @@
 import * as fs from "node:fs";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-<<<<<<< ours
-import { readConfigFile } from "../../src/config/load.ts";
-import { readTraffic } from "../../src/traffic/read.ts";
-=======
 import { readConfigFile } from "../../src/inventory/load.ts";
-import { readTraffic } from "../../src/proxy/traffic.ts";
->>>>>>> theirs
+import { readTraffic } from "../../src/traffic/read.ts";
 import { createContext } from "../../src/workflows/context.ts";
 import { status } from "../../src/workflows/status.ts";
 import { makeProject, until } from "../support/project.ts";

@@ -80,5 +80,9 @@ export const ssh: Field<SshSettings> = section({
   forward_agent: optional(flag, "Forwards the SSH agent."),
   accept_new: optional(flag, "Trusts and records the key of an unknown host. A changed key is still refused."),
   client: preset(choice("auto", "ssh2", "system"), "auto", "`auto` takes the system's `ssh` for what ssh2 cannot do."),
-  connect_timeout: preset(timeoutField, "10s", "How long a connection may take."),
+  connect_timeout: preset(
+    timeoutField,
+    "10s",
+    "How long a connection may take. While it is 10s, `ConnectTimeout` of ssh_config applies.",
+  ),
 });
