@@ -84,3 +84,9 @@ check_runs() {
     if { read -r _ && read -r began; } 2>/dev/null <"$stamp"; then echo "earlier ${stamp##*/} $began"; fi
   done
 }
+
+# Prints where the configuration that nginx has loaded takes https, and whose word for it is believed.
+check_https() {
+  sed -nE -e 's/^ *listen [^ ]*:([0-9]+) ssl.*/https \1/p' -e 's/^ *set_real_ip_from /trusts /p' \
+    state/proxy/nginx.conf 2>/dev/null || :
+}

@@ -12,6 +12,7 @@ import { type Batch, RequestLog } from "../traffic/follow.ts";
 import type { WarmReport } from "../warmup/warm.ts";
 import { type Context, createContext } from "../workflows/context.ts";
 import { type Observation, readChange } from "../workflows/look/observe.ts";
+import { requireOwnRoots } from "../workflows/steps/target.ts";
 import { Evidence } from "./evidence.ts";
 import { PoolReader, type Sighting } from "./pools.ts";
 import type { HostView, WarmUp } from "./types.ts";
@@ -142,6 +143,7 @@ export class Watcher {
     const [site] = fleet.reachable;
     if (!site) throw fleet.unreachable.get(this.host.name) ?? new FailedError("the connection was lost");
     if (site !== this.site) {
+      await requireOwnRoots(this.#ctx);
       site.host.define(packageText("conf/host/watch.sh"));
       this.#pools = new PoolReader(this.#ctx, site);
       this.site = site;

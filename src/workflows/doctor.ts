@@ -14,6 +14,8 @@ import { versionIn, versionProblems } from "./doctor/versions.ts";
 import { observe } from "./look/observe.ts";
 import { forTarget, problemsOf } from "./look/problems.ts";
 import { checkTools, servicesOn } from "./steps/preflight.ts";
+import { requireOwnRoots } from "./steps/target.ts";
+import { writtenProblems } from "./steps/written.ts";
 
 export interface Diagnosis {
   /** There is no finding. */
@@ -27,18 +29,8 @@ export interface Diagnosis {
 
 /** Risks of a site that works. As warnings they leave the exit code alone, which a release's script may go by. */
 const ADVISORY: Set<string> = new Set([
-  ...["open-port", "public-address", "wide-allow", "wide-trust", "readable", "writable", "served-secret"],
-  ...[
-    "certificate",
-    "no-boot",
-    "outdated-service",
-    "no-https",
-    "disk",
-    "files-gone",
-    "errors",
-    "canary-worse",
-    "background-stray",
-  ],
+  ...["open-port", "public-address", "wide-allow", "wide-trust", "readable", "writable", "served-secret", "written"],
+  ...["certificate", "no-boot", "outdated-service", "disk", "files-gone", "errors", "canary-worse", "background-stray"],
 ]);
 /** What `status` finds, and the code under which a host's examination has said the same. */
 const SAID_AS: Record<string, string> = { disk: "disk", "read-only": "unwritable", "no-https": "no-https" };
@@ -66,6 +58,7 @@ export async function doctor(ctx: Context): Promise<Diagnosis> {
   });
   for (const { name } of unread) fleet.setAside.add(name);
   fleet.ledger = newestLedger(fleet.members.map(({ state }) => state.ledger));
+  await requireOwnRoots(ctx).catch((error) => found.push(findingOf(error, "root")));
 
   await fleet.visit(fleet.reachable, async (site) => {
     if (unread.has(site)) return;
@@ -76,6 +69,7 @@ export async function doctor(ctx: Context): Promise<Diagnosis> {
         portProblems(ctx, site),
         hostExposure(config, site),
         frontPageProblems(config, site),
+        writtenProblems(config, site),
         survivalProblems(config, site, servicesOn(ctx, site)),
       ]);
       said.set(site.name, host.said);
@@ -94,7 +88,7 @@ export async function doctor(ctx: Context): Promise<Diagnosis> {
   const leftovers = running.some(({ code }) => code === "under-way" || code === "unfinished") ? [] : incomplete(ctx);
   const dropped = droppedPaths(config, buildIn(fleet.picture, fleet.picture.live));
   if (dropped) found.push(problem("warning", "unshared", null, dropped, "If that is not meant, correct shared."));
-  const result = diagnosisOf([...[...found, ...versions, ...leftovers].map((one) => forTarget(ctx, one)), ...softened]);
+  const result = diagnosisOf([...found, ...versions, ...softened, ...leftovers].map((one) => forTarget(ctx, one)));
   for (const [host, parts] of said) {
     for (const [name, text] of parts) result.versions.push({ host, name, version: versionIn(text) ?? "unknown" });
   }

@@ -5,9 +5,11 @@ import { parseSlot } from "../model/slot.ts";
 import { didYouMean } from "../model/suggest.ts";
 import { learnSecrets, readPiece } from "../state/logs.ts";
 import type { Site } from "../state/site.ts";
+import { readClock } from "../traffic/clock.ts";
 import type { Context } from "./context.ts";
 import { type Entry, type LogSource, sourcesOn } from "./look/log-sources.ts";
 import { requireReachable } from "./steps/read.ts";
+import { requireOwnRoots } from "./steps/target.ts";
 
 export interface LogLine {
   host: string;
@@ -78,6 +80,7 @@ class LogReader {
       throw new UsageError(`there is no host named ${JSON.stringify(host)}`, { remedy });
     }
     await fleet.read();
+    if (this.#first) await requireOwnRoots(this.#ctx);
     const sites = fleet.reachable.filter(({ name }) => name === (host ?? name));
     if (this.#first && sites.length === 0) requireReachable(this.#ctx);
     // After a failed first init nothing is live, and the reason is in the log of slot a.
@@ -87,7 +90,9 @@ class LogReader {
     const found: Found[][] = [];
     const laidOut = sites.filter(({ state }) => state.format !== undefined);
     await fleet.visit(laidOut, async (site) => {
-      const sources = sourcesOn(config, site, { slot, named: asked !== undefined });
+      const named = asked !== undefined;
+      const clock = named && site.has("proxy") ? await readClock(site) : undefined;
+      const sources = sourcesOn(config, site, { slot, named, clock });
       found[sites.indexOf(site)] = await this.#readSite(
         site,
         sources.filter(({ kind }) => kinds.includes(kind)),

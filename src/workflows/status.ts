@@ -1,7 +1,7 @@
 import type { Build } from "../model/build.ts";
+import { isCanaryFailing } from "../model/canary.ts";
 import { type Problem, problem } from "../model/problem.ts";
 import type { Picture } from "../model/rules.ts";
-import { isFailing } from "../model/traffic.ts";
 import { urlOf } from "../proxy/confirm.ts";
 import type { Hit } from "../traffic/read.ts";
 import { lastMinute, type Recent, recentOf } from "../traffic/recent.ts";
@@ -10,6 +10,7 @@ import { type Looks, type Observation, observe, type Presence } from "./look/obs
 import { forTarget, problemsOf } from "./look/problems.ts";
 import { type Swap, swapVerdict } from "./look/swap.ts";
 import { requireReachable } from "./steps/read.ts";
+import { requireOwnRoots } from "./steps/target.ts";
 
 export interface SlotStatus {
   name: string;
@@ -72,6 +73,7 @@ export interface Status {
 export async function status(ctx: Context, looks: Looks = {}): Promise<Status> {
   const { config, fleet } = ctx;
   await fleet.read();
+  await requireOwnRoots(ctx);
   const seen = await observe(ctx, looks);
   if (fleet.members.length === 0) requireReachable(ctx);
   const picture = fleet.picture;
@@ -85,7 +87,7 @@ export async function status(ctx: Context, looks: Looks = {}): Promise<Status> {
   const publicOf = (slot: string | undefined): Recent =>
     recentOf(compared.hits.filter((hit) => hit.side === "live" && hit.slot === slot));
   const [own, trial] = [publicOf(live), publicOf(stage)];
-  const worse = isFailing(trial, own, config.watch.max_error_rate, true);
+  const worse = isCanaryFailing(trial, own, config.watch.max_error_rate);
   const comparison = canary > 0 ? { live: own, canary: trial, worse } : null;
   const problems = [...problemsOf(ctx, seen), ...freeze(ctx, picture)];
   const fronts = seen.filter(({ site }) => site.has("proxy")).map(({ front }) => front?.passed);

@@ -1,13 +1,14 @@
 import * as fs from "node:fs";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { startDashboard } from "../support/dashboard.ts";
-import { makeProject, REPO, until } from "../support/project.ts";
+import { BIN, launch, makeProject, REPO, until } from "../support/project.ts";
 
 /** Listens as its environment says, and turns requests away after LIMIT of them. */
 const SERVER = `const { createServer } = require("node:http");
 const { PORT, HOST, WIDE, EXTRA, LIMIT = Infinity } = process.env;
 let served = 0;
 createServer((request, response) => {
+  if (request.url === "/hang") return;
   if (++served > Number(LIMIT)) response.writeHead(429, { "Retry-After": "30" });
   else if (request.url === "/" && WIDE) response.writeHead(301, { Location: "https://" + request.headers.host });
   response.end();
@@ -36,6 +37,24 @@ test("an app on its own address exposes nothing, and doctor says with which righ
   expect((await site.json("status")).slots[0].workers).toEqual({ busy: null, total: 1 });
 }, 180_000);
 
+test("an account that can become root is named", async () => {
+  site.configure({ app: { user: "nobody" } });
+  site.write("../group", `${fs.readFileSync("/etc/group", "utf8")}lxd:x:64000:nobody\n`);
+  const script = 'mount --bind ../group /etc/group && exec "$@"';
+  const args = ["-rm", "sh", "-c", script, "sh", process.execPath, BIN, "doctor"];
+  const { stdout } = await launch("unshare", args, { cwd: site.folder }).done;
+  site.configure({ app: { user: null } });
+  expect(stdout).toContain("the app runs as nobody, who is in the group lxd");
+});
+
+test("requests that hang are an alarm, though the health check passes", async () => {
+  const giveUp = () => site.get("/hang", { signal: AbortSignal.timeout(3000) }).catch(() => {});
+  await Promise.all([giveUp(), giveUp(), giveUp()]);
+  await until(async () => (await site.run("status", "--check")).stdout.includes("Error: requests hang"), "it alarms");
+  await site.get();
+  await until(async () => (await site.run("status", "--check")).code === 0, "an answer ends the alarm");
+});
+
 test("listening on all addresses is named by activate and doctor, which still pass", async () => {
   serve(`WIDE=1 EXTRA=${site.port + 1} node server.js`);
   const { stderr } = await site.ok("create-build:c", "activate:c");
@@ -47,7 +66,7 @@ test("listening on all addresses is named by activate and doctor, which still pa
 test("a redirect to https is named though the health check is exempt from it", async () => {
   await site.ok("swap-live:c");
   expect(codes((await doctor()).findings)).toEqual(["no-https"]);
-  await site.ok("swap-live:a", "deactivate:c");
+  await site.ok("swap-live:a", "stage:b", "deactivate:c");
 });
 
 test("wide networks, a served database and a writable folder are named", async () => {

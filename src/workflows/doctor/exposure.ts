@@ -130,5 +130,5 @@ export async function frontPageProblems(config: Config, site: Site): Promise<Pro
   const location = (answer.status && answer.status >= 300 && answer.headers.location) || "";
   if (!/^https:/i.test(location) || !URL.canParse(location)) return [];
   const isOurs = config.proxy.live.some((name) => matches(name, new URL(location).hostname));
-  return isOurs ? [httpsProblem("error", site.name, live, "/")] : [];
+  return isOurs ? [httpsProblem(site.name, live, "/")] : [];
 }

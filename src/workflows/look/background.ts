@@ -41,14 +41,25 @@ export function backgroundProblems(picture: Picture, seen: Observation[], whole:
     const nowhere = isWhole && !own.some((job) => job.name === name);
     return nowhere ? problem("error", "background-down", null, `${what} runs on no host`, MEND) : [];
   });
-  const running = jobs.filter(({ seen, stamp }) => seen.site.isRunning(stamp));
+  const running = jobs.filter((job) => !troubleOf(job).some(({ level }) => level === "error"));
+  // A host that has missed a change keeps its singleton from starting, and another has taken it over.
+  const troubles = own.flatMap((job) => {
+    const isCovered = isSingleton(job) && own.some((other) => other.name === job.name && running.includes(other));
+    return troubleOf(job).map(
+      (one): Problem => (isCovered && one.level === "error" ? { ...one, level: "warning" } : one),
+    );
+  });
   const strays = running
     .filter((job) => !own.includes(job))
     .map(({ seen, build, name }) => {
       const message = `the background process ${name} of build ${build.name} runs, but that build is not live`;
       return problem("warning", "background-stray", seen.site.name, message, MEND);
     });
-  return [...absent, ...own.flatMap(troubleOf), ...doubles(running), ...strays];
+  return [...absent, ...troubles, ...doubles(running), ...strays];
+}
+
+function isSingleton({ build, name }: Job): boolean {
+  return build.app.background[name]?.singleton ?? false;
 }
 
 function troubleOf({ seen: { site, checkup }, build, name, stamp }: Job): Problem[] {
@@ -64,7 +75,7 @@ function troubleOf({ seen: { site, checkup }, build, name, stamp }: Job): Proble
 }
 
 function doubles(running: Job[]): Problem[] {
-  const singletons = running.filter(({ build, name }) => build.app.background[name]?.singleton);
+  const singletons = running.filter(isSingleton);
   return [...new Set(singletons.map(({ name }) => name))].flatMap((name) => {
     const places = running
       .filter((job) => job.name === name)

@@ -9,12 +9,16 @@ import { mediaFolder } from "../../proxy/render.ts";
 import { managedName, managerOf } from "../../runtime/manager.ts";
 import { factsOf } from "../../state/root-state.ts";
 import type { Site } from "../../state/site.ts";
+import { countUnanswered } from "../../traffic/unanswered.ts";
 import { certificateProblems } from "./certificate.ts";
 import { diskProblems } from "./disks.ts";
+import { hangingProblems, QUIET } from "./failures.ts";
 
 /** What a host shows besides its links and processes. A health check passes with any of it wrong. */
 export interface Checkup {
   problems: Problem[];
+  /** What the running nginx was configured with, which slots.yaml may no longer say. */
+  loaded: { tlsPorts: number[]; trusts: boolean };
   /** By stamp: when the run before the present one began, in ticks since the boot. */
   earlierRuns: Map<string, number>;
 }
@@ -26,8 +30,9 @@ const BUFFERS = "state/proxy/temp";
 /** One round trip, and a handshake with `proxy.tls`. It sends nothing to the app. */
 export async function checkUp(config: Config, site: Site): Promise<Checkup | undefined> {
   if (site.state.format === undefined) return undefined;
-  const [{ stdout }, certificate] = await Promise.all([
+  const [{ stdout }, unanswered, certificate] = await Promise.all([
     site.call(packageText("conf/host/checkup.sh") + questions(config, site)),
+    runsNginx(config, site) ? countUnanswered(site, QUIET.age) : 0,
     runsNginx(config, site) ? certificateProblems(config, site) : [],
   ]);
   const facts = factsOf(stdout);
@@ -40,7 +45,9 @@ export async function checkUp(config: Config, site: Site): Promise<Checkup | und
       ...linkedBuilds(site).flatMap((build) => fileProblems(config, site, build, all)),
       ...bootProblems(config, site, all("no-boot")),
       ...certificate,
+      ...hangingProblems(site.name, unanswered),
     ],
+    loaded: { tlsPorts: all("https").map(Number), trusts: all("trusts").length > 0 },
     earlierRuns: new Map(runs.map(([stamp = "", began]) => [stamp, Number(began)])),
   };
 }
@@ -76,7 +83,7 @@ function questions(config: Config, site: Site): string {
   return [
     sh`check_disks ${folders} || exit 0`,
     ...linkedBuilds(site).map(files),
-    ...(runsNginx(config, site) ? [sh`check_buffers ${BUFFERS}/body ${BUFFERS}/proxy`] : []),
+    ...(runsNginx(config, site) ? [sh`check_buffers ${BUFFERS}/body ${BUFFERS}/proxy; check_https`] : []),
     ...units,
     "check_runs",
   ].join("\n");

@@ -1,3 +1,4 @@
+import { isCanaryFailing } from "../../model/canary.ts";
 import { count, percent } from "../../model/figures.ts";
 import { type Problem, problem } from "../../model/problem.ts";
 import type { Picture } from "../../model/rules.ts";
@@ -65,11 +66,22 @@ export function failureProblems({ live, stage, canary }: Picture, outcomes: Outc
     const remedy = `See why with: slots logs:${live}. Go back with: slots rollback`;
     found.push(problem(own.level, "errors", null, message, remedy));
   }
-  if (trial) {
-    const minute = (slot: string | undefined): Tally => tallyOf(of(slot).filter(({ age }) => age <= MINUTE));
-    const isWorse = !own || isFailing(minute(stage), minute(live), limit, true);
-    const message = `the canary ${stage} answered ${trial.text} with errors`;
-    found.push(problem(trial.level, isWorse ? "canary-worse" : "errors", null, message, "End it with: slots canary:0"));
+  if (canary === 0) return found;
+  // swap-live judges a canary by all of its requests, and not only by the latest.
+  const whole = tallyOf(of(stage));
+  const isWorse = isCanaryFailing(whole, tallyOf(of(live)), limit);
+  if (trial || isWorse) {
+    const text = trial?.text ?? `${whole.errors} of its ${whole.requests} public requests`;
+    const message = `the canary ${stage} answered ${text} with errors`;
+    const code = isWorse || !own ? "canary-worse" : "errors";
+    found.push(problem(trial?.level ?? "warning", code, null, message, "End it with: slots canary:0"));
   }
   return found;
+}
+
+/** Clients leave long before `proxy.timeout` makes a 504 of a request that hangs. */
+export function hangingProblems(host: string, unanswered: number): Problem[] {
+  if (unanswered < 3) return [];
+  const message = `requests hang: the last ${unanswered} clients waited, and left without an answer`;
+  return [problem("error", "hanging", host, message, "See which with: slots logs --log access,app")];
 }

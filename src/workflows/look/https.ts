@@ -10,8 +10,8 @@ export function lacksHttps({ proxy, conf }: Config): boolean {
 }
 
 /** slots' own requests may claim to be https, so they pass where the public is sent to a closed port or in a circle. */
-export function httpsProblem(level: Problem["level"], host: string, slot: string, path: string): Problem {
+export function httpsProblem(host: string, slot: string, path: string): Problem {
   const message = `build ${slot} redirects ${path} to https, but nothing serves https, and nginx tells it that every request is http`;
   const remedy = "Set proxy.tls, or list what ends TLS in front of nginx under proxy.trusted. Then: slots nginx-reload";
-  return problem(level, "no-https", host, message, remedy);
+  return problem("error", "no-https", host, message, remedy);
 }

@@ -21,8 +21,8 @@ const MAINTENANCE: Problem = problem(
 );
 
 /** The same problem, with a remedy that can be pasted under this target. */
-export function forTarget({ config: { target } }: Context, one: Problem): Problem {
-  return { ...one, remedy: target ? one.remedy.replaceAll(": slots ", `: slots ${target} `) : one.remedy };
+export function forTarget({ report }: Context, one: Problem): Problem {
+  return { ...one, remedy: report.forTarget(one.remedy) };
 }
 
 /** All that is wrong with the site, the worst first. `status`, `doctor` and the dashboard share it. */
@@ -114,16 +114,18 @@ function hostProblems(ctx: Context, picture: Picture, { site, presences, front, 
     found.push(problem("error", "unhealthy", site.name, message, front.remedy ?? remedy));
   }
   const live = site.buildIn(site.state.live);
-  if (live && front?.passed && front.secure && lacksHttps(ctx.config)) {
-    found.push(httpsProblem(outdated ? "warning" : "error", site.name, live.name, checksFor(ctx, live).health.path));
+  const { tlsPorts = [], trusts = false } = checkup?.loaded ?? {};
+  if (live && front?.passed && front.secure && lacksHttps(ctx.config) && tlsPorts.length === 0 && !trusts) {
+    found.push(httpsProblem(site.name, live.name, checksFor(ctx, live).health.path));
   }
   // Today's proxy.tls may be an edit that nginx has not loaded, and then nothing should answer there yet.
-  return [...found, ...(checkup?.problems ?? []).filter(({ code }) => !(outdated && code === "https-down"))];
+  const isEdit = outdated && !tlsPorts.includes(ctx.config.proxy.tls?.listen.port ?? 0);
+  return [...found, ...(checkup?.problems ?? []).filter(({ code }) => !(isEdit && code === "https-down"))];
 }
 
 function stuck(presence: Presence | undefined): string {
   const workers = presence?.workers ?? [];
-  return workers.length > 0 && workers.every(({ busy }) => busy) ? `, and every worker is busy` : "";
+  return workers.length > 0 && workers.every(({ busy }) => busy) ? ", and every worker is busy" : "";
 }
 
 /** Whether uWSGI replaces this build's workers as a matter of course. */
