@@ -90,7 +90,7 @@ function hostProblems(ctx: Context, picture: Picture, { site, presences, front, 
     if (!build) continue;
     const { live, stage, canary } = site.state;
     const level = slot === live || (slot === stage && canary > 0) ? "error" : "warning";
-    const fault = faultOf(build, presence);
+    const fault = faultOf(build, presence, presence.health?.passed ?? (slot === live && front?.passed));
     const see = `See why with: slots logs:${slot}`;
     const remedy = slot === live ? `${see}. Go back with: slots rollback` : see;
     const starting = picture.ledger.intents.length > 0 && level !== "error";
@@ -130,14 +130,20 @@ function stuck(presence: Presence | undefined): string {
 
 /** Whether uWSGI replaces this build's workers as a matter of course. */
 function recycles(app: AppSettings): boolean {
+  if (app.max_memory) return true;
   return app.workers.min < app.workers.max || Object.keys(app.uwsgi).some((name) => /^(max-|reload-on-)/.test(name));
 }
 
-function faultOf({ app }: Build, presence: Presence): { code: string; text: string } | undefined {
+function faultOf(
+  { app }: Build,
+  presence: Presence,
+  answers: boolean | undefined,
+): { code: string; text: string } | undefined {
   const { running, ready, workers, processes, health } = presence;
   if (!running) return { code: "app-down", text: "is active, but its app is not running" };
-  // A worker that is being replaced on schedule is no fault, as long as others serve.
-  if (workers && (processes ?? 0) < (recycles(app) ? 1 : app.workers.min)) {
+  // A worker that is being replaced on schedule is no fault, as long as requests are answered.
+  const least = recycles(app) ? Number(!answers) : app.workers.min;
+  if (workers && (processes ?? 0) < least) {
     return { code: "workers-down", text: `has ${processes} of ${count(app.workers.min, "worker")} up` };
   }
   if (!workers && !ready) return { code: "app-down", text: "does not listen on its port" };
