@@ -5,8 +5,6 @@ import type { Links } from "../model/ledger.ts";
 import { put, type Site } from "../state/site.ts";
 import { renderUpstream, routeOf, SIDES } from "./render.ts";
 
-export { inheritStatic } from "./earlier.ts";
-
 const ROUTES = "state/proxy/routes";
 
 /** A script that makes the folder through which nginx finds a build and its static files, which hold no links. */

@@ -107,12 +107,12 @@ test("links are served only as far as they stay inside, and what is left out is 
   for (const [path, text] of Object.entries(wanted))
     expect(await site.get(path), path).toMatchObject({ status: 200, text });
   expect((await site.get("/media/none.txt")).status).toBe(404);
-  expect(site.read("logs/nginx-error.log")).not.toContain("[crit]");
 
   // A build of slots 0.1 has no copies in place of its links.
   fs.rmSync(site.path("builds/a/route/no-links"));
   fs.symlinkSync(site.path("builds/a/app/vendor/lib"), site.path("assets/static/a/linked"));
   expect((await site.get("/static/linked/a%20b.js")).text).toBe("vendored");
+  expect(site.read("logs/nginx-error.log")).not.toMatch(/same|latest|linked|none/);
 
   site.configure({ build: ["ln -s ../dist/app.js public/app.js; ln -s .. public/loop"] });
   expect((await site.exits(1, "create-build")).stderr).toMatch(

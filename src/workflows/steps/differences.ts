@@ -1,4 +1,3 @@
-import type { Ledger } from "../../model/ledger.ts";
 import type { ProxyPlan } from "../../proxy/render.ts";
 import type { Site } from "../../state/site.ts";
 import type { Context } from "../context.ts";
@@ -32,9 +31,8 @@ export async function showHostChanges({ config, fleet, report }: Context): Promi
   const today = fleet.sites.map(({ config: { name, address, roles } }) => {
     return `${name} (${roles.toSorted().join(", ")}) at ${address}`;
   });
-  const ledger: Ledger & { hosts?: string[] } = fleet.ledger;
-  const known = ledger.hosts;
-  ledger.hosts = today;
+  const known = fleet.ledger.hosts;
+  fleet.ledger.hosts = today;
   const gone = known?.filter((host) => !today.includes(host)) ?? [];
   const come = known ? today.filter((host) => !known.includes(host)) : [];
   // A ledger of slots 0.1 lists no hosts. The live build's upstream names those that ran the app when it was made.
