@@ -110,6 +110,24 @@ test("an app that insists on https, which nothing serves, is named", async () =>
   fs.rmSync(site.path("shared/a.https"));
 });
 
+test("a worker that keeps ending is an alarm, and one that ends now and then is none", async () => {
+  const stamp = "state/pids/a.background-beat.command";
+  for (const starts of ["2", "3"]) {
+    process.kill(pidOf("a.background-beat.command"), "SIGKILL");
+    await until(() => site.read(stamp).split(/\s+/)[3] === starts, "it runs again");
+  }
+  expect(await alarm("background-down")).toContain("does not stay up");
+  // As if the run before this one had begun with the boot.
+  site.write(`../root/${stamp}`, `${site.read(stamp).split("\n")[0]}\n1\n`);
+  expect((await calm()).stdout).toContain("has just been started again");
+});
+
+test("services that no manager would start after a reboot are a warning", async () => {
+  site.configure({ services: "systemd" });
+  const { stdout } = await calm().finally(() => site.configure({ services: null }));
+  expect(stdout).toMatch(/Warning: the site will not return after a reboot.*slots production provision/s);
+});
+
 test("a background process that cannot start, or that runs nowhere, is an alarm", async () => {
   site.write("../root/shared/no-broker", "");
   process.kill(pidOf("a.background-beat.command"), "SIGKILL");

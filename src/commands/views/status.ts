@@ -25,7 +25,8 @@ function latency(ms: number | null): string {
   return ms === null ? "-" : ms < 1 ? "<1ms" : duration(ms);
 }
 
-function slotColumns({ canary }: Status): Column<SlotStatus>[] {
+function slotColumns({ canary, slots }: Status): Column<SlotStatus>[] {
+  const anyOpen = slots.some(({ connections }) => connections);
   return [
     { title: "SLOT", text: ({ name }) => name, tone: () => "bold" },
     {
@@ -52,7 +53,7 @@ function slotColumns({ canary }: Status): Column<SlotStatus>[] {
       spare: 3,
     },
     { title: "P99", text: ({ traffic }) => latency(traffic.p99), right: true, spare: 6 },
-    { title: "CONNS", text: ({ connections }) => String(connections ?? "-"), right: true, spare: 4 },
+    { title: "CONNS", text: ({ connections }) => (anyOpen ? String(connections ?? "-") : ""), right: true, spare: 2 },
     { title: "SUBJECT", text: ({ subject }) => subject ?? "", tone: () => "dim", spare: 8 },
   ];
 }
