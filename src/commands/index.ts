@@ -8,7 +8,7 @@ import { ALL } from "./list.ts";
 type All = typeof ALL;
 type Way = "run" | "runAlone";
 type Run<Name extends keyof All, W extends Way> = NonNullable<All[Name][W]>;
-type Method<Args, Result> = Partial<Args> extends Args ? (args?: Args) => Result : (args: Args) => Result;
+type Method<Args, Result> = Record<never, never> extends Args ? (args?: Args) => Result : (args: Args) => Result;
 
 /** A method for each command that runs in this way. It gives what `--json` prints. */
 export type Methods<W extends Way> = {

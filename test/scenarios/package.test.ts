@@ -66,6 +66,9 @@ test("a strict project outside the checkout type-checks the documented program, 
     ...examplesIn("from-fabric.md"),
     "tasks.ts": examplesIn("tasks.md")["slotsfile.ts"],
     "wrong.ts": `import { type Project, task } from "build-slots";
+      export const bare = (project: Project) => [project.doctor(), project.hosts(), project.up({ force: true })];
+      // @ts-expect-error
+      export const lacking = (project: Project) => project.stage();
       // @ts-expect-error
       export const call = (project: Project) => project.canary({ percent: "10" });
       // @ts-expect-error
