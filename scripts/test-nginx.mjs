@@ -1,6 +1,6 @@
 // Runs the serving and swap scenarios on current stable nginx, from conda-forge. `npm test` runs them on Debian's.
 import { spawnSync } from "node:child_process";
-import { existsSync } from "node:fs";
+import { existsSync, lstatSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -25,6 +25,7 @@ if (!existsSync(join(folder, "nginx"))) {
   if (error) stop("This needs micromamba on PATH, to install nginx from conda-forge.");
   if (status !== 0) stop(`micromamba could not install nginx ${STABLE}.`);
 }
+if (lstatSync(prefix).uid !== process.getuid()) stop(`${prefix} belongs to another user, so its nginx is not run.`);
 const said = spawnSync(join(folder, "nginx"), ["-v"], { encoding: "utf8" }).stderr ?? "";
 if (!said.includes(`nginx/${STABLE}.`)) stop(`${prefix} does not hold nginx ${STABLE}. Delete it. ${said}`);
 console.error(said.trim());

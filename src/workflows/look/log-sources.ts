@@ -35,7 +35,7 @@ export interface Subject {
 /** The one build whose lines are wanted. An earlier one had the same letter and port. */
 interface Only {
   build: Build;
-  clock: Clock | undefined;
+  clock: Clock;
 }
 
 const asItIs = (text: string): Entry => ({ text });
@@ -47,7 +47,7 @@ export function sourcesOn(config: Config, site: Site, { slot, named, clock }: Su
   const add = (kind: LogKind, file: string, more: Partial<LogSource> = {}): void =>
     void sources.push({ kind, name: kind, slot: slot ?? null, file, parse: asItIs, ...more });
   if (site.has("proxy") && config.proxy.reload === undefined && (build || !named)) {
-    const only = named && build ? { build, clock } : undefined;
+    const only = named && build && clock ? { build, clock } : undefined;
     add("access", ACCESS_LOG, { slot: null, parse: (line) => accessEntry(line, only) });
     add("error", "logs/nginx-error.log", { slot: null, parse: (line) => errorEntry(line, only) });
   }
@@ -78,10 +78,10 @@ function errorEntry(text: string, only: Only | undefined): Entry | undefined {
   const at = date ? Date.parse(`${date.replaceAll("/", "-")}T${time}Z`) : undefined;
   if (!only) return { text, at };
   const toItsPort = new RegExp(`upstream: "https?://[^/"]+:${only.build.port}/`).test(text);
-  const earlier = at !== undefined && only.clock && isEarlier(only, at - only.clock.zone + 999);
+  const earlier = at !== undefined && isEarlier(only, at - only.clock.zone + 999);
   return toItsPort && !earlier ? { text, at } : undefined;
 }
 
 function isEarlier({ build, clock }: Only, at: number): boolean {
-  return clock ? buildOf(clock, { slot: build.name, at }) !== build.id : at < Date.parse(build.created);
+  return buildOf(clock, { slot: build.name, at }) !== build.id;
 }
