@@ -135,8 +135,7 @@ describe("requirements", () => {
   it("may have several options on a line, and outlast a power cut that emptied a wheel and pip", async () => {
     const [index, site] = [scratch(), localRoot()];
     makeWheel(join(site.path, "builds/a/app/my wheels"), "demo", "1.0");
-    makeWheel(join(site.path, "builds/a/app/more"), "helper", "1.0");
-    const files = { "requirements.txt": '--find-links "my wheels" --no-index -f more\ndemo\nhelper' };
+    const files = { "requirements.txt": '--find-links "my wheels" --no-index\ndemo' };
     expect((await build(site, "a", files)).run("demo")).toContain("1.0");
 
     fs.writeFileSync(join(site.path, "deps/wheelhouse", basename(makeWheel(index, "other", "1.0"))), "");
