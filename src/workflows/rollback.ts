@@ -17,6 +17,7 @@ import { stopOn } from "./steps/retire.ts";
 import { endCanary } from "./steps/route.ts";
 import { ensureRunning } from "./steps/services.ts";
 import { settle } from "./steps/settle.ts";
+import { warnOfLeftBehind } from "./steps/written.ts";
 import { type Swapped, swapped } from "./swap-live.ts";
 
 export interface RolledBack extends Swapped {
@@ -114,6 +115,7 @@ export async function swapBack(
   }
   const [variables] = await Promise.all([
     warnOfOlderVariables(ctx, build, departing),
+    departing && warnOfLeftBehind(ctx, departing, build),
     cutLater(ctx, departing),
     cutLater(ctx, canary?.id === build.id ? undefined : canary),
   ]);

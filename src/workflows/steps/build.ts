@@ -66,7 +66,7 @@ function describeBuild(config: Config, slot: string, source: Source): Build {
   const { app, ports } = config;
   const port = slotPort(slot, ports);
   if (port > 65_535) throw new UsageError(`slot ${slot} would have port ${port}, and ports end at 65535`);
-  const { workers, user, uwsgi, background } = app;
+  const { workers, timeout, max_memory, user, uwsgi, background } = app;
   const kind = app.wsgi ? "wsgi" : app.command ? "command" : "container";
   return {
     id: newId(),
@@ -76,7 +76,16 @@ function describeBuild(config: Config, slot: string, source: Source): Build {
     subject: source.subject?.slice(0, 200),
     created: new Date().toISOString().replace(/\.\d+/, ""),
     by: operator(),
-    app: { kind, entry: app.wsgi ?? app.command ?? app.dockerfile ?? "", workers, user, uwsgi, background },
+    app: {
+      kind,
+      entry: app.wsgi ?? app.command ?? app.dockerfile ?? "",
+      workers,
+      timeout,
+      max_memory,
+      user,
+      uwsgi,
+      background,
+    },
     shared: sharedLinks(config).map(({ path }) => path),
   };
 }
