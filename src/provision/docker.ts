@@ -13,7 +13,8 @@ export async function planDocker({ site, uid, user }: Ground): Promise<Change[]>
     grep -qsx dockerd /proc/[0-9]*/comm || echo stopped
     case " $(id -Gn ${user}) " in *" docker "*) ;; *) echo outside ;; esac`,
   );
-  const start = `if ${MANAGERS.systemd.runs}; then systemctl enable --now docker
+  const start = `if ${MANAGERS.systemd.runs}; then
+      systemctl --quiet enable --now docker || { journalctl -u docker -t dockerd -n 3 -o cat >&2; exit 1; }
     elif ! docker version >/dev/null 2>&1; then setsid -w service docker start </dev/null; fi`;
   const join: Change = {
     title: `Add ${user} to the group docker, whose members have root's rights`,

@@ -54,18 +54,20 @@ export async function clearRemains(site: Site, service: Service): Promise<void> 
   await awaitEnd(site, remains, { grace: 5000 });
 }
 
-/** Returns when no process of the service is left. */
-export async function stopService(config: Config, site: Site, service: Service): Promise<void> {
+/** Returns when no process of the service is left. Gives false if some had to be killed. */
+export async function stopService(config: Config, site: Site, service: Service): Promise<boolean> {
   const processes = site.isRunning(service) ? await processesOf(site, stampsUnder(site, service)) : [];
+  let finished = true;
   await stopManaged(config, site, service);
   // Whatever `services` says today, the service may have been started in another way.
   if (processes.length > 0) {
     await site.write(sh`slots_signal ${GRACEFUL[service]} ${service}`);
-    await awaitEnd(site, processes, { grace: config.drain, urge: () => site.write("slots_wake") });
+    finished = await awaitEnd(site, processes, { grace: config.drain, urge: () => site.write("slots_wake") });
   }
   await clearRemains(site, service);
   if (service === "emperor") await site.write(KILL_CONTAINERS);
   await site.change(sh`rm -f ${stampsUnder(site, service).map((name) => `state/pids/${name}`)}`);
+  return finished;
 }
 
 /** A script that makes the Emperor look at its folders now, and not in up to three seconds. */
