@@ -12,6 +12,10 @@ const said = async (...args) => {
   const { stdout, stderr } = await site.ok(...args);
   return stdout + stderr;
 };
+const doctorOn = async (wanted) => {
+  const { findings, notes } = await site.json("doctor");
+  return [...findings, ...notes].filter(({ code }) => code === wanted).map(({ message }) => message);
+};
 const sql = (file, query) =>
   execFileSync(
     "python3",
@@ -32,14 +36,13 @@ beforeAll(async () => {
 afterAll(() => site.dispose());
 
 test("what the app wrote is named before a swap and by doctor, and what was built or cached is not", async () => {
-  expect((await site.json("doctor")).findings.filter(({ code }) => code === "written")).toEqual([]);
+  expect(await doctorOn("written")).toEqual([]);
   writeFiles(app("a"), { "site/uploads/2024/photo.txt": "photo", "node_modules/.cache/x": "", "tmp/cache/y": "" });
   fs.utimesSync(app("a", "site/uploads/2024/photo.txt"), 1, 1);
   sql(app("a", "db.sqlite3"), "insert into notes values ('first')");
   await site.ok("exec", "--", "sh", "-c", 'echo thumb >"$SLOTS_STATIC_DIR/thumb.png"');
 
-  const { findings } = JSON.parse((await site.run("--json", "doctor")).stdout);
-  expect(JSON.stringify(findings.filter(({ code }) => code === "written"))).toContain("site/uploads/2024/photo.txt");
+  expect((await doctorOn("written")).join()).toContain("site/uploads/2024/photo.txt");
   const output = await said("deploy", "--no-swap");
   expect(output).toContain("list db.sqlite3, site/uploads/ under shared");
   expect(output).toContain("$SLOTS_STATIC_DIR/thumb.png");
@@ -67,7 +70,7 @@ test("removing a build sets aside what was not carried over, and says so", async
   expect(sql(`${folder}/builds/a/app/db.sqlite3`, "select * from notes")).toBe("[('first',)]");
   expect(fs.readFileSync(`${folder}/assets/static/a/thumb.png`, "utf8")).toBe("thumb\n");
   expect(fs.existsSync(site.path("builds/a"))).toBe(false);
-  expect((await site.json("doctor")).notes.map(({ code }) => code)).toContain("set-aside");
+  expect(await doctorOn("set-aside")).toHaveLength(1);
 });
 
 test("a change that moves the folder of uploads is named", async () => {
