@@ -134,6 +134,9 @@ def has_jobs():
 
 def wait():
     """Two looks, because a thread that has just been handed a job still seems to wait for one."""
+    # With uWSGI's threads, any of them may end the worker. Python would then wait for ever for the first.
+    threading = sys.modules["threading"]
+    threading.main_thread()._ident = threading.get_ident()
     quiet = 0
     while quiet < 2:
         quiet = 0 if has_jobs() else quiet + 1

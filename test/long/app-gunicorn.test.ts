@@ -6,7 +6,7 @@ import { join } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { startGunicorn } from "../support/gunicorn.ts";
-import { makeProject, REPO, until } from "../support/project.ts";
+import { fetchFrom, makeProject, REPO, until } from "../support/project.ts";
 import { openWebsocket } from "../support/streams.ts";
 
 const DATA = Array.from({ length: 50_000 }, (_, number) => `line ${number}\n`).join("");
@@ -213,4 +213,16 @@ describe("with limits, a factory, a prefix and no routing", () => {
     expect((await site.get("/hello")).text).toBe("hello");
     expect(await Promise.all(hanging)).toMatchObject([{ status: 502 }, { status: 502 }]);
   });
+});
+
+test("with uWSGI's threads, whichever of them passes app.max_memory ends the worker", async () => {
+  site.configure({ drain: "2m", app: { workers: 1, uwsgi: { threads: 3, "forkbomb-delay": 0 } } });
+  await site.ok("create-build:x", "activate:x");
+  const { port } = JSON.parse(site.read("builds/x/build.json"));
+  for (let round = 0; round < 6; round++) {
+    // Threads take turns, so each round another one gets the large request.
+    for (let count = 0; count < round; count++) await fetchFrom(port, "/hello");
+    const { pid } = (await fetchFrom(port, "/grow")).json();
+    await until(() => !fs.existsSync(`/proc/${pid}`), "the worker has gone");
+  }
 });
