@@ -1,7 +1,7 @@
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
 import { FailedError } from "../model/errors.ts";
-import { count } from "../model/figures.ts";
+import { packageText } from "../model/package.ts";
 import type { Placement } from "../runtime/runtime.ts";
 import { factsOf } from "../state/root-state.ts";
 import { refuseAppLinks, seedOf, sharedLinks } from "./shared.ts";
@@ -21,6 +21,9 @@ export async function carryOver({ config, site, build, signal }: Placement, earl
   // Once the live build shares a path, a file that is missing there was deleted on purpose.
   const fresh = earlier[0] ? newlyShared(build, earlier[0]) : [];
   const slots = earlier.map(({ name }) => name);
+  const running = [...site.state.slots.values()].flatMap((slot) => (slot.active && slot.build) || []);
+  const isUnused = (path: string): boolean =>
+    [...running, ...earlier].every((other) => newlyShared(build, other).includes(path));
   const scripts = sharedLinks(config)
     .filter(({ path }) => fresh.includes(path))
     .map(
@@ -28,18 +31,20 @@ export async function carryOver({ config, site, build, signal }: Placement, earl
         refuseAppLinks(kept, owner) +
         sh`source=${seedOf(build.name, path)}
       [ -e "$source" ] || source=${`builds/${build.name}/app/${path}`}
-      carry ${path} ${kept} "$source" ${owner} ${slots}\n`,
+      carry ${path} ${kept} "$source" ${owner} ${String(isUnused(path))} ${slots}\n`,
     );
   if (scripts.length === 0) return [];
-  const { stdout } = await site.run(withWritten(scripts.join("")), { signal });
-  return factsOf(stdout).flatMap(([outcome, value]) => {
+  const { stdout } = await site.run(withWritten(packageText("conf/host/carry.sh") + scripts.join("")), { signal });
+  const notes = factsOf(stdout).flatMap(([outcome, value]) => {
     const [slot, files, ...words] = value.split(" ");
     const path = words.join(" ");
     if (outcome === "busy") {
       throw new FailedError(`cannot copy ${path} from build ${slot} to shared: the database keeps changing`, {
-        remedy: "Hold the writes off for this release: slots maintenance:on",
+        remedy: "Install python3 on the host, or hold the writes off for this release: slots maintenance:on",
       });
     }
-    return Number(files) > 0 ? [`Copied ${count(Number(files), "file")} at ${path} from build ${slot} to shared.`] : [];
+    if (outcome === "renewed") return [`Replaced an outdated copy from an earlier release. That is now ${path}.`];
+    return Number(files) > 0 ? [`Copied what build ${slot} wrote at ${path} to shared.`] : [];
   });
+  return [...new Set(notes)];
 }

@@ -2,15 +2,17 @@ import { execFileSync } from "node:child_process";
 import * as fs from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
-import { expect, it } from "vitest";
+import { expect, it, onTestFinished } from "vitest";
 import { carryOver } from "../../../src/build/carry.ts";
 import { changesIn } from "../../../src/build/in-container.ts";
 import { setAside, withWritten, writtenIn } from "../../../src/build/written.ts";
 import { localRoot, writeFiles } from "../../support/host-root.ts";
-import { until } from "../../support/project.ts";
+import { launch, until } from "../../support/project.ts";
 import { snapshot } from "./source/support.ts";
 
 let serial = 0;
+
+const hostRoot = () => Object.assign(localRoot(), { login: { uid: -1 }, state: { slots: new Map() } });
 
 async function sealed(site, name, files, inventory = true) {
   const build = { id: `ID${String(++serial).padStart(4, "0")}`, name, shared: [], app: {} };
@@ -59,7 +61,7 @@ it.each([true, false])("finds what was written, and the path to share (with an i
 it("sets aside and carries files of any name", async () => {
   const piece = fc.constantFrom("\n", "\\", "n", "\\n", " ", "\t", "-", "*", "'", '"', "$x", "%s", "\xff", "\xc3\xa9");
   const names = fc.sample(fc.array(piece, { minLength: 1, maxLength: 5 }), { seed: 11, numRuns: 150 });
-  const site = Object.assign(localRoot(), { login: { uid: -1 } });
+  const site = hostRoot();
   const [first, second] = [await sealed(site, "a", {}), await sealed(site, "b", {})];
   for (const { app } of [first, second]) {
     fs.mkdirSync(join(app, "my \\up"));
@@ -92,7 +94,7 @@ it("says what does not fit, and which older files make room", async () => {
 });
 
 it("carries a database with its journal, and never replaces what is shared", async () => {
-  const site = Object.assign(localRoot(), { login: { uid: -1 } });
+  const site = hostRoot();
   const { build, app } = await sealed(site, "a", { "my.db": "unchanged" });
   writeFiles(app, { "my.db-wal": "rows", "up/both": "the build's", "up/new": "new", "up/other.db-wal": "stray" });
   writeFiles(site.path, { "shared/up/both": "shared", "shared/up/other.db": "" });
@@ -110,6 +112,42 @@ it("carries a database with its journal, and never replaces what is shared", asy
     "up/other.db": "",
   });
   expect((await writtenIn(site, build)).written).toMatchObject([{ path: "builds/a/app/up/", count: 2 }]);
+});
+
+it("copies a database that is being written, and again after a release that failed", async () => {
+  const site = hostRoot();
+  const { build, app } = await sealed(site, "a", {});
+  fs.mkdirSync(join(app, "data"), 0o700);
+  const open = "import sqlite3, sys; db = sqlite3.connect(sys.argv[1], isolation_level=None)";
+  const ask = (file, query) =>
+    execFileSync("python3", ["-c", `${open}; print(*db.execute(sys.argv[2]).fetchone() or [])`, file, query], {
+      encoding: "utf8",
+    }).trim();
+  const [live, shared] = [join(app, "data/my.db"), join(site.path, "shared/data/my.db")];
+  ask(live, "pragma journal_mode = wal");
+  ask(live, "create table rows (x)");
+  const loop = `${open}; import time\nfor _ in range(20000): db.execute("insert into rows values (1)"); time.sleep(0.002)`;
+  const writer = launch("python3", ["-c", loop, live]);
+  onTestFinished(() => void writer.child.kill());
+  await until(() => ask(live, "select count(*) from rows") !== "0", "rows are written");
+  const next = { name: "b", shared: ["data"], app: {} };
+  const carry = () => carryOver({ config: { shared: ["data/"] }, site, build: next }, [build]);
+  await carry();
+  expect(ask(shared, "pragma integrity_check")).toBe("ok");
+  expect(Number(ask(shared, "select count(*) from rows"))).toBeGreaterThan(0);
+  expect(fs.statSync(join(site.path, "shared/data")).mode & 0o777).toBe(0o700);
+  writer.child.kill();
+  await writer.done;
+
+  ask(live, "insert into rows values ('last')");
+  const hasLast = () => ask(shared, "select count(*) from rows where x = 'last'");
+  site.state.slots.set("b", { build: next, active: true });
+  await carry();
+  expect(hasLast()).toBe("0");
+  site.state.slots.clear();
+  expect((await carry()).join()).toContain("That is now shared/data/my.db.replaced-");
+  expect(hasLast()).toBe("1");
+  expect((await writtenIn(site, build)).written).toEqual([]);
 });
 
 it("takes from docker diff only what may be data", () => {
