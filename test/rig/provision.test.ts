@@ -13,7 +13,7 @@ describe.each([
   const name = `slots-test-${services}-${process.pid}`;
   let inside: ReturnType<typeof startBareHost>;
   const snapshot = () => inside("find /etc /srv /var/lib/dpkg -printf '%p %T@ %u %m\\n' | sort | sha256sum");
-  const pidOf = (service) => inside('cut -d" " -f1 "$1"', `${ROOT}/state/pids/${service}`);
+  const pidOf = (service) => inside('read -r pid _ <"$1"; echo "$pid"', `${ROOT}/state/pids/${service}`);
   const serves = () =>
     until(async () => (await project.get().catch(() => ({}))).status === 200, "the site serves", 60_000);
   let project: Awaited<ReturnType<typeof makeProject>>;

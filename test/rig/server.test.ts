@@ -12,7 +12,7 @@ const name = `slots-test-life-${process.pid}`;
 let project: Awaited<ReturnType<typeof makeProject>>;
 let inside: ReturnType<typeof startBareHost>;
 
-const pidOf = (service) => inside('cut -d" " -f1 "$1"', `${ROOT}/state/pids/${service}`);
+const pidOf = (service) => inside('read -r pid _ <"$1"; echo "$pid"', `${ROOT}/state/pids/${service}`);
 const serves = () =>
   until(async () => (await project.get().catch(() => ({}))).status === 200, "the site serves", 60_000);
 const loggedOut = () => until(() => inside("loginctl list-sessions --no-legend") === "", "every session has ended");
