@@ -1,4 +1,4 @@
-# shellcheck shell=sh
+# shellcheck shell=sh disable=SC2015
 # The lock of a root. These functions follow those of root.sh, and run in the root.
 #
 # A command holds state/lock as file 9. While it only drains or deletes, it holds state/draining as file 4 instead.

@@ -6,7 +6,7 @@ export default command({
   group: "Release",
   summary: "Go back to the last good build, and mark the departing one bad",
   example: "slots production rollback",
-  json: "live stage changed migrations",
+  json: "live stage changed migrations variables",
   args: { slot: anySlot, now },
   changes: true,
   run: async (ctx, args) => (await import("../workflows/rollback.ts")).rollback(ctx, args),
