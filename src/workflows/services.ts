@@ -1,4 +1,5 @@
 import { RefusedError } from "../model/errors.ts";
+import { duration } from "../model/figures.ts";
 import { urlOf } from "../proxy/confirm.ts";
 import { ownsNginx, reloadOwnNginx } from "../proxy/nginx.ts";
 import { type Service, stopService } from "../runtime/services.ts";
@@ -63,7 +64,13 @@ export function down(outer: Context): Promise<{ stopped: string[] }> {
         ctx,
         sites,
         title,
-        (site) => stopService(config, site, service),
+        async (site) => {
+          if (await stopService(config, site, service)) return;
+          ctx.report.warn(
+            `What was still at work after ${duration(config.drain)} was killed. To wait longer, raise drain.`,
+            site.name,
+          );
+        },
         (site) => pretendRunning(site, service, false),
       );
     };
