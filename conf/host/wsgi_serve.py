@@ -103,14 +103,6 @@ def input_of(environ):
     return io.BytesIO()
 
 
-def restore_url(environ):
-    """uWSGI stores a URL twice, in 64 kB, and silently leaves out the part that does not fit."""
-    from urllib.parse import quote
-
-    query = environ.setdefault("QUERY_STRING", environ.get("REQUEST_URI", "").partition("?")[2])
-    environ.setdefault("REQUEST_URI", quote(environ["PATH_INFO"], encoding="latin-1") + ("?" + query if query else ""))
-
-
 class Response:
     """One answer. Its headers are held back until its first bytes, so that an error can still replace them."""
 
@@ -215,8 +207,9 @@ def wrap(app):
         try:
             # nginx sets X-Real-IP itself, whatever the client sent.
             environ["REMOTE_ADDR"] = environ.get("HTTP_X_REAL_IP") or environ.get("REMOTE_ADDR", "")
-            if "REQUEST_URI" not in environ or "QUERY_STRING" not in environ:
-                restore_url(environ)
+            # uWSGI stores a query twice, in 64 kB, and silently leaves this copy out if it does not fit.
+            if "QUERY_STRING" not in environ:
+                environ["QUERY_STRING"] = environ["REQUEST_URI"].partition("?")[2]
             environ["RAW_URI"] = environ["REQUEST_URI"]
             environ["wsgi.file_wrapper"] = FileWrapper
             environ["wsgi.input"] = input_of(environ)

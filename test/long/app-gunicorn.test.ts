@@ -80,7 +80,6 @@ describe("a client sees the same as from gunicorn", () => {
     ["an encoded path", "/request/a%2Fb/%C3%A9%FF%25/x+y%20z;p=1//.a/..b?q=%20+%26&r=?", 2],
     ["an empty query", "/request?", 2],
     ["a long URL", `/request/${"p".repeat(20_000)}?${"q".repeat(9000)}`, 2],
-    ["a path of 40 kB", `/request/${"p".repeat(40_000)}?q`, 2],
     ["a query of 40 kB", `/request?${"q".repeat(40_000)}`, 2],
     ["an unusual method", "/request", 2, { method: "PROPFIND", body: "x", headers: { "content-type": "a/b; c=d" } }],
     ["odd headers", "/request", 2, { headers: { "t-empty": "", "t-latin": "caf\xe9", t_under: "1" } }],
@@ -159,6 +158,10 @@ describe("the differences that the manual lists", () => {
   test("dot segments are resolved in PATH_INFO", async () => {
     const path = async (port) => JSON.parse((await see(port, "/request/a/../b/./c")).body).PATH_INFO;
     expect(await both(path)).toEqual(["/request/b/c", "/request/a/../b/./c"]);
+  });
+
+  test("a path must fit twice into 64 kB", async () => {
+    expect(await both(async (port) => (await see(port, `/${"p".repeat(40_000)}`)).status)).toEqual([502, 200]);
   });
 
   test("a forked child can be terminated", async () => {
