@@ -14,10 +14,12 @@ const FOLDERS = [
 
 /** The files that every root gets, and that follow the installed slots and the user's `conf` folder. */
 function fixtures(config: Config): { path: string; text: string; mode?: string }[] {
+  // An Emperor that is stopped would otherwise kill its vassals after 30 s, and their jobs with them.
+  const mercy = `\nreload-mercy = ${Math.max(30, Math.ceil(config.drain / 1000) + 5)}\n`;
   return [
     { path: "state/bin/launch", text: packageText("conf/host/launch.sh"), mode: "755" },
     { path: "state/bin/rotate", text: packageText("conf/host/rotate.sh") },
-    { path: "state/emperor.ini", text: skeleton(config, "emperor.ini") },
+    { path: "state/emperor.ini", text: skeleton(config, "emperor.ini") + mercy },
     { path: "state/proxy/mime.types", text: skeleton(config, "mime.types") },
     { path: "state/proxy/pages/unavailable.html", text: skeleton(config, "unavailable.html") },
     { path: "state/proxy/pages/maintenance.html", text: skeleton(config, "maintenance.html") },
