@@ -56,7 +56,7 @@ it("names submodules that are not checked out, at any depth, and what a sparse c
   git(clone, "submodule", "update", "--init", "--recursive");
   fs.rmSync(join(clone, "top.py"));
   expect(await gapsOf(clone)).toBe("");
-  git(clone, "sparse-checkout", "set", "src", "library");
+  git(clone, "sparse-checkout", "set", "src");
   expect(await gapsOf(clone)).toContain("tracked files that are not checked out: docs/a.md.");
   expect(await gapsOf(clone, { exclude: ["/docs"] })).toBe("");
 });
