@@ -1,4 +1,5 @@
 import { sh } from "../host/quote.ts";
+import { stampsOf } from "../state/root-state.ts";
 import type { Site } from "../state/site.ts";
 import { type Process, signalAll } from "./processes.ts";
 
@@ -10,17 +11,18 @@ const [WITH_THE_COMMAND, LONG] = [500, 6000];
 /**
  * Gives the function that sends SIGTERM, once each, to the processes that make up a command. It goes to the topmost
  * only, since a server stops its own workers best; when a shell that wraps the server dies of it, the server gets its
- * turn. Any other process that is left behind is a job, and SIGTERM would cut it short.
+ * turn. Any other process that is left behind is a job, and SIGTERM would cut it short. `name` is the
+ * command's stamp. `isFirst` is false when an earlier stop was interrupted, and has asked already.
  */
 export async function askerOf(
   site: Site,
+  name: string,
   processes: Process[],
   isFirst: boolean,
 ): Promise<(left: Process[]) => Promise<void>> {
-  const { commandLines, listeners, now } = await describe(site, processes);
-  const [oldest] = processes.toSorted((a, b) => Number(a.born) - Number(b.born) || a.pid - b.pid);
-  const session = processes.filter((one) => one.session === oldest?.session);
-  const leader = session.find(({ pid, session }) => pid === session);
+  const { commandLines, listeners, now, stamped } = await describe(site, name, processes);
+  const session = processes.filter((one) => one.session === stamped || one.pid === stamped);
+  const leader = session.find(({ pid }) => pid === stamped);
   const isPart = (one: Process): boolean => {
     if (!leader) return isFirst;
     const born = Number(one.born);
@@ -50,23 +52,26 @@ interface Description {
   listeners: Set<number>;
   /** Ticks since the boot. */
   now: number;
+  /** The pid of the command, which is also its session. */
+  stamped: number | undefined;
 }
 
-async function describe(site: Site, processes: Process[]): Promise<Description> {
+async function describe(site: Site, name: string, processes: Process[]): Promise<Description> {
   const { stdout } = await site.call(
-    sh`cat /proc/uptime; slots_listeners
+    sh`cat /proc/uptime; slots_process ${name}; slots_listeners
     for pid in ${processes.map(({ pid }) => String(pid))}; do
-      printf '\nprocess %s ' "$pid"
+      printf '\nmember %s ' "$pid"
       tr '\\0\\n' '  ' 2>/dev/null <"/proc/$pid/cmdline" || :
       echo; ls -l "/proc/$pid/fd" 2>/dev/null || :
     done`,
   );
-  const [head = "", ...sections] = stdout.split(/^process /m);
+  const [head = "", ...sections] = stdout.split(/^member /m);
   const sockets = [...head.matchAll(/^listener \S+ (\d+)/gm)].map(([, inode]) => `socket:[${inode}]`);
   const pidOf = (section: string): number => Number.parseInt(section, 10);
   return {
     commandLines: new Map(sections.map((section) => [pidOf(section), /^\d+ (.*)/.exec(section)?.[1] ?? ""])),
     listeners: new Set(sections.filter((section) => sockets.some((socket) => section.includes(socket))).map(pidOf)),
     now: Number.parseFloat(head) * 100,
+    stamped: stampsOf(head).get(name)?.pid,
   };
 }

@@ -54,7 +54,8 @@ export async function stopVassal(site: Site, slot: string, name: string, grace: 
       if (!(await awaitEnd(site, left, { grace: deadline - performance.now(), urge }))) whole = false;
     }
   };
-  const ask: Urging = async (left, round) => (round > 0 ? wake() : askerOf(site, left, !stdout.includes("again")));
+  const ask: Urging = async (left, round) =>
+    round > 0 ? wake() : askerOf(site, `${stamp}.command`, left, !stdout.includes("again"));
   const wake = async (): Promise<Urge> => () => site.write(sh`slots_wake ${slot}`);
 
   const isCommand = stdout.includes("command");
