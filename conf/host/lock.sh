@@ -25,7 +25,7 @@ slots_draining() {
 slots_lock() {
   [ -d state ] || return 0
   # A root of a later format, or of another project, is left untouched. The caller reads why.
-  if [ -f state/format ] && read -r line <state/format && [ "$line" != "$1" ]; then return 0; fi
+  if [ -f state/format ] && read -r line <state/format && ! [ "$line" -le "$1" ] 2>/dev/null; then return 0; fi
   if [ -f state/project ] && read -r line <state/project && [ "$line" != "$2" ]; then return 0; fi
   if ! { [ -f state/lock ] && [ -w state/lock ]; }; then touch state/lock || return; fi
   # Asked before the lock is taken too, so that those who wait for a drain do not stand in a rollback's way.

@@ -1,8 +1,8 @@
 import { sh } from "../host/quote.ts";
-import { FailedError } from "../model/errors.ts";
-import { packageText } from "../model/package.ts";
-import type { Placement } from "../runtime/runtime.ts";
-import { sharedLinks } from "./shared.ts";
+import type { Placement } from "../store/instance.ts";
+import { sharedLinks } from "../store/paths.ts";
+import { FailedError } from "../util/errors.ts";
+import { packageText } from "../util/package.ts";
 
 /** Why conf/host/static.sh leaves a path out, and what the user can do. */
 const REASONS = {

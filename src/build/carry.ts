@@ -1,10 +1,11 @@
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
-import { FailedError } from "../model/errors.ts";
-import { packageText } from "../model/package.ts";
-import type { Placement } from "../runtime/runtime.ts";
-import { factsOf } from "../state/root-state.ts";
-import { refuseAppLinks, seedOf, sharedLinks } from "./shared.ts";
+import type { Placement } from "../store/instance.ts";
+import { sharedLinks } from "../store/paths.ts";
+import { factsOf } from "../store/root-state.ts";
+import { FailedError } from "../util/errors.ts";
+import { packageText } from "../util/package.ts";
+import { refuseAppLinks, seedOf } from "./shared.ts";
 import { withWritten } from "./written.ts";
 
 /** The paths that `build` shares and `other` does not. */

@@ -1,9 +1,9 @@
+import { inBuild } from "../apps/environment.ts";
 import type { Result, RunOptions } from "../host/host.ts";
 import { lastLines } from "../host/output.ts";
 import { sh } from "../host/quote.ts";
-import { FailedError } from "../model/errors.ts";
-import type { Placement } from "../runtime/runtime.ts";
-import { inBuild } from "./environment.ts";
+import type { Placement } from "../store/instance.ts";
+import { FailedError } from "../util/errors.ts";
 
 /** Where the user's shell commands run: in a build, or in the project's folder on the operator's machine. */
 export interface Shell {

@@ -1,9 +1,9 @@
 import { PassThrough } from "node:stream";
 import { sh } from "../host/quote.ts";
 import { type Build, newId } from "../model/build.ts";
-import { FailedError } from "../model/errors.ts";
-import { anySignal } from "../model/wait.ts";
-import type { Site } from "../state/site.ts";
+import type { Site } from "../store/host-root.ts";
+import { FailedError } from "../util/errors.ts";
+import { anySignal } from "../util/wait.ts";
 
 /** Part of a build, in a tar file on the host that has it. */
 export interface Pack {

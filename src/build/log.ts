@@ -1,7 +1,7 @@
 import { sh } from "../host/quote.ts";
-import type { Masker } from "../model/secret.ts";
-import { buildLog } from "../state/logs.ts";
-import type { Site } from "../state/site.ts";
+import type { Site } from "../store/host-root.ts";
+import { buildLog } from "../store/logs.ts";
+import type { Masker } from "../util/secret.ts";
 
 /** Of each step, at most this many characters are kept: the last ones. */
 const MOST = 500_000;

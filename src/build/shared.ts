@@ -2,11 +2,11 @@ import { posix } from "node:path";
 import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
 import { type Build, newId } from "../model/build.ts";
-import { digest } from "../model/digest.ts";
-import { mediaFolder } from "../proxy/render.ts";
-import type { Placement } from "../runtime/runtime.ts";
-import type { Fleet } from "../state/fleet.ts";
-import type { Site } from "../state/site.ts";
+import type { Fleet } from "../store/fleet.ts";
+import type { Site } from "../store/host-root.ts";
+import type { Placement } from "../store/instance.ts";
+import { mediaFolder, sharedLinks } from "../store/paths.ts";
+import { digest } from "../util/digest.ts";
 
 /**
  * Replaces each shared path of the app with a link. What the source had there is kept only if nothing is shared yet.
@@ -59,18 +59,6 @@ export function refuseAppLinks(kept: string, owner: string): string {
     done\n`;
 }
 
-/** Each path in the app that outlives builds, and where in the root it is kept. */
-export function sharedLinks(config: Config): { path: string; kept: string; isFolder: boolean }[] {
-  const links = outermost(config.shared).map((path) => {
-    const bare = path.replace(/\/$/, "");
-    return { path: bare, kept: `shared/${bare}`, isFolder: path.endsWith("/") };
-  });
-  const uploads = config.media?.from?.replace(/\/$/, "");
-  if (uploads && mediaFolder(config) === "assets/media")
-    links.push({ path: uploads, kept: "assets/media", isFolder: true });
-  return links;
-}
-
 /** Says which of the live build's shared paths today's settings would leave behind, if any. */
 export function droppedPaths(config: Config, live: Build | undefined): string | undefined {
   const kept = sharedLinks(config).map(({ path }) => `${path}/`);
@@ -112,11 +100,6 @@ export function seedOf(slot: string, path: string): string {
 
 function seedsOf(slot: string): string {
   return `builds/${slot}/seeds`;
-}
-
-/** A path inside a shared folder is shared already. */
-function outermost(paths: string[]): string[] {
-  return paths.filter((path) => !paths.some((other) => other !== path && path.startsWith(other.replace(/\/?$/, "/"))));
 }
 
 /** The folders that must be common storage, each with the hosts that do not see what the first app host writes. */

@@ -1,16 +1,16 @@
+import { backgroundVassal, installBackground } from "../apps/background.ts";
+import { KINDS, kindOf } from "../apps/index.ts";
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
-import { allDone } from "../model/wait.ts";
+import { stopVassal } from "../process/vassals.ts";
 import { keepStatic } from "../proxy/earlier.ts";
 import { installRoute, installUpstreams, removeRoute } from "../proxy/links.ts";
 import type { Reporter } from "../report/reporter.ts";
-import { backgroundVassal, installBackground } from "../runtime/background.ts";
-import { type Placement, runtimeOf, uninstall } from "../runtime/runtime.ts";
-import { stopVassal } from "../runtime/vassals.ts";
-import { RESERVE } from "../state/layout.ts";
-import { put, type Site } from "../state/site.ts";
-import { copyOutOfContainers } from "./in-container.ts";
-import { some } from "./names.ts";
+import { put, type Site } from "../store/host-root.ts";
+import type { Placement } from "../store/instance.ts";
+import { RESERVE } from "../store/layout.ts";
+import { some } from "../util/names.ts";
+import { allDone } from "../util/wait.ts";
 import { setAside, withWritten } from "./written.ts";
 
 /** Makes the empty folders of a new build, and clears the logs of the slot's earlier one. */
@@ -25,10 +25,10 @@ export async function openSlot(site: Site, slot: string): Promise<void> {
 /** Hands a filled slot to nginx and the Emperor. `build.json` comes last, when the rest is on disk: with it, the slot is built. */
 export async function sealSlot(at: Placement, addresses: string[]): Promise<void> {
   const { config, site, build } = at;
-  const runtime = await runtimeOf(build.app.kind);
+  const kind = kindOf(build);
   await allDone([
     site.write(installRoute(build) + (await installUpstreams(config, build, addresses))),
-    ...(site.has("app") ? [runtime.install(at), installBackground(at)] : []),
+    ...(site.has("app") ? [kind.install(at), installBackground(at)] : []),
   ]);
   await site.run(withWritten(sh`take_inventory ${build.name}\n`) + flushBuild(build), { signal: at.signal });
   await site.change(put(`builds/${build.name}/build.json`, `${JSON.stringify(build)}\n`));
@@ -41,8 +41,9 @@ export async function sealSlot(at: Placement, addresses: string[]): Promise<void
 export function flushBuild({ name, app }: Build): string {
   const folders = [`builds/${name}`, `assets/static/${name}`, "shared", "state", "deps/wheelhouse"];
   // An image is wherever the engine keeps it.
-  const flush =
-    app.kind === "container" ? "sync" : sh`sync -f $(stat -Lc '%d %n' ${folders} | sort -uk1,1 | cut -d' ' -f2)`;
+  const flush = kindOf({ app }).isolated
+    ? "sync"
+    : sh`sync -f $(stat -Lc '%d %n' ${folders} | sort -uk1,1 | cut -d' ' -f2)`;
   return `${flush}\n[ ! -d state/source ] || : >state/source/flushed\n`;
 }
 
@@ -59,9 +60,11 @@ export async function eraseSlot(site: Site, slot: string, report: Reporter): Pro
   );
   const vassals = [...state.background.map(backgroundVassal), ...(state.active ? ["zerg"] : []), "vassal"];
   for (const name of vassals) await stopVassal(site, slot, name, 5000);
-  const lost = await copyOutOfContainers(site, slot);
-  if (lost.length > 0) report.warn(`Not all of these could be copied out of build ${slot}: ${some(lost)}`, site.name);
-  await uninstall(site, slot, state.build?.app.kind);
+  // The kind of an unfinished build is not known.
+  for (const kind of state.build ? [kindOf(state.build)] : Object.values(KINDS)) {
+    const lost = (await kind.uninstall?.(site, slot)) ?? [];
+    if (lost.length > 0) report.warn(`Not all of these could be copied out of build ${slot}: ${some(lost)}`, site.name);
+  }
   for (const text of await setAside(site, slot)) report.warn(text, site.name);
   // Only now: a second name changes a file's change time, by which an older build's files are judged.
   await site.write(keepStatic(slot));

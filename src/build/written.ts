@@ -1,10 +1,10 @@
 import { quote, sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
-import { bytes, count } from "../model/figures.ts";
-import { packageText } from "../model/package.ts";
-import { factsOf } from "../state/root-state.ts";
-import type { Site } from "../state/site.ts";
-import { some } from "./names.ts";
+import type { Site } from "../store/host-root.ts";
+import { factsOf } from "../store/root-state.ts";
+import { bytes, count } from "../util/figures.ts";
+import { some } from "../util/names.ts";
+import { packageText } from "../util/package.ts";
 
 /** A file, or a folder with a closing `/`, that was written in a build after it was made. */
 export interface Written {

@@ -1,8 +1,8 @@
 import type { Outcome, Terminal } from "../commands/command.ts";
 import { yesOrNo } from "../config/schema/values.ts";
-import { UsageError } from "../model/errors.ts";
-import { didYouMean } from "../model/suggest.ts";
-import { canonical, parseWord, spelling } from "../model/word.ts";
+import { UsageError } from "../util/errors.ts";
+import { didYouMean } from "../util/suggest.ts";
+import { canonical, parseWord, spelling } from "../util/word.ts";
 import { type BuiltIn, type Call, commandIn, type Flags, isReserved } from "./command.ts";
 import { FOR_TASKS, type Line, parseValue, SPECIFIC } from "./options.ts";
 

@@ -2,7 +2,7 @@ import { Option } from "commander";
 import { type Syntax, syntaxOf } from "../commands/args.ts";
 import type { Command, Outcome, Terminal } from "../commands/command.ts";
 import { COMMANDS as DECLARED } from "../commands/index.ts";
-import { parseWord } from "../model/word.ts";
+import { parseWord } from "../util/word.ts";
 
 /** The options, as commander reads them. */
 export type Flags = Record<string, string | boolean | string[] | undefined>;

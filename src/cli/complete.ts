@@ -1,7 +1,7 @@
 import { setTimeout as delay } from "node:timers/promises";
 import type { Option } from "commander";
-import { canonical } from "../model/word.ts";
 import { oneLine } from "../report/text.ts";
+import { canonical } from "../util/word.ts";
 import { type BuiltIn, COMMANDS, commandIn, type Flags, type Param } from "./command.ts";
 import { Run } from "./invocation.ts";
 import { FOR_TASKS, GLOBAL, parseLine, SPECIFIC } from "./options.ts";

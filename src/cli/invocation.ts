@@ -2,15 +2,15 @@ import { resolve } from "node:path";
 import type { Terminal } from "../commands/command.ts";
 import type { ConfigFile, ResolveOptions } from "../config/load.ts";
 import type { Config } from "../config/types.ts";
+import type { Context, RunOptions } from "../engine/context.ts";
 import type { SshSettings } from "../host/transport.ts";
-import { FailedError, UsageError } from "../model/errors.ts";
-import { anySignal } from "../model/wait.ts";
-import { canonical, splitAt } from "../model/word.ts";
 import type { Reporter } from "../report/reporter.ts";
 import { blame } from "../tasks/blame.ts";
 import { type LazySlotsfile, lazySlotsfile } from "../tasks/file/find.ts";
 import { hookTasks } from "../tasks/hooks.ts";
-import type { Context, RunOptions } from "../workflows/context.ts";
+import { FailedError, UsageError } from "../util/errors.ts";
+import { anySignal } from "../util/wait.ts";
+import { canonical, splitAt } from "../util/word.ts";
 import { COMMANDS, type Flags, isReserved, RESERVED } from "./command.ts";
 import { durationFlag } from "./options.ts";
 import { guardUserCode, leaveSoon } from "./user-code.ts";
@@ -143,7 +143,7 @@ export class Run implements Terminal {
 
   async #open(need?: ResolveOptions): Promise<Context> {
     const config = await this.config(need);
-    const ctx = (await import("../workflows/context.ts")).createContext(config, this.options);
+    const ctx = (await import("../engine/context.ts")).createContext(config, this.options);
     this.reporters.add(ctx.report);
     this.closers.push(ctx.close);
     return ctx;

@@ -1,11 +1,11 @@
 import type { Outcome } from "../commands/command.ts";
 import { wholeNumber } from "../config/schema/values.ts";
-import { messageOf, SlotsError, UsageError } from "../model/errors.ts";
-import { packageText } from "../model/package.ts";
-import { throwIfCancelled } from "../model/wait.ts";
-import { canonical, parseWord, spelling } from "../model/word.ts";
 import { describeError } from "../report/plain.ts";
 import { jsonLine } from "../report/text.ts";
+import { messageOf, SlotsError, UsageError } from "../util/errors.ts";
+import { packageText } from "../util/package.ts";
+import { throwIfCancelled } from "../util/wait.ts";
+import { canonical, parseWord, spelling } from "../util/word.ts";
 import { commandFor, type Others, parseChain } from "./chain.ts";
 import { type Call, COMMANDS, type Flags, isReserved } from "./command.ts";
 import { commandHelp, generalHelp } from "./help.ts";

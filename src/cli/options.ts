@@ -1,6 +1,6 @@
 import { CommanderError, Option, Command as Program } from "commander";
 import { duration } from "../config/schema/values.ts";
-import { messageOf, UsageError } from "../model/errors.ts";
+import { messageOf, UsageError } from "../util/errors.ts";
 import { COMMANDS, type Flags } from "./command.ts";
 
 const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];

@@ -1,6 +1,6 @@
 import { Writable } from "node:stream";
 import type { Prompt } from "../host/transport.ts";
-import { CancelledError } from "../model/errors.ts";
+import { CancelledError } from "../util/errors.ts";
 
 /** Asks on the terminal. Without one there is no prompt, and whatever needed an answer fails at once. */
 export function terminalPrompt(): Prompt | undefined {

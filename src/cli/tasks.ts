@@ -1,12 +1,12 @@
 import type { Outcome } from "../commands/command.ts";
-import { UsageError } from "../model/errors.ts";
-import { parseWord } from "../model/word.ts";
 import { nameOf, taskNamed } from "../tasks/file/load.ts";
 import { listOf, type NamedTask, type Request, requestOf, usageOf } from "../tasks/request.ts";
 import { Runner, type Settings } from "../tasks/runner.ts";
 import { Stage } from "../tasks/stage.ts";
 import type { Definition } from "../tasks/task.ts";
 import type { HostSelection } from "../tasks/types.ts";
+import { UsageError } from "../util/errors.ts";
+import { parseWord } from "../util/word.ts";
 import { type Call, type Flags, isReserved } from "./command.ts";
 import { columns } from "./help.ts";
 import { type Run, sshSettings, varsOf } from "./invocation.ts";

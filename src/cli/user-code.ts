@@ -1,7 +1,7 @@
 import { Console } from "node:console";
 import { Writable } from "node:stream";
-import { FailedError } from "../model/errors.ts";
 import type { Listener } from "../report/events.ts";
+import { FailedError } from "../util/errors.ts";
 import type { Flags } from "./command.ts";
 
 /** Shows what tasks run and print, marked by host. Every other event goes on to `next`. */

@@ -8,6 +8,6 @@ export default command({
   json: "slot",
   args: { slot },
   changes: true,
-  run: async (ctx, args) => (await import("../workflows/activate.ts")).activate(ctx, args),
+  run: async (ctx, args) => (await import("../release/activate.ts")).activate(ctx, args),
   text: ({ slot }) => `Build ${slot} is active.`,
 });

@@ -1,4 +1,4 @@
-import { count } from "../model/figures.ts";
+import { count } from "../util/figures.ts";
 import { command } from "./command.ts";
 
 export default command({
@@ -9,7 +9,7 @@ export default command({
   json: "hosts",
   changes: true,
   needsSecrets: true,
-  run: async (ctx) => (await import("../workflows/build-wheels.ts")).buildWheels(ctx),
+  run: async (ctx) => (await import("../release/build-wheels.ts")).buildWheels(ctx),
   text({ hosts }) {
     const filled = hosts.map(({ name, wheels }) => ` ${name} has ${count(wheels.length, "wheel")} for it.`);
     return `The wheelhouse is filled for the app.${filled.join("")}`;

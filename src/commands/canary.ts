@@ -9,6 +9,6 @@ export default command({
   json: "canary stage",
   args: { percent: typed(amount, { name: "percent" }, (text) => wholeNumber(0, 100)(text.replace(/%$/, ""))) },
   changes: true,
-  run: async (ctx, args) => (await import("../workflows/steer.ts")).canary(ctx, args),
+  run: async (ctx, args) => (await import("../release/steer.ts")).canary(ctx, args),
   text: ({ canary, stage }) => (canary > 0 ? `Build ${stage} gets ${canary}% of live traffic.` : "There is no canary."),
 });

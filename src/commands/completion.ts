@@ -1,5 +1,5 @@
 import { matching } from "../config/schema/values.ts";
-import { packageText } from "../model/package.ts";
+import { packageText } from "../util/package.ts";
 import { command, text, typed } from "./command.ts";
 
 export default command({

@@ -8,6 +8,6 @@ export default command({
   json: "slot changed",
   args: { slot },
   changes: true,
-  run: async (ctx, args) => (await import("../workflows/retire.ts")).deactivate(ctx, args),
+  run: async (ctx, args) => (await import("../release/retire.ts")).deactivate(ctx, args),
   text: ({ slot, changed }) => `Build ${slot} is ${changed ? "" : "already "}stopped.`,
 });

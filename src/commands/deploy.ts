@@ -15,9 +15,8 @@ export default command({
   changes: true,
   needsSecrets: true,
   async verify(terminal) {
-    if (await terminal.findFile())
-      await (await import("../workflows/steps/hooks.ts")).checkHookTasks(await terminal.context());
+    if (await terminal.findFile()) await (await import("../engine/hooks.ts")).checkHookTasks(await terminal.context());
   },
-  run: async (ctx, args) => (await import("../workflows/deploy.ts")).deploy(ctx, args),
+  run: async (ctx, args) => (await import("../release/deploy.ts")).deploy(ctx, args),
   text: (result) => describeLinks(result) + (result.changed ? "" : " Make it live with: slots swap-live"),
 });

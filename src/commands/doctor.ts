@@ -8,9 +8,9 @@ export default command({
   summary: "Check the configuration and the hosts, and say how to mend what is wrong",
   example: "slots production doctor",
   json: "healthy findings notes versions",
-  run: async (ctx) => (await import("../workflows/doctor.ts")).doctor(ctx),
+  run: async (ctx) => (await import("../diagnose/doctor/index.ts")).doctor(ctx),
   async show(terminal) {
-    const { doctor, diagnosisOf, findingOf } = await import("../workflows/doctor.ts");
+    const { doctor, diagnosisOf, findingOf } = await import("../diagnose/doctor/index.ts");
     const json = await terminal.context().then(doctor, (error) => diagnosisOf([findingOf(error, "config")]));
     for (const name of await terminal.shadowed()) {
       const remedy = `The built-in command is: slots slots.${name}`;

@@ -1,4 +1,4 @@
-import { UsageError } from "../model/errors.ts";
+import { UsageError } from "../util/errors.ts";
 import { command, type Terminal } from "./command.ts";
 
 /** In base64, a secret of this size still fits in a slots.yaml. */

@@ -1,14 +1,14 @@
 import { once } from "node:events";
 import { setTimeout as delay } from "node:timers/promises";
-import { SlotsError } from "../model/errors.ts";
-import { anySignal } from "../model/wait.ts";
+import { followLogs, type LogLine, type LogRequest } from "../diagnose/logs.ts";
+import { status } from "../diagnose/status.ts";
+import type { Context } from "../engine/context.ts";
 import { describeError } from "../report/plain.ts";
 import { Region } from "../report/region.ts";
 import { styleOf } from "../report/style.ts";
 import { jsonLine } from "../report/text.ts";
-import type { Context } from "../workflows/context.ts";
-import { followLogs, type LogLine, type LogRequest } from "../workflows/logs.ts";
-import { status } from "../workflows/status.ts";
+import { SlotsError } from "../util/errors.ts";
+import { anySignal } from "../util/wait.ts";
 import type { Outcome, Terminal } from "./command.ts";
 import { statusLines } from "./views/status.ts";
 

@@ -1,7 +1,7 @@
 import type * as z from "zod/mini";
-import { UsageError } from "../model/errors.ts";
-import { refuseUnknown } from "../model/keys.ts";
-import type { Context } from "../workflows/context.ts";
+import type { Context } from "../engine/context.ts";
+import { UsageError } from "../util/errors.ts";
+import { refuseUnknown } from "../util/keys.ts";
 import type { Command, Setup } from "./command.ts";
 import { ALL } from "./list.ts";
 

@@ -1,4 +1,4 @@
-import { UsageError } from "../model/errors.ts";
+import { UsageError } from "../util/errors.ts";
 import { command } from "./command.ts";
 import { describeRunning } from "./up.ts";
 
@@ -9,7 +9,7 @@ export default command({
   example: "slots init",
   json: "live stage urls",
   changes: true,
-  run: async (ctx) => (await import("../workflows/init.ts")).init(ctx),
+  run: async (ctx) => (await import("../release/init.ts")).init(ctx),
   text: describeRunning,
   async show(terminal, _args, usual) {
     if (await terminal.findFile()) return usual();

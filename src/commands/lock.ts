@@ -8,6 +8,6 @@ export default command({
   json: "frozen",
   args: { reason: typed(text, { name: "reason" }) },
   changes: true,
-  run: async (ctx, args) => (await import("../workflows/steer.ts")).lock(ctx, args),
+  run: async (ctx, args) => (await import("../release/steer.ts")).lock(ctx, args),
   text: () => "Releases are frozen until: slots unlock",
 });

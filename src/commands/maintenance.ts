@@ -9,6 +9,6 @@ export default command({
   json: "maintenance",
   args: { on: typed(yes, { name: "state", choices: ["on", "off"] }, yesOrNo), now },
   changes: true,
-  run: async (ctx, args) => (await import("../workflows/steer.ts")).maintenance(ctx, args),
+  run: async (ctx, args) => (await import("../release/steer.ts")).maintenance(ctx, args),
   text: ({ maintenance }) => `Maintenance is ${maintenance ? "on" : "off"}.`,
 });

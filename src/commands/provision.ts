@@ -8,7 +8,7 @@ export default command({
   json: "hosts doubts",
   args: { hosts: option(list, "--host <name>", "on this host", (name) => [name]) },
   changes: true,
-  run: async (ctx, args) => (await import("../workflows/provision.ts")).provision(ctx, args),
+  run: async (ctx, args) => (await import("../provision/index.ts")).provision(ctx, args),
   text({ hosts, doubts }) {
     const changed = hosts.filter(({ changes }) => changes.length > 0).map(({ name }) => name);
     const unchanged = doubts.length > 0 ? "Nothing was changed. See the warnings." : "Nothing needs to change.";

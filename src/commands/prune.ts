@@ -7,6 +7,6 @@ export default command({
   example: "slots prune",
   json: "removed",
   changes: true,
-  run: async (ctx) => (await import("../workflows/retire.ts")).prune(ctx),
+  run: async (ctx) => (await import("../release/retire.ts")).prune(ctx),
   text: ({ removed }) => (removed.length > 0 ? `Removed ${removed.join(", ")}.` : "There is nothing to prune."),
 });

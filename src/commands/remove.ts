@@ -8,6 +8,6 @@ export default command({
   json: "slot",
   args: { slot },
   changes: true,
-  run: async (ctx, args) => (await import("../workflows/retire.ts")).remove(ctx, args),
+  run: async (ctx, args) => (await import("../release/retire.ts")).remove(ctx, args),
   text: ({ slot }) => `Slot ${slot} is free.`,
 });

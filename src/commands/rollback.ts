@@ -9,6 +9,6 @@ export default command({
   json: "live stage changed migrations variables",
   args: { slot: anySlot, now },
   changes: true,
-  run: async (ctx, args) => (await import("../workflows/rollback.ts")).rollback(ctx, args),
+  run: async (ctx, args) => (await import("../release/rollback.ts")).rollback(ctx, args),
   text: describeLinks,
 });

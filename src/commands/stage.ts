@@ -8,6 +8,6 @@ export default command({
   json: "stage changed",
   args: { slot },
   changes: true,
-  run: async (ctx, args) => (await import("../workflows/activate.ts")).stage(ctx, args),
+  run: async (ctx, args) => (await import("../release/activate.ts")).stage(ctx, args),
   text: ({ stage, changed }) => `Build ${stage} is ${changed ? "" : "already "}staged.`,
 });

@@ -1,5 +1,5 @@
-import { UsageError } from "../model/errors.ts";
 import { styleOf } from "../report/style.ts";
+import { UsageError } from "../util/errors.ts";
 import { command, flag, follow, optional, yes } from "./command.ts";
 
 export default command({
@@ -12,7 +12,7 @@ export default command({
   check({ follow, check }) {
     if (follow && check) throw new UsageError("status takes --follow or --check, not both");
   },
-  run: async (ctx, args) => (await import("../workflows/status.ts")).status(ctx, args),
+  run: async (ctx, args) => (await import("../diagnose/status.ts")).status(ctx, args),
   text: async (status) => (await import("./views/status.ts")).statusLines(status, styleOf(process.stdout)).join("\n"),
   async show(terminal, { follow, check }, usual) {
     if (follow) return (await import("./follow.ts")).followStatus(terminal);

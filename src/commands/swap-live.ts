@@ -12,6 +12,6 @@ export default command({
   json: "live stage changed",
   args: { slot: anySlot },
   changes: true,
-  run: async (ctx, args) => (await import("../workflows/swap-live.ts")).swapLive(ctx, args),
+  run: async (ctx, args) => (await import("../release/swap-live.ts")).swapLive(ctx, args),
   text: (result) => (result.changed ? describeLinks(result) : `Build ${result.live} is already live.`),
 });

@@ -7,7 +7,7 @@ export default command({
   example: "slots production sync",
   json: "live stage synced",
   changes: true,
-  run: async (ctx) => (await import("../workflows/sync.ts")).sync(ctx),
+  run: async (ctx) => (await import("../release/sync.ts")).sync(ctx),
   text: ({ synced, live }) =>
     `${synced.length > 0 ? `Brought ${synced.join(", ")} level. ` : ""}Build ${live} is live on every host.`,
 });

@@ -7,6 +7,6 @@ export default command({
   example: "slots unlock",
   json: "frozen",
   changes: true,
-  run: async (ctx) => (await import("../workflows/steer.ts")).unlock(ctx),
+  run: async (ctx) => (await import("../release/steer.ts")).unlock(ctx),
   text: () => "Releases are allowed.",
 });

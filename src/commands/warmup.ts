@@ -8,9 +8,9 @@ export default command({
   json: "slot hosts",
   args: { slot: anySlot },
   changes: true,
-  run: async (ctx, args) => (await import("../workflows/activate.ts")).warmup(ctx, args),
+  run: async (ctx, args) => (await import("../release/activate.ts")).warmup(ctx, args),
   async text({ slot, hosts }) {
-    const { describeWarmUp } = await import("../warmup/warm.ts");
+    const { describeWarmUp } = await import("../checks/warm.ts");
     const lines = hosts.map((report) => (hosts.length > 1 ? `${report.host}: ` : "") + describeWarmUp(report));
     return [`Build ${slot} is warm.`, ...lines].join("\n");
   },

@@ -1,4 +1,4 @@
-import { messageOf, UsageError } from "../model/errors.ts";
+import { messageOf, UsageError } from "../util/errors.ts";
 import { localPath } from "./paths.ts";
 import { readText } from "./text.ts";
 

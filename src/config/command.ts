@@ -1,4 +1,4 @@
-import { UsageError } from "../model/errors.ts";
+import { UsageError } from "../util/errors.ts";
 import { MEGABYTE } from "./text.ts";
 
 /** Long enough for a password manager to ask for its passphrase. */

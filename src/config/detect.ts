@@ -1,7 +1,7 @@
 import { writeFileSync } from "node:fs";
 import { basename, join, resolve } from "node:path";
 import { stringify } from "yaml";
-import { FailedError, messageOf, UsageError } from "../model/errors.ts";
+import { FailedError, messageOf, UsageError } from "../util/errors.ts";
 import { parseDotenv } from "./dotenv.ts";
 import { MINIMAL_FILE } from "./load.ts";
 import { fields } from "./schema/index.ts";

@@ -1,6 +1,6 @@
 import type { Location } from "../host/transport.ts";
-import { UsageError } from "../model/errors.ts";
-import { ipVersion } from "../model/ip.ts";
+import { UsageError } from "../util/errors.ts";
+import { ipVersion } from "../util/ip.ts";
 import { shown } from "./problems.ts";
 
 /** `local`, `docker:[user@]NAME` or `[user@]host[:port]`. An IPv6 address needs brackets only before a port. */

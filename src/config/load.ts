@@ -1,6 +1,6 @@
 import { dirname, resolve } from "node:path";
-import { UsageError } from "../model/errors.ts";
-import { didYouMean } from "../model/suggest.ts";
+import { UsageError } from "../util/errors.ts";
+import { didYouMean } from "../util/suggest.ts";
 import { assemble } from "./assemble.ts";
 import { type Candidate, candidatesOf, checkEntries, checkFleet, completeHosts, writtenHost } from "./hosts.ts";
 import { keyName, type Problem, problemsError, type Report, shown } from "./problems.ts";

@@ -1,4 +1,4 @@
-import { UsageError } from "../model/errors.ts";
+import { UsageError } from "../util/errors.ts";
 import { shownPath } from "./text.ts";
 
 export type KeyPath = readonly PropertyKey[];

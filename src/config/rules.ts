@@ -1,9 +1,10 @@
 import type { KeyPath, Report } from "./problems.ts";
+import { KIND_KEYS } from "./schema/app.ts";
 import type { Settings } from "./schema/index.ts";
 import { child, isNull, type Mapping } from "./tree.ts";
 import type { ProxyConfig } from "./types.ts";
 
-const APP_KINDS = ["wsgi", "command", "dockerfile"];
+const APP_KINDS = Object.values<string>(KIND_KEYS);
 const LETTERS = 26;
 
 /** The rules that span several keys. `settings` holds only the top-level keys that are valid by themselves. */
@@ -22,7 +23,7 @@ function checkAppKind(tree: Mapping, report: Report): void {
   if (app?.kind !== "map") return;
   const kinds = [...app.entries].filter(([key, value]) => APP_KINDS.includes(key) && !isNull(value));
   const [first, second] = kinds.map(([key]) => key);
-  if (!first) report(["app"], "needs one of wsgi, command and dockerfile");
+  if (!first) report(["app"], `needs one of ${APP_KINDS.slice(0, -1).join(", ")} and ${APP_KINDS.at(-1)}`);
   for (const key of ["timeout", "max_memory"]) {
     const value = child(app, key);
     if (first && first !== "wsgi" && value && !isNull(value)) report(["app", key], "is only for app.wsgi");

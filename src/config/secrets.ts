@@ -1,6 +1,6 @@
 import { isUtf8 } from "node:buffer";
-import { UsageError } from "../model/errors.ts";
-import { Secret } from "../model/secret.ts";
+import { UsageError } from "../util/errors.ts";
+import { Secret } from "../util/secret.ts";
 import { decrypt } from "./age.ts";
 import { outputOf } from "./command.ts";
 import { parseDotenv } from "./dotenv.ts";

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { messageOf, UsageError } from "../model/errors.ts";
-import { packageText } from "../model/package.ts";
+import { messageOf, UsageError } from "../util/errors.ts";
+import { packageText } from "../util/package.ts";
 import { readText } from "./text.ts";
 import type { Config } from "./types.ts";
 

@@ -1,7 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { closeSync, openSync, readSync } from "node:fs";
 import { relative } from "node:path";
-import { messageOf, UsageError } from "../model/errors.ts";
+import { messageOf, UsageError } from "../util/errors.ts";
 
 export const MEGABYTE: number = 1024 * 1024;
 

@@ -1,5 +1,5 @@
 import type * as z from "zod/mini";
-import { didYouMean, suggest } from "../model/suggest.ts";
+import { didYouMean, suggest } from "../util/suggest.ts";
 import type { KeyPath, Report } from "./problems.ts";
 import { fields, type Settings } from "./schema/index.ts";
 import { shownPath } from "./text.ts";

@@ -1,6 +1,6 @@
 import type { Scalar, YAMLError, YAMLMap } from "yaml";
 import { Composer, type CST, isAlias, isMap, isScalar, isSeq, Lexer, LineCounter, type Node, Parser } from "yaml";
-import { didYouMean } from "../model/suggest.ts";
+import { didYouMean } from "../util/suggest.ts";
 import { type KeyPath, keyName, type Problem, problemsError } from "./problems.ts";
 import { isNull, type Leaf, type Mapping, type Tree } from "./tree.ts";
 

@@ -1,10 +1,10 @@
+import type { Observation } from "../diagnose/observe.ts";
+import { problemsOf } from "../diagnose/problems.ts";
+import { type Context, createContext } from "../engine/context.ts";
 import { newestLedger } from "../model/ledger.ts";
 import type { Picture } from "../model/rules.ts";
-import { type HistoryEntry, mergeHistory } from "../state/history.ts";
-import type { Site } from "../state/site.ts";
-import { type Context, createContext } from "../workflows/context.ts";
-import type { Observation } from "../workflows/look/observe.ts";
-import { problemsOf } from "../workflows/look/problems.ts";
+import { type HistoryEntry, mergeHistory } from "../store/history.ts";
+import type { Site } from "../store/host-root.ts";
 import { Traffic } from "./traffic.ts";
 import type { Change, HostView, Role, SlotView, Snapshot, Swap } from "./types.ts";
 import { HISTORY_LENGTH, Watcher } from "./watcher.ts";

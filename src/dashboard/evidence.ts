@@ -1,10 +1,10 @@
 import type { Config } from "../config/types.ts";
-import type { Site } from "../state/site.ts";
+import { type Checkup, checkUp } from "../diagnose/checkup.ts";
+import { QUIET } from "../diagnose/failures.ts";
+import type { Observation } from "../diagnose/observe.ts";
+import type { Site } from "../store/host-root.ts";
 import { readClock } from "../traffic/clock.ts";
 import type { Batch } from "../traffic/follow.ts";
-import { type Checkup, checkUp } from "../workflows/look/checkup.ts";
-import { QUIET } from "../workflows/look/failures.ts";
-import type { Observation } from "../workflows/look/observe.ts";
 
 /** Milliseconds between checkups of a host on which nothing has changed. */
 const EVERY = 10_000;

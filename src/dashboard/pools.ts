@@ -1,17 +1,18 @@
 import type { Duplex } from "node:stream";
 import { text } from "node:stream/consumers";
+import { inspect, kindOf } from "../apps/index.ts";
+import type { Vitals } from "../apps/kind.ts";
+import { vitalsOf } from "../apps/wsgi/index.ts";
+import { isWarm } from "../checks/verdict.ts";
+import type { Presence } from "../diagnose/observe.ts";
+import { checksFor } from "../engine/checks.ts";
+import type { Context } from "../engine/context.ts";
+import { place } from "../engine/step.ts";
 import { sh } from "../host/quote.ts";
 import { ignore, within } from "../host/timing.ts";
 import type { Build } from "../model/build.ts";
-import { inspect, type Vitals } from "../runtime/runtime.ts";
-import { commandWorkers } from "../runtime/sockets.ts";
-import { vitalsOf } from "../runtime/wsgi.ts";
-import { factsOf } from "../state/root-state.ts";
-import type { Site } from "../state/site.ts";
-import { isWarm } from "../warmup/verdict.ts";
-import type { Context } from "../workflows/context.ts";
-import type { Presence } from "../workflows/look/observe.ts";
-import { checksFor } from "../workflows/steps/ready.ts";
+import type { Site } from "../store/host-root.ts";
+import { factsOf } from "../store/root-state.ts";
 import type { Pool, WorkerView } from "./types.ts";
 
 /** An active build on one host: what the page shows of it, and what problems are judged by. */
@@ -39,9 +40,7 @@ export class PoolReader {
   read(shell: number): Promise<Sighting[]> {
     const slots = this.#site.has("app") ? [...this.#site.state.slots.values()] : [];
     const builds = slots.flatMap(({ active, build }) => (active && build) || []);
-    return Promise.all(
-      builds.map((build) => (build.app.kind === "wsgi" ? this.#wsgi(build, shell) : this.#other(build))),
-    );
+    return Promise.all(builds.map((build) => (kindOf(build).pooled ? this.#wsgi(build, shell) : this.#other(build))));
   }
 
   async #wsgi(build: Build, shell: number): Promise<Sighting> {
@@ -51,7 +50,8 @@ export class PoolReader {
     const path = `/proc/${shell}/cwd/state/run/${build.name}/stats.sock`;
     const stats = await readAll(site.host.connect({ path }));
     // A transport that cannot reach the socket, or a run that has ended since the root was read, takes the long way.
-    const vitals = stats === undefined && stamp?.alive ? await this.#inspect(build) : vitalsOf(stamp, stats ?? "");
+    const vitals =
+      stats === undefined && stamp?.alive ? await inspect(place(this.#ctx, site, build)) : vitalsOf(stamp, stats ?? "");
     const memory = await this.#memory(sh`slots_memory ${(vitals.workers ?? []).map(({ pid }) => pid)}`);
     const workers = (vitals.workers ?? []).map(
       ({ id, pid, ready, busy, requests, averageTime, respawns }): WorkerView => ({
@@ -71,13 +71,14 @@ export class PoolReader {
   async #other(build: Build): Promise<Sighting> {
     const stamp = this.#site.state.processes.get(`${build.name}.zerg.command`);
     // A container's processes are the Docker Engine's children.
-    const visible = build.app.kind === "command" && stamp?.alive;
+    const visible = !kindOf(build).isolated && stamp?.alive;
     const memory = visible ? await this.#memory(sh`slots_family ${stamp.pid}`) : new Map<number, number>();
     let known = this.#commands.get(build.name);
     const same = stamp?.alive && known?.vitals.run === `${stamp.pid}.${stamp.born}` && (!visible || memory.size > 0);
     const family = [...memory.keys()].join();
     if (!same || !known?.vitals.ready || known.family !== family || Date.now() - known.at > TRUST) {
-      const [vitals, workers = []] = await Promise.all([this.#inspect(build), commandWorkers(this.#site, build)]);
+      const at = place(this.#ctx, this.#site, build);
+      const [vitals, workers = []] = await Promise.all([inspect(at), kindOf(build).workerPids?.(at)]);
       known = { vitals, workers, family, at: Date.now() };
       this.#commands.set(build.name, known);
     }
@@ -91,10 +92,6 @@ export class PoolReader {
     return this.#sighting(build, known.vitals, processes);
   }
 
-  #inspect(build: Build): Promise<Vitals> {
-    return inspect({ config: this.#ctx.config, site: this.#site, build });
-  }
-
   async #memory(script: string): Promise<Map<number, number>> {
     const { stdout } = await this.#site.host.callInShell(script);
     return new Map(factsOf(stdout).map(([, value]) => value.split(" ").map(Number) as [number, number]));
@@ -106,7 +103,7 @@ export class PoolReader {
     const ready = vitals.ready && serving.length === workers.length;
     const mark = this.#site.slotOf(build)?.warm;
     return {
-      pool: { slot: build.name, kind: build.app.kind, running, workers },
+      pool: { slot: build.name, kind: build.app.kind, pooled: kindOf(build).pooled, running, workers },
       presence: {
         host: this.#site.name,
         running,

@@ -1,9 +1,9 @@
 import { once } from "node:events";
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
-import { FailedError, messageOf } from "../model/errors.ts";
+import type { Context } from "../engine/context.ts";
 import { PAGE_HEADERS, pageFile } from "../proxy/workers-view.ts";
-import type { Context } from "../workflows/context.ts";
+import { FailedError, messageOf } from "../util/errors.ts";
 import { Collector } from "./collector.ts";
 import { renderMetrics } from "./metrics.ts";
 

@@ -18,7 +18,9 @@ export interface WorkerView {
 /** The workers of one active build on one host. */
 export interface Pool {
   slot: string;
-  kind: "wsgi" | "command" | "container";
+  kind: string;
+  /** uWSGI reports on its workers. Absent in the workers' view, which shows no others. */
+  pooled?: boolean;
   running: boolean;
   workers: WorkerView[];
 }

@@ -1,18 +1,17 @@
 import { setTimeout as delay } from "node:timers/promises";
+import type { WarmReport } from "../checks/warm.ts";
 import type { HostConfig } from "../config/types.ts";
+import { type Observation, readChange } from "../diagnose/observe.ts";
+import { type Context, createContext } from "../engine/context.ts";
+import { requireOwnRoots } from "../engine/target.ts";
 import { ignore } from "../host/timing.ts";
-import { FailedError, messageOf, SlotsError, TimeoutError } from "../model/errors.ts";
-import { duration } from "../model/figures.ts";
-import { packageText } from "../model/package.ts";
-import { ownsNginx } from "../proxy/nginx.ts";
-import { type HistoryEntry, readHistory } from "../state/history.ts";
-import { factsOf, parseJson } from "../state/root-state.ts";
-import type { Site } from "../state/site.ts";
+import { type HistoryEntry, readHistory } from "../store/history.ts";
+import type { Site } from "../store/host-root.ts";
+import { factsOf, parseJson } from "../store/root-state.ts";
 import { type Batch, RequestLog } from "../traffic/follow.ts";
-import type { WarmReport } from "../warmup/warm.ts";
-import { type Context, createContext } from "../workflows/context.ts";
-import { type Observation, readChange } from "../workflows/look/observe.ts";
-import { requireOwnRoots } from "../workflows/steps/target.ts";
+import { FailedError, messageOf, SlotsError, TimeoutError } from "../util/errors.ts";
+import { duration } from "../util/figures.ts";
+import { packageText } from "../util/package.ts";
 import { Evidence } from "./evidence.ts";
 import { PoolReader, type Sighting } from "./pools.ts";
 import type { HostView, WarmUp } from "./types.ts";
@@ -158,7 +157,7 @@ export class Watcher {
     const { records } = this.#due;
     this.#due = { ...this.#due, figures: performance.now() + EVERY.figures - EVERY.pulse / 2, records: false };
     if (records) await this.#readRecords(site);
-    if (site.has("proxy") && ownsNginx(this.#ctx.config)) {
+    if (this.#ctx.proxy.runsOn(site)) {
       const batches = await this.#log.read(site);
       this.evidence.add(batches);
       this.#listener.onRequests(batches, asked);

@@ -1,6 +1,6 @@
 import type { ChildProcess } from "node:child_process";
 import { constants } from "node:os";
-import { ConnectionError } from "../model/errors.ts";
+import { ConnectionError } from "../util/errors.ts";
 import { deferred } from "./timing.ts";
 import type { Channel } from "./wire.ts";
 

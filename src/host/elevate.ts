@@ -1,4 +1,4 @@
-import { FailedError } from "../model/errors.ts";
+import { FailedError } from "../util/errors.ts";
 import { Host } from "./host.ts";
 import { sh } from "./quote.ts";
 import { ShellTransport } from "./shell-transport.ts";

@@ -1,5 +1,5 @@
 import type { Duplex } from "node:stream";
-import { SlotsError } from "../model/errors.ts";
+import { SlotsError } from "../util/errors.ts";
 import { exchangeOver, exchangeScript } from "./exchange.ts";
 import { failureOf, type Result } from "./result.ts";
 import { type RunOptions, runToEnd } from "./run.ts";

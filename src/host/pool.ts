@@ -1,4 +1,4 @@
-import { SlotsError } from "../model/errors.ts";
+import { SlotsError } from "../util/errors.ts";
 
 /**
  * Runs `work` for each item, at most `limit` at once. After a failure it starts no more, but it returns only when

@@ -1,4 +1,4 @@
-import { FailedError } from "../model/errors.ts";
+import { FailedError } from "../util/errors.ts";
 import { lastLines } from "./output.ts";
 
 export interface Result {

@@ -1,6 +1,6 @@
 import { Readable, type Writable } from "node:stream";
 import { finished } from "node:stream/promises";
-import { CancelledError, TimeoutError } from "../model/errors.ts";
+import { CancelledError, TimeoutError } from "../util/errors.ts";
 import { Lines, Tail } from "./output.ts";
 import { type Result, resultOf } from "./result.ts";
 import { deferred, ignore, seconds, within } from "./timing.ts";

@@ -1,5 +1,5 @@
 import { PassThrough, type Readable } from "node:stream";
-import { ConnectionError } from "../model/errors.ts";
+import { ConnectionError } from "../util/errors.ts";
 import { Marks } from "./marks.ts";
 import { lastLines, Tail } from "./output.ts";
 import { quote, sh } from "./quote.ts";

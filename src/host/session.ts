@@ -1,4 +1,4 @@
-import { ConnectionError, FailedError, TimeoutError } from "../model/errors.ts";
+import { ConnectionError, FailedError, TimeoutError } from "../util/errors.ts";
 import { Marks } from "./marks.ts";
 import { lastLines } from "./output.ts";
 import { quote } from "./quote.ts";

@@ -1,5 +1,5 @@
 import { type Duplex, PassThrough } from "node:stream";
-import { ConnectionError, FailedError } from "../model/errors.ts";
+import { ConnectionError, FailedError } from "../util/errors.ts";
 import type { Relay } from "./relay/relay.ts";
 import { Script } from "./script.ts";
 import { ignore, seconds, Turns, within } from "./timing.ts";

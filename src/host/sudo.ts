@@ -1,5 +1,5 @@
 import { PassThrough, Readable } from "node:stream";
-import { FailedError } from "../model/errors.ts";
+import { FailedError } from "../util/errors.ts";
 import type { Host, Result, RunOptions } from "./host.ts";
 import { lastLines } from "./output.ts";
 import { askInTurn } from "./questions.ts";

@@ -2,8 +2,8 @@ import { parseHostString } from "../config/host-string.ts";
 import { Invalid, shown } from "../config/problems.ts";
 import { address, hostName, login, roleName, rootPath, wholeNumber } from "../config/schema/values.ts";
 import type { ListedHost } from "../config/types.ts";
-import { UsageError } from "../model/errors.ts";
-import { didYouMean } from "../model/suggest.ts";
+import { UsageError } from "../util/errors.ts";
+import { didYouMean } from "../util/suggest.ts";
 
 export const MOST_HOSTS = 10_000;
 

@@ -1,5 +1,8 @@
 import type { Project, ProjectOptions } from "./types.ts";
 
+export type { SlotsEvent } from "../report/events.ts";
+export { group, task } from "../tasks/task.ts";
+export type { CommandResult, Task, TaskHost, Tools } from "../tasks/types.ts";
 export {
   CancelledError,
   ConnectionError,
@@ -9,10 +12,7 @@ export {
   SlotsError,
   TimeoutError,
   UsageError,
-} from "../model/errors.ts";
-export type { SlotsEvent } from "../report/events.ts";
-export { group, task } from "../tasks/task.ts";
-export type { CommandResult, Task, TaskHost, Tools } from "../tasks/types.ts";
+} from "../util/errors.ts";
 export type { Project, ProjectOptions };
 
 /** Reads and checks slots.yaml. It connects to nothing, and loads no slotsfile, until a call needs that. */

@@ -7,15 +7,15 @@ import logs from "../commands/logs.ts";
 import { findConfigFile } from "../config/find.ts";
 import type { ConfigFile, ResolveOptions } from "../config/load.ts";
 import type { Config } from "../config/types.ts";
+import type { Context, RunOptions } from "../engine/context.ts";
 import { ignore } from "../host/timing.ts";
 import { readConfigFile } from "../inventory/load.ts";
-import { FailedError, messageOf, SlotsError, UsageError } from "../model/errors.ts";
-import { anySignal, throwIfCancelled } from "../model/wait.ts";
 import type { Listener } from "../report/events.ts";
 import { type LazySlotsfile, lazySlotsfile } from "../tasks/file/find.ts";
 import { hookTasks } from "../tasks/hooks.ts";
 import type { Execute, HostSelection } from "../tasks/types.ts";
-import type { Context, RunOptions } from "../workflows/context.ts";
+import { FailedError, messageOf, SlotsError, UsageError } from "../util/errors.ts";
+import { anySignal, throwIfCancelled } from "../util/wait.ts";
 import type { CallOptions, Project, ProjectOptions } from "./types.ts";
 
 const object = optional(z.custom((value) => value && typeof value === "object" && !Array.isArray(value), "an object"));
@@ -136,7 +136,7 @@ async function within<T>(ctx: Context, work: () => Promise<T>): Promise<T> {
 
 function projectOf(calls: Calls, given: CallOptions): Project {
   const open = async (options: RunOptions, need?: ResolveOptions): Promise<Context> =>
-    (await import("../workflows/context.ts")).createContext(await calls.read(need), options);
+    (await import("../engine/context.ts")).createContext(await calls.read(need), options);
   const execute = (task: unknown, args?: unknown, on?: HostSelection): Promise<unknown> =>
     calls.start(given, true, async (options) => {
       const { executeOne, openForTasks } = await import("../tasks/execute.ts");
@@ -159,7 +159,7 @@ function projectOf(calls: Calls, given: CallOptions): Project {
     followLogs: (args, onLine) =>
       calls.start(given, false, async (options) => {
         checked("followLogs", args, logs.args);
-        const { followLogs } = await import("../workflows/logs.ts");
+        const { followLogs } = await import("../diagnose/logs.ts");
         const ctx = await open(options);
         await within(ctx, async () => {
           for await (const lines of followLogs(ctx, args)) for (const line of lines) onLine(line);

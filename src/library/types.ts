@@ -1,9 +1,9 @@
 import type { Methods } from "../commands/index.ts";
+import type { LogLine, LogRequest } from "../diagnose/logs.ts";
+import type { RunOptions } from "../engine/context.ts";
 import type { Prompt } from "../host/transport.ts";
 import type { SlotsEvent } from "../report/events.ts";
 import type { Execute } from "../tasks/types.ts";
-import type { RunOptions } from "../workflows/context.ts";
-import type { LogLine, LogRequest } from "../workflows/logs.ts";
 
 export type CallOptions = Pick<RunOptions, "dryRun" | "skipBadHosts" | "wait" | "poolSize" | "signal">;
 

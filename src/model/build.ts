@@ -1,4 +1,4 @@
-export type AppKind = "wsgi" | "command" | "container";
+import type { AppKind } from "../config/schema/app.ts";
 
 /** The `app` settings that a build keeps for life. Its environment is kept apart, because it holds secrets. */
 export interface AppSettings {

@@ -1,10 +1,7 @@
+import type { Config } from "../config/types.ts";
 import type { Build } from "./build.ts";
 
-export interface Checks {
-  health: { path: string; timeout: number };
-  /** `requests` is how many of each path every worker must have served. */
-  warmup: { paths: string[]; concurrency: number; timeout: number; requests: number };
-}
+export type Checks = Pick<Config, "health" | "warmup">;
 
 /** Where traffic goes. `canary` is the percentage of live traffic that the staged build gets. */
 export interface Links {
@@ -22,6 +19,13 @@ export interface SwapIntent {
   checks: Checks;
 }
 
+export interface DeployIntent {
+  kind: "deploy";
+  slot: string;
+  id: string;
+  from: Links;
+}
+
 export interface Retirement {
   kind: "deactivate" | "remove";
   slot: string;
@@ -35,7 +39,7 @@ export type Intent =
   | { kind: "settle"; slot: string; blame?: string | undefined }
   | { kind: "steer"; from: Links; maintenance: boolean }
   | SwapIntent
-  | { kind: "deploy"; slot: string; id: string; from: Links };
+  | DeployIntent;
 
 export interface Marks {
   /** When `hooks.migrate` was passed, whether or not it had any command. */
@@ -79,11 +83,6 @@ export interface Ledger {
 
 export function isRetirement(intent: Intent): intent is Retirement {
   return intent.kind === "deactivate" || intent.kind === "remove";
-}
-
-/** Whether an urgent command leaves this to a later one: it may take long, and no link depends on it. */
-export function canWait(intent: Intent): boolean {
-  return isRetirement(intent) || intent.kind === "build" || (intent.kind === "settle" && !intent.blame);
 }
 
 /** Intents are compared by value, since the ledger is read again after a drain. */

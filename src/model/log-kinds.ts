@@ -1,4 +1,4 @@
-import { UsageError } from "./errors.ts";
+import { UsageError } from "../util/errors.ts";
 
 /** In the order in which they are shown. */
 export const LOG_KINDS = ["emperor", "access", "error", "build", "background", "app"] as const;

@@ -1,5 +1,5 @@
+import { RefusedError } from "../util/errors.ts";
 import { type Build, byAge } from "./build.ts";
-import { RefusedError } from "./errors.ts";
 import type { Ledger, Links, Migration, Retirement } from "./ledger.ts";
 import { firstFreeSlot } from "./slot.ts";
 

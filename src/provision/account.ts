@@ -1,8 +1,9 @@
+import { kindOf } from "../apps/index.ts";
 import { elevationOf } from "../config/elevation.ts";
 import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
-import { RefusedError } from "../model/errors.ts";
-import { packageText } from "../model/package.ts";
+import { RefusedError } from "../util/errors.ts";
+import { packageText } from "../util/package.ts";
 import type { Change, Ground } from "./change.ts";
 
 /** Whether the app is to run as an account that this login cannot start processes as. */
@@ -18,7 +19,7 @@ export function planTakeOver({ app }: Config, { site, user, root }: Ground): Cha
     });
   }
   const pins = [...site.state.slots.values()].flatMap(({ build }) => {
-    if (!build || build.app.user !== undefined || build.app.kind === "container") return [];
+    if (!build || build.app.user !== undefined || kindOf(build).isolated) return [];
     return [sh`pin_build ${build.name} ${user} ${JSON.stringify({ ...build, app: { ...build.app, user } })}\n`];
   });
   const lock = `if [ -f state/lock ]; then

@@ -1,4 +1,4 @@
-import type { Site } from "../state/site.ts";
+import type { Site } from "../store/host-root.ts";
 
 /** One thing that a host still needs. */
 export interface Change {

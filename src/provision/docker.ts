@@ -1,5 +1,5 @@
 import { sh } from "../host/quote.ts";
-import { MANAGERS } from "../runtime/manager.ts";
+import { MANAGERS } from "../process/manager.ts";
 import type { Change, Ground } from "./change.ts";
 
 /** Gets the login to an engine on this host. One that DOCKER_HOST or a context names is not ours to set up. */

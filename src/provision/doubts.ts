@@ -1,8 +1,9 @@
+import { configuredKind } from "../apps/index.ts";
 import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
 import { type Problem, problem } from "../model/problem.ts";
-import { ownsNginx } from "../proxy/nginx.ts";
-import type { Site } from "../state/site.ts";
+import { proxyOf } from "../proxy/index.ts";
+import type { Site } from "../store/host-root.ts";
 
 /** Programs that no build brings along, each with Debian's package. */
 const RUNTIMES: Record<string, string> = {
@@ -35,13 +36,13 @@ export async function doubts(config: Config, site: Site): Promise<Problem[]> {
     ...(builds && (site.has("app") || site.has("builder")) ? build : []),
     ...(site.has("app") ? [app.command ?? "", ...Object.values(app.background).map(({ command }) => command)] : []),
   ];
-  for (const program of app.dockerfile ? [] : runtimesIn(lines)) {
+  for (const program of configuredKind(config).isolated ? [] : runtimesIn(lines)) {
     if (await site.holds(sh`command -v ${program}`)) continue;
     const remedy = `Add ${RUNTIMES[program]} to packages in slots.yaml, and run: slots provision`;
     found.push(problem("warning", "tools", site.name, `the app runs ${program}, which is not on the PATH`, remedy));
   }
   const { port } = proxy.listen;
-  const binds = site.has("proxy") && ownsNginx(config) && site.login.uid !== 0 && services !== "systemd";
+  const binds = proxyOf(config).runsOn(site) && site.login.uid !== 0 && services !== "systemd";
   if (binds && (await site.holds(sh`[ ${port} -lt "$(cat /proc/sys/net/ipv4/ip_unprivileged_port_start)" ]`))) {
     const remedy = "Use services: systemd, a root login, or a higher port in proxy.listen.";
     found.push(problem("warning", "port", site.name, `${site.login.user} may not listen on port ${port}`, remedy));

@@ -1,7 +1,9 @@
 import type { Config } from "../config/types.ts";
+import { toolsOf } from "../engine/needs.ts";
 import { sh } from "../host/quote.ts";
-import { FailedError } from "../model/errors.ts";
-import type { Site } from "../state/site.ts";
+import type { Site } from "../store/host-root.ts";
+import type { Need } from "../store/needs.ts";
+import { FailedError } from "../util/errors.ts";
 import type { Change } from "./change.ts";
 
 const INSTALLED = "dpkg-query -W -f '${db:Status-Status}\\t${Package}\\t${Architecture}\\t${Version}\\t${Provides}\\n'";
@@ -23,26 +25,9 @@ export function installedNames(output: string): Set<string> {
 /** Debian 13 split the command and BuildKit off docker.io. The other two it only recommends, and cannot do without. */
 const WITH_DOCKER = ["docker-cli", "docker-buildx", "apparmor", "ca-certificates"];
 
-/** What no look at the PATH can find. `python` says that builds get a virtualenv. */
-export function librariesFor({ app }: Config, site: Site, python: boolean): string[] {
-  if (!site.has("app") && !site.has("builder")) return [];
-  const accounts = [...site.state.slots.values()].map(({ build }) => build?.app.user ?? site.login.user);
-  return [
-    ...(app.wsgi ? ["uwsgi-plugin-python3"] : []),
-    ...(python ? ["python3-venv"] : []),
-    ...(python && site.has("builder") ? ["build-essential", "python3-dev"] : []),
-    // It lets builds of two accounts write the same data.
-    ...(app.user !== undefined && accounts.some((one) => one !== app.user && one !== "root") ? ["acl"] : []),
-  ];
-}
-
-/** `tools` maps each program to its packages. A program that is there is left alone, wherever it came from. */
-export async function planPackages(
-  config: Config,
-  site: Site,
-  tools: Record<string, string>,
-  libraries: string[],
-): Promise<Change[]> {
+/** A program that is there is left alone, wherever it came from. */
+export async function planPackages(config: Config, site: Site, needs: Need[]): Promise<Change[]> {
+  const [tools, libraries] = [toolsOf(needs), needs.flatMap(({ packages }) => packages ?? [])];
   const [lacking, listed] = await Promise.all([
     site.host.call(sh`for tool in ${Object.keys(tools)}; do command -v "$tool" >/dev/null || echo "$tool"; done`),
     site.host.call(`command -v apt-get >/dev/null && ${INSTALLED}`, { check: false }),

@@ -1,7 +1,7 @@
 import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
-import { RefusedError } from "../model/errors.ts";
-import type { Site } from "../state/site.ts";
+import type { Site } from "../store/host-root.ts";
+import { RefusedError } from "../util/errors.ts";
 import type { Change, Ground } from "./change.ts";
 
 export async function survey(site: Site): Promise<Ground> {

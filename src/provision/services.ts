@@ -1,9 +1,9 @@
 import { renderSkeleton } from "../config/skeleton.ts";
 import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
-import { FailedError, UsageError } from "../model/errors.ts";
-import { MANAGERS, type Manager, managedName, managerOf } from "../runtime/manager.ts";
-import { GRACEFUL, type Service } from "../runtime/services.ts";
+import { MANAGERS, type Manager, managedName, managerOf } from "../process/manager.ts";
+import { GRACEFUL, type Service } from "../process/services.ts";
+import { FailedError, UsageError } from "../util/errors.ts";
 import type { Change, Ground } from "./change.ts";
 
 const { systemd, supervisor } = MANAGERS;

@@ -1,9 +1,9 @@
+import { nameOf } from "../checks/health.ts";
+import { type Answer, type Ask, describe, get, quickGet, type Target } from "../checks/request.ts";
 import type { Config } from "../config/types.ts";
-import { FailedError } from "../model/errors.ts";
-import { waitFor } from "../model/wait.ts";
-import type { Site } from "../state/site.ts";
-import { nameOf } from "../warmup/health.ts";
-import { type Answer, type Ask, describe, get, quickGet, type Target } from "../warmup/request.ts";
+import type { Site } from "../store/host-root.ts";
+import { FailedError } from "../util/errors.ts";
+import { waitFor } from "../util/wait.ts";
 import type { Side } from "./render.ts";
 
 const TIMEOUT = 10_000;

@@ -1,9 +1,9 @@
 import { PassThrough } from "node:stream";
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
-import { packageText } from "../model/package.ts";
-import { anySignal } from "../model/wait.ts";
-import type { Site } from "../state/site.ts";
+import type { Site } from "../store/host-root.ts";
+import { packageText } from "../util/package.ts";
+import { anySignal } from "../util/wait.ts";
 
 function withFunctions(script: string): string {
   return `(\n${packageText("conf/host/earlier.sh")}${script}\n)\n`;

@@ -2,7 +2,7 @@ import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
 import type { Links } from "../model/ledger.ts";
-import { put, type Site } from "../state/site.ts";
+import { put, type Site } from "../store/host-root.ts";
 import { renderUpstream, routeOf, SIDES } from "./render.ts";
 
 const ROUTES = "state/proxy/routes";

@@ -1,24 +1,19 @@
+import { get } from "../checks/request.ts";
 import type { Config } from "../config/types.ts";
 import { lastLines } from "../host/output.ts";
 import { sh } from "../host/quote.ts";
-import { FailedError } from "../model/errors.ts";
-import { waitFor } from "../model/wait.ts";
-import { isTaken, requireFree } from "../runtime/ports.ts";
-import { type Process, processesOf } from "../runtime/processes.ts";
-import { clearRemains, serviceFailure, startService } from "../runtime/services.ts";
-import { logSize } from "../state/logs.ts";
-import { put, type Site } from "../state/site.ts";
-import { get } from "../warmup/request.ts";
+import { isTaken, requireFree } from "../process/ports.ts";
+import { type Process, processesOf } from "../process/processes.ts";
+import { clearRemains, serviceFailure, startService } from "../process/services.ts";
+import { put, type Site } from "../store/host-root.ts";
+import { logSize } from "../store/logs.ts";
+import { FailedError } from "../util/errors.ts";
+import { waitFor } from "../util/wait.ts";
 import { probe, proxyTarget } from "./confirm.ts";
 import type { ProxyPlan } from "./render.ts";
 import { installView } from "./workers-view.ts";
 
 const ERROR_LOG = "logs/nginx-error.log";
-
-/** With `proxy.reload`, nginx is the user's own, and slots neither starts nor configures it. */
-export function ownsNginx(config: Config): boolean {
-  return config.proxy.reload === undefined;
-}
 
 export function isCurrent(site: Site, plan: ProxyPlan): boolean {
   return site.isRunning("nginx") && site.state.proxy === plan.version;
@@ -121,11 +116,4 @@ async function retired(site: Site, workers: Process[]): Promise<boolean> {
 /** Whether workers from before a reload are still finishing requests, which may yet go to an old slot. */
 export async function hasOldWorkers(site: Site): Promise<boolean> {
   return (await titlesOf(site, await workersOf(site))).some((title) => title.includes("shutting down"));
-}
-
-/** Runs the command that reloads the user's own nginx. */
-export async function reloadOwnNginx(site: Site, line: string): Promise<void> {
-  const { code, stdout, stderr } = await site.run(line, { check: false, timeout: 60_000 });
-  if (code === 0) return;
-  throw new FailedError(`proxy.reload exited with ${code}: ${line}`, { detail: lastLines(stdout + stderr, 10) });
 }

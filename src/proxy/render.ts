@@ -1,11 +1,12 @@
 import { renderSkeleton, skeleton } from "../config/skeleton.ts";
 import type { Config } from "../config/types.ts";
 import type { Build } from "../model/build.ts";
-import { digest } from "../model/digest.ts";
 import { slotName, slotPort } from "../model/slot.ts";
-import { hostAndPort } from "../runtime/ports.ts";
-import type { Fleet } from "../state/fleet.ts";
-import type { Site } from "../state/site.ts";
+import { hostAndPort } from "../process/ports.ts";
+import type { Fleet } from "../store/fleet.ts";
+import type { Site } from "../store/host-root.ts";
+import { mediaFolder } from "../store/paths.ts";
+import { digest } from "../util/digest.ts";
 import { recordOf, type Settings, settingsOf } from "./settings.ts";
 import { PAGE_HEADERS, viewFiles } from "./workers-view.ts";
 
@@ -27,13 +28,6 @@ export function servingAddresses(fleet: Fleet): string[] {
 
 export function routeOf({ name, port }: { name: string; port: number }): string {
   return `${name}-${port}`;
-}
-
-/** Where uploads are kept, relative to the root. */
-export function mediaFolder({ media, shared }: Config): string {
-  const from = media?.from?.replace(/\/$/, "");
-  const isShared = from !== undefined && shared.some((path) => `${from}/`.startsWith(path.replace(/\/?$/, "/")));
-  return isShared ? `shared/${from}` : "assets/media";
 }
 
 export function planProxy(config: Config, fleet: Fleet, site: Site, addresses = servingAddresses(fleet)): ProxyPlan {

@@ -1,9 +1,9 @@
 import { skeleton } from "../config/skeleton.ts";
 import type { Config } from "../config/types.ts";
-import { packageText } from "../model/package.ts";
-import { MASK } from "../model/secret.ts";
-import { hostAndPort } from "../runtime/ports.ts";
-import { parseJson } from "../state/root-state.ts";
+import { hostAndPort } from "../process/ports.ts";
+import { parseJson } from "../store/root-state.ts";
+import { packageText } from "../util/package.ts";
+import { MASK } from "../util/secret.ts";
 import { legacySettings } from "./legacy.ts";
 
 /** What a user has chosen of nginx's configuration, by its name in slots.yaml. Each value is a list of lines. */

@@ -2,8 +2,8 @@ import { once } from "node:events";
 import { createServer, type IncomingMessage, request, type ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
 import type { Config } from "../config/types.ts";
-import { messageOf } from "../model/errors.ts";
-import type { Site } from "../state/site.ts";
+import type { Site } from "../store/host-root.ts";
+import { messageOf } from "../util/errors.ts";
 import { probe, proxyTarget } from "./confirm.ts";
 
 /** No less than nginx takes. */

@@ -1,9 +1,10 @@
+import { configuredKind } from "../apps/index.ts";
 import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
-import { digest } from "../model/digest.ts";
-import { packageText } from "../model/package.ts";
-import { RESCAN } from "../runtime/services.ts";
-import { put, type Site } from "../state/site.ts";
+import { RESCAN } from "../process/services.ts";
+import { put, type Site } from "../store/host-root.ts";
+import { digest } from "../util/digest.ts";
+import { packageText } from "../util/package.ts";
 
 /** For the dashboard and the workers' view alike: nothing comes from another site, and no other site may use them. */
 export const PAGE_HEADERS: Readonly<Record<string, string>> = {
@@ -36,7 +37,7 @@ export function viewFiles(config: Config, site: Site): Record<string, string> {
     `${PAGES}/${name}`,
     pageFile(name),
   ]);
-  if (!site.has("app") || config.app.wsgi === undefined) return Object.fromEntries(pages);
+  if (!site.has("app") || !configuredKind(config).pooled) return Object.fromEntries(pages);
   // It runs as nginx's workers do, who must reach its socket. A reload cannot change that, so another user makes
   // another vassal.
   const user = site.login.uid === 0 && config.app.user ? `uid = ${config.app.user}\n` : "";

@@ -1,5 +1,5 @@
 import type { Prompt } from "../host/transport.ts";
-import { count } from "../model/figures.ts";
+import { count } from "../util/figures.ts";
 import { Board } from "./board.ts";
 import type { Listener, SlotsEvent } from "./events.ts";
 import { plainLines } from "./plain.ts";

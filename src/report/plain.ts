@@ -1,5 +1,5 @@
-import { SlotsError } from "../model/errors.ts";
-import { bytes, duration } from "../model/figures.ts";
+import { SlotsError } from "../util/errors.ts";
+import { bytes, duration } from "../util/figures.ts";
 import type { Listener, SlotsEvent } from "./events.ts";
 import { printable } from "./text.ts";
 

@@ -1,6 +1,6 @@
 import type { Backlog } from "../host/run.ts";
-import { SlotsError } from "../model/errors.ts";
-import { Masker } from "../model/secret.ts";
+import { SlotsError } from "../util/errors.ts";
+import { Masker } from "../util/secret.ts";
 import type { Listener, SlotsEvent } from "./events.ts";
 
 export interface Audience {

@@ -1,4 +1,4 @@
-import { bytes, count, duration } from "../model/figures.ts";
+import { bytes, count, duration } from "../util/figures.ts";
 import { isRunning, type Lane, type Task } from "./board.ts";
 import type { Style } from "./style.ts";
 import { clip, oneLine, someOf, width } from "./text.ts";

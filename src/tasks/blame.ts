@@ -1,5 +1,5 @@
 import { inspect } from "node:util";
-import { FailedError, SlotsError } from "../model/errors.ts";
+import { FailedError, SlotsError } from "../util/errors.ts";
 
 /** Errors that already say where they happened. One that passes through several tasks says it once. */
 const blamed: WeakSet<object> = new WeakSet();

@@ -1,7 +1,7 @@
 import type { ResolveOptions } from "../config/load.ts";
-import { FailedError, SlotsError, UsageError } from "../model/errors.ts";
-import type { Context } from "../workflows/context.ts";
-import type { HookPlace } from "../workflows/steps/hooks.ts";
+import type { Context } from "../engine/context.ts";
+import type { HookPlace } from "../engine/hooks.ts";
+import { FailedError, SlotsError, UsageError } from "../util/errors.ts";
 import type { LazySlotsfile } from "./file/find.ts";
 import { Runner, type Settings } from "./runner.ts";
 import { Stage } from "./stage.ts";

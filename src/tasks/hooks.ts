@@ -1,4 +1,4 @@
-import type { HookTasks } from "../workflows/steps/hooks.ts";
+import type { HookTasks } from "../engine/hooks.ts";
 import type { LazySlotsfile } from "./file/find.ts";
 
 /** Lets hooks name the tasks of a slotsfile. Nothing is loaded until one does. */

@@ -1,6 +1,6 @@
-import { UsageError } from "../model/errors.ts";
-import { didYouMean } from "../model/suggest.ts";
-import { parseWord, spelling } from "../model/word.ts";
+import { UsageError } from "../util/errors.ts";
+import { didYouMean } from "../util/suggest.ts";
+import { parseWord, spelling } from "../util/word.ts";
 import { type Args, type Definition, HOST_KEYS } from "./task.ts";
 import type { HostSelection } from "./types.ts";
 

@@ -1,8 +1,8 @@
 import { dirname } from "node:path";
+import type { HookPlace } from "../engine/hooks.ts";
 import { inPool } from "../host/pool.ts";
-import { ConnectionError, FailedError, UsageError } from "../model/errors.ts";
 import type { TaskEvent } from "../report/events.ts";
-import type { HookPlace } from "../workflows/steps/hooks.ts";
+import { ConnectionError, FailedError, UsageError } from "../util/errors.ts";
 import { blame } from "./blame.ts";
 import { nameOf, type Slotsfile } from "./file/load.ts";
 import { taskHost } from "./host/task-host.ts";

@@ -1,7 +1,7 @@
 import { formatHostString, parseHostString } from "../config/host-string.ts";
 import type { HostConfig } from "../config/types.ts";
-import { UsageError } from "../model/errors.ts";
-import { didYouMean } from "../model/suggest.ts";
+import { UsageError } from "../util/errors.ts";
+import { didYouMean } from "../util/suggest.ts";
 import type { HostSelection } from "./types.ts";
 
 export type Member = Pick<HostConfig, "name" | "location" | "roles"> & Partial<Pick<HostConfig, "address" | "root">>;

@@ -1,10 +1,10 @@
 import type { Var } from "../config/types.ts";
+import type { Context, RunOptions } from "../engine/context.ts";
 import type { Host } from "../host/host.ts";
 import { openHost } from "../host/open.ts";
 import { Sudo } from "../host/sudo.ts";
 import type { SshSettings } from "../host/transport.ts";
 import { Reporter } from "../report/reporter.ts";
-import type { Context, RunOptions } from "../workflows/context.ts";
 import type { Member } from "./select.ts";
 import { Variables } from "./variables.ts";
 

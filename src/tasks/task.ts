@@ -1,6 +1,6 @@
-import { UsageError } from "../model/errors.ts";
-import { refuseUnknown } from "../model/keys.ts";
-import { spelling } from "../model/word.ts";
+import { UsageError } from "../util/errors.ts";
+import { refuseUnknown } from "../util/keys.ts";
+import { spelling } from "../util/word.ts";
 import type { Task, TaskHost, TaskOptions, Tools } from "./types.ts";
 
 export type Args = Record<string, string | undefined>;

@@ -1,10 +1,10 @@
 import { methodsOf } from "../commands/index.ts";
 import { askInTurn } from "../host/questions.ts";
-import { FailedError, UsageError } from "../model/errors.ts";
-import { refuseUnknown } from "../model/keys.ts";
-import { Secret } from "../model/secret.ts";
-import { didYouMean } from "../model/suggest.ts";
-import { parseWord } from "../model/word.ts";
+import { FailedError, UsageError } from "../util/errors.ts";
+import { refuseUnknown } from "../util/keys.ts";
+import { Secret } from "../util/secret.ts";
+import { didYouMean } from "../util/suggest.ts";
+import { parseWord } from "../util/word.ts";
 import { taskNamed } from "./file/load.ts";
 import { runLocal } from "./host/local.ts";
 import { type Request, requestOf } from "./request.ts";

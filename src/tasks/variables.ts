@@ -1,5 +1,5 @@
 import type { Var } from "../config/types.ts";
-import { type Masker, reveal, Secret } from "../model/secret.ts";
+import { type Masker, reveal, Secret } from "../util/secret.ts";
 
 /** `vars`, each resolved when it is first asked for. */
 export class Variables {

@@ -1,6 +1,6 @@
 import { deferred, ignore } from "../host/timing.ts";
-import { CancelledError, FailedError, UsageError } from "../model/errors.ts";
-import { anySignal, throwIfCancelled } from "../model/wait.ts";
+import { CancelledError, FailedError, UsageError } from "../util/errors.ts";
+import { anySignal, throwIfCancelled } from "../util/wait.ts";
 import { blame } from "./blame.ts";
 import type { Runner } from "./runner.ts";
 import type { Stage } from "./stage.ts";

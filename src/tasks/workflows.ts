@@ -1,7 +1,7 @@
 import type { Command } from "../commands/command.ts";
 import { forced } from "../commands/index.ts";
 import { ignore } from "../host/timing.ts";
-import { RefusedError, UsageError } from "../model/errors.ts";
+import { RefusedError, UsageError } from "../util/errors.ts";
 import type { Settings } from "./runner.ts";
 import type { Stage } from "./stage.ts";
 
@@ -22,7 +22,7 @@ export function builtInsOf({ ctx }: Stage, { hook, unfit }: Settings): BuiltIns 
     }
     if (hook) {
       // Reading the hosts anew would replace what the change around the hook has not yet written.
-      const apart = (await import("../workflows/context.ts")).createContext(ctx.config, {
+      const apart = (await import("../engine/context.ts")).createContext(ctx.config, {
         ...ctx.options,
         signal: ctx.signal,
       });

@@ -1,5 +1,5 @@
 import { structuredPatch } from "diff";
-import { MASK, type Masker } from "../model/secret.ts";
+import { MASK, type Masker } from "../util/secret.ts";
 import type { Rendering } from "./render.ts";
 
 /** The text with its secrets hidden, line for line. */

@@ -3,10 +3,10 @@ import type { Host, Result, RunOptions } from "../host/host.ts";
 import { sh } from "../host/quote.ts";
 import { Sudo } from "../host/sudo.ts";
 import type { Prompt } from "../host/transport.ts";
-import { digest } from "../model/digest.ts";
-import { FailedError } from "../model/errors.ts";
-import { packageText } from "../model/package.ts";
-import { factsOf } from "../state/root-state.ts";
+import { factsOf } from "../store/root-state.ts";
+import { digest } from "../util/digest.ts";
+import { FailedError } from "../util/errors.ts";
+import { packageText } from "../util/package.ts";
 import type { RenderedFile } from "./recipe.ts";
 
 /** A file on a host, as it is and as it should be. */

@@ -1,10 +1,10 @@
 import { posix } from "node:path";
 import { sh } from "../host/quote.ts";
-import { digest } from "../model/digest.ts";
-import { FailedError } from "../model/errors.ts";
-import type { Placement } from "../runtime/runtime.ts";
-import { parseJson } from "../state/root-state.ts";
-import { put } from "../state/site.ts";
+import { put } from "../store/host-root.ts";
+import type { Placement } from "../store/instance.ts";
+import { parseJson } from "../store/root-state.ts";
+import { digest } from "../util/digest.ts";
+import { FailedError } from "../util/errors.ts";
 import type { Recipe, RenderedFile } from "./recipe.ts";
 
 /**

@@ -2,9 +2,9 @@ import { posix, relative, resolve } from "node:path";
 import type { Values } from "../config/secrets.ts";
 import { readText } from "../config/text.ts";
 import type { Config, HostConfig, TemplateConfig } from "../config/types.ts";
-import { UsageError } from "../model/errors.ts";
-import { type Masker, Secret } from "../model/secret.ts";
 import { slotPort } from "../model/slot.ts";
+import { UsageError } from "../util/errors.ts";
+import { type Masker, Secret } from "../util/secret.ts";
 import { Renderer, type Rendering } from "./render.ts";
 
 /** All that templates are rendered from, besides the hosts and the slot. It holds secrets in the clear. */
@@ -92,7 +92,7 @@ export function holdsBuilds({ roles }: HostConfig): boolean {
 }
 
 /** Renders every template for every host that gets it, so that a mistake is found before a host is touched. */
-export function checkTemplates(config: Config, values: Values, masker: Masker): void {
+export function checkTemplates(config: Config, values: Values, masker: Masker, oneImage: boolean = false): void {
   const { hosts } = config;
   const slot = { name: "a", port: slotPort("a", config.ports), revision: "0000000" };
   const forBuilds = Templates.ofProject(config, values, masker, "build");
@@ -101,12 +101,7 @@ export function checkTemplates(config: Config, values: Values, masker: Masker): 
   const served = config.static?.from?.replace(/\/?$/, "/");
   for (const host of hosts) {
     forHosts.render(host, hosts, slot);
-    if (
-      builder &&
-      config.app.dockerfile &&
-      host.roles.includes("app") &&
-      forBuilds.differ(builder, host, hosts, slot)
-    ) {
+    if (builder && oneImage && host.roles.includes("app") && forBuilds.differ(builder, host, hosts, slot)) {
       throw new UsageError(`the templates differ between ${builder.name} and ${host.name}, which would run one image`, {
         remedy: "Keep host and roles out of a container's templates, or build without a builder.",
       });

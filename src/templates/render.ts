@@ -1,4 +1,4 @@
-import { UsageError } from "../model/errors.ts";
+import { UsageError } from "../util/errors.ts";
 import { json } from "./jinja/convert.ts";
 import { GLOBALS } from "./jinja/methods.ts";
 import { type Run, renderPage, Scope, type Template } from "./jinja/scope.ts";

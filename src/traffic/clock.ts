@@ -1,4 +1,4 @@
-import type { Site } from "../state/site.ts";
+import type { Site } from "../store/host-root.ts";
 import type { Hit } from "./line.ts";
 
 /** Times by a proxy's own clock, which is the one that its log goes by. Milliseconds since 1970. */

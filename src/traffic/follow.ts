@@ -1,6 +1,6 @@
 import { sh } from "../host/quote.ts";
-import { ACCESS_LOG } from "../state/logs.ts";
-import type { Site } from "../state/site.ts";
+import type { Site } from "../store/host-root.ts";
+import { ACCESS_LOG } from "../store/logs.ts";
 import { buildOf, type Clock, readClock } from "./clock.ts";
 import { HIT_FIELDS, type Hit, isError, parseHit } from "./line.ts";
 

@@ -1,4 +1,4 @@
-import { percentile } from "../model/figures.ts";
+import { percentile } from "../util/figures.ts";
 import { type Hit, isError } from "./line.ts";
 import type { TrafficPage } from "./read.ts";
 

@@ -5,7 +5,7 @@ import { readFileSync } from "node:fs";
 import { get } from "node:http";
 import { availableParallelism } from "node:os";
 import { fileURLToPath } from "node:url";
-import { family, parseProcesses } from "../../src/runtime/processes.ts";
+import { family, parseProcesses } from "../../src/process/processes.ts";
 import { startBrowser } from "../support/browser.mjs";
 import { startDashboard } from "../support/dashboard.ts";
 import { launch, until } from "../support/project.ts";

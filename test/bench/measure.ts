@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import * as fs from "node:fs";
 import { dirname, join } from "node:path";
-import { percentile } from "../../src/model/figures.ts";
+import { percentile } from "../../src/util/figures.ts";
 import { launch, makeProject, REPO } from "../support/project.ts";
 
 export const median = (samples) => percentile(samples, 0.5);

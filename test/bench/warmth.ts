@@ -1,5 +1,5 @@
 import { execFileSync } from "node:child_process";
-import { percentile } from "../../src/model/figures.ts";
+import { percentile } from "../../src/util/figures.ts";
 import { fetchFrom, until } from "../support/project.ts";
 import { interleaved, median, spread, withDjango } from "./measure.ts";
 

@@ -4,8 +4,8 @@ import { PassThrough, Readable, Writable } from "node:stream";
 import { text } from "node:stream/consumers";
 import { expect, test } from "vitest";
 import { sh } from "../../src/host/quote.ts";
-import { CancelledError, TimeoutError } from "../../src/model/errors.ts";
-import { waitFor } from "../../src/model/wait.ts";
+import { CancelledError, TimeoutError } from "../../src/util/errors.ts";
+import { waitFor } from "../../src/util/wait.ts";
 import { expectToEnd, firstLine, hostFor, inOtherProcess, isRunning } from "./support.ts";
 
 const WITH_CHILD = "sleep 100 & echo $!; wait";

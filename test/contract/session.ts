@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { expect, test } from "vitest";
 import { printfFormat, sh } from "../../src/host/quote.ts";
-import { ConnectionError, FailedError, TimeoutError } from "../../src/model/errors.ts";
+import { ConnectionError, FailedError, TimeoutError } from "../../src/util/errors.ts";
 import { expectToEnd, failureOf, hostFor } from "./support.ts";
 
 export function sessionTests(on) {

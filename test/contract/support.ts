@@ -11,7 +11,7 @@ import { buildSync } from "esbuild";
 import { expect, onTestFinished } from "vitest";
 import { openHost } from "../../src/host/open.ts";
 import { sh } from "../../src/host/quote.ts";
-import { waitFor } from "../../src/model/wait.ts";
+import { waitFor } from "../../src/util/wait.ts";
 
 export const NO_SSH = { identity: [], client: "auto", connect_timeout: 30_000 };
 

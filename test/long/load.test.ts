@@ -1,8 +1,8 @@
 import { once } from "node:events";
 import { createServer } from "node:net";
 import { expect, onTestFinished, test } from "vitest";
+import { startLoad } from "../../src/checks/load.ts";
 import { openHost } from "../../src/host/open.ts";
-import { startLoad } from "../../src/warmup/load.ts";
 import { until } from "../support/project.ts";
 
 const ASK = { path: "/a/../b?c=%20", headers: { Host: "shop.example" } };

@@ -4,7 +4,7 @@ import * as fs from "node:fs";
 import { createServer } from "node:http";
 import { basename, join } from "node:path";
 import { describe, expect, it, onTestFinished } from "vitest";
-import { fillWheelhouse, makeVirtualenv, relocateVirtualenv } from "../../src/build/python.ts";
+import { fillWheelhouse, makeVirtualenv, relocateVirtualenv } from "../../src/build/toolchains/virtualenv.ts";
 import { localRoot, scratch, writeFiles } from "../support/host-root.ts";
 import { claimPorts } from "../support/ports.ts";
 import { makeWheel, projectFiles } from "../support/wheels.ts";

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { Readable } from "node:stream";
 import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from "vitest";
 import { Sudo } from "../../src/host/sudo.ts";
-import { CancelledError } from "../../src/model/errors.ts";
+import { CancelledError } from "../../src/util/errors.ts";
 import { expectToEnd, failureOf, hostFor, NO_SSH } from "../contract/support.ts";
 import { docker, startContainer } from "../support/docker.ts";
 import { freePort, ISOLATED } from "../support/sshd.ts";

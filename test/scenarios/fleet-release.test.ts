@@ -1,9 +1,9 @@
 import * as fs from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, test, vi } from "vitest";
+import { createContext } from "../../src/engine/context.ts";
 import { readConfigFile } from "../../src/inventory/load.ts";
-import { createContext } from "../../src/workflows/context.ts";
-import { swapLive } from "../../src/workflows/swap-live.ts";
+import { swapLive } from "../../src/release/swap-live.ts";
 import { makeFleet } from "../support/fleet.ts";
 import { killAll, until } from "../support/project.ts";
 import { scale } from "../support/scale.ts";

@@ -1,9 +1,9 @@
 import * as fs from "node:fs";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { status } from "../../src/diagnose/status.ts";
+import { createContext } from "../../src/engine/context.ts";
 import { readConfigFile } from "../../src/inventory/load.ts";
 import { readTraffic } from "../../src/traffic/read.ts";
-import { createContext } from "../../src/workflows/context.ts";
-import { status } from "../../src/workflows/status.ts";
 import { makeProject, until } from "../support/project.ts";
 import { openTerminal } from "../support/terminal.ts";
 

@@ -1,5 +1,5 @@
 import { createServer } from "node:net";
-import { waitFor } from "../../src/model/wait.ts";
+import { waitFor } from "../../src/util/wait.ts";
 
 const FIRST = 10_000;
 const SIZE = 50;

@@ -6,7 +6,7 @@ import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { stringify } from "yaml";
-import { waitFor } from "../../src/model/wait.ts";
+import { waitFor } from "../../src/util/wait.ts";
 import { strictLoad } from "./load.mjs";
 import { claimPorts } from "./ports.ts";
 

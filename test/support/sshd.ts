@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { chmodSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir, userInfo } from "node:os";
 import { join } from "node:path";
-import { waitFor } from "../../src/model/wait.ts";
+import { waitFor } from "../../src/util/wait.ts";
 import { claimPorts } from "./ports.ts";
 
 const spare = [];

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { notIgnored } from "../../src/runtime/container/dockerignore.ts";
+import { notIgnored } from "../../src/apps/container/dockerignore.ts";
 import { FILES, IGNORED } from "../support/dockerignore.ts";
 
 test.each(IGNORED)("%j", (rules, left) => {

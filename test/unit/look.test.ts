@@ -1,13 +1,13 @@
 import { execFileSync } from "node:child_process";
 import { X509Certificate } from "node:crypto";
 import { describe, expect, test } from "vitest";
-import { addressOf, workersAt } from "../../src/runtime/sockets.ts";
-import { refusalOf } from "../../src/warmup/refusal.ts";
-import { isWide } from "../../src/workflows/doctor/exposure.ts";
-import { judgeCertificate } from "../../src/workflows/look/certificate.ts";
-import { diskProblems } from "../../src/workflows/look/disks.ts";
-import { failureOf } from "../../src/workflows/look/failures.ts";
-import { openAddresses } from "../../src/workflows/look/open-ports.ts";
+import { refusalOf } from "../../src/checks/refusal.ts";
+import { judgeCertificate } from "../../src/diagnose/certificate.ts";
+import { diskProblems } from "../../src/diagnose/disks.ts";
+import { isWide } from "../../src/diagnose/doctor/exposure.ts";
+import { failureOf } from "../../src/diagnose/failures.ts";
+import { openAddresses } from "../../src/diagnose/open-ports.ts";
+import { addressOf, workersAt } from "../../src/process/sockets.ts";
 import { scratch } from "../support/host-root.ts";
 
 describe("failing requests", () => {

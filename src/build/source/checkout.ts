@@ -2,7 +2,7 @@ import { statSync } from "node:fs";
 import { rm } from "node:fs/promises";
 import { isAbsolute, join } from "node:path";
 import type { Config } from "../../config/types.ts";
-import { FailedError, UsageError } from "../../model/errors.ts";
+import { FailedError, UsageError } from "../../util/errors.ts";
 import type { Tree } from "./entry.ts";
 import type { Snapshot } from "./folder.ts";
 import { hasLfsPointers } from "./gaps.ts";

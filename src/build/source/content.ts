@@ -1,8 +1,8 @@
 import crypto, { createHash } from "node:crypto";
 import { closeSync, constants, fstatSync, openSync, readSync } from "node:fs";
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { FailedError, messageOf, SlotsError } from "../../model/errors.ts";
-import { throwIfCancelled } from "../../model/wait.ts";
+import { FailedError, messageOf, SlotsError } from "../../util/errors.ts";
+import { throwIfCancelled } from "../../util/wait.ts";
 import { type FileEntry, onDisk, type RawName, readable } from "./entry.ts";
 import { standInOf } from "./gaps.ts";
 

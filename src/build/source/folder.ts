@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { existsSync, statSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
 import type { Config } from "../../config/types.ts";
-import { FailedError, UsageError } from "../../model/errors.ts";
+import { FailedError, UsageError } from "../../util/errors.ts";
 import { ancestorsOf, type RawName, rawName, type Tree } from "./entry.ts";
 import { gapsInRepository, type Index } from "./gaps.ts";
 import { type Commit, type GitOptions, git, headCommit } from "./git.ts";

@@ -1,6 +1,6 @@
 import { existsSync, lstatSync, readFileSync } from "node:fs";
 import { join, resolve } from "node:path";
-import { some } from "../names.ts";
+import { some } from "../../util/names.ts";
 import { ancestorsOf, type Entry, onDisk, parentOf, type RawName, readable, type Tree } from "./entry.ts";
 import { IgnoreFile } from "./ignores.ts";
 

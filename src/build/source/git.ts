@@ -1,6 +1,6 @@
 import { spawn } from "node:child_process";
-import { CancelledError, FailedError, messageOf } from "../../model/errors.ts";
-import { throwIfCancelled } from "../../model/wait.ts";
+import { CancelledError, FailedError, messageOf } from "../../util/errors.ts";
+import { throwIfCancelled } from "../../util/wait.ts";
 
 export interface GitOptions {
   folder: string;

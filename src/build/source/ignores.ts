@@ -1,7 +1,7 @@
 import { lstatSync, readFileSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
 import ignore, { type Ignore } from "ignore";
-import { FailedError, messageOf } from "../../model/errors.ts";
+import { FailedError, messageOf } from "../../util/errors.ts";
 
 /** The rules of one .gitignore file, asked about paths that are relative to the source folder. */
 export class IgnoreFile {

@@ -6,7 +6,7 @@ import type { RunOptions } from "../../host/host.ts";
 import { sh } from "../../host/quote.ts";
 import { failureOf } from "../../host/result.ts";
 import type { HostRoot } from "../../host/root.ts";
-import { packageText } from "../../model/package.ts";
+import { packageText } from "../../util/package.ts";
 import { Reader } from "./content.ts";
 import { copyScript } from "./copy-plan.ts";
 import { bytesOf, type Entry, mirrorMode, readable, type Tree } from "./entry.ts";

@@ -1,8 +1,8 @@
-import { count } from "../../model/figures.ts";
+import type { Diagnosis } from "../../diagnose/doctor/index.ts";
 import { problemLines } from "../../report/problems.ts";
 import type { Style } from "../../report/style.ts";
 import { wrap } from "../../report/text.ts";
-import type { Diagnosis } from "../../workflows/doctor.ts";
+import { count } from "../../util/figures.ts";
 
 export function doctorLines({ findings, notes, versions }: Diagnosis, style: Style): string[] {
   const { paint, columns } = style;

@@ -1,8 +1,8 @@
-import { duration } from "../../model/figures.ts";
 import type { Style, Tone } from "../../report/style.ts";
 import { type Column, tableOf } from "../../report/table.ts";
 import { oneLine, wrap } from "../../report/text.ts";
-import type { HistoryEntry } from "../../state/history.ts";
+import type { HistoryEntry } from "../../store/history.ts";
+import { duration } from "../../util/figures.ts";
 
 const TONES: Record<HistoryEntry["outcome"], Tone> = {
   done: "green",

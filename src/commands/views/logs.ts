@@ -1,7 +1,7 @@
+import type { LogLine } from "../../diagnose/logs.ts";
 import type { LogKind } from "../../model/log-kinds.ts";
 import type { Style, Tone } from "../../report/style.ts";
 import { printable } from "../../report/text.ts";
-import type { LogLine } from "../../workflows/logs.ts";
 
 const TONES: Partial<Record<LogKind, Tone>> = { app: "green", background: "cyan", error: "red" };
 

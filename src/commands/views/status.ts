@@ -1,11 +1,11 @@
-import { bytes, count, duration, percent, since } from "../../model/figures.ts";
+import type { SlotStatus, Status } from "../../diagnose/status.ts";
 import { errorRate } from "../../model/traffic.ts";
 import { problemLines } from "../../report/problems.ts";
 import type { Style, Tone } from "../../report/style.ts";
 import { type Column, tableOf } from "../../report/table.ts";
 import { oneLine, wrap } from "../../report/text.ts";
 import type { Recent } from "../../traffic/recent.ts";
-import type { SlotStatus, Status } from "../../workflows/status.ts";
+import { bytes, count, duration, percent, since } from "../../util/figures.ts";
 
 const ROLE_TONES: Record<string, Tone> = { live: "green", stage: "cyan", canary: "yellow" };
 

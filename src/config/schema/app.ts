@@ -1,7 +1,7 @@
 import * as z from "zod/mini";
 import { Invalid } from "../problems.ts";
 import { isSecretRef } from "../tree.ts";
-import type { AppConfig, BackgroundConfig, SecretRef } from "../types.ts";
+import type { AppConfig, SecretRef } from "../types.ts";
 import { commandField, pathField } from "./common.ts";
 import {
   converted,
@@ -55,7 +55,7 @@ function memory(text: string): number {
 
 const count: Field<number> = integer(1, 1024);
 
-const workers: Field<AppConfig["workers"]> = z.union([
+const workers = z.union([
   converted(count, (fixed) => ({ min: fixed, max: fixed })),
   section({
     min: required(count, "The fewest workers, when their number adapts to the load."),
@@ -71,7 +71,7 @@ const envValue: Field<string | SecretRef> = noted(
   { title: "text or secret", type: ["string", "number", "boolean", "null"] },
 );
 
-const background: Field<BackgroundConfig> = z.union([
+const background = z.union([
   converted(commandField, (command) => ({ command, singleton: false })),
   section({
     command: required(commandField, "The process to run."),
@@ -89,7 +89,7 @@ const callable: Field<string> = scalar(
 
 const fileInApp: Field<string> = scalar("path in the app", nameInApp);
 
-export const app: Field<AppConfig> = section({
+export const app = section({
   wsgi: optional(callable, "A WSGI app, served by uWSGI. A factory is written `app:create_app()`."),
   command: optional(commandField, "Any HTTP server that listens on `$HOST:$PORT`."),
   dockerfile: optional(fileInApp, "Builds an image, and runs one container a slot."),
@@ -110,3 +110,12 @@ export const app: Field<AppConfig> = section({
   uwsgi: preset(named(uwsgiOption, list(uwsgiValue)), {}, "Extra uWSGI options. A list repeats the option."),
   background: preset(named(word, background), {}, "Processes that run from the live build only."),
 });
+
+/** Each kind of app, with the key that chooses it. */
+export const KIND_KEYS = { wsgi: "wsgi", command: "command", container: "dockerfile" } as const;
+export type AppKind = keyof typeof KIND_KEYS;
+
+export function entryOf(settings: AppConfig): { kind: AppKind; entry: string } {
+  const kind = (Object.keys(KIND_KEYS) as AppKind[]).find((one) => settings[KIND_KEYS[one]]) ?? "wsgi";
+  return { kind, entry: settings[KIND_KEYS[kind]] ?? "" };
+}

@@ -1,6 +1,6 @@
 import * as z from "zod/mini";
-import { UsageError } from "../../model/errors.ts";
-import { didYouMean } from "../../model/suggest.ts";
+import { UsageError } from "../../util/errors.ts";
+import { didYouMean } from "../../util/suggest.ts";
 import { Invalid, shown } from "../problems.ts";
 import { type Parse, wholeNumber, yesOrNo } from "./values.ts";
 

@@ -1,7 +1,6 @@
 import * as z from "zod/mini";
 import type { Location, SshSettings } from "../../host/transport.ts";
 import { parseHostString } from "../host-string.ts";
-import type { Ec2Settings, HostEntry, LaunchSettings } from "../types.ts";
 import { commandField, pathField, rolesField, rootField, textField, timeoutField } from "./common.ts";
 import {
   choice,
@@ -23,7 +22,7 @@ import { address, hostName, login, matching, oneLine, refuse, roleName } from ".
 const hostString: Field<Location> = scalar("host string", parseHostString);
 const loginField: Field<string> = scalar("name", login);
 
-const launch: Field<LaunchSettings> = section({
+const launch = section({
   image: required(textField, "The AMI's id."),
   type: required(textField, "The instance type."),
   key: optional(textField, "The name of the EC2 key pair."),
@@ -35,7 +34,7 @@ const launch: Field<LaunchSettings> = section({
   tags: preset(named(oneLine, textField), {}, "Tags besides those that the list selects by."),
 });
 
-const ec2: Field<Ec2Settings> = section({
+const ec2 = section({
   region: optional(scalar("text", matching(/^[a-z\d-]+$/, "a region")), "Default: that of the AWS configuration."),
   profile: optional(textField, "The AWS profile. Default: the SDK's usual credentials."),
   tags: preset(named(oneLine, filledList(textField)), {}, "Instances must have all of these. A list means any of."),
@@ -45,26 +44,25 @@ const ec2: Field<Ec2Settings> = section({
   launch: preset(named(roleName, launch), {}, "What `launch:ROLE` starts, by role."),
 }).check(z.refine(({ tags, group }) => Boolean(group) || Object.keys(tags).length > 0, "needs tags or a group"));
 
-const entry: Field<HostEntry> = z.union([
-  converted(hostString, (host) => ({ host })),
-  section({
-    host: optional(hostString, "`[user@]host[:port]`, `docker:NAME` or `local`."),
-    name: optional(scalar("name", hostName), "What output and `-H` call the host. Default: its host name."),
-    address: optional(scalar("address", address), "Where its slots listen and proxies reach them. A fleet needs it."),
-    roles: optional(rolesField, "`app`, `proxy`, `builder` and any of your own. Default: `app` and `proxy`."),
-    root: optional(rootField, "Replaces the top-level `root`."),
-    user: optional(loginField, "The login, where the host or the list names none."),
-    port: optional(integer(1, 65535), "The SSH port, where the host or the list names none."),
-    ansible: optional(pathField, "In place of `host`: an Ansible inventory, INI or YAML."),
-    file: optional(pathField, "In place of `host`: a file with one host a line."),
-    command: optional(commandField, "In place of `host`: a command that prints hosts as JSON."),
-    ec2: optional(ec2, "In place of `host`: running EC2 instances."),
-    groups: optional(named(oneLine, rolesField), "More roles for the members of a list's groups."),
-    only: optional(filledList(textField), "Takes only the members of these groups from a list."),
-  }),
-]);
+const hostOrList = section({
+  host: optional(hostString, "`[user@]host[:port]`, `docker:NAME` or `local`."),
+  name: optional(scalar("name", hostName), "What output and `-H` call the host. Default: its host name."),
+  address: optional(scalar("address", address), "Where its slots listen and proxies reach them. A fleet needs it."),
+  roles: optional(rolesField, "`app`, `proxy`, `builder` and any of your own. Default: `app` and `proxy`."),
+  root: optional(rootField, "Replaces the top-level `root`."),
+  user: optional(loginField, "The login, where the host or the list names none."),
+  port: optional(integer(1, 65535), "The SSH port, where the host or the list names none."),
+  ansible: optional(pathField, "In place of `host`: an Ansible inventory, INI or YAML."),
+  file: optional(pathField, "In place of `host`: a file with one host a line."),
+  command: optional(commandField, "In place of `host`: a command that prints hosts as JSON."),
+  ec2: optional(ec2, "In place of `host`: running EC2 instances."),
+  groups: optional(named(oneLine, rolesField), "More roles for the members of a list's groups."),
+  only: optional(filledList(textField), "Takes only the members of these groups from a list."),
+});
 
-export const hosts: Field<[HostEntry, ...HostEntry[]]> = filledList(entry);
+const entry = z.union([converted(hostString, (host): z.output<typeof hostOrList> => ({ host })), hostOrList]);
+
+export const hosts = filledList(entry);
 
 const gateway: Field<string> = scalar("host string", (text) => {
   const hops = text.split(",").map((hop) => hop.trim());

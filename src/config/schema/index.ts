@@ -1,5 +1,5 @@
 import * as z from "zod/mini";
-import type { Config, HostEntry, TemplateConfig, Var } from "../types.ts";
+import type { Var } from "../types.ts";
 import { app } from "./app.ts";
 import { commandField, durationField, pathField, rolesField, rootField, textField, timeoutField } from "./common.ts";
 import {
@@ -33,14 +33,6 @@ import {
   word,
 } from "./values.ts";
 
-/** The file with one target applied, while its paths are still as typed and its hosts are not yet listed. */
-export interface Settings
-  extends Omit<Config, "file" | "folder" | "target" | "targets" | "hosts" | "hostEntries" | "warmup"> {
-  root?: string | undefined;
-  hosts: HostEntry[];
-  warmup: Omit<Config["warmup"], "paths"> & { paths?: string[] | undefined };
-}
-
 const commands: Field<string[]> = list(commandField);
 const prefix: Field<string> = scalar("URL prefix", urlPrefix);
 const folderInApp: Field<string> = scalar("path in the app", nameInApp);
@@ -48,7 +40,7 @@ const urlPath: Field<string> = scalar("URL path", requestPath);
 const owner: Field<string> = scalar("name", account);
 
 // Neither may begin with a dash, which git would read as an option.
-const source: Field<Config["source"]> = z.union([
+const source = z.union([
   converted(pathField, (folder) => ({ folder })),
   section({
     git: required(scalar("URL or path", matching(/^(?!-)\P{Cc}+$/u, "a git URL or path")), "The repository."),
@@ -65,7 +57,7 @@ function destination(text: string): string {
   return text.startsWith("/") ? oneLine(text) : nameInApp(text);
 }
 
-const template: Field<TemplateConfig> = section({
+const template = section({
   from: required(pathField, "The template."),
   to: required(scalar("path", destination), "A relative path is in each new build; an absolute one is on the host."),
   mode: optional(scalar("octal mode", fileMode), "The file's permissions."),
@@ -75,7 +67,7 @@ const template: Field<TemplateConfig> = section({
   reload: optional(commandField, "Runs on the host after the file has changed."),
 });
 
-const hooks: Field<Config["hooks"]> = section({
+const hooks = section({
   setup: preset(commands, [], "Once ever, on one host, during the first `init`, after `migrate`."),
   migrate: preset(commands, [], "Once a build, on one host, before its first activation."),
   verify: preset(commands, [], "In the project folder, before `deploy` swaps. `SLOTS_STAGE_URL` reaches the build."),
@@ -83,34 +75,34 @@ const hooks: Field<Config["hooks"]> = section({
   on_failure: preset(commands, [], "In the project folder, after a release has failed."),
 });
 
-const staticFiles: Field<Config["static"]> = section({
+const staticFiles = section({
   url: preset(prefix, "/static/", "Where nginx serves them."),
   from: optional(folderInApp, "The folder that holds them after the build. Default: `$SLOTS_STATIC_DIR`."),
 });
 
-const media: Field<Config["media"]> = section({
+const media = section({
   url: preset(prefix, "/media/", "Where nginx serves them."),
   from: optional(folderInApp, "The folder that the app writes them to, if it does not read `$SLOTS_MEDIA_DIR`."),
 });
 
-const health: Field<Config["health"]> = section({
+const health = section({
   path: preset(urlPath, "/", "Passes on 2xx. Redirects that stay on the app are followed."),
   timeout: preset(timeoutField, "60s", "How long a build has to pass."),
 });
 
-const warmup: Field<Settings["warmup"]> = section({
+const warmup = section({
   paths: optional(filledList(urlPath), "What is requested. Default: `health.path`."),
   concurrency: preset(integer(1, 1000), "8", "How many requests run at once."),
   requests: preset(integer(1, 100_000), "25", "How many of each path every worker must have served."),
   timeout: preset(timeoutField, "60s", "How long warming may take."),
 });
 
-const watch: Field<Config["watch"]> = section({
+const watch = section({
   duration: preset(durationField, "10s", "For how long. `--watch` overrides it."),
   max_error_rate: preset(scalar("rate", rate), "2%", "The share of failed requests above which it rolls back."),
 });
 
-const ports: Field<Config["ports"]> = section({
+const ports = section({
   base: preset(integer(1, 65535), "2000", "The port of slot a."),
   step: preset(integer(1, 2500), "10", "The distance from one slot's port to the next."),
 });
@@ -118,7 +110,7 @@ const ports: Field<Config["ports"]> = section({
 const debianPackage: Field<string> = scalar("name", matching(/^[a-z\d][\w.+:=~-]+$/, "the name of a Debian package"));
 const anyValue: Field<Var> = noted(z.custom<Var>(), { title: "any value or secret" });
 
-export const fields: { [Key in keyof Settings]-?: Field<Settings[Key]> } = {
+export const fields = {
   name: required(scalar("name", word), "The project's name. A root records it and refuses another."),
   source: preset(source, ".", "A folder, or a git repository."),
   exclude: preset(list(textField), [], "Patterns to leave out, on top of `.gitignore`, `.git` and `app.env_file`."),
@@ -148,3 +140,6 @@ export const fields: { [Key in keyof Settings]-?: Field<Settings[Key]> } = {
   hosts: preset(hosts, ["local"], "Where the project runs: hosts, and [lists of hosts](host-lists.md)."),
   ssh: preset(ssh, {}, "How SSH hosts are reached."),
 };
+
+/** The file with one target applied, while its paths are still as typed and its hosts are not yet listed. */
+export type Settings = z.output<z.ZodMiniObject<typeof fields>>;

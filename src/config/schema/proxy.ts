@@ -1,5 +1,4 @@
 import * as z from "zod/mini";
-import type { ProxyConfig } from "../types.ts";
 import { commandField, timeoutField } from "./common.ts";
 import {
   choice,
@@ -16,14 +15,14 @@ import {
 } from "./fields.ts";
 import { bytes, listenAddress, matching, network, serverName } from "./values.ts";
 
-const listen: Field<ProxyConfig["listen"]> = scalar("address:port", listenAddress);
-const names: Field<ProxyConfig["live"]> = filledList(scalar("server name", serverName));
+const listen = scalar("address:port", listenAddress);
+const names = filledList(scalar("server name", serverName));
 const networks: Field<string[]> = list(scalar("address or network", network));
 // nginx would read $ as a variable, and a relative path as one below its own folder.
 const pemFile: Field<string> = scalar("path", matching(/^\/[^\p{Cc}$]+$/u, "an absolute path with no $ in it"));
 const nginxText: Field<string> = scalar("text", matching(/^[^\0]*$/, "text"));
 
-const directives: Field<ProxyConfig["directives"]> = z.union([
+const directives = z.union([
   converted(nginxText, (server) => ({ http: "", server })),
   section({
     http: preset(nginxText, "", "Directives for the `http` block."),
@@ -31,13 +30,13 @@ const directives: Field<ProxyConfig["directives"]> = z.union([
   }),
 ]);
 
-const tls: Field<ProxyConfig["tls"]> = section({
+const tls = section({
   certificate: required(pemFile, "The certificate chain, on the proxy hosts."),
   key: required(pemFile, "The private key, on the proxy hosts."),
   listen: preset(listen, "0.0.0.0:443", "Where nginx takes https."),
 });
 
-export const proxy: Field<ProxyConfig> = section({
+export const proxy = section({
   listen: preset(listen, "127.0.0.1:8080", "Where nginx listens. A bare port listens on every IPv4 address."),
   live: preset(names, "live.localhost", "The public names. Embedded nginx also sends unknown names here."),
   stage: preset(names, "stage.localhost", "The names of the staged build."),

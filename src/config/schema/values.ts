@@ -1,6 +1,6 @@
 import { posix } from "node:path";
 import { domainToASCII } from "node:url";
-import { ipVersion } from "../../model/ip.ts";
+import { ipVersion } from "../../util/ip.ts";
 import { isLogin, splitPort } from "../host-string.ts";
 import { Invalid, shown } from "../problems.ts";
 import { booleanOf } from "../tree.ts";

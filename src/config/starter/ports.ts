@@ -1,5 +1,5 @@
 import { createServer } from "node:net";
-import { FailedError } from "../../model/errors.ts";
+import { FailedError } from "../../util/errors.ts";
 
 export interface Ports {
   listen: number;

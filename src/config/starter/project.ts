@@ -1,6 +1,6 @@
 import { type Dirent, existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
-import { UsageError } from "../../model/errors.ts";
+import { UsageError } from "../../util/errors.ts";
 import { Invalid } from "../problems.ts";
 import type { Parse } from "../schema/values.ts";
 import { readText } from "../text.ts";

@@ -1,4 +1,4 @@
-import { count, duration, percent } from "../../model/figures.ts";
+import { count, duration, percent } from "../../util/figures.ts";
 import type { Change, Notice, SlotView, Snapshot, WarmUp } from "../types.ts";
 import { h, withAttributes } from "./dom.ts";
 import { ago, amount, date, latency, UNKNOWN } from "./format.ts";

@@ -1,4 +1,4 @@
-import { duration } from "../../model/figures.ts";
+import { duration } from "../../util/figures.ts";
 
 export const UNKNOWN = "–";
 

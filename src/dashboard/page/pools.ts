@@ -1,4 +1,4 @@
-import { count } from "../../model/figures.ts";
+import { count } from "../../util/figures.ts";
 import type { HostView, Pool, Role, Snapshot, WorkerView } from "../types.ts";
 import { h, withAttributes } from "./dom.ts";
 import { ago, amount, latency, megabytes } from "./format.ts";
@@ -46,39 +46,38 @@ export function poolTables(pools: Pool[], { live, stage }: Links, canary: number
   return h("div.pools", ...tables);
 }
 
-function summary({ kind, running, workers }: Pool): HTMLElement {
+function summary({ pooled = true, running, workers }: Pool): HTMLElement {
   if (!running) return stateMark("error", "not running");
-  if (workers.length === 0) return kind === "wsgi" ? stateMark("warning", "no workers") : stateMark("good", "running");
+  if (workers.length === 0) return pooled ? stateMark("warning", "no workers") : stateMark("good", "running");
   const busy = `${workers.filter(({ state }) => state === "busy").length} of ${workers.length} busy`;
   const memory = megabytes(workers.reduce((sum, worker) => sum + (worker.memory ?? 0), 0));
-  return h("span.muted", `${kind === "wsgi" ? busy : count(workers.length, "worker")} · ${memory}`);
+  return h("span.muted", `${pooled ? busy : count(workers.length, "worker")} · ${memory}`);
 }
 
-function whyNone({ kind, running }: Pool): string {
+function whyNone({ kind, pooled = true, running }: Pool): string {
   if (!running) return "The build is active, but its app is not running.";
-  return kind === "wsgi" ? "uWSGI has not reported its workers." : `The workers of this ${kind} cannot be seen.`;
+  return pooled ? "uWSGI has not reported its workers." : `The workers of this ${kind} cannot be seen.`;
 }
 
-function table({ slot, kind, workers }: Pool): HTMLElement {
-  const wsgi = kind === "wsgi";
+function table({ slot, pooled = true, workers }: Pool): HTMLElement {
   const row = ({ id, pid, state, respawns, requests, memory, averageTime }: WorkerView): HTMLElement =>
     h(
       "tr",
       h("td", String(id)),
       h("td.pid", String(pid)),
       h("td", stateMark(TONES[state], state), respawns > 0 && h("span.badge.respawned", count(respawns, "restart"))),
-      wsgi && h("td.number", amount(requests)),
+      pooled && h("td.number", amount(requests)),
       h("td.number", megabytes(memory)),
-      wsgi && h("td.number", latency(requests ? averageTime : null)),
+      pooled && h("td.number", latency(requests ? averageTime : null)),
     );
   const head = h(
     "tr",
     h("th", "#"),
     h("th.pid", "PID"),
     h("th", "State"),
-    wsgi && h("th.number", "Requests"),
+    pooled && h("th.number", "Requests"),
     h("th.number", "Memory"),
-    wsgi && h("th.number", "Average"),
+    pooled && h("th.number", "Average"),
   );
   const label = `Workers of slot ${slot}`;
   return withAttributes(h("table", h("thead", head), h("tbody", ...workers.map(row))), { "aria-label": label });

@@ -1,6 +1,6 @@
 import { existsSync, realpathSync } from "node:fs";
 import type { ContainerInfo } from "dockerode";
-import { ConnectionError } from "../../model/errors.ts";
+import { ConnectionError } from "../../util/errors.ts";
 import { sh } from "../quote.ts";
 
 export type Listed = Pick<ContainerInfo, "Id" | "Names" | "Labels" | "State">;

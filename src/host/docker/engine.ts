@@ -5,7 +5,7 @@ import { homedir } from "node:os";
 import { join } from "node:path";
 import type { Duplex } from "node:stream";
 import Dockerode from "dockerode";
-import { ConnectionError, messageOf, SlotsError, UsageError } from "../../model/errors.ts";
+import { ConnectionError, messageOf, SlotsError, UsageError } from "../../util/errors.ts";
 import type { Host } from "../host.ts";
 import { type OpenOptions, openHost } from "../open.ts";
 import { parseAddress } from "../ssh/target.ts";

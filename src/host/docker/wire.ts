@@ -1,7 +1,7 @@
 import { type Duplex, PassThrough, Writable } from "node:stream";
 import type { Container, Exec } from "dockerode";
-import { ConnectionError } from "../../model/errors.ts";
-import { waitFor } from "../../model/wait.ts";
+import { ConnectionError } from "../../util/errors.ts";
+import { waitFor } from "../../util/wait.ts";
 import { frameReader } from "../frames.ts";
 import type { OpenOptions } from "../open.ts";
 import { deferred, ignore, seconds } from "../timing.ts";

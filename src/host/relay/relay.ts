@@ -1,5 +1,5 @@
 import type { Duplex } from "node:stream";
-import { FailedError } from "../../model/errors.ts";
+import { FailedError } from "../../util/errors.ts";
 import { socatAddress } from "../exchange.ts";
 import { lastLines } from "../output.ts";
 import { sh } from "../quote.ts";

@@ -3,7 +3,7 @@ import { connect } from "node:net";
 import type { Duplex } from "node:stream";
 import pRetry from "p-retry";
 import ssh2, { type Client, type ConnectConfig } from "ssh2";
-import { ConnectionError, SlotsError } from "../../model/errors.ts";
+import { ConnectionError, SlotsError } from "../../util/errors.ts";
 import { channelOf, childEnvironment } from "../child.ts";
 import { lastLines, Tail } from "../output.ts";
 import { ignore } from "../timing.ts";

@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { homedir, userInfo } from "node:os";
-import { UsageError } from "../../model/errors.ts";
+import { UsageError } from "../../util/errors.ts";
 
 /** ssh_config's values, by keyword in lower case. */
 export type Options = Map<string, string[]>;

@@ -1,4 +1,4 @@
-import { ConnectionError, HostKeyError, messageOf } from "../../model/errors.ts";
+import { ConnectionError, HostKeyError, messageOf } from "../../util/errors.ts";
 import { sh } from "../quote.ts";
 import { seconds } from "../timing.ts";
 import { labelOf, type Target } from "./target.ts";

@@ -1,7 +1,7 @@
 import { createHash, createHmac, randomBytes } from "node:crypto";
 import { appendFileSync, mkdirSync } from "node:fs";
 import { dirname } from "node:path";
-import { messageOf } from "../../model/errors.ts";
+import { messageOf } from "../../util/errors.ts";
 import { matches, readIfThere } from "./config-file.ts";
 import { changedKey, knownName, revokedKey, unknownKey } from "./errors.ts";
 import type { Target } from "./target.ts";

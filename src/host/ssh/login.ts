@@ -1,5 +1,5 @@
 import type { AnyAuthMethod, ParsedKey, Prompt as Question } from "ssh2";
-import { ConnectionError } from "../../model/errors.ts";
+import { ConnectionError } from "../../util/errors.ts";
 import type { Attempt } from "./attempt.ts";
 import { denied, UnsupportedError } from "./errors.ts";
 import { agentSigners, asAgent, type KeyFile, readKeyFile, type Signer, unlock } from "./keys.ts";

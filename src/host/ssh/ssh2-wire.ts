@@ -1,8 +1,8 @@
 import { constants } from "node:os";
 import type { Duplex } from "node:stream";
 import type { ClientChannel, ExecOptions } from "ssh2";
-import { ConnectionError, FailedError, messageOf } from "../../model/errors.ts";
-import { waitFor } from "../../model/wait.ts";
+import { ConnectionError, FailedError, messageOf } from "../../util/errors.ts";
+import { waitFor } from "../../util/wait.ts";
 import { forLoginShell } from "../quote.ts";
 import { deferred } from "../timing.ts";
 import type { Endpoint, Listener, SpawnOptions } from "../transport.ts";

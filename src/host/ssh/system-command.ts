@@ -1,4 +1,4 @@
-import type { ConnectionError } from "../../model/errors.ts";
+import type { ConnectionError } from "../../util/errors.ts";
 import { lastLines } from "../output.ts";
 import { sh } from "../quote.ts";
 import { changedKey, denied, revokedKey, unknownKey, unreachable } from "./errors.ts";

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import type { Duplex } from "node:stream";
 import { text } from "node:stream/consumers";
 import pRetry from "p-retry";
-import { ConnectionError, FailedError } from "../../model/errors.ts";
+import { ConnectionError, FailedError } from "../../util/errors.ts";
 import { channelOf, childEnvironment } from "../child.ts";
 import { listen } from "../local.ts";
 import { Tail } from "../output.ts";

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { existsSync } from "node:fs";
 import { hostname as ownName } from "node:os";
-import { UsageError } from "../../model/errors.ts";
+import { UsageError } from "../../util/errors.ts";
 import { childEnvironment } from "../child.ts";
 import { Turns } from "../timing.ts";
 import type { Prompt, SshSettings } from "../transport.ts";

@@ -1,5 +1,5 @@
 import { Invalid, shown } from "../../config/problems.ts";
-import { UsageError } from "../../model/errors.ts";
+import { UsageError } from "../../util/errors.ts";
 import { at } from "../member.ts";
 import { pairOf, wordsOf } from "../words.ts";
 import type { Inventory } from "./inventory.ts";

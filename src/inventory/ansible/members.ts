@@ -2,7 +2,7 @@ import { formatHostString, parseHostString } from "../../config/host-string.ts";
 import { Invalid, shown } from "../../config/problems.ts";
 import { address, hostName, login, type Parse, rootPath, wholeNumber } from "../../config/schema/values.ts";
 import type { Location } from "../../host/transport.ts";
-import { UsageError } from "../../model/errors.ts";
+import { UsageError } from "../../util/errors.ts";
 import { at, type Member } from "../member.ts";
 import { BUILT_IN_GROUPS, type Inventory, type Variable, type Variables } from "./inventory.ts";
 

@@ -1,7 +1,7 @@
 import { type Dirent, existsSync, readdirSync, statSync } from "node:fs";
 import { dirname, extname, join } from "node:path";
 import { readText, shownPath } from "../../config/text.ts";
-import { messageOf, UsageError } from "../../model/errors.ts";
+import { messageOf, UsageError } from "../../util/errors.ts";
 import type { Member } from "../member.ts";
 import { readIni } from "./ini.ts";
 import { Inventory, type Variables } from "./inventory.ts";

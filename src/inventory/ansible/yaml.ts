@@ -2,7 +2,7 @@ import { Invalid, problemsError, shown } from "../../config/problems.ts";
 import { shownPath } from "../../config/text.ts";
 import { child, entriesOf, isNull, type Tree } from "../../config/tree.ts";
 import { parseYaml } from "../../config/yaml.ts";
-import { didYouMean } from "../../model/suggest.ts";
+import { didYouMean } from "../../util/suggest.ts";
 import { at } from "../member.ts";
 import type { Inventory, Variable, Variables } from "./inventory.ts";
 import { addHosts } from "./pattern.ts";

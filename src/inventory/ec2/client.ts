@@ -2,8 +2,8 @@ import { createRequire } from "node:module";
 import { join } from "node:path";
 import type * as Sdk from "@aws-sdk/client-ec2";
 import type { Ec2Settings } from "../../config/types.ts";
-import { FailedError, messageOf, UsageError } from "../../model/errors.ts";
-import { packagePath } from "../../model/package.ts";
+import { FailedError, messageOf, UsageError } from "../../util/errors.ts";
+import { packagePath } from "../../util/package.ts";
 
 const SDK = "@aws-sdk/client-ec2";
 const PATIENCE = 60_000;

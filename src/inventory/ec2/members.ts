@@ -1,6 +1,6 @@
 import { address } from "../../config/schema/values.ts";
 import type { Config, Ec2Settings, HostEntry } from "../../config/types.ts";
-import { UsageError } from "../../model/errors.ts";
+import { UsageError } from "../../util/errors.ts";
 import { at, type Member } from "../member.ts";
 import { type Filters, type Instance, withEc2 } from "./client.ts";
 

@@ -5,7 +5,7 @@ import { dirname, join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { BuildFailure, OnLoadResult, OnResolveArgs, OnResolveResult, Plugin, PluginBuild } from "esbuild";
 import { shownPath } from "../../config/text.ts";
-import { messageOf, UsageError } from "../../model/errors.ts";
+import { messageOf, UsageError } from "../../util/errors.ts";
 
 const PACKAGE = "build-slots";
 

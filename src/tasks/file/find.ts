@@ -1,6 +1,6 @@
 import { existsSync, statSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { UsageError } from "../../model/errors.ts";
+import { UsageError } from "../../util/errors.ts";
 import type { Slotsfile } from "./load.ts";
 
 const NAMES = ["slotsfile.ts", "slotsfile.mjs"];

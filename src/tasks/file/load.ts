@@ -1,8 +1,8 @@
 import { realpathSync } from "node:fs";
 import { shownPath } from "../../config/text.ts";
-import { SlotsError, UsageError } from "../../model/errors.ts";
-import { didYouMean } from "../../model/suggest.ts";
-import { spelling } from "../../model/word.ts";
+import { SlotsError, UsageError } from "../../util/errors.ts";
+import { didYouMean } from "../../util/suggest.ts";
+import { spelling } from "../../util/word.ts";
 import { describeThrown } from "../blame.ts";
 import type { NamedTask } from "../request.ts";
 import { type Definition, definitionOf } from "../task.ts";

@@ -1,6 +1,6 @@
 import { sh } from "../../host/quote.ts";
 import { failureOf, type Result } from "../../host/result.ts";
-import { FailedError, UsageError } from "../../model/errors.ts";
+import { FailedError, UsageError } from "../../util/errors.ts";
 import type { FileOptions } from "../types.ts";
 import { type ProcessOptions, runScript } from "./process.ts";
 import { enter, pathWord, type Spot } from "./scope.ts";

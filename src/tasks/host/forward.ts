@@ -1,6 +1,6 @@
 import type { Duplex } from "node:stream";
 import { dial, listen } from "../../host/local.ts";
-import { FailedError, messageOf, SlotsError, UsageError } from "../../model/errors.ts";
+import { FailedError, messageOf, SlotsError, UsageError } from "../../util/errors.ts";
 import type { Forward, ForwardOptions } from "../types.ts";
 import type { Spot } from "./scope.ts";
 

@@ -1,7 +1,7 @@
 import { localPath } from "../../config/paths.ts";
 import { childEnvironment } from "../../host/child.ts";
-import { FailedError } from "../../model/errors.ts";
-import { throwIfCancelled } from "../../model/wait.ts";
+import { FailedError } from "../../util/errors.ts";
+import { throwIfCancelled } from "../../util/wait.ts";
 import { HERE } from "../stage.ts";
 import type { CommandLine, CommandResult, LocalOptions } from "../types.ts";
 import type { Visit } from "../visit.ts";

@@ -1,8 +1,8 @@
 import type { Host } from "../../host/host.ts";
 import { failureOf } from "../../host/result.ts";
 import { ignore, seconds, within } from "../../host/timing.ts";
-import { ConnectionError, FailedError, messageOf, RefusedError, TimeoutError } from "../../model/errors.ts";
-import { waitFor } from "../../model/wait.ts";
+import { ConnectionError, FailedError, messageOf, RefusedError, TimeoutError } from "../../util/errors.ts";
+import { waitFor } from "../../util/wait.ts";
 import type { RebootOptions } from "../types.ts";
 import { milliseconds } from "./command.ts";
 import { runScript } from "./process.ts";

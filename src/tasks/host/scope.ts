@@ -1,6 +1,6 @@
 import { posix } from "node:path";
 import { quote, sh } from "../../host/quote.ts";
-import { UsageError } from "../../model/errors.ts";
+import { UsageError } from "../../util/errors.ts";
 import type { Member } from "../select.ts";
 import type { CommandLine } from "../types.ts";
 import type { Visit } from "../visit.ts";

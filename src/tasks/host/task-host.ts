@@ -1,6 +1,6 @@
 import { posix } from "node:path";
-import { UsageError } from "../../model/errors.ts";
-import { refuseUnknown } from "../../model/keys.ts";
+import { UsageError } from "../../util/errors.ts";
+import { refuseUnknown } from "../../util/keys.ts";
 import { checkArgs } from "../request.ts";
 import { CALL, type Caller } from "../task.ts";
 import type { Forward, ForwardOptions, TaskHost, Tools } from "../types.ts";

@@ -1,6 +1,6 @@
 import { localPath } from "../../config/paths.ts";
 import { readText } from "../../config/text.ts";
-import { Secret } from "../../model/secret.ts";
+import { Secret } from "../../util/secret.ts";
 import type { Spot } from "./scope.ts";
 
 /** `vars` as a whole, as in `vars.items()` or `vars[name]`. */

@@ -1,7 +1,7 @@
 import { posix } from "node:path";
 import { PassThrough } from "node:stream";
 import { quote, sh } from "../../host/quote.ts";
-import { UsageError } from "../../model/errors.ts";
+import { UsageError } from "../../util/errors.ts";
 import type { FileOptions, PutOptions } from "../types.ts";
 import { type Found, find, tend } from "./files.ts";
 import { pathWord, type Spot } from "./scope.ts";

@@ -1,4 +1,4 @@
-import { UsageError } from "../../model/errors.ts";
+import { UsageError } from "../../util/errors.ts";
 import { runFilter } from "./filters.ts";
 import { methodOf } from "./methods.ts";
 import { COMPARISONS, operate, slice } from "./operators.ts";

@@ -1,4 +1,4 @@
-import { messageOf, UsageError } from "../../model/errors.ts";
+import { messageOf, UsageError } from "../../util/errors.ts";
 import type { Dict } from "./values.ts";
 
 export type Body = (scope: Scope) => string;

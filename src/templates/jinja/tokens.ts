@@ -1,4 +1,4 @@
-import { UsageError } from "../../model/errors.ts";
+import { UsageError } from "../../util/errors.ts";
 
 export interface Token {
   kind: "data" | "name" | "text" | "number" | "sign" | "end";

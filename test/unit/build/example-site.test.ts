@@ -3,7 +3,7 @@ import * as fs from "node:fs";
 import { join } from "node:path";
 import { expect, it } from "vitest";
 import { readConfigFile } from "../../../src/inventory/load.ts";
-import { packagePath } from "../../../src/model/package.ts";
+import { packagePath } from "../../../src/util/package.ts";
 import { scratch } from "../../support/host-root.ts";
 
 const VISIT = `

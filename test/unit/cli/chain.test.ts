@@ -4,7 +4,7 @@ import { parseChain } from "../../../src/cli/chain.ts";
 import { builtIn, COMMANDS } from "../../../src/cli/command.ts";
 import { commandHelp } from "../../../src/cli/help.ts";
 import { FOR_TASKS, GLOBAL, parseLine, SPECIFIC } from "../../../src/cli/options.ts";
-import { UsageError } from "../../../src/model/errors.ts";
+import { UsageError } from "../../../src/util/errors.ts";
 
 const own = async (name) => ({ command: { name, group: "Tasks", flags: ["hosts"] }, args: {} });
 const others = { targets: [], taskNames: async () => ["db", "status"], task: own, adHoc: () => own("--") };

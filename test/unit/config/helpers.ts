@@ -3,7 +3,7 @@ import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { expect, onTestFinished } from "vitest";
 import { readConfigFile } from "../../../src/inventory/load.ts";
-import { UsageError } from "../../../src/model/errors.ts";
+import { UsageError } from "../../../src/util/errors.ts";
 
 export const BASE = "name: shop\napp: { wsgi: shop.wsgi:application }\n";
 

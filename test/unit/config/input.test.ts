@@ -7,8 +7,8 @@ import { parseDotenv } from "../../../src/config/dotenv.ts";
 import { parseHostString } from "../../../src/config/host-string.ts";
 import { fields } from "../../../src/config/schema/index.ts";
 import { decodeText, readText } from "../../../src/config/text.ts";
-import { UsageError } from "../../../src/model/errors.ts";
-import { ipVersion } from "../../../src/model/ip.ts";
+import { UsageError } from "../../../src/util/errors.ts";
+import { ipVersion } from "../../../src/util/ip.ts";
 import { BASE, folderWith, load, refusal, SAVED_FORMS } from "./helpers.ts";
 
 const SEEDED = { seed: 1, numRuns: 300 };

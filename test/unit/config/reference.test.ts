@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { jsonSchema, referenceTables } from "../../../src/config/reference.ts";
-import { packagePath } from "../../../src/model/package.ts";
+import { packagePath } from "../../../src/util/package.ts";
 import { page } from "../../support/docs.ts";
 
 test("the JSON Schema is current", async () => {

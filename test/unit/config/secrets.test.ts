@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { afterEach, beforeEach, describe, expect, test, vi } from "vitest";
 import { decrypt, encrypt } from "../../../src/config/age.ts";
 import { looksSecret, resolveValues, resolveVars } from "../../../src/config/secrets.ts";
-import { reveal, Secret } from "../../../src/model/secret.ts";
+import { reveal, Secret } from "../../../src/util/secret.ts";
 import { folderWith, load, refusal } from "./helpers.ts";
 
 function newKey() {

@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { Sum, Traffic } from "../../../src/dashboard/traffic.ts";
-import { percentile } from "../../../src/model/figures.ts";
 import { foldRequests } from "../../../src/traffic/follow.ts";
+import { percentile } from "../../../src/util/figures.ts";
 
 const START = 1_800_000_000;
 const batch = (second, count, more = {}) => ({ second, slot: "a", build: "A1", failed: false, ms: 5, count, ...more });

@@ -4,7 +4,7 @@ import { appendFileSync, mkdirSync, symlinkSync } from "node:fs";
 import { connect, createServer } from "node:net";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { sh } from "../../../src/host/quote.ts";
-import { ConnectionError } from "../../../src/model/errors.ts";
+import { ConnectionError } from "../../../src/util/errors.ts";
 import { expectToEnd, failureOf, firstLine, get, hostFor, startServer } from "../../contract/support.ts";
 import { freePort, startSshd } from "../../support/sshd.ts";
 

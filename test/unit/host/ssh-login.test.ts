@@ -4,8 +4,8 @@ import { appendFileSync, existsSync, mkdtempSync, readFileSync, writeFileSync } 
 import { createServer } from "node:net";
 import { join } from "node:path";
 import { afterAll, afterEach, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
-import { ConnectionError, UsageError } from "../../../src/model/errors.ts";
-import { waitFor } from "../../../src/model/wait.ts";
+import { ConnectionError, UsageError } from "../../../src/util/errors.ts";
+import { waitFor } from "../../../src/util/wait.ts";
 import { failureOf, hostFor } from "../../contract/support.ts";
 import { freePort, ISOLATED, makeKey, startSshd } from "../../support/sshd.ts";
 

@@ -6,7 +6,7 @@ import { membersOf } from "../../../src/inventory/ansible/members.ts";
 import { readYaml } from "../../../src/inventory/ansible/yaml.ts";
 import { parseJsonList } from "../../../src/inventory/json.ts";
 import { parsePlainList } from "../../../src/inventory/plain.ts";
-import { UsageError } from "../../../src/model/errors.ts";
+import { UsageError } from "../../../src/util/errors.ts";
 import { BASE, load, refusal, SAVED_FORMS } from "../config/helpers.ts";
 
 const listed = (hosts, list, need = undefined) => load(`${BASE}hosts: ${hosts}`, { files: { list }, hosts: need });

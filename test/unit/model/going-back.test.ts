@@ -1,10 +1,10 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { exportsOf } from "../../../src/build/environment.ts";
-import { parseExports } from "../../../src/build/stored-env.ts";
+import { exportsOf } from "../../../src/apps/environment.ts";
 import { isCanaryFailing } from "../../../src/model/canary.ts";
 import { migrationReader } from "../../../src/model/migration-output.ts";
 import { Reporter } from "../../../src/report/reporter.ts";
+import { parseExports } from "../../../src/store/stored-env.ts";
 
 test("stored variables are read back as they were", () => {
   const value = fc.string({ unit: fc.constantFrom("'", "\\", "\n", "a", " ", "=", "é", "export A=") });

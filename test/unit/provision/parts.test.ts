@@ -2,10 +2,10 @@ import { spawnSync } from "node:child_process";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { parseAddresses } from "../../../src/diagnose/ip.ts";
+import { MANAGERS, managedName } from "../../../src/process/manager.ts";
 import { installedNames } from "../../../src/provision/packages.ts";
 import { renderService } from "../../../src/provision/services.ts";
-import { MANAGERS, managedName } from "../../../src/runtime/manager.ts";
-import { parseAddresses } from "../../../src/workflows/ip.ts";
 import { scratch } from "../../support/host-root.ts";
 
 const config = { name: "shop", drain: 60_000 };

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { runtimesIn } from "../../../src/provision/doubts.ts";
-import { missingModules } from "../../../src/provision/proof.ts";
+import { missingModules } from "../../../src/proxy/needs.ts";
 
 test.each([
   ["--with-http_realip_module", false, []],

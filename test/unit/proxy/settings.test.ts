@@ -2,9 +2,9 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { afterAll, expect, test } from "vitest";
 import { readConfigFile } from "../../../src/config/load.ts";
+import { createContext } from "../../../src/engine/context.ts";
 import { planProxy } from "../../../src/proxy/render.ts";
 import { changesBetween, recordOf, settingsIn } from "../../../src/proxy/settings.ts";
-import { createContext } from "../../../src/workflows/context.ts";
 import { makeProject, REPO } from "../../support/project.ts";
 
 const projects = [];

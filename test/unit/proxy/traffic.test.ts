@@ -3,11 +3,11 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { readConfigFile } from "../../../src/config/load.ts";
 import { Sum, Traffic } from "../../../src/dashboard/traffic.ts";
-import { packageText } from "../../../src/model/package.ts";
+import { createContext } from "../../../src/engine/context.ts";
 import { RequestLog } from "../../../src/traffic/follow.ts";
 import { readTraffic } from "../../../src/traffic/read.ts";
 import { lastMinute, recentOf } from "../../../src/traffic/recent.ts";
-import { createContext } from "../../../src/workflows/context.ts";
+import { packageText } from "../../../src/util/package.ts";
 import { makeProject } from "../../support/project.ts";
 
 test("both readers count by build and leave streams out of latency, whatever date makes of %3N", async () => {

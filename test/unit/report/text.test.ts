@@ -1,11 +1,11 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { bytes } from "../../../src/model/figures.ts";
+import { isOlder } from "../../../src/diagnose/doctor/versions.ts";
 import { describeError, plainLines } from "../../../src/report/plain.ts";
 import { styleOf } from "../../../src/report/style.ts";
 import { tableOf } from "../../../src/report/table.ts";
 import { clip, jsonLine, printable, width } from "../../../src/report/text.ts";
-import { isOlder } from "../../../src/workflows/doctor/versions.ts";
+import { bytes } from "../../../src/util/figures.ts";
 
 const pieces = ["\x1b", "[", "2J", "]0;", "\x07", "\x9b", "\r", "\b", "\x7f", "\u202e", "a", " ", "日", "é", "🙂"];
 const odd = fc.array(fc.constantFrom(...pieces), { maxLength: 30 }).map((some) => some.join(""));

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { parseWord, spelling } from "../../../src/model/word.ts";
 import { selectHosts } from "../../../src/tasks/select.ts";
+import { parseWord, spelling } from "../../../src/util/word.ts";
 
 test("any argument survives \\, and \\=", () => {
   const text = fc.string({ unit: fc.constantFrom(..."a,=:;\\ é"), minLength: 1 }).filter((one) => !one.endsWith("\\"));

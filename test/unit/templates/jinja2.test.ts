@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { UsageError } from "../../../src/model/errors.ts";
 import { Renderer } from "../../../src/templates/render.ts";
+import { UsageError } from "../../../src/util/errors.ts";
 import { byJinja2, templates, VALUES } from "../../support/jinja.ts";
 
 const FILES = {

@@ -1,9 +1,9 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { UsageError } from "../../../src/model/errors.ts";
-import { Masker, Secret } from "../../../src/model/secret.ts";
 import { maskedDiff, maskedText } from "../../../src/templates/diff.ts";
 import { Renderer } from "../../../src/templates/render.ts";
+import { UsageError } from "../../../src/util/errors.ts";
+import { Masker, Secret } from "../../../src/util/secret.ts";
 import { BASE, load, refusal } from "../config/helpers.ts";
 
 const KEY = "s3cr3t-Value";

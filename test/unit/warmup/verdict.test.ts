@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { checkPath } from "../../../src/warmup/health.ts";
-import { checksKey, hasSettled, isWarm } from "../../../src/warmup/verdict.ts";
+import { checkPath } from "../../../src/checks/health.ts";
+import { checksKey, hasSettled, isWarm } from "../../../src/checks/verdict.ts";
 
 const run = (...levels) => levels.flatMap((ms) => Array(10).fill(ms));
 

@@ -4,7 +4,7 @@ import { createServer } from "node:http";
 import { join } from "node:path";
 import { afterEach, describe, expect, it, onTestFinished, vi } from "vitest";
 import { remoteOf } from "../../../../src/build/source/remote.ts";
-import { CancelledError, FailedError, UsageError } from "../../../../src/model/errors.ts";
+import { CancelledError, FailedError, UsageError } from "../../../../src/util/errors.ts";
 import { localRoot, scratch, writeFiles } from "../../../support/host-root.ts";
 import { claimPorts } from "../../../support/ports.ts";
 import { commit, git, prepare, send, shipped } from "./support.ts";

@@ -3,7 +3,7 @@ import * as fs from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { afterEach, describe, expect, it, vi } from "vitest";
-import { UsageError } from "../../../../src/model/errors.ts";
+import { UsageError } from "../../../../src/util/errors.ts";
 import { localRoot, scratch, writeFiles } from "../../../support/host-root.ts";
 import { commit, git, prepare, send, shipped } from "./support.ts";
 

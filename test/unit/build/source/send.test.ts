@@ -6,7 +6,7 @@ import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { header } from "../../../../src/build/source/tar.ts";
 import { sh } from "../../../../src/host/quote.ts";
-import { CancelledError } from "../../../../src/model/errors.ts";
+import { CancelledError } from "../../../../src/util/errors.ts";
 import { localRoot, scratch, writeFiles } from "../../../support/host-root.ts";
 import { prepare, send, snapshot } from "./support.ts";
 

@@ -1,0 +1,53 @@
+import { sh } from "../../host/quote.ts";
+import { controlOf, dockerOf } from "../../process/containers.ts";
+import type { Site } from "../../store/host-root.ts";
+
+const OF_THE_SYSTEM = /^\/(tmp|run|dev|proc|sys|etc|usr\/sbin|sbin|var\/(tmp|run|cache|log))(\/|$)/;
+const CACHE = /\/(__pycache__|\.cache|\.[^/]*[-_]cache|\.next|\.npm|tmp\/cache)(\/|$)|\.pid$/;
+
+/** By container, what the engine has seen written in a build. It sees nothing of an image's VOLUME. */
+export async function writtenInContainers(site: Site, slot: string): Promise<Map<string, string[]>> {
+  if (!site.has("app")) return new Map();
+  const docker = dockerOf(slot);
+  const { labelsOf } = await import("./control.ts");
+  const filters = labelsOf(site, slot).flatMap((label) => ["--filter", `label=${label}`]);
+  const links = `builds/${slot}/container/links.tar`;
+  const { stdout } = await site.call(
+    sh`[ -f ${controlOf(slot)} ] && { [ -f builds/${slot}/build.json ] || [ -f builds/${slot}/removed.json ]; } || exit 0
+    ids=$(${docker} ps -aq ${filters})
+    for id in $ids; do
+      echo "container $id"
+      [ ! -f ${links} ] || tar --quoting-style=literal -tf ${links} | sed 's/^\\./M /'
+      ${docker} inspect --format '{{range .Mounts}}M {{println .Destination}}{{end}}' "$id" && ${docker} diff "$id" || :
+    done`,
+  );
+  const parts = stdout.split(/^container /m).slice(1);
+  const found = parts.map((part): [string, string[]] => [part.slice(0, part.indexOf("\n")), changesIn(part)]);
+  return new Map(found.filter(([, files]) => files.length > 0));
+}
+
+/** `docker diff` also lists the folders above each change, and what is mounted or linked in: the lines with M. */
+export function changesIn(output: string): string[] {
+  const pathsOf = (pattern: RegExp): string[] => [...output.matchAll(pattern)].map(([, path = ""]) => path);
+  const others = new Set([...pathsOf(/^M (\/.*)$/gm), ...pathsOf(/^[ACDM] (\/.*)\/[^/\n]*$/gm)]);
+  return pathsOf(/^[AC] (\/.*)$/gm)
+    .filter((path) => !others.has(path) && !OF_THE_SYSTEM.test(path) && !CACHE.test(path))
+    .sort();
+}
+
+/** Copies those files into the build's folder, to be set aside with it. Gives the ones that it could not copy. */
+export async function copyOutOfContainers(site: Site, slot: string): Promise<string[]> {
+  const failed: string[][] = [];
+  for (const [id, files] of await writtenInContainers(site, slot)) {
+    const folder = `builds/${slot}/in-container/${id}`;
+    // One pass over the whole container, since `docker cp` takes one path a call.
+    const { code } = await site.run(
+      sh`umask 077; mkdir -p ${folder}; cat >builds/${slot}/wanted
+      ${dockerOf(slot)} export ${id} | tar -x -C ${folder} --no-same-owner --no-same-permissions \\
+        --no-recursion --no-wildcards --no-unquote --null -T "$PWD"/builds/${slot}/wanted`,
+      { input: files.map((path) => `${path.slice(1)}\0`).join(""), check: false },
+    );
+    if (code !== 0) failed.push(files);
+  }
+  return failed.flat();
+}

@@ -1,0 +1,23 @@
+import type { AppKind } from "../config/schema/app.ts";
+import { entryOf } from "../config/schema/app.ts";
+import type { Config } from "../config/types.ts";
+import type { Build } from "../model/build.ts";
+import type { Placement } from "../store/instance.ts";
+import { command } from "./command/index.ts";
+import { container } from "./container/index.ts";
+import type { Kind, Vitals } from "./kind.ts";
+import { wsgi } from "./wsgi/index.ts";
+
+export const KINDS: Record<AppKind, Kind> = { wsgi, command, container };
+
+export function kindOf({ app }: Pick<Build, "app">): Kind {
+  return KINDS[app.kind];
+}
+
+export function configuredKind({ app }: Config): Kind {
+  return KINDS[entryOf(app).kind];
+}
+
+export function inspect(at: Placement): Promise<Vitals> {
+  return kindOf(at.build).inspect(at);
+}

@@ -1,0 +1,82 @@
+import type { Config } from "../config/types.ts";
+import type { Site } from "../store/host-root.ts";
+import type { Placement } from "../store/instance.ts";
+import type { Need } from "../store/needs.ts";
+import type { Secret } from "../util/secret.ts";
+
+export interface Worker {
+  id: number;
+  pid: number;
+  /** It has loaded the app. */
+  ready: boolean;
+  busy: boolean;
+  /** Since this process started. */
+  requests: number;
+  /** Resident bytes, where known. */
+  memory: number;
+  /** Milliseconds a request. */
+  averageTime: number;
+  /** How often its process has ended and been replaced. */
+  respawns: number;
+}
+
+/** How a build's processes are doing on one host. */
+export interface Vitals {
+  /** Names this run of the app; a restart changes it. Absent while the app is not running. */
+  run: string | undefined;
+  /** How often the app has been started since it was activated. */
+  starts: number;
+  /** The app holds its port, and every worker that runs has loaded it. */
+  ready: boolean;
+  /** Absent for a kind of app whose workers cannot be seen. */
+  workers?: Worker[] | undefined;
+  /** How often a worker has been replaced in this run, for whatever reason. */
+  respawns: number;
+}
+
+export interface BuildInput {
+  env: Record<string, string | Secret>;
+  /** Takes output for the build's log. */
+  onLine(line: string): void;
+}
+
+/** What differs between kinds of app. Each method can be repeated after an interruption. */
+export interface Kind {
+  /** The Python of its virtualenvs: the one that uWSGI embeds, the system's if there are requirements, or none. */
+  python: "embedded" | "system" | "none";
+  /** Its workers get their socket from a uWSGI pool, and uWSGI reports on them. Others listen on $HOST:$PORT. */
+  pooled: boolean;
+  /** Its files, processes, accounts and network are its own, and the host's tables do not show them. */
+  isolated: boolean;
+  /** What it cannot run without, in the build's folder. */
+  files: string[];
+  /** Of a host that builds or runs it. */
+  needs(config: Config, site: Site): Need;
+  /** Makes what the build steps run in, once the source is in the slot. */
+  prepare?(at: Placement, input: BuildInput): Promise<void>;
+  /** Follows the last build step. */
+  finish?(at: Placement): Promise<void>;
+  /** Fetches what a copied build has outside its folder. */
+  adopt?(at: Placement, from: Site): Promise<void>;
+  /** Whether a vassal's command runs, for a kind in which that takes longer than starting a process. */
+  isUp?(at: Placement, vassal: string): Promise<boolean>;
+  /** The workers of an app that is not pooled, where they can be told from its other processes. */
+  workerPids?(at: Placement): Promise<number[] | undefined>;
+  /** The files that the app has written outside the root. */
+  writtenOutside?(site: Site, slot: string): Promise<string[]>;
+  /** Removes what a slot has outside the root, after saving what the app wrote there. Gives what it could not save. */
+  uninstall?(site: Site, slot: string): Promise<string[]>;
+  /** Puts in place what the slot has from the moment that it is built. */
+  install(at: Placement): Promise<void>;
+  /** Makes the slot active. It does not wait for the app. */
+  start(at: Placement): Promise<void>;
+  /** One round trip. */
+  inspect(at: Placement): Promise<Vitals>;
+  /** Whether a request is running or waiting. */
+  isServing(at: Placement): Promise<boolean>;
+  /**
+   * Makes the slot inactive, and returns when its processes have ended. After `grace` ms they are killed, and the
+   * result is false.
+   */
+  stop(at: Placement, grace: number): Promise<boolean>;
+}

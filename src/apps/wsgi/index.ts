@@ -1,0 +1,168 @@
+import { renderSkeleton } from "../../config/skeleton.ts";
+import type { Config } from "../../config/types.ts";
+import { sh } from "../../host/quote.ts";
+import type { AppSettings } from "../../model/build.ts";
+import { hasConnections, holderOf, hostAndPort, requireSlotPort, slotAddress } from "../../process/ports.ts";
+import { REINSTALL_UWSGI, serviceFailure } from "../../process/services.ts";
+import { keepIni, startVassal, stopVassal } from "../../process/vassals.ts";
+import type { Site } from "../../store/host-root.ts";
+import { put } from "../../store/host-root.ts";
+import type { Placement } from "../../store/instance.ts";
+import { logSize, readLog } from "../../store/logs.ts";
+import type { Need } from "../../store/needs.ts";
+import { attempt } from "../../store/needs.ts";
+import { parseJson, type Stamp, stampsOf } from "../../store/root-state.ts";
+import { packageText } from "../../util/package.ts";
+import { waitFor } from "../../util/wait.ts";
+import type { Kind, Vitals, Worker } from "../kind.ts";
+
+interface WorkerStats {
+  id: number;
+  pid: number;
+  accepting: number;
+  status: string;
+  delta_requests: number;
+  respawn_count: number;
+  rss: number;
+  avg_rt: number;
+}
+
+/** A WSGI app: a zerg pool holds the port from the moment that it is built, and zergs serve while it is active. */
+export const wsgi: Kind = {
+  python: "embedded",
+  pooled: true,
+  isolated: false,
+  files: ["app", "run", "env", "venv/bin/python"],
+
+  needs({ app }: Config, site: Site): Need {
+    const own = ["plugin", "plugins"].flatMap((key) => app.uwsgi[key] ?? []).flatMap((names) => names.split(","));
+    const plugins = ["python3", "zergpool", ...own.map((name) => name.trim()).filter((name) => /^\w+$/.test(name))];
+    // A plugin that is built in is listed too, after a complaint that it has no file.
+    const list = `said=$(timeout 20 uwsgi --plugin zergpool --plugins-list 2>&1)
+      echo "$said" | grep -qE '^([0-9]+: )?zergpool$' || { echo "$said" | grep -F '!!!'; exit 1; }`;
+    const prove = async (): Promise<void> =>
+      void (await attempt(site, list, "uWSGI cannot load its plugin zergpool", REINSTALL_UWSGI));
+    return {
+      tools: { uwsgi: "uwsgi-core uwsgi-plugin-python3 python3-venv" },
+      packages: ["uwsgi-plugin-python3"],
+      ...(site.has("app") && { examine: sh`examine_uwsgi ${plugins}`, prove }),
+    };
+  },
+
+  async install(at: Placement): Promise<void> {
+    const { config, site, build } = at;
+    const slot = build.name;
+    const most = Number((await site.call("cat /proc/sys/net/core/somaxconn 2>/dev/null || :")).stdout) || 128;
+    const values = {
+      slot,
+      // Relative, because a socket's path holds only 107 bytes.
+      sockets: `../../../state/run/${slot}`,
+      listen: hostAndPort(slotAddress(site, build)),
+      backlog: Math.min(most, 4096),
+      wrapper: "../ini/slots_serve.py",
+      timeout: Math.ceil((build.app.timeout ?? 2 * config.proxy.timeout) / 1000),
+      drain: Math.ceil(config.drain / 1000) || 1,
+      max_memory: Math.ceil((build.app.max_memory ?? 0) / 2 ** 20),
+      ...appValues(build.app),
+    };
+    await site.write(
+      sh`mkdir -p builds/${slot}/ini\n` +
+        put(`builds/${slot}/ini/slots_serve.py`, packageText("conf/host/wsgi_serve.py")) +
+        put(`builds/${slot}/ini/slots_jobs.py`, packageText("conf/host/wsgi_jobs.py")) +
+        keepIni(slot, "vassal", await renderSkeleton(config, "vassal.ini.j2", values)) +
+        keepIni(slot, "zerg", await renderSkeleton(config, "zerg.ini.j2", values)) +
+        sh`mkdir -p -m 700 state/run/${slot}\n` +
+        (build.app.user ? sh`chown ${build.app.user} state/run/${slot}\n` : ""),
+    );
+    await startVassal(site, slot, "vassal");
+  },
+
+  async start(at: Placement): Promise<void> {
+    await awaitPool(at);
+    await startVassal(at.site, at.build.name, "zerg");
+  },
+
+  async inspect({ site, build }: Placement): Promise<Vitals> {
+    const zerg = `${build.name}.zerg`;
+    const { stdout } = await site.call(
+      sh`slots_process ${zerg}
+      if slots_alive ${zerg} && cd state/run/${build.name} && [ -S stats.sock ]; then
+        timeout 5 uwsgi --connect-and-read stats.sock 2>&1 || :
+      fi`,
+    );
+    return vitalsOf(stampsOf(stdout).get(zerg), stdout);
+  },
+
+  async isServing(at: Placement): Promise<boolean> {
+    const { workers = [] } = await wsgi.inspect(at);
+    // With no worker, nothing that waits at the pool will ever be answered.
+    if (!workers.some(({ ready }) => ready)) return false;
+    return workers.some(({ busy }) => busy) || hasConnections(at.site, slotAddress(at.site, at.build));
+  },
+
+  async stop({ site, build }: Placement, grace: number): Promise<boolean> {
+    const log = `logs/${build.name}.log`;
+    const offset = await logSize(site, log);
+    if (!(await stopVassal(site, build.name, "zerg", grace))) return false;
+    // An older build's ini, or the user's own, may make uWSGI kill a worker sooner.
+    return !/^worker \d+ .*NO MERCY/m.test(await readLog(site, log, offset));
+  },
+};
+
+/** `output` ends with what the zerg's stats socket gave, if it gave anything. */
+export function vitalsOf(stamp: Stamp | undefined, output: string): Vitals {
+  const stats = parseJson<{ workers?: WorkerStats[] }>(output.slice(output.indexOf("{")));
+  const workers = (stats?.workers ?? []).filter(({ status }) => status !== "cheap").map(workerOf);
+  return {
+    run: stamp?.alive ? `${stamp.pid}.${stamp.born}` : undefined,
+    starts: stamp?.starts ?? 0,
+    ready: workers.length > 0 && workers.every(({ ready }) => ready),
+    workers,
+    respawns: workers.reduce((sum, { respawns }) => sum + respawns, 0),
+  };
+}
+
+function workerOf(stats: WorkerStats): Worker {
+  return {
+    id: stats.id,
+    pid: stats.pid,
+    ready: stats.pid > 0 && stats.accepting === 1,
+    busy: stats.status === "busy",
+    requests: stats.delta_requests,
+    memory: stats.rss,
+    averageTime: stats.avg_rt / 1000,
+    respawns: Math.max(0, stats.respawn_count - 1),
+  };
+}
+
+/** uWSGI expands %d and its kin in an ini file; %% is a plain percent sign. */
+function literal(value: string): string {
+  return value.replaceAll("%", "%%");
+}
+
+function appValues({ entry, workers, uwsgi }: AppSettings): object {
+  const [file = "", callable = "application"] = entry.split(":");
+  const options = Object.entries(uwsgi).flatMap(([name, values]) =>
+    values.map((value) => ({ name, value: literal(value) })),
+  );
+  const target = /\.(py|wsgi)$/.test(file) && (file.endsWith(".py") || file.includes("/"));
+  return { workers, options, module: literal(entry), wsgi_file: target ? literal(file) : "", callable };
+}
+
+/** Zergs that find no pool give up, so they are started only when it listens. */
+async function awaitPool({ site, build, signal }: Placement): Promise<void> {
+  const pool = `${build.name}.vassal`;
+  const look = async (): Promise<"up" | "dying" | undefined> => {
+    const { stdout } = await site.call(
+      sh`slots_listeners; slots_process ${pool}
+      if slots_alive ${pool}; then slots_sockets "$pid"; else slots_signal WINCH emperor; fi
+      [ ! -S state/run/${build.name}/pool.sock ] || echo pool`,
+    );
+    const holder = holderOf(stdout, slotAddress(site, build));
+    if (holder === "stranger" && !stampsOf(stdout).get(pool)?.alive) return "dying";
+    return holder === "us" && /^pool$/m.test(stdout) ? "up" : undefined;
+  };
+  if ((await waitFor(look, { timeout: 15_000, signal })) === "up") return;
+  await requireSlotPort(site, build);
+  throw await serviceFailure(site, "emperor", `could not start the zerg pool of build ${build.name}`, 0);
+}

@@ -1,0 +1,25 @@
+import { configuredKind } from "../../apps/index.ts";
+import type { Config } from "../../config/types.ts";
+import { sh } from "../../host/quote.ts";
+import type { Site } from "../../store/host-root.ts";
+import type { Placement } from "../../store/instance.ts";
+import type { Need } from "../../store/needs.ts";
+import type { Source } from "../source/index.ts";
+import { pip } from "./pip.ts";
+import type { Detect, Toolchain } from "./toolchain.ts";
+import { relocateVirtualenv } from "./virtualenv.ts";
+
+/** The first that applies is taken. */
+const TOOLCHAINS: Detect[] = [pip];
+
+export function toolchainOf(config: Config, source?: Source): Toolchain {
+  const [found] = TOOLCHAINS.flatMap((detect) => detect(config, source) ?? []);
+  return found ?? { dependsOnSource: !configuredKind(config).isolated, needs: (): Need => ({}) };
+}
+
+/** Fits what was installed on another host to this one. The build's files say what that is. */
+export async function relocate({ site, build }: Placement, from: Site): Promise<void> {
+  const venv = `builds/${build.name}/venv`;
+  if ((await site.call(sh`[ -d ${venv} ]`, { check: false })).code === 0)
+    await relocateVirtualenv(site, build.name, `${from.path}/${venv}`);
+}

@@ -1,0 +1,69 @@
+import { configuredKind } from "../../apps/index.ts";
+import type { BuildInput } from "../../apps/kind.ts";
+import type { Config } from "../../config/types.ts";
+import { sh } from "../../host/quote.ts";
+import type { HostRoot } from "../../host/root.ts";
+import type { Site } from "../../store/host-root.ts";
+import type { Placement } from "../../store/instance.ts";
+import type { Need } from "../../store/needs.ts";
+import { SlotsError } from "../../util/errors.ts";
+import { reveal } from "../../util/secret.ts";
+import type { Source } from "../source/index.ts";
+import type { Toolchain } from "./toolchain.ts";
+import type { PythonOptions } from "./virtualenv.ts";
+import { fillWheelhouse, makeVirtualenv } from "./virtualenv.ts";
+
+/** A virtualenv, with the requirements if there are any. A WSGI app always gets one. */
+export function pip(config: Config, source: Source | undefined): Toolchain | undefined {
+  const { python } = configuredKind(config);
+  const requirements = config.app.requirements ?? (source?.has("requirements.txt") ? "requirements.txt" : undefined);
+  const embedded = python === "embedded";
+  if (python === "none" || (!embedded && !requirements)) return undefined;
+  const settings = { embedded, requirements, systemPackages: config.app.system_packages ?? requirements === undefined };
+  const options = ({ env, onLine }: BuildInput, signal: AbortSignal | undefined): PythonOptions => ({
+    ...settings,
+    env: Object.fromEntries(Object.entries(env).map(([name, value]) => [name, reveal(value)])),
+    onLine,
+    signal,
+  });
+  const make = ({ site, build, signal }: Placement, input: BuildInput): Promise<void> =>
+    makeVirtualenv(site, build.name, options(input, signal));
+  const needs = (site: Site): Need => ({
+    packages: ["python3-venv", ...(site.has("builder") ? ["build-essential", "python3-dev"] : [])],
+    examine: embedded
+      ? "command -v uwsgi >/dev/null && examine_python embedded_python"
+      : "examine_python system_python",
+    prove: () => prove(site, embedded, requirements && "requirements.txt"),
+  });
+  // An empty virtualenv needs nothing of the source.
+  if (!requirements) return { needs, prepare: make };
+  return {
+    needs,
+    install: make,
+    fetch: async (site, folder, input) => (await fillWheelhouse(site, folder, options(input, input.signal))).wheels,
+  };
+}
+
+/** Makes a virtualenv as a build does, in a root that is thrown away. For a WSGI app that runs uWSGI's plugin too. */
+async function prove({ host }: Site, embedded: boolean, requirements: string | undefined): Promise<void> {
+  const { stdout: path } = await host.call(
+    `cd "$(mktemp -d)" && mkdir -p builds/a/app deps/wheelhouse && : >builds/a/app/requirements.txt && printf %s "$PWD"`,
+  );
+  const inside = (script: string): string => sh`set -e; cd ${path}\n` + script;
+  const trial: HostRoot = {
+    host,
+    path,
+    call: (script, options) => host.call(inside(script), options),
+    run: (script, options) => host.run(inside(script), options),
+  };
+  try {
+    await makeVirtualenv(trial, "a", { embedded, requirements, systemPackages: false, env: {} });
+    await trial.run("builds/a/venv/bin/python -c ''");
+  } catch (error) {
+    if (error instanceof SlotsError && !host.lost)
+      error.message = `not ready: no virtualenv can be made: ${error.message}`;
+    throw error;
+  } finally {
+    await host.call(sh`rm -rf ${path}`).catch(() => {});
+  }
+}

@@ -1,0 +1,92 @@
+import { sh } from "../../host/quote.ts";
+import type { HostRoot } from "../../host/root.ts";
+import { FailedError } from "../../util/errors.ts";
+import { packageText } from "../../util/package.ts";
+
+export interface PythonOptions {
+  /** Use the Python that uWSGI embeds, not the system's python3. */
+  embedded: boolean;
+  /** Relative to the app's folder. */
+  requirements: string | undefined;
+  systemPackages: boolean;
+  /** May hold secrets, so it travels on stdin. */
+  env: Record<string, string>;
+  signal?: AbortSignal | undefined;
+  onLine?: ((line: string) => void) | undefined;
+}
+
+interface Answer {
+  wheels?: string[];
+  error?: string;
+  detail?: string | null;
+  remedy?: string | null;
+}
+
+const MODULES = ["python", "python_venv", "python_requirements", "python_pip", "python_cache"];
+
+/** Imports the modules from stdin, each when it is first needed. Nothing of slots is installed on a host. */
+const BOOTSTRAP = `import json, sys
+from importlib.machinery import ModuleSpec
+given = json.load(sys.stdin)
+class Given:
+    def find_spec(name, *_): return ModuleSpec(name, Given) if name in given["modules"] else None
+    def create_module(spec): pass
+    def exec_module(module): exec(compile(given["modules"][module.__name__], module.__name__ + ".py", "exec"), vars(module))
+sys.meta_path.insert(0, Given)
+__import__("python").main(given["request"])`;
+
+/** Makes `builds/SLOT/venv`, with the requirements installed. */
+export async function makeVirtualenv(site: HostRoot, slot: string, options: PythonOptions): Promise<void> {
+  const request = { action: "make", venv: venvOf(slot), app: `builds/${slot}/app`, ...settingsOf(options) };
+  await runPython(site, finderFor(options), request, options);
+}
+
+/** Puts a wheel of every requirement in `deps/wheelhouse`, and gives their names. `appFolder` is relative to the root. */
+export async function fillWheelhouse(
+  site: HostRoot,
+  appFolder: string,
+  options: PythonOptions,
+): Promise<{ wheels: string[] }> {
+  const request = { action: "fill", app: appFolder, ...settingsOf(options) };
+  const { wheels = [] } = await runPython(site, finderFor(options), request, options);
+  return { wheels };
+}
+
+/** Mends a slot's virtualenv that was made on another host, at the absolute path `fromVenvPath`. */
+export async function relocateVirtualenv(site: HostRoot, slot: string, fromVenvPath: string): Promise<void> {
+  const venv = venvOf(slot);
+  await runPython(site, sh`python_like ${venv}`, { action: "relocate", venv, from: fromVenvPath }, {});
+}
+
+function venvOf(slot: string): string {
+  return `builds/${slot}/venv`;
+}
+
+function finderFor({ embedded }: PythonOptions): string {
+  return embedded ? "embedded_python" : "system_python";
+}
+
+function settingsOf({ embedded, requirements, systemPackages, env }: PythonOptions): object {
+  return { embedded, requirements: requirements ?? null, systemPackages, env };
+}
+
+async function runPython(
+  site: HostRoot,
+  finder: string,
+  request: object,
+  { signal, onLine }: Pick<PythonOptions, "signal" | "onLine">,
+): Promise<Answer> {
+  const text = (file: string): string => packageText("conf", "host", file);
+  const modules = Object.fromEntries(MODULES.map((name): [string, string] => [name, text(`${name}.py`)]));
+  const script = `${text("python.sh")}\npython=$(${finder})\n${sh`"$python" -I -X utf8 -c ${BOOTSTRAP}`}`;
+  const input = JSON.stringify({ modules, request: { ...request, root: site.path } });
+  const progress = (line: string, stream: string): void => {
+    if (stream === "stderr") onLine?.(line);
+  };
+  const { stdout } = await site.run(script, { input, signal, onLine: progress });
+  const host = site.host.name;
+  // A site's own start-up file may have printed something first.
+  const answer = JSON.parse(stdout.slice(stdout.lastIndexOf("\n") + 1)) as Answer;
+  if (answer.error === undefined) return answer;
+  throw new FailedError(answer.error, { host, detail: answer.detail ?? undefined, remedy: answer.remedy ?? undefined });
+}

@@ -1,0 +1,96 @@
+import { inspect } from "../apps/index.ts";
+import type { Vitals } from "../apps/kind.ts";
+import type { Checks } from "../model/ledger.ts";
+import { slotAddress } from "../process/ports.ts";
+import { RESCAN } from "../process/services.ts";
+import type { Placement } from "../store/instance.ts";
+import { FailedError } from "../util/errors.ts";
+import { duration } from "../util/figures.ts";
+import { waitFor } from "../util/wait.ts";
+import { checkPath, type Health } from "./health.ts";
+import { type Refusal, refusalOf } from "./refusal.ts";
+import { get, type Target } from "./request.ts";
+
+export interface Passed {
+  vitals: Vitals;
+  /** The health check passed as a request over https. */
+  secure: boolean;
+}
+
+const PATIENCE = 5000;
+
+export function slotTarget({ site, build }: Placement): Target {
+  return { host: site.host, endpoint: slotAddress(site, build) };
+}
+
+export function checkSlot(at: Placement, path: string, timeout: number): Promise<Health> {
+  return checkPath(at.config.proxy, path, (ask) => get(slotTarget(at), ask, timeout, at.signal));
+}
+
+/**
+ * Returns when every worker has loaded the app and the health check passes. An app that exits fails it at once.
+ * `fresh` says that the app has only just been told to start. `onWait` hears, once, why it is taking long.
+ */
+export async function passGate(
+  at: Placement,
+  { path, timeout }: Checks["health"],
+  fresh: boolean,
+  onWait: (text: string) => void,
+): Promise<Passed> {
+  const name = at.build.name;
+  const end = performance.now() + timeout;
+  let first: Vitals | undefined;
+  let reason = "";
+  let refusal: Refusal | undefined;
+  let quietUntil = 0;
+  const look = async (): Promise<Passed | undefined> => {
+    const vitals = await inspect(at);
+    first ??= vitals;
+    const exited = fresh ? vitals.starts > (vitals.run ? 1 : 0) : vitals.starts > first.starts + 1;
+    if (exited || (!vitals.ready && vitals.respawns > first.respawns + 2 * (vitals.workers?.length ?? 0))) {
+      throw new FailedError(`build ${name} could not start: the app exited`);
+    }
+    if (!vitals.run) await at.site.call(RESCAN);
+    if (!vitals.ready) {
+      reason = whyNotReady(vitals, at.build.port);
+      refusal = undefined;
+      return undefined;
+    }
+    if (performance.now() < quietUntil) return undefined;
+    const health = await checkSlot(at, path, Math.max(1000, end - performance.now()));
+    if (health.passed) return { vitals, secure: health.ask.headers["X-Forwarded-Proto"] === "https" };
+    reason = health.reason;
+    refusal = health.answer && refusalOf(health.answer, "health");
+    // Asking on would keep a rate limit from ever lifting. An app that is starting may answer 503, and end that early.
+    const wait = health.answer?.status === 503 ? 0 : (refusal?.wait ?? 0);
+    quietUntil = performance.now() + Math.min(wait, Math.max(1000, end - performance.now() - 1000));
+    if (health.hopeless) throw new FailedError(`build ${name} did not pass its health check: ${reason}`);
+    return undefined;
+  };
+  const tell = (): void => onWait(`Waiting up to ${duration(timeout)} for build ${name}: ${reason || "no answer yet"}`);
+  const timer = setTimeout(tell, PATIENCE);
+  const passed = await waitFor(look, { timeout, signal: at.signal }).finally(() => clearTimeout(timer));
+  if (passed) return passed;
+  throw new FailedError(`build ${name} did not pass its health check within ${duration(timeout)} (${reason})`, {
+    remedy: refusal?.remedy,
+  });
+}
+
+function whyNotReady({ run, workers }: Vitals, port: number): string {
+  if (!run) return "the app is not running";
+  if (!workers) return `the app does not listen on $HOST:$PORT, which is port ${port}`;
+  return `${workers.filter(({ ready }) => ready).length} of ${workers.length} workers had loaded the app`;
+}
+
+/** The part of an app's log that says why it failed, without uWSGI's own chatter. */
+export function excerpt(log: string): string {
+  // After the first worker has failed, the others are interrupted and print tracebacks of their own.
+  const [story = ""] = log.split(/^(?:\*\*\* no app loaded|OOPS ! failed loading)/m);
+  const chatter =
+    /^(\*\*\*|\[uWSGI\]|spawned uWSGI|WSGI app \d|compiled with|os: |nodename: |machine: |clock source|pcre jit|detected |current working|your |lock engine|thunder lock|uwsgi zerg|zerg sockets|Python (version|main)|python threads|PEP 405|Set PythonHome|mapped \d|uWSGI running as|you can use --uid|announcing my|\[rule: |collecting header|!!! no internal)/;
+  const lines = story.split("\n").filter((line) => line.trim() && !chatter.test(line));
+  return lines
+    .slice(-20)
+    .map((line) => line.slice(0, 500))
+    .join("\n");
+}

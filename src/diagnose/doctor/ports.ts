@@ -1,0 +1,55 @@
+import { kindOf } from "../../apps/index.ts";
+import type { Context } from "../../engine/context.ts";
+import { sh } from "../../host/quote.ts";
+import { type Problem, problem } from "../../model/problem.ts";
+import { freeSlot } from "../../model/rules.ts";
+import { slotPort } from "../../model/slot.ts";
+import { type Address, holderOf, slotAddress } from "../../process/ports.ts";
+import { processesOf } from "../../process/processes.ts";
+import type { Site } from "../../store/host-root.ts";
+
+interface Wanted {
+  address: Address;
+  purpose: string;
+  key: string;
+  /** The stamps of the processes that may hold it. */
+  holders: string[];
+}
+
+function wantedOn({ config: { proxy, ports }, fleet, proxy: own }: Context, site: Site): Wanted[] {
+  const picture = fleet.picture;
+  const nginx = (address: Address | undefined, key: string): Wanted[] =>
+    address ? [{ address, purpose: "where nginx should listen", key, holders: ["nginx"] }] : [];
+  const coming = picture.used.size === 0 ? ["a", "b"] : [freeSlot(picture)];
+  // The port of a running container is held by the Docker Engine, which cannot be told from a stranger.
+  const built = [...picture.builds.values()].filter(
+    ({ name, app }) => !kindOf({ app }).isolated || !picture.active.has(name),
+  );
+  const slots = [...built, ...coming.map((name) => ({ name, port: slotPort(name, ports) }))];
+  return [
+    ...(own.runsOn(site)
+      ? [...nginx(proxy.listen, "proxy.listen"), ...nginx(proxy.tls?.listen, "proxy.tls.listen")]
+      : []),
+    ...(site.has("app") ? slots : []).map((slot) => ({
+      address: slotAddress(site, slot),
+      purpose: `which slot ${slot.name} needs`,
+      key: "ports.base",
+      holders: [`${slot.name}.vassal`, `${slot.name}.zerg`, `${slot.name}.zerg.command`],
+    })),
+  ];
+}
+
+/** The ports of nginx, of each build and of the next one. The kernel is asked, so no listener is disturbed. */
+export async function portProblems(ctx: Context, site: Site): Promise<Problem[]> {
+  const { stdout: listeners } = await site.host.call("slots_listeners");
+  const taken = wantedOn(ctx, site).filter(({ address }) => holderOf(listeners, address) !== "nobody");
+  const judge = async ({ address, purpose, key, holders }: Wanted): Promise<Problem[]> => {
+    const ours = site.state.format === undefined ? [] : await processesOf(site, holders);
+    const topmost = ours.filter(({ parent }) => !ours.some(({ pid }) => pid === parent)).map(({ pid }) => pid);
+    const { stdout } = await site.host.call(sh`for pid in ${topmost}; do slots_sockets "$pid"; done`);
+    if (holderOf(listeners + stdout, address) === "us") return [];
+    const message = `port ${address.port}, ${purpose}, is taken: another program is listening on it`;
+    return [problem("error", "port-taken", site.name, message, `Stop that program, or change ${key} in slots.yaml.`)];
+  };
+  return (await Promise.all(taken.map(judge))).flat();
+}

@@ -1,0 +1,212 @@
+import { inspect, kindOf } from "../apps/index.ts";
+import type { Vitals, Worker } from "../apps/kind.ts";
+import { countConnections } from "../apps/sockets.ts";
+import { slotTarget } from "../checks/gate.ts";
+import { checkPath } from "../checks/health.ts";
+import { refusalOf } from "../checks/refusal.ts";
+import { type Answer, type Ask, get, quickGet, type Target } from "../checks/request.ts";
+import { isWarm } from "../checks/verdict.ts";
+import { checksFor } from "../engine/checks.ts";
+import type { Context } from "../engine/context.ts";
+import { place } from "../engine/step.ts";
+import type { Build } from "../model/build.ts";
+import type { Ledger } from "../model/ledger.ts";
+import { family, type Process, parseProcesses, TABLE } from "../process/processes.ts";
+import { probe, proxyTarget } from "../proxy/confirm.ts";
+import type { Holder, Site } from "../store/host-root.ts";
+import { factsOf, parseJson } from "../store/root-state.ts";
+import { isError } from "../traffic/line.ts";
+import { readTraffic, type TrafficPage } from "../traffic/read.ts";
+import { type Checkup, checkUp } from "./checkup.ts";
+import type { Outcome } from "./failures.ts";
+
+export interface Looks {
+  /** False sends no request to the apps. Nothing is then called well or safe. */
+  probe?: boolean | undefined;
+  /** False leaves nginx's log unread. */
+  traffic?: boolean | undefined;
+}
+
+/** What a real request showed. `secure` is set when it passed only as https, and `remedy` when it was turned away. */
+export type Verdict = { passed: true; secure?: true } | { passed: false; reason: string; remedy?: string };
+
+/** An active build on one app host. */
+export interface Presence {
+  host: string;
+  running: boolean;
+  /** The app holds its port, and every worker has loaded it. */
+  ready: boolean;
+  warm: boolean;
+  /** Null when it was not asked. */
+  health: Verdict | null;
+  /** The processes that take requests; null when they cannot be told from the app's others. */
+  processes: number | null;
+  /** Open connections to its port, websockets and streams included; null when they cannot be seen. */
+  connections: number | null;
+  /** Null for a kind of app whose workers cannot be seen. */
+  workers: Worker[] | null;
+  /** Resident bytes of all its processes; null when they cannot be seen. */
+  memory: number | null;
+  /** How often the app or a worker has been started again since the activation. */
+  restarts: number;
+}
+
+export interface Observation {
+  site: Site;
+  /** By slot. */
+  presences: Map<string, Presence>;
+  /** The health check of the live build, through this host's nginx. */
+  front: Verdict | undefined;
+  traffic: TrafficPage | undefined;
+  /** The public's recent requests through this host's nginx. */
+  outcomes?: Outcome[] | undefined;
+  checkup?: Checkup | undefined;
+  /** Of a host that recorded a change: who is at work on it, or that nobody is. */
+  change: Partial<Holder> | "abandoned" | undefined;
+}
+
+/** Milliseconds that a request gets, after a quick try has brought nothing. */
+const PATIENCE = 3000;
+
+/** Looks at every member, after `fleet.read()`. All calls to a host leave together, so it is one round trip. */
+export async function observe(ctx: Context, looks: Looks): Promise<Observation[]> {
+  const { members } = ctx.fleet;
+  const seen = new Map<Site, Observation>();
+  await ctx.fleet.visit(members, async (site) => seen.set(site, await observeSite(ctx, site, looks)));
+  return members.flatMap((site) => seen.get(site) ?? []);
+}
+
+async function observeSite(ctx: Context, site: Site, looks: Looks): Promise<Observation> {
+  const { slots, live, stage, format } = site.state;
+  const builds = site.has("app") ? [...slots.values()].flatMap(({ active, build }) => (active && build) || []) : [];
+  const serves = site.has("proxy") && format !== undefined;
+  const liveBuild = site.buildIn(live);
+  const asks = looks.probe !== false;
+  // With one app host, the request through nginx has asked the live build already.
+  const direct = [stage, serves && ctx.fleet.apps.length === 1 ? undefined : live];
+  const [vitals, servers, connections, table, checkup, traffic, change, front, healths] = await Promise.all([
+    Promise.all(builds.map((build) => inspect(place(ctx, site, build)))),
+    Promise.all(builds.map((build) => kindOf(build).workerPids?.(place(ctx, site, build)))),
+    builds.length > 0 ? countConnections(site, builds) : undefined,
+    builds.length > 0 ? readTable(site) : undefined,
+    checkUp(ctx.config, site),
+    serves && looks.traffic !== false ? readTraffic(site) : undefined,
+    site.state.ledger.intents.length > 0 ? readChange(site) : undefined,
+    // The requests come last, so that they are not what the workers are seen to be busy with.
+    asks && serves && liveBuild ? askNginx(ctx, site, liveBuild) : undefined,
+    Promise.all(builds.map((build) => (asks && direct.includes(build.name) ? askSlot(ctx, site, build) : null))),
+  ]);
+  const presences = new Map<string, Presence>();
+  for (const [index, build] of builds.entries()) {
+    const own = vitals[index];
+    if (!own || !table) continue;
+    const presence = presenceOf(ctx, site, build, own, table);
+    // Another host's connections to a container pass this host's tables by.
+    const hidden = kindOf(build).isolated && ctx.fleet.members.length > 1;
+    presences.set(build.name, {
+      ...presence,
+      processes: presence.processes ?? servers[index]?.length ?? (presence.running ? null : 0),
+      connections: hidden ? null : (connections?.get(build.name) ?? null),
+      health: healths[index] ?? null,
+    });
+  }
+  return { site, presences, front, traffic, outcomes: traffic && outcomesOf(site, traffic), checkup, change };
+}
+
+function outcomesOf(site: Site, { hits, now, canarySince }: TrafficPage): Outcome[] {
+  // The staged build may have been live a moment ago.
+  return hits
+    .filter(({ side, slot, at }) => side === "live" && (slot !== site.state.stage || at >= canarySince))
+    .map((hit) => ({ slot: hit.slot, age: now - hit.at, failed: isError(hit), count: 1 }));
+}
+
+interface Table {
+  processes: Process[];
+  pageSize: number;
+}
+
+async function readTable(site: Site): Promise<Table> {
+  const { stdout } = await site.call(`getconf PAGESIZE 2>/dev/null || echo 4096; ${TABLE}`);
+  return { processes: parseProcesses(stdout), pageSize: Number.parseInt(stdout, 10) || 4096 };
+}
+
+/** The lock is only tried, for an instant. The ledger is read again, since the change may have ended meanwhile. */
+export async function readChange(site: Site): Promise<Observation["change"]> {
+  if (site.locked) return "abandoned";
+  // A command that only drains has let go of the lock, so that a rollback can run.
+  const { stdout } = await site.call(
+    `held() { [ -r "$1" ] && ! flock -sn 6 6<"$1"; }
+    if held state/lock; then echo busy; slots_line holder state/holder
+    elif held state/draining; then echo busy; slots_line holder state/draining
+    else slots_line ledger state/ledger.json; fi`,
+  );
+  const facts = new Map(factsOf(stdout));
+  if (facts.has("busy")) return parseJson<Holder>(facts.get("holder") ?? "") ?? {};
+  return parseJson<Ledger>(facts.get("ledger") ?? "")?.intents?.length ? "abandoned" : undefined;
+}
+
+function presenceOf(
+  ctx: Context,
+  site: Site,
+  build: Build,
+  vitals: Vitals,
+  { processes, pageSize }: Table,
+): Omit<Presence, "health" | "connections"> {
+  const under = (matches: (name: string) => boolean): Process[] => {
+    const stamps = [...site.state.processes].filter(([name]) => matches(name)).map(([, stamp]) => stamp);
+    const seeds = processes.filter(({ pid, born }) => stamps.some((stamp) => stamp.pid === pid && stamp.born === born));
+    return family(processes, seeds);
+  };
+  const bytes = (some: Process[]): number => some.reduce((sum, { pages }) => sum + pages * pageSize, 0);
+  // uWSGI's stats list a worker until its master has noticed that it died.
+  const workers = vitals.workers?.flatMap((worker) => {
+    const own = processes.filter(({ pid }) => pid === worker.pid);
+    return own.length > 0 ? [{ ...worker, memory: bytes(own) }] : [];
+  });
+  const ready = vitals.ready && workers?.length === vitals.workers?.length;
+  return {
+    host: site.name,
+    running: vitals.run !== undefined,
+    ready,
+    warm: ready && isWarm(site.slotOf(build)?.warm, vitals, checksFor(ctx, build).warmup),
+    processes: workers?.filter((worker) => worker.ready).length ?? null,
+    workers: workers ?? null,
+    // A container's processes are the Docker Engine's children.
+    memory: kindOf(build).isolated ? null : bytes(under((name) => name.startsWith(`${build.name}.`))),
+    restarts: Math.max(0, vitals.starts - 1) + vitals.respawns,
+  };
+}
+
+async function send(ctx: Context, target: Target, ask: Ask): Promise<Answer> {
+  const answer = await quickGet(target, ask);
+  return answer.status === undefined ? get(target, ask, PATIENCE, ctx.signal) : answer;
+}
+
+async function checkHealth(ctx: Context, build: Build, via: (ask: Ask) => Promise<Answer>): Promise<Verdict> {
+  const health = await checkPath(ctx.config.proxy, checksFor(ctx, build).health.path, via);
+  if (health.passed) {
+    const isSecure = health.ask.headers["X-Forwarded-Proto"] === "https" && !ctx.config.proxy.tls;
+    return isSecure ? { passed: true, secure: true } : { passed: true };
+  }
+  const refusal = health.answer && refusalOf(health.answer, "health");
+  // A 503 is more likely an outage than a limit, so its remedy stays that of an outage.
+  const turnedAway = refusal && health.answer?.status !== 503;
+  return { passed: false, reason: health.reason, ...(turnedAway && { remedy: refusal.remedy }) };
+}
+
+function askSlot(ctx: Context, site: Site, build: Build): Promise<Verdict> {
+  return checkHealth(ctx, build, (ask) => send(ctx, slotTarget(place(ctx, site, build)), ask));
+}
+
+/** An answer proves something only if nginx says that the live slot gave it. */
+function askNginx(ctx: Context, site: Site, build: Build): Promise<Verdict> {
+  return checkHealth(ctx, build, async ({ path, headers }) => {
+    const ask = { path, headers: { ...probe(ctx.config, site, path).headers, ...headers } };
+    const answer = await send(ctx, proxyTarget(ctx.config, site), ask);
+    if (answer.status === undefined || answer.status >= 400 || answer.headers["x-slot"] === build.name) return answer;
+    // A swap may have come between the reading of the link and the request.
+    const { stdout: link } = await site.call("readlink builds/_live || :");
+    if (link.trim() === answer.headers["x-slot"]) return answer;
+    return { fault: `was not answered by build ${build.name} (X-Slot: ${answer.headers["x-slot"] ?? "none"})` };
+  });
+}

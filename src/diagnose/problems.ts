@@ -1,0 +1,185 @@
+import { checksFor } from "../engine/checks.ts";
+import type { Context } from "../engine/context.ts";
+import { targetHint } from "../engine/read.ts";
+import type { AppSettings, Build } from "../model/build.ts";
+import { type Problem, problem, worstFirst } from "../model/problem.ts";
+import type { Picture } from "../model/rules.ts";
+import { isCurrent } from "../proxy/nginx.ts";
+import { planProxy } from "../proxy/render.ts";
+import { count } from "../util/figures.ts";
+import { backgroundProblems } from "./background.ts";
+import { failureProblems } from "./failures.ts";
+import { httpsProblem, lacksHttps } from "./https.ts";
+import type { Observation, Presence } from "./observe.ts";
+
+const MAINTENANCE: Problem = problem(
+  "error",
+  "maintenance",
+  null,
+  "maintenance is on, so the public gets 503",
+  "End it with: slots maintenance:off",
+);
+
+/** The same problem, with a remedy that can be pasted under this target. */
+export function forTarget({ report }: Context, one: Problem): Problem {
+  return { ...one, remedy: report.forTarget(one.remedy) };
+}
+
+/** All that is wrong with the site, the worst first. `status`, `doctor` and the dashboard share it. */
+export function problemsOf(ctx: Context, seen: Observation[]): Problem[] {
+  const { fleet } = ctx;
+  const picture = fleet.picture;
+  const unreachable = [...fleet.unreachable].map(([host, { message, remedy }]) => {
+    const serves = fleet.sites.some((site) => site.name === host && (site.has("app") || site.has("proxy")));
+    const advice = remedy ?? "Check that it is up, and that you can log in to it.";
+    return problem(serves ? "error" : "warning", "unreachable", host, message, advice);
+  });
+  const begun = picture.live !== undefined || picture.used.size > 0;
+  const underWay = seen.some(({ change }) => typeof change === "object");
+  // Background processes follow a cutover. If its command has died, they never will.
+  const moving =
+    picture.ledger.intents.some(({ kind }) => kind === "swap" || kind === "settle") &&
+    !seen.some(({ change }) => change === "abandoned");
+  const whole = fleet.sites.every((site) => !site.has("app") || seen.some((one) => one.site === site));
+  const outcomes = seen.flatMap((one) => one.outcomes ?? []);
+  return worstFirst([
+    ...unreachable,
+    ...(picture.live === undefined && seen.length > 0 && !underWay
+      ? [problem("error", "nothing-live", null, "nothing is live", whenNothingIsLive(ctx, picture))]
+      : []),
+    ...(begun ? seen.flatMap((one) => hostProblems(ctx, picture, one)) : []),
+    ...(fleet.proxies.some(({ state }) => state.maintenance) ? [MAINTENANCE] : []),
+    ...failureProblems(picture, outcomes, ctx.config.watch.max_error_rate),
+    ...(moving ? [] : backgroundProblems(picture, seen, whole)),
+    // Hosts take their turns in a change, so until it ends they may differ.
+    ...(underWay ? [] : disagreements(ctx, picture)),
+    ...changeProblems(seen),
+  ]).map((one) => forTarget(ctx, one));
+}
+
+function whenNothingIsLive(ctx: Context, { ledger, builds }: Picture): string {
+  const last = [...builds.values()].find(({ id }) => id === ledger.cutover?.id);
+  return last
+    ? `Make the last live build live again with: slots swap-live:${last.name}`
+    : [targetHint(ctx), `Start with: slots init`].filter(Boolean).join(" ");
+}
+
+function hostProblems(ctx: Context, picture: Picture, { site, presences, front, checkup }: Observation): Problem[] {
+  if (site.state.format === undefined) return [];
+  const found: Problem[] = [];
+  const up = `Start it with: slots up`;
+  const noEmperor = site.has("app") && !site.isRunning("emperor");
+  if (ctx.proxy.runsOn(site) && !site.isRunning("nginx")) {
+    found.push(problem("error", "nginx-down", site.name, "nginx is not running", up));
+  }
+  if (noEmperor) found.push(problem("error", "emperor-down", site.name, "the uWSGI Emperor is not running", up));
+  for (const side of ["live", "stage"] as const) {
+    const slot = site.state[side];
+    if (slot === undefined) continue;
+    const level = side === "live" || site.state.canary > 0 ? "error" : "warning";
+    if (!site.buildIn(slot)) {
+      const message = `builds/_${side} dangles: slot ${slot} holds no build`;
+      found.push(problem(level, "dangling-link", site.name, message, whenDangling(picture, side)));
+    } else if (site.has("app") && !presences.has(slot)) {
+      const message = `build ${slot} is ${side === "live" ? "live" : "staged"} but not active`;
+      found.push(problem(level, "inactive", site.name, message, `Start it with: slots activate:${slot}`));
+    }
+  }
+  for (const [slot, presence] of noEmperor ? [] : presences) {
+    const build = site.buildIn(slot);
+    if (!build) continue;
+    const { live, stage, canary } = site.state;
+    const level = slot === live || (slot === stage && canary > 0) ? "error" : "warning";
+    const fault = faultOf(build, presence, presence.health?.passed ?? (slot === live && front?.passed));
+    const see = `See why with: slots logs:${slot}`;
+    const remedy = slot === live ? `${see}. Go back with: slots rollback` : see;
+    const starting = picture.ledger.intents.length > 0 && level !== "error";
+    if (fault && !starting) found.push(problem(level, fault.code, site.name, `build ${slot} ${fault.text}`, remedy));
+    else if (presence.restarts > 0 && !recycles(build.app)) {
+      const message = `build ${slot} has had ${count(presence.restarts, "restart")} of a worker or of the app`;
+      found.push(problem("note", "restarts", site.name, message, see));
+    }
+  }
+  const runsNginx = ctx.proxy.runsOn(site) && site.isRunning("nginx");
+  const outdated = runsNginx && !isCurrent(site, planProxy(ctx.config, ctx.fleet, site));
+  if (outdated && picture.ledger.intents.length === 0) {
+    const remedy = `The next release loads them, and so does: slots nginx-reload`;
+    found.push(problem("note", "nginx-outdated", site.name, "nginx has not loaded today's settings", remedy));
+  }
+  if (front?.passed === false && !found.some(({ level }) => level === "error")) {
+    const remedy = outdated
+      ? "nginx runs other settings than slots.yaml has, and the check went by slots.yaml. Release the edit, or undo it."
+      : `See why with: slots logs --log app,error. Go back with: slots rollback`;
+    const message = `the live site fails through nginx: ${front.reason}${stuck(presences.get(site.state.live ?? ""))}`;
+    found.push(problem("error", "unhealthy", site.name, message, front.remedy ?? remedy));
+  }
+  const live = site.buildIn(site.state.live);
+  const { tlsPorts = [], trusts = false } = checkup?.loaded ?? {};
+  if (live && front?.passed && front.secure && lacksHttps(ctx.config) && tlsPorts.length === 0 && !trusts) {
+    found.push(httpsProblem(site.name, live.name, checksFor(ctx, live).health.path));
+  }
+  // Today's proxy.tls may be an edit that nginx has not loaded, and then nothing should answer there yet.
+  const isEdit = outdated && !tlsPorts.includes(ctx.config.proxy.tls?.listen.port ?? 0);
+  return [...found, ...(checkup?.problems ?? []).filter(({ code }) => !(isEdit && code === "https-down"))];
+}
+
+function stuck(presence: Presence | undefined): string {
+  const workers = presence?.workers ?? [];
+  return workers.length > 0 && workers.every(({ busy }) => busy) ? ", and every worker is busy" : "";
+}
+
+/** Whether uWSGI replaces this build's workers as a matter of course. */
+function recycles(app: AppSettings): boolean {
+  if (app.max_memory) return true;
+  return app.workers.min < app.workers.max || Object.keys(app.uwsgi).some((name) => /^(max-|reload-on-)/.test(name));
+}
+
+function faultOf(
+  { app }: Build,
+  presence: Presence,
+  answers: boolean | undefined,
+): { code: string; text: string } | undefined {
+  const { running, ready, workers, processes, health } = presence;
+  if (!running) return { code: "app-down", text: "is active, but its app is not running" };
+  // A worker that is being replaced on schedule is no fault, as long as requests are answered.
+  const least = recycles(app) ? Number(!answers) : app.workers.min;
+  if (workers && (processes ?? 0) < least) {
+    return { code: "workers-down", text: `has ${processes} of ${count(app.workers.min, "worker")} up` };
+  }
+  if (!workers && !ready) return { code: "app-down", text: "does not listen on its port" };
+  if (health?.passed !== false) return undefined;
+  return { code: "unhealthy", text: `fails its health check: ${health.reason}${stuck(presence)}` };
+}
+
+function whenDangling(picture: Picture, side: "live" | "stage"): string {
+  if (picture.builds.has(picture[side] ?? "")) return `Copy it from another host with: slots sync`;
+  const other = [...picture.builds.keys()].findLast((name) => side === "live" || name !== picture.live);
+  if (other === undefined) return `Release a new build with: slots deploy`;
+  const name = side === "live" && picture.builds.has(picture.stage ?? "") ? picture.stage : other;
+  return `Link another build with: slots ${side === "live" ? "swap-live" : "stage"}:${name}`;
+}
+
+function disagreements(ctx: Context, { live, stage }: Picture): Problem[] {
+  const { fleet } = ctx;
+  const stale = fleet.differing("live");
+  return fleet.differing("live", "stage").map((site) => {
+    const side = stale.includes(site) ? "live" : "stage";
+    const [own, right] = [site.state[side], side === "live" ? live : stage];
+    const has = own === undefined ? "nothing" : own === right ? `another build in ${own}` : own;
+    const message = `has ${has} ${side === "live" ? "live" : "staged"}, but ${fleet.leader?.name} has ${right ?? "nothing"}`;
+    const remedy = `Bring the hosts level with: slots sync`;
+    return problem(side === "live" ? "error" : "warning", "disagreement", site.name, message, remedy);
+  });
+}
+
+function changeProblems(seen: Observation[]): Problem[] {
+  const holder = seen.map(({ change }) => change).find((change) => typeof change === "object");
+  if (holder) {
+    const message = `${holder.by ?? "someone"} is running ${holder.command ?? "a change"}`;
+    return [problem("note", "under-way", null, message, "Other changes must wait for it; --wait does that.")];
+  }
+  const [intent] = seen.find(({ change }) => change === "abandoned")?.site.state.ledger.intents ?? [];
+  if (!intent) return [];
+  const message = `a change was interrupted and is unfinished: ${intent.kind}${"slot" in intent ? ` ${intent.slot}` : ""}`;
+  return [problem("warning", "unfinished", null, message, `Finish or undo it with: slots up`)];
+}

@@ -1,0 +1,179 @@
+import type { Context } from "../engine/context.ts";
+import { requireReachable } from "../engine/read.ts";
+import { requireOwnRoots } from "../engine/target.ts";
+import type { Build } from "../model/build.ts";
+import { isCanaryFailing } from "../model/canary.ts";
+import { type Problem, problem } from "../model/problem.ts";
+import type { Picture } from "../model/rules.ts";
+import { urlOf } from "../proxy/confirm.ts";
+import type { Hit } from "../traffic/read.ts";
+import { lastMinute, type Recent, recentOf } from "../traffic/recent.ts";
+import { type Looks, type Observation, observe, type Presence } from "./observe.ts";
+import { forTarget, problemsOf } from "./problems.ts";
+import { type Swap, swapVerdict } from "./swap.ts";
+
+export interface SlotStatus {
+  name: string;
+  id: string;
+  state: "built" | "active";
+  port: number;
+  revision: string;
+  created: string;
+  bad: boolean;
+  bad_reason: string | null;
+  role: "live" | "stage" | "canary" | null;
+  subject: string | null;
+  by: string;
+  /** What its processes are really doing, on the host where that is worst. Null unless it is active. */
+  condition: "down" | "failing" | "cold" | "warm" | null;
+  /** On all hosts together. `busy` is null for a kind of app that does not tell, and the whole when they cannot be counted. */
+  workers: { busy: number | null; total: number } | null;
+  /** Open connections, on all hosts together. */
+  connections: number | null;
+  memory: number | null;
+  traffic: Recent;
+  hosts: Presence[];
+}
+
+export interface HostStatus {
+  name: string;
+  reachable: boolean;
+  live: string | null;
+  stage: string | null;
+  agrees: boolean;
+  roles: readonly string[];
+  /** Whether the service runs; null where slots runs none, or cannot look. */
+  nginx: boolean | null;
+  emperor: boolean | null;
+}
+
+export interface Status {
+  live: string | null;
+  stage: string | null;
+  canary: number;
+  maintenance: boolean;
+  frozen: { by: string; at: string; reason: string } | null;
+  slots: SlotStatus[];
+  hosts: HostStatus[];
+  project: string;
+  target: string | null;
+  url: string;
+  /** A request through every nginx was answered well by the live build, and no problem is an error. */
+  well: boolean;
+  /** Null when nothing is staged. */
+  swap: Swap | null;
+  /** During a canary, the public's requests to each of the two builds. */
+  comparison: { live: Recent; canary: Recent; worse: boolean } | null;
+  /** How far back `traffic` and `comparison` reach. */
+  traffic_seconds: number;
+  problems: Problem[];
+}
+
+/** Takes no lock and needs no secret. It costs two round trips a host, and more only when an app does not answer. */
+export async function status(ctx: Context, looks: Looks = {}): Promise<Status> {
+  const { config, fleet } = ctx;
+  await fleet.read();
+  await requireOwnRoots(ctx);
+  const seen = await observe(ctx, looks);
+  if (fleet.members.length === 0) requireReachable(ctx);
+  const picture = fleet.picture;
+  const { live, stage, canary, ledger } = picture;
+  const pages = seen.flatMap(({ traffic }) => traffic ?? []);
+  const { hits, seconds } = lastMinute(pages);
+  // The staged build may have been live a moment ago.
+  const compared = lastMinute(
+    pages.map((page) => ({ ...page, hits: page.hits.filter(({ at }) => at >= page.canarySince) })),
+  );
+  const publicOf = (slot: string | undefined): Recent =>
+    recentOf(compared.hits.filter((hit) => hit.side === "live" && hit.slot === slot));
+  const [own, trial] = [publicOf(live), publicOf(stage)];
+  const worse = isCanaryFailing(trial, own, config.watch.max_error_rate);
+  const comparison = canary > 0 ? { live: own, canary: trial, worse } : null;
+  const problems = [...problemsOf(ctx, seen), ...freeze(ctx, picture)];
+  const fronts = seen.filter(({ site }) => site.has("proxy")).map(({ front }) => front?.passed);
+  const described = [...picture.builds.values()].map((build) => slotStatus(picture, build, seen, hits));
+  return {
+    live: live ?? null,
+    stage: stage ?? null,
+    canary,
+    maintenance: fleet.leader?.state.maintenance ?? false,
+    frozen: ledger.frozen ?? null,
+    slots: described,
+    hosts: hostStatuses(ctx),
+    project: config.name,
+    target: config.target ?? null,
+    url: urlOf(config.proxy, "live"),
+    well: fronts.length > 0 && fronts.every(Boolean) && !problems.some(({ level }) => level === "error"),
+    swap: swapVerdict(ctx, seen, problems),
+    comparison,
+    traffic_seconds: seconds,
+    problems,
+  };
+}
+
+function slotStatus(picture: Picture, build: Build, seen: Observation[], hits: Hit[]): SlotStatus {
+  const { name, id, port, revision, created, by } = build;
+  const hosts = seen.flatMap(({ site, presences }) => (site.slotOf(build) && presences.get(name)) || []);
+  const sum = (figure: (presence: Presence) => number | null | undefined): number | null =>
+    hosts.reduce<number | null>((total, one) => {
+      const value = figure(one);
+      return value === null || value === undefined ? total : (total ?? 0) + value;
+    }, null);
+  const bad = picture.ledger.marks[id]?.bad;
+  const staged = picture.canary > 0 ? "canary" : "stage";
+  // With one app host, the live build is asked only through nginx.
+  const refused = seen.some(
+    ({ site, front }) => name === picture.live && site.isRunning("nginx") && front?.passed === false,
+  );
+  const busy = sum(({ workers }) => workers?.filter((worker) => worker.busy).length);
+  const total = sum(({ processes }) => processes);
+  return {
+    name,
+    id,
+    state: picture.active.has(name) ? "active" : "built",
+    port,
+    revision,
+    created,
+    bad: bad !== undefined,
+    bad_reason: bad ?? null,
+    role: name === picture.live ? "live" : name === picture.stage ? staged : null,
+    subject: build.subject ?? null,
+    by,
+    condition: conditionOf(hosts, refused),
+    workers: total === null || hosts.some(({ processes }) => processes === null) ? null : { busy, total },
+    connections: sum(({ connections }) => connections),
+    memory: sum(({ memory }) => memory),
+    traffic: recentOf(hits.filter((hit) => hit.slot === name)),
+    hosts,
+  };
+}
+
+function conditionOf(hosts: Presence[], refused: boolean): SlotStatus["condition"] {
+  if (hosts.length === 0) return null;
+  if (hosts.every(({ running }) => !running)) return "down";
+  if (refused || hosts.some(({ ready, health }) => !ready || health?.passed === false)) return "failing";
+  return hosts.every(({ warm }) => warm) ? "warm" : "cold";
+}
+
+function hostStatuses({ fleet, proxy }: Context): HostStatus[] {
+  const differing = fleet.differing("live", "stage");
+  return fleet.sites.map((site) => {
+    const reachable = !fleet.unreachable.has(site.name);
+    return {
+      name: site.name,
+      reachable,
+      live: (reachable && site.state.live) || null,
+      stage: (reachable && site.state.stage) || null,
+      agrees: !differing.includes(site),
+      roles: site.config.roles,
+      nginx: reachable && proxy.runsOn(site) ? site.isRunning("nginx") : null,
+      emperor: reachable && site.has("app") ? site.isRunning("emperor") : null,
+    };
+  });
+}
+
+function freeze(ctx: Context, { ledger: { frozen } }: Picture): Problem[] {
+  if (!frozen) return [];
+  const message = `releases are frozen by ${frozen.by} since ${frozen.at}: ${frozen.reason}`;
+  return [forTarget(ctx, problem("note", "frozen", null, message, "Lift the freeze with: slots unlock"))];
+}

@@ -1,0 +1,31 @@
+import { configuredKind } from "../apps/index.ts";
+import { toolchainOf } from "../build/toolchains/index.ts";
+import type { Toolchain } from "../build/toolchains/toolchain.ts";
+import type { Service } from "../process/services.ts";
+import { emperorNeeds } from "../process/services.ts";
+import type { Site } from "../store/host-root.ts";
+import type { Need } from "../store/needs.ts";
+import { isBuilder } from "../store/needs.ts";
+import type { Context } from "./context.ts";
+
+const BASICS: Need = {
+  tools: { tar: "tar", awk: "mawk", flock: "util-linux", setsid: "util-linux", setpriv: "util-linux" },
+};
+
+/** All that the project needs of a host. The toolchain may depend on the source, which only some callers read. */
+export function needsOf({ config, proxy }: Context, site: Site, toolchain: Toolchain = toolchainOf(config)): Need[] {
+  return [
+    BASICS,
+    ...proxy.needs(site),
+    ...(site.has("app") ? [emperorNeeds(site)] : []),
+    ...(isBuilder(site) ? [configuredKind(config).needs(config, site), toolchain.needs(site)] : []),
+  ];
+}
+
+export function toolsOf(needs: Need[]): Record<string, string> {
+  return Object.assign({}, ...needs.map(({ tools }) => tools));
+}
+
+export function servicesOn({ proxy }: Context, site: Site): Service[] {
+  return [...(site.has("app") ? ["emperor" as const] : []), ...(proxy.runsOn(site) ? ["nginx" as const] : [])];
+}

@@ -1,0 +1,17 @@
+import type { Intent, Links, Retirement, SwapIntent } from "./ledger.ts";
+import { isRetirement } from "./ledger.ts";
+
+/** Whether an urgent command leaves this to a later one: it may take long, and no link depends on it. */
+export function canWait(intent: Intent): boolean {
+  return isRetirement(intent) || intent.kind === "build" || (intent.kind === "settle" && !intent.blame);
+}
+
+/** What a command settles before its own work, the innermost first. Drains follow, once the links are right. */
+export function dueFirst(intents: Intent[], urgent: boolean): Exclude<Intent, Retirement>[] {
+  return intents.toReversed().flatMap((intent) => (isRetirement(intent) || (urgent && canWait(intent)) ? [] : intent));
+}
+
+/** A swap that has moved a link on any host, and any rollback, is finished. Any other is undone. */
+export function shouldFinish({ blame, slot }: SwapIntent, hosts: Links[]): boolean {
+  return Boolean(blame) || hosts.some(({ live }) => live === slot);
+}

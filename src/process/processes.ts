@@ -1,0 +1,116 @@
+import { sh } from "../host/quote.ts";
+import type { Site } from "../store/host-root.ts";
+import { stampsOf } from "../store/root-state.ts";
+import { FailedError } from "../util/errors.ts";
+import { waitFor } from "../util/wait.ts";
+
+export interface Process {
+  pid: number;
+  parent: number;
+  session: number;
+  /** Its start time, which tells it from a later process with the same pid. */
+  born: string;
+  /** Resident memory, in pages. */
+  pages: number;
+  catchesTerm: boolean;
+}
+
+const SIGTERM_BIT = 1 << 14;
+
+/** Lines of /proc/PID/stat. Zombies are left out: they have ended. */
+export function parseProcesses(output: string): Process[] {
+  return output.split("\n").flatMap((line) => {
+    const [state, ...fields] = line.slice(line.lastIndexOf(") ") + 2).split(" ");
+    const pid = Number.parseInt(line, 10);
+    if (!pid || state === "Z" || state === "X" || fields.length < 21) return [];
+    const number = (index: number): number => Number(fields[index]);
+    const catchesTerm = (number(30) & SIGTERM_BIT) !== 0;
+    return [{ pid, parent: number(0), session: number(2), born: fields[18] ?? "", pages: number(20), catchesTerm }];
+  });
+}
+
+export const TABLE = "cat /proc/[0-9]*/stat 2>/dev/null || :";
+
+/** The seeds, their descendants, and the members of any session that one of those leads. */
+export function family(table: Process[], seeds: Process[]): Process[] {
+  const found = new Map(seeds.map((seed) => [seed.pid, seed]));
+  for (const { pid } of found.values()) {
+    for (const other of table) if (other.parent === pid || other.session === pid) found.set(other.pid, other);
+  }
+  return [...found.values()];
+}
+
+/** Every process that stems from the stamped ones of these names. A stranger is never among them. */
+export async function processesOf(site: Site, names: string[]): Promise<Process[]> {
+  const { stdout } = await site.call(`${sh`for name in ${names}; do slots_process "$name"; done`}; ${TABLE}`);
+  const table = parseProcesses(stdout);
+  const stamps = [...stampsOf(stdout).values()].filter(({ pid }) => pid > 1);
+  const seeds = table.filter(({ pid }) => stamps.some((stamp) => stamp.alive && stamp.pid === pid));
+  // What a killed leader left behind is still in its session. It is ours only if it also works in the root.
+  const gone = stamps.filter((stamp) => !table.some(({ pid }) => pid === stamp.pid));
+  for (const orphan of table.filter(({ session }) => gone.some(({ pid }) => pid === session))) {
+    const folder = (await site.call(sh`readlink /proc/${orphan.pid}/cwd || :`)).stdout.trimEnd();
+    if (`${folder}/`.startsWith(`${site.path}/`)) seeds.push(orphan);
+  }
+  return family(table, seeds);
+}
+
+/** As `processesOf`, and also those that have detached themselves. They still bear the mark that `launch` set. */
+export async function allProcessesOf(site: Site, name: string): Promise<Process[]> {
+  const attached = await processesOf(site, [name]);
+  const { stdout } = await site.call(
+    sh`echo "shell $$"
+    if read -r pid born boot _ 2>/dev/null <state/pids/${name} && [ "$boot" = "$slots_boot" ]; then
+      grep -ls "^Max file locks  *$((born * 4194304 + pid)) " /proc/[0-9]*/limits || :
+    fi\n` + TABLE,
+  );
+  const table = parseProcesses(stdout);
+  const marked = new Set([...stdout.matchAll(/^\/proc\/(\d+)\/limits$/gm)].map(([, pid]) => Number(pid)));
+  // An app may have started this very command, from a webhook.
+  const shell = Number(/^shell (\d+)/.exec(stdout)?.[1]);
+  const seeds = marked.has(shell) ? [] : table.filter(({ pid }) => marked.has(pid));
+  return family(table, [...attached, ...seeds]);
+}
+
+/** Those of the processes that still run, with any that they have started since. */
+export async function survivors(site: Site, processes: Process[]): Promise<Process[]> {
+  if (processes.length === 0) return [];
+  const table = parseProcesses((await site.call(TABLE)).stdout);
+  const known = new Set(processes.map(({ pid, born }) => `${pid} ${born}`));
+  return family(
+    table,
+    table.filter(({ pid, born }) => known.has(`${pid} ${born}`)),
+  );
+}
+
+export async function signalAll(site: Site, signal: string, processes: Process[]): Promise<void> {
+  if (processes.length === 0) return;
+  await site.write(processes.map(({ pid, born }) => sh`slots_signal_pid ${signal} ${pid} ${born}\n`).join(""));
+}
+
+export interface Ending {
+  /** Milliseconds before what is left is killed. */
+  grace: number;
+  signal?: AbortSignal | undefined;
+  /** Called with what is left, each time before it is looked at again. */
+  urge?(left: Process[]): Promise<void>;
+}
+
+/** Returns when none of the processes is left. Gives false if some had to be killed. */
+export async function awaitEnd(site: Site, processes: Process[], { grace, signal, urge }: Ending): Promise<boolean> {
+  let left = processes;
+  const ended = (press: Ending["urge"]) => async (): Promise<boolean> => {
+    if (left.length > 0) await press?.(left);
+    left = await survivors(site, left);
+    return left.length === 0;
+  };
+  if (await waitFor(ended(urge), { timeout: grace, signal })) return true;
+  if (
+    await waitFor(
+      ended((some) => signalAll(site, "KILL", some)),
+      { timeout: 10_000 },
+    )
+  )
+    return false;
+  throw new FailedError(`process ${left[0]?.pid} does not end, even when killed`, { host: site.name });
+}

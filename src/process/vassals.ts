@@ -1,0 +1,72 @@
+import { sh } from "../host/quote.ts";
+import { put, type Site } from "../store/host-root.ts";
+import { askerOf } from "./asking.ts";
+import { killContainer } from "./containers.ts";
+import { allProcessesOf, awaitEnd, type Ending, type Process } from "./processes.ts";
+import { RESCAN } from "./services.ts";
+
+/**
+ * A vassal's ini is rendered once, when the slot is built, and waits in the build's `ini` folder.
+ * The Emperor runs it while a copy stands in the build's own folder.
+ */
+export function keepIni(slot: string, name: string, text: string): string {
+  return sh`mkdir -p builds/${slot}/ini\n` + put(`builds/${slot}/ini/${name}.ini`, text);
+}
+
+/** Does nothing to a vassal that is in place: a newer ini would make the Emperor restart it. */
+export async function startVassal(site: Site, slot: string, name: string): Promise<void> {
+  const ini = `builds/${slot}/${name}.ini`;
+  const stamp = `state/pids/${slot}.${name}`;
+  await site.change(
+    sh`rm -f state/stopping/${slot}.${name}
+    if [ ! -s ${ini} ]; then
+      rm -f ${stamp} ${stamp}.command
+      slots_copy builds/${slot}/ini/${name}.ini ${ini}
+    fi\n` + RESCAN,
+  );
+}
+
+/** Milliseconds that uWSGI gets to end, when all that it supervised has. */
+const SUPERVISOR_GRACE = 5000;
+
+/**
+ * Stops a vassal and returns when its processes have ended, with every job that they started. What is left after
+ * `grace` ms is killed, and the result is false. A command under it is asked first, once: uWSGI itself would signal it
+ * every second. If `startVassal` is called meanwhile, the new run is left alone.
+ */
+export async function stopVassal(site: Site, slot: string, name: string, grace: number): Promise<boolean> {
+  const stamp = `${slot}.${name}`;
+  const stopping = `state/stopping/${stamp}`;
+  const whileStopping = (script: string): string => `${sh`if [ -e ${stopping} ]; then`}\n${script}\nfi`;
+  const { stdout } = await site.call(
+    sh`[ ! -e ${stopping} ] || echo again; [ ! -f builds/${slot}/commands/${name} ] || echo command`,
+  );
+  await site.write(sh`mkdir -p state/stopping; : >${stopping}`);
+
+  /** A process may start another just as it ends, and the Emperor may be starting one, so it looks until none is found. */
+  const endAll = async (process: string, time: number, urgeFor: Urging): Promise<boolean> => {
+    const deadline = performance.now() + time;
+    let whole = true;
+    for (let round = 0; ; round++) {
+      const left = await allProcessesOf(site, process);
+      if (left.length === 0 || !(await site.call(whileStopping("echo yes"))).stdout) return whole;
+      const urge = await urgeFor(left, round);
+      if (!(await awaitEnd(site, left, { grace: deadline - performance.now(), urge }))) whole = false;
+    }
+  };
+  const ask: Urging = async (left, round) =>
+    round > 0 ? wake() : askerOf(site, `${stamp}.command`, left, !stdout.includes("again"));
+  const wake = async (): Promise<Urge> => () => site.write(sh`slots_wake ${slot}`);
+
+  const isCommand = stdout.includes("command");
+  const commandEnded = !isCommand || (await endAll(`${stamp}.command`, grace, ask));
+  await site.write(whileStopping(sh`rm -f builds/${slot}/${name}.ini\n` + RESCAN));
+  const vassalEnded = await endAll(stamp, isCommand ? SUPERVISOR_GRACE : grace, wake);
+  await site.change(
+    whileStopping(killContainer(slot, name) + sh`rm -f state/pids/${stamp} state/pids/${stamp}.command ${stopping}`),
+  );
+  return isCommand ? commandEnded : vassalEnded;
+}
+
+type Urge = NonNullable<Ending["urge"]>;
+type Urging = (left: Process[], round: number) => Promise<Urge>;

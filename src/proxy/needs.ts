@@ -1,0 +1,26 @@
+import type { Config } from "../config/types.ts";
+import { sh } from "../host/quote.ts";
+import type { Site } from "../store/host-root.ts";
+import type { Need } from "../store/needs.ts";
+import { attempt, notReady } from "../store/needs.ts";
+
+/** The modules that nginx has unless it was built without them, and that its configuration uses. */
+const STANDARD = ["charset", "fastcgi", "geo", "map", "mirror", "proxy", "rewrite", "scgi", "split_clients", "uwsgi"];
+
+/** From the output of `nginx -V`. */
+export function missingModules(built: string, tls: boolean): string[] {
+  const optional = ["realip", ...(tls ? ["ssl"] : [])].filter((name) => !built.includes(`--with-http_${name}_module`));
+  return [...optional, ...STANDARD.filter((name) => built.includes(`--without-http_${name}_module`))];
+}
+
+export function nginxNeeds({ proxy: { tls } }: Config, site: Site): Need {
+  const remedy = "Install Debian's nginx, and take any other off the PATH.";
+  return {
+    tools: { nginx: "nginx" },
+    examine: sh`examine_nginx ${tls ? [tls.certificate, tls.key] : []}`,
+    async prove(): Promise<void> {
+      const missing = missingModules(await attempt(site, "nginx -V", "nginx does not run", remedy), Boolean(tls));
+      if (missing.length > 0) throw notReady(`nginx lacks the module ${missing.join(", ")}`, remedy);
+    },
+  };
+}

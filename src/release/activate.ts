@@ -1,0 +1,57 @@
+import type { WarmReport } from "../checks/warm.ts";
+import type { Context } from "../engine/context.ts";
+import { concern } from "../engine/journal.ts";
+import { requireAgreement } from "../engine/read.ts";
+import { namedOr, requireBuild } from "../model/rules.ts";
+import { parseSlot } from "../model/slot.ts";
+import { RefusedError } from "../util/errors.ts";
+import { makeReady, requireEverywhere, warmUp } from "./ready.ts";
+import { linkStage } from "./route.ts";
+import { ensureServices } from "./services.ts";
+import { change } from "./with-lock.ts";
+
+export async function activate(outer: Context, args: { slot: string }): Promise<{ slot: string }> {
+  const slot = parseSlot(args.slot);
+  return change(outer, { command: "activate", release: true }, async (ctx) => {
+    const build = concern(ctx, requireBuild(ctx.fleet.picture, slot));
+    requireEverywhere(ctx, build);
+    await ensureServices(ctx);
+    await makeReady(ctx, build, { warm: "no" });
+    return { slot };
+  });
+}
+
+export async function stage(outer: Context, args: { slot: string }): Promise<{ stage: string; changed: boolean }> {
+  const slot = parseSlot(args.slot);
+  return change(outer, { command: "stage", release: true }, async (ctx) => {
+    requireAgreement(ctx);
+    const picture = ctx.fleet.picture;
+    const build = concern(ctx, requireBuild(picture, slot));
+    if (slot === picture.live) throw new RefusedError(`cannot stage ${slot}: it is live`);
+    requireEverywhere(ctx, build);
+    await ensureServices(ctx);
+    await makeReady(ctx, build, { warm: "if-cold" });
+    if (slot !== picture.stage) await linkStage(ctx, build);
+    return { stage: slot, changed: slot !== picture.stage };
+  });
+}
+
+export async function warmup(
+  outer: Context,
+  args: { slot?: string | undefined } = {},
+): Promise<{ slot: string; hosts: WarmReport[] }> {
+  const slot = args.slot === undefined ? undefined : parseSlot(args.slot);
+  return change(outer, { command: "warmup" }, async (ctx) => {
+    const build = concern(ctx, namedOr(ctx.fleet.picture, "stage", slot));
+    const idle = ctx.fleet.apps.find((site) => !site.slotOf(build)?.active);
+    if (idle) {
+      throw new RefusedError(`build ${build.name} is not active`, {
+        host: idle.name,
+        remedy: `Start it with: slots activate:${build.name}`,
+      });
+    }
+    await ensureServices(ctx);
+    await makeReady(ctx, build, { warm: "no" });
+    return { slot: build.name, hosts: await warmUp(ctx, build, ctx.fleet.apps) };
+  });
+}

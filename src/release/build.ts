@@ -1,0 +1,156 @@
+import { droppedPaths, unsharedFolders } from "../build/shared.ts";
+import { eraseSlot, openSlot, sealSlot } from "../build/slot.ts";
+import { prepareSource, type Source } from "../build/source/index.ts";
+import { entryOf } from "../config/schema/app.ts";
+import type { Config } from "../config/types.ts";
+import type { Context } from "../engine/context.ts";
+import { concern, journalled } from "../engine/journal.ts";
+import { actOn, place } from "../engine/step.ts";
+import { type Build, newId } from "../model/build.ts";
+import { buildIn } from "../model/rules.ts";
+import { slotPort } from "../model/slot.ts";
+import { requireSlotPort } from "../process/ports.ts";
+import { servingAddresses } from "../proxy/render.ts";
+import type { Site } from "../store/host-root.ts";
+import { operator } from "../store/lock.ts";
+import { sharedLinks } from "../store/paths.ts";
+import { FailedError, UsageError } from "../util/errors.ts";
+import { builderOf, buildOnce, pureBuilders } from "./builder.ts";
+import { copyBuild } from "./copy.ts";
+import { fill } from "./run-build.ts";
+import { change } from "./with-lock.ts";
+
+/** Resolves the secrets, checks the templates and fetches the source before any host is changed. */
+export async function withSource<T>(
+  ctx: Context,
+  work: (source: Source) => Promise<T>,
+  said: readonly string[] = [],
+): Promise<T> {
+  await ctx.values();
+  ctx.fleet.connect();
+  const source = await ctx.report.step("Read the source", () => prepareSource(ctx.config, ctx.signal));
+  try {
+    for (const key of ["requirements", "dockerfile"] as const) {
+      const file = ctx.config.app[key];
+      if (file && !source.has(file)) throw new UsageError(`app.${key} names ${file}, which is not in the source`);
+    }
+    for (const gap of source.gaps) if (!said.includes(gap)) ctx.report.warn(gap);
+    return await work(source);
+  } finally {
+    await source.dispose();
+  }
+}
+
+/**
+ * A change that builds the source. The source is read before the lock is taken, so that a mistake in it stops nobody.
+ * It is read again under the lock if it may have moved on: of those who wait, any may come last.
+ */
+export function changeWithSource<T>(
+  outer: Context,
+  command: string,
+  work: (ctx: Context, source: Source) => Promise<T>,
+): Promise<T> {
+  const use = async (ctx: Context, source: Source): Promise<T> => {
+    const live = buildIn(ctx.fleet.picture, ctx.fleet.picture.live);
+    if (live && (await source.isBehind(live.revision)))
+      ctx.report.warn(`This goes back in history: ${source.revision} is older than ${live.revision}, which is live.`);
+    return work(ctx, source);
+  };
+  return withSource(outer, (early) =>
+    change(outer, { command, release: true, create: true }, async (ctx, _finished, waited) =>
+      waited || (await early.isOutdated())
+        ? withSource(ctx, (source) => use(ctx, source), early.gaps)
+        : use(ctx, early),
+    ),
+  );
+}
+
+function describeBuild(config: Config, slot: string, source: Source): Build {
+  const { app, ports } = config;
+  const port = slotPort(slot, ports);
+  if (port > 65_535) throw new UsageError(`slot ${slot} would have port ${port}, and ports end at 65535`);
+  const { workers, timeout, max_memory, user, uwsgi, background } = app;
+  return {
+    id: newId(),
+    name: slot,
+    port,
+    revision: source.revision,
+    subject: source.subject?.slice(0, 200),
+    created: new Date().toISOString().replace(/\.\d+/, ""),
+    by: operator(),
+    app: {
+      ...entryOf(app),
+      workers,
+      timeout,
+      max_memory,
+      user,
+      uwsgi,
+      background,
+    },
+    shared: sharedLinks(config).map(({ path }) => path),
+  };
+}
+
+/** Builds the source into a free slot on every host, or on none. */
+export async function buildSlot(ctx: Context, slot: string, source: Source): Promise<Build> {
+  const { config, fleet } = ctx;
+  const build = concern(ctx, describeBuild(config, slot, source));
+  const dropped = droppedPaths(config, buildIn(fleet.picture, fleet.picture.live));
+  if (dropped) ctx.report.warn(`Check shared: ${dropped}.`);
+  for (const [host, slots] of Object.entries(fleet.ledger.absent ?? {})) {
+    if (slots.includes(slot))
+      ctx.report.warn(
+        `${host} has missed changes, and may send its visitors to this build. Keep it down until: slots sync`,
+      );
+  }
+  const twin = [...fleet.picture.builds.values()].find(({ port }) => port === build.port);
+  if (twin) throw new FailedError(`port ${build.port}, which slot ${slot} needs, is taken by build ${twin.name}`);
+  if (!ctx.options.dryRun) await fleet.each(fleet.apps, (site) => requireSlotPort(site, build));
+
+  const builder = builderOf(ctx);
+  const addresses = servingAddresses(fleet);
+  const make = async (site: Site): Promise<void> => {
+    await openSlot(site, slot);
+    await fill(ctx, site, build, source, site === builder);
+    if (site.has("app")) await sealSlot(place(ctx, site, build), addresses);
+  };
+  const work = async (): Promise<void> => {
+    const pretend = (site: Site): unknown => site.state.slots.set(slot, { build, active: false, background: [] });
+    const title = `Build ${source.revision} in slot ${slot}`;
+    if (builder) return buildOnce(ctx, builder, build, () => actOn(ctx, [builder], title, make, pretend));
+    await actOn(ctx, fleet.apps, title, make, pretend);
+    await copyBuild(
+      ctx,
+      build,
+      fleet.members.filter((site) => !site.has("app")),
+    );
+  };
+  const intent = { kind: "build" as const, slot, id: build.id };
+  await journalled(ctx, intent, { undo: (ctx) => undoBuild(ctx, intent) }, work);
+  return build;
+}
+
+/** Frees the slot of a build that was not finished. Its log stays. */
+export async function undoBuild(
+  ctx: Context,
+  { slot, id }: { slot: string; id: string },
+  sites: Site[] = [...ctx.fleet.members, ...pureBuilders(ctx.fleet)],
+): Promise<void> {
+  const ours = sites.filter((site) => (site.buildIn(slot)?.id ?? id) === id && site.state.format !== undefined);
+  await actOn(
+    ctx,
+    ours,
+    `Free slot ${slot}`,
+    // An interrupted copy leaves an archive of the build, which holds its secrets.
+    (site) => site.write("rm -f state/packs/*").then(() => eraseSlot(site, slot, ctx.report)),
+    (site) => site.state.slots.delete(slot),
+  );
+}
+
+export async function checkCommonStorage({ config, fleet, options, report }: Context): Promise<void> {
+  if (options.dryRun) return;
+  for (const { folder, hosts } of await unsharedFolders(config, fleet)) {
+    const unseen = `${hosts.join(", ")} cannot see what ${fleet.apps[0]?.name} writes to ${folder}`;
+    report.warn(`No common storage: ${unseen}. Mount one file system there on each host.`);
+  }
+}

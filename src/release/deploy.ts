@@ -1,0 +1,119 @@
+import type { Source } from "../build/source/index.ts";
+import { warnOfWritten } from "../diagnose/written.ts";
+import { type Context, undisturbed } from "../engine/context.ts";
+import { checkHookTasks, hookHere } from "../engine/hooks.ts";
+import type { Undoing } from "../engine/journal.ts";
+import { journal, journalled } from "../engine/journal.ts";
+import { requireAgreement } from "../engine/read.ts";
+import type { Build } from "../model/build.ts";
+import type { DeployIntent } from "../model/ledger.ts";
+import { isRetirement } from "../model/ledger.ts";
+import { freeSlot, surplusFailures } from "../model/rules.ts";
+import { slotPort } from "../model/slot.ts";
+import type { Tally } from "../model/traffic.ts";
+import { withStageUrl } from "../proxy/stage-url.ts";
+import { FailedError, messageOf } from "../util/errors.ts";
+import { buildSlot, changeWithSource, checkCommonStorage } from "./build.ts";
+import { type Built, builtOf } from "./create-build.ts";
+import { removalOf, removeSurplus, retireAll, unlinked } from "./drain.ts";
+import { goLiveAndWatch } from "./go-live.ts";
+import { makeReady } from "./ready.ts";
+import { undoDeploy } from "./recover.ts";
+import { linkStage, linksOf } from "./route.ts";
+import { ensureServices } from "./services.ts";
+import { type Swapped, swapped } from "./swap-live.ts";
+
+export interface DeployOptions {
+  /** False stops at the stage. */
+  swap?: boolean | undefined;
+  /** Milliseconds to watch the new build, instead of `watch.duration`. */
+  watch?: number | undefined;
+}
+
+export interface Deployed extends Built, Swapped {
+  /** The traffic that the watch saw; null without a watch. */
+  watched: Tally | null;
+  removed: string[];
+}
+
+export async function deploy(outer: Context, options: DeployOptions = {}): Promise<Deployed> {
+  const about: Record<string, string> = {};
+  await checkHookTasks(outer);
+  try {
+    return await changeWithSource(outer, "deploy", (ctx, source) => release(ctx, source, options, about));
+  } catch (error) {
+    if (error instanceof FailedError && !outer.options.dryRun) {
+      const variables = { ...about, SLOTS_ERROR: outer.report.masker.mask(error.message) };
+      await hookHere(undisturbed(outer), "on_failure", variables).catch((cause) => outer.report.warn(messageOf(cause)));
+    }
+    throw error;
+  }
+}
+
+async function release(
+  ctx: Context,
+  source: Source,
+  options: DeployOptions,
+  about: Record<string, string>,
+): Promise<Deployed> {
+  const { swap = true, watch = ctx.config.watch.duration } = options;
+  requireAgreement(ctx);
+  await ensureServices(ctx);
+  await checkCommonStorage(ctx);
+  const slot = freeSlot(ctx.fleet.picture);
+  Object.assign(about, { SLOTS_SLOT: slot, SLOTS_REVISION: source.revision });
+  const build = await buildAndConfigure(ctx, slot, source);
+  const intent: DeployIntent = { kind: "deploy", slot, id: build.id, from: linksOf(ctx.fleet.picture) };
+  const watched = await journalled(ctx, intent, abandoning(ctx, intent), async () => {
+    await ensureServices(ctx);
+    await makeReady(ctx, build, { warm: "if-cold" });
+    await linkStage(ctx, build);
+    await verify(ctx, build, about);
+    await warnOfWritten(ctx, build);
+    return swap ? goLiveAndWatch(ctx, build, watch) : null;
+  });
+  const removed = await retireOldBuilds(ctx);
+  return { ...builtOf(build), ...swapped(ctx, swap), watched, removed };
+}
+
+/** A failed deploy stops its build, unless that is linked, and makes room. One that is interrupted when live stays. */
+function abandoning({ fleet, signal }: Context, intent: DeployIntent): Undoing {
+  const wentLive = (): boolean => fleet.ledger.served.includes(intent.id);
+  return {
+    keep: () => wentLive() && signal?.aborted === true,
+    async undo(ctx): Promise<void> {
+      if (!wentLive()) await undoDeploy(ctx, intent);
+      journal.commit(ctx, intent);
+      const { picture } = fleet;
+      const stopped = wentLive() ? unlinked(picture) : picture.ledger.intents.filter(isRetirement);
+      await retireAll(ctx, [...stopped, ...surplusFailures(picture, ctx.config.keep, intent.slot).map(removalOf)]);
+    },
+  };
+}
+
+async function retireOldBuilds(ctx: Context): Promise<string[]> {
+  const before = ctx.fleet.picture;
+  const removed = await removeSurplus(ctx, unlinked(before));
+  if (ctx.fleet.picture.live !== before.live) ctx.report.warn(`Build ${before.live} has been rolled back meanwhile.`);
+  return removed;
+}
+
+/** The hosts' own files are compared before the build, so that a missing right shows at once, and written after it. */
+async function buildAndConfigure(ctx: Context, slot: string, source: Source): Promise<Build> {
+  const { templates, ports } = ctx.config;
+  if (!templates.some(({ to }) => to.startsWith("/"))) return buildSlot(ctx, slot, source);
+  const { withHostFiles } = await import("./host-files.ts");
+  return withHostFiles(ctx, { name: slot, port: slotPort(slot, ports), revision: source.revision }, async (push) => {
+    const build = await buildSlot(ctx, slot, source);
+    await push();
+    return build;
+  });
+}
+
+async function verify(ctx: Context, build: Build, about: Record<string, string>): Promise<void> {
+  const [proxy] = ctx.fleet.proxies;
+  if (ctx.config.hooks.verify.length === 0 || !proxy) return;
+  await withStageUrl(ctx.config, proxy, build.name, (url) =>
+    hookHere(ctx, "verify", { ...about, SLOTS_STAGE_URL: url }),
+  );
+}

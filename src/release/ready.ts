@@ -1,0 +1,180 @@
+import { inspect } from "../apps/index.ts";
+import { unsharedDatabases } from "../build/shared.ts";
+import { excerpt, passGate, slotTarget } from "../checks/gate.ts";
+import { checkPath } from "../checks/health.ts";
+import { quickGet } from "../checks/request.ts";
+import { isWarm } from "../checks/verdict.ts";
+import type { WarmReport } from "../checks/warm.ts";
+import { warnOfOpenPorts } from "../diagnose/open-ports.ts";
+import { checksFor } from "../engine/checks.ts";
+import type { Context } from "../engine/context.ts";
+import { hookOnHost } from "../engine/hooks.ts";
+import { journalled, save } from "../engine/journal.ts";
+import { startAll } from "../engine/reconcile.ts";
+import { actOn, place } from "../engine/step.ts";
+import type { Build } from "../model/build.ts";
+import { mark } from "../model/ledger.ts";
+import { migrationReader } from "../model/migration-output.ts";
+import type { Supervised } from "../process/supervised.ts";
+import type { Site } from "../store/host-root.ts";
+import { appLog, learnSecrets, logSize, readLog, scrubLog } from "../store/logs.ts";
+import { CancelledError, ConnectionError, FailedError, RefusedError } from "../util/errors.ts";
+import { allDone } from "../util/wait.ts";
+import { stopOn } from "./drain.ts";
+import { serverProcess } from "./processes.ts";
+
+export function requireEverywhere({ fleet }: Context, build: Build): void {
+  const lacking = fleet.members.find((site) => !site.slotOf(build));
+  if (!lacking) return;
+  throw new RefusedError(`build ${build.name} is not on this host`, {
+    host: lacking.name,
+    remedy: `Copy the live and the staged build with: slots sync. Any other is made again with: slots create-build:${build.name} --force`,
+  });
+}
+
+/** Whether the build is active, healthy and warm on a host, found out in one round trip. */
+export async function isReady(ctx: Context, site: Site, build: Build): Promise<boolean> {
+  const slot = site.slotOf(build);
+  if (!slot?.active || !slot.warm) return false;
+  const at = place(ctx, site, build);
+  const { health, warmup } = checksFor(ctx, build);
+  const [vitals, checked] = await Promise.all([
+    inspect(at),
+    checkPath(ctx.config.proxy, health.path, (ask) => quickGet(slotTarget(at), ask)),
+  ]);
+  return checked.passed && isWarm(slot.warm, vitals, warmup);
+}
+
+export interface Readiness {
+  /** `if-cold` trusts an earlier warm-up of the same processes. */
+  warm: "no" | "if-cold";
+  sites?: Site[];
+}
+
+/** Brings a build to active and healthy, and warm if asked. If that fails, it is stopped where this started it. */
+export async function makeReady(
+  ctx: Context,
+  build: Build,
+  { warm, sites = ctx.fleet.apps }: Readiness,
+): Promise<void> {
+  if (sites.length === 0) return;
+  const idle = sites.filter((site) => !site.slotOf(build)?.active);
+  const work = async (): Promise<void> => {
+    if (warm !== "no" && idle.length > 0) void import("../checks/load.ts").then((load) => load.loadAutocannon());
+    const cold = await bringUp(ctx, build, sites, idle);
+    if (warm === "no" || cold.length === 0) return;
+    const { describeWarmUp } = await import("../checks/warm.ts");
+    for (const report of await warmUp(ctx, build, cold)) ctx.report.note(describeWarmUp(report), report.host);
+  };
+  if (idle.length === 0) return work();
+  await migrate(ctx, build);
+  const intent = { kind: "activate" as const, slot: build.name, hosts: idle.map(({ name }) => name) };
+  return journalled(ctx, intent, { undo: (ctx) => undoActivate(ctx, intent) }, work);
+}
+
+export async function undoActivate(ctx: Context, { slot, hosts }: { slot: string; hosts: string[] }): Promise<void> {
+  const sites = ctx.fleet.apps.filter(({ name, state }) => hosts.includes(name) && state.live !== slot);
+  await stopOn(ctx, sites, slot);
+  if (!ctx.options.dryRun) await ctx.fleet.each(sites, (site) => scrubLog(site, slot, ctx.report.masker));
+}
+
+/** `hooks.migrate` runs once a build. `hooks.setup` follows the first of all. */
+async function migrate(ctx: Context, build: Build): Promise<void> {
+  const { ledger } = ctx.fleet;
+  if (!ledger.marks[build.id]?.migrated) {
+    await runMigrations(ctx, build);
+    await warnOfUnsharedDatabase(ctx, build);
+    mark(ledger, build, { migrated: new Date().toISOString() });
+  }
+  if (ledger.setup || ctx.fleet.picture.live !== undefined) return;
+  await save(ctx);
+  await hookOnHost(ctx, "setup", build);
+  ledger.setup = new Date().toISOString();
+}
+
+/** A hook that fails, or is cut off, may have applied some, so it is recorded until its output shows otherwise. */
+async function runMigrations(ctx: Context, build: Build): Promise<void> {
+  const { ledger } = ctx.fleet;
+  if (ctx.config.hooks.migrate.length === 0) return;
+  const before = ledger.migrations;
+  const record = { id: build.id, slot: build.name, revision: build.revision, at: new Date().toISOString() };
+  ledger.migrations = [...before.filter(({ id }) => id !== build.id), record].slice(-20);
+  await save(ctx);
+  const readers: ReturnType<typeof migrationReader>[] = [];
+  const listen = (line: string): ((text: string) => void) => {
+    const reader = migrationReader(line);
+    readers.push(reader);
+    return reader.read;
+  };
+  await hookOnHost(ctx, "migrate", build, listen);
+  if (readers.every((reader) => reader.appliedNothing())) ledger.migrations = before;
+}
+
+async function warnOfUnsharedDatabase(ctx: Context, build: Build): Promise<void> {
+  const site = ctx.fleet.apps.find((app) => app.slotOf(build));
+  if (!site || ctx.options.dryRun || ctx.config.hooks.migrate.length === 0) return;
+  for (const file of await unsharedDatabases(place(ctx, site, build))) {
+    ctx.report.warn(
+      `hooks.migrate wrote ${file}, which goes with build ${build.name}. To keep it, list it under shared.`,
+    );
+  }
+}
+
+/** Starts the build where it is idle, and passes the gate everywhere. Gives the hosts on which it is cold. */
+async function bringUp(ctx: Context, build: Build, sites: Site[], idle: Site[]): Promise<Site[]> {
+  const { health, warmup } = checksFor(ctx, build);
+  const warm = new Set(
+    ctx.options.dryRun ? sites.filter((site) => !idle.includes(site) && site.slotOf(build)?.warm) : [],
+  );
+  const gate = (site: Site, start?: () => Promise<void>): Promise<void> =>
+    withAppLog(ctx, site, build, async () => {
+      const [at, fresh] = [place(ctx, site, build), start !== undefined];
+      await start?.();
+      const { vitals, secure } = await passGate(at, health, fresh, (text) => ctx.report.note(text, site.name));
+      if (isWarm(site.slotOf(build)?.warm, vitals, warmup)) warm.add(site);
+      if (secure && site === idle[0]) warnIfNeverSecure(ctx);
+      if (fresh) await warnOfOpenPorts(ctx, site, build);
+    });
+  const gated = (server: Supervised): Supervised => ({ ...server, start: () => gate(server.site, server.start) });
+  const active = sites.filter((site) => !idle.includes(site));
+  await allDone([
+    startAll(
+      ctx,
+      idle.map((site) => gated(serverProcess(ctx, site, build))),
+    ),
+    actOn(ctx, active, `Check build ${build.name}`, (site) => gate(site)),
+  ]);
+  return sites.filter((site) => !warm.has(site));
+}
+
+function warnIfNeverSecure({ config, proxy, report }: Context): void {
+  if (config.proxy.tls || config.proxy.trusted.length > 0 || !proxy.managed) return;
+  const remedy = "Set proxy.tls, or list what ends TLS in front of nginx under proxy.trusted.";
+  report.warn(`The app insists on https, but nginx will tell it that every request is http. ${remedy}`);
+}
+
+export async function warmUp(ctx: Context, build: Build, sites: Site[]): Promise<WarmReport[]> {
+  const { warm } = await import("../checks/warm.ts");
+  const load = (site: Site): Promise<WarmReport> =>
+    withAppLog(ctx, site, build, () =>
+      warm(place(ctx, site, build), checksFor(ctx, build).warmup, (event) => ctx.report.emit(event)),
+    );
+  const pretend = (site: Site): void =>
+    void Object.assign(site.slotOf(build) ?? {}, { warm: { run: "", checks: "", pids: [] } });
+  return actOn(ctx, sites, `Warm build ${build.name}`, load, pretend);
+}
+
+/** Adds to a failure what the app wrote to its log meanwhile. */
+async function withAppLog<T>(ctx: Context, site: Site, build: Build, work: () => Promise<T>): Promise<T> {
+  const offset = await logSize(site, appLog(build.name));
+  try {
+    return await work();
+  } catch (error) {
+    if (error instanceof FailedError && !(error instanceof CancelledError || error instanceof ConnectionError)) {
+      await learnSecrets(site, ctx.report.masker);
+      error.detail ??= excerpt(ctx.report.masker.mask(await readLog(site, appLog(build.name), offset)));
+      error.remedy ??= `See more with: slots logs:${build.name}`;
+    }
+    throw error;
+  }
+}

@@ -1,0 +1,166 @@
+import type { Context } from "../engine/context.ts";
+import { journal } from "../engine/journal.ts";
+import type { DeployIntent } from "../model/ledger.ts";
+import { type Intent, isRetirement, type Links, type Retirement, type SwapIntent } from "../model/ledger.ts";
+import { canWait, dueFirst, shouldFinish } from "../model/recovery.ts";
+import { buildIn } from "../model/rules.ts";
+import { relink } from "../proxy/links.ts";
+import type { Site } from "../store/host-root.ts";
+import { CancelledError, messageOf } from "../util/errors.ts";
+import { moveBackground, settle } from "./after-swap.ts";
+import { undoBuild } from "./build.ts";
+import { checkEverywhere, switchEverywhere } from "./cutover.ts";
+import { finishRemove, retireAll, stopOn, unlinked } from "./drain.ts";
+import { undoActivate } from "./ready.ts";
+import { linksOf, moveLinks, restoreLinks, switchMaintenance, undoSteer } from "./route.ts";
+import { ensureServices, servicesRun } from "./services.ts";
+
+type Outcome = "Finished" | "Undid";
+
+/** Finishes or undoes what earlier commands left unfinished, the innermost first. Gives those that it finished. */
+export async function recover(ctx: Context): Promise<Intent[]> {
+  const { fleet, report } = ctx;
+  const { serial } = fleet.ledger;
+  // A host that was cut off in the middle of a change has not heard how it ended.
+  const cutOff = fleet.members.filter(({ state }) => state.ledger.serial !== serial && state.ledger.intents.length > 0);
+  const missed = new Map(
+    (ctx.urgent ? cutOff.filter(({ state }) => !state.ledger.intents.every(canWait)) : cutOff).map((site) => [
+      site,
+      site.state.ledger.intents,
+    ]),
+  );
+  const finished: Intent[] = [];
+  const said: string[] = [];
+  const say = (text: string, host?: string): void => {
+    said.push(text);
+    report.note(ctx.options.dryRun ? `Would recover: ${text}` : text, host);
+  };
+  // A host that joined since, and holds nothing, has no part in it.
+  for (const site of fleet.members) if (site.state.slots.size === 0) fleet.setAside.add(site.name);
+  const done = (intent: Intent, outcome: Outcome): void => {
+    journal.commit(ctx, intent);
+    if (outcome === "Finished") finished.push(intent);
+    say(`${outcome} the interrupted ${nameOf(intent)}.`);
+  };
+  for (const intent of dueFirst(fleet.ledger.intents, ctx.urgent === true)) done(intent, await resolve(ctx, intent));
+  fleet.setAside.clear();
+  for (const [site, intents] of missed) {
+    if (await align(ctx, site, intents)) say(`Brought ${site.name} in line after an interrupted change.`);
+  }
+  // Drains come last, when the links are settled, since a rollback may pass them.
+  const retirements = ctx.urgent ? [] : fleet.ledger.intents.filter(isRetirement);
+  await tolerate(ctx, retireAll(ctx, retirements));
+  for (const intent of retirements) done(intent, "Finished");
+  if (ctx.entry) ctx.entry.message = said.join(" ");
+  return finished;
+}
+
+function nameOf(intent: Intent): string {
+  if (intent.kind === "steer") return "change of stage, canary or maintenance";
+  if (intent.kind === "swap" && intent.blame) return `rollback to build ${intent.slot}`;
+  const names = {
+    build: "build in slot",
+    activate: "activation of build",
+    deactivate: "deactivation of build",
+    remove: "removal of build",
+    settle: "swap to build",
+    swap: "swap to build",
+    deploy: "deploy of build",
+  };
+  return `${names[intent.kind]} ${intent.slot}`;
+}
+
+async function resolve(ctx: Context, intent: Exclude<Intent, Retirement>): Promise<Outcome> {
+  switch (intent.kind) {
+    case "build":
+      return undoBuild(ctx, intent).then(() => "Undid");
+    case "activate":
+      return undoActivate(ctx, intent).then(() => "Undid");
+    case "steer":
+      return undoSteer(ctx, intent).then(() => "Undid");
+    case "settle":
+      return tolerate(
+        ctx,
+        ensureServices(ctx).then(() => settle(ctx, intent)),
+      );
+    case "swap":
+      return resolveSwap(ctx, intent);
+    case "deploy":
+      return resolveDeploy(ctx, intent);
+  }
+}
+
+/** For work whose failure leaves the site whole, and so must not stand in the way of the command at hand. */
+async function tolerate(ctx: Context, work: Promise<void>): Promise<Outcome> {
+  await work.catch((error) => {
+    if (error instanceof CancelledError) throw error;
+    ctx.report.warn(messageOf(error));
+  });
+  return "Finished";
+}
+
+/** A swap is finished only if its build still passes. Otherwise all go back. */
+async function resolveSwap(ctx: Context, intent: SwapIntent): Promise<Outcome> {
+  const { fleet } = ctx;
+  const build = buildIn(fleet.picture, intent.slot);
+  if (
+    build &&
+    shouldFinish(
+      intent,
+      fleet.members.map(({ state }) => state),
+    )
+  ) {
+    try {
+      // After a reboot the swap starts over: nginx cannot be configured while the hosts' links differ.
+      if (!servicesRun(ctx)) {
+        await restoreLinks(ctx, intent.from);
+        await ensureServices(ctx);
+      }
+      await checkEverywhere(ctx, build);
+      return await tolerate(ctx, settle(ctx, await switchEverywhere(ctx, build, intent)));
+    } catch (error) {
+      if (error instanceof CancelledError) throw error;
+      ctx.report.warn(`The swap cannot be finished: ${messageOf(error)}`);
+    }
+  }
+  await restoreLinks(ctx, intent.from);
+  return "Undid";
+}
+
+async function resolveDeploy(ctx: Context, intent: DeployIntent): Promise<Outcome> {
+  if (!ctx.fleet.ledger.served.includes(intent.id)) return undoDeploy(ctx, intent).then(() => "Undid");
+  if (ctx.fleet.picture.live === intent.slot)
+    ctx.report.warn(`Build ${intent.slot} is live, but was not watched to the end.`);
+  journal.defer(ctx, ...unlinked(ctx.fleet.picture));
+  return "Finished";
+}
+
+/** Before its swap, a deploy is undone by restoring the earlier stage. The new build is left to be drained. */
+export async function undoDeploy(ctx: Context, { slot, from }: { slot: string; from: Links }): Promise<void> {
+  await restoreLinks(ctx, from);
+  if (ctx.fleet.picture.active.has(slot)) journal.defer(ctx, { kind: "deactivate", slot });
+}
+
+/** Makes a host that missed the end of a change match the others, as far as it holds their builds. */
+async function align(ctx: Context, site: Site, intents: Intent[]): Promise<boolean> {
+  const { fleet } = ctx;
+  const { leader } = fleet;
+  if (!leader || leader === site) return false;
+  const before = fleet.changes;
+  const to = linksOf(leader.state);
+  const holds = (slot: string | undefined): boolean => site.buildIn(slot)?.id === leader.buildIn(slot)?.id;
+  const serves = !site.has("app") || to.live === undefined || site.state.slots.get(to.live)?.active;
+  if (holds(to.live) && holds(to.stage) && serves && relink(site, to) !== "") {
+    await moveLinks(ctx, { title: "Move the links to where the other hosts have them", to, sites: [site] });
+  }
+  await switchMaintenance(ctx, leader.state.maintenance, [site]);
+  for (const intent of intents) {
+    if (intent.kind === "steer" || site.state.live === intent.slot || site.state.stage === intent.slot) continue;
+    const others = fleet.apps.filter((other) => other !== site);
+    if (!holds(intent.slot) || !site.buildIn(intent.slot)) await finishRemove(ctx, intent.slot, [site]);
+    else if (others.length > 0 && !others.some(({ state }) => state.slots.get(intent.slot)?.active))
+      await stopOn(ctx, [site], intent.slot, true);
+  }
+  await tolerate(ctx, moveBackground(ctx));
+  return fleet.changes > before;
+}

@@ -1,0 +1,123 @@
+import { warnOfLeftBehind } from "../diagnose/written.ts";
+import type { Context } from "../engine/context.ts";
+import { concern, journal } from "../engine/journal.ts";
+import { setAsideStale } from "../engine/read.ts";
+import { sh } from "../host/quote.ts";
+import type { Build } from "../model/build.ts";
+import type { Intent, Migration } from "../model/ledger.ts";
+import { buildIn, isPending, lastGood, migrationsAfter, requireBuild, requireGood } from "../model/rules.ts";
+import { parseSlot } from "../model/slot.ts";
+import { operator } from "../store/lock.ts";
+import { URGENT_WITHIN } from "../store/root-lock.ts";
+import { RefusedError } from "../util/errors.ts";
+import { count } from "../util/figures.ts";
+import { settle } from "./after-swap.ts";
+import { cutover } from "./cutover.ts";
+import { stopOn } from "./drain.ts";
+import { cutLater, warnOfOlderVariables } from "./going-back.ts";
+import { endCanary } from "./route.ts";
+import { ensureRunning } from "./services.ts";
+import { type Swapped, swapped } from "./swap-live.ts";
+import { change } from "./with-lock.ts";
+
+export interface RolledBack extends Swapped {
+  /** Those that ran after the build that is now live was made. They are not undone. */
+  migrations: Migration[];
+  /** The names of the variables that differ from those of the build that was live. */
+  variables: string[];
+}
+
+export async function rollback(
+  outer: Context,
+  args: { slot?: string | undefined; force?: boolean | undefined; now?: boolean | undefined } = {},
+): Promise<RolledBack> {
+  const slot = args.slot === undefined ? undefined : parseSlot(args.slot);
+  const spec = { command: "rollback", urgent: true, now: args.now };
+  const work = (ctx: Context, finished: Intent[]): Promise<RolledBack | undefined> =>
+    goBack(ctx, finished, slot, args.force);
+  const result = await change(outer, spec, work);
+  if (result) return result;
+  // The build is being stopped, and can be started again only when it has.
+  const patient = { ...outer, options: { ...outer.options, wait: URGENT_WITHIN } };
+  return (await change(patient, { ...spec, urgent: false }, work)) ?? unchanged(outer, false);
+}
+
+function unchanged(ctx: Context, changed: boolean): RolledBack {
+  return { ...swapped(ctx, changed), migrations: [], variables: [] };
+}
+
+async function goBack(
+  ctx: Context,
+  finished: Intent[],
+  slot: string | undefined,
+  force: boolean | undefined,
+): Promise<RolledBack | undefined> {
+  // Whoever repeats an interrupted rollback wants that one, and not a second one further back.
+  if (slot === undefined && finished.some((intent) => "blame" in intent && intent.blame)) return unchanged(ctx, true);
+  setAsideStale(ctx);
+  const picture = ctx.fleet.picture;
+  const build = slot === undefined ? lastGood(picture) : requireBuild(picture, slot);
+  if (!build && picture.canary === 0) {
+    throw new RefusedError("there is no earlier good build to go back to", {
+      remedy: "See what has been live with: slots history",
+    });
+  }
+  if (!build || build.name === picture.live) {
+    await endCanary(ctx);
+    await cutLater(ctx, picture.canary > 0 ? buildIn(picture, picture.stage) : undefined);
+    return unchanged(ctx, false);
+  }
+  requireGood(picture, concern(ctx, build), force);
+  if (isPending(picture, "remove", build.name)) throw new RefusedError(`build ${build.name} is being removed`);
+  if (ctx.fleet.apps.some(({ lock }) => lock.besideDrain?.includes(build.name))) return undefined;
+  await callOffStop(ctx, build);
+  const { rest, migrations, variables } = await swapBack(ctx, build, `rolled back by ${operator()}`);
+  await settle(ctx, rest);
+  return { ...swapped(ctx, true), migrations, variables };
+}
+
+/** Another command may be draining the build, or may have been interrupted while it stopped some of its processes. */
+async function callOffStop(ctx: Context, { name }: Build): Promise<void> {
+  const { fleet } = ctx;
+  const moot = fleet.ledger.intents.filter(
+    (intent) => intent.kind === "settle" || (intent.kind === "deactivate" && intent.slot === name),
+  );
+  if (moot.length === 0 || ctx.options.dryRun) return;
+  await fleet.each(fleet.apps, async (site) => {
+    const halfStopped =
+      !site.state.slots.get(name)?.active || (await site.holds(sh`[ -e state/stopping/${name}.zerg ]`));
+    if (halfStopped) await stopOn(ctx, [site], name);
+    await site.write(sh`rm -f state/stopping/${name}.*`);
+  });
+  journal.commit(ctx, ...moot);
+}
+
+/** Makes an earlier build live, and marks the departing one bad. `rest` is left for `settle`. */
+export async function swapBack(
+  ctx: Context,
+  build: Build,
+  blame: string,
+): Promise<Omit<RolledBack, keyof Swapped> & { rest: Intent }> {
+  const { fleet, report } = ctx;
+  const departing = buildIn(fleet.picture, fleet.picture.live);
+  const canary = fleet.picture.canary > 0 ? buildIn(fleet.picture, fleet.picture.stage) : undefined;
+  const migrations = migrationsAfter(fleet.picture, build);
+  await ensureRunning(ctx);
+  // A host that was added later holds only the builds that were live and staged then.
+  const lacking = fleet.members.filter((site) => !site.slotOf(build));
+  if (lacking.length > 0) await (await import("./copy.ts")).replaceWithCopy(ctx, build, lacking);
+  const rest = await cutover(ctx, build, blame);
+  if (migrations.length > 0) {
+    const builds = migrations.map(({ slot, revision }) => `${slot} (${revision})`).join(", ");
+    report.warn(
+      `hooks.migrate ran for ${count(migrations.length, "later build")}: ${builds}. Any migrations that it applied are not undone.`,
+    );
+  }
+  const [variables] = await Promise.all([
+    warnOfOlderVariables(ctx, build, departing),
+    departing && warnOfLeftBehind(ctx, departing, build),
+    cutLater(ctx, departing),
+    cutLater(ctx, canary?.id === build.id ? undefined : canary),
+  ]);
+  return { rest, migrations, variables };
+}

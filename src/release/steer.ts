@@ -1,0 +1,96 @@
+import { nameOf } from "../checks/health.ts";
+import { describe, get } from "../checks/request.ts";
+import type { Context } from "../engine/context.ts";
+import { concern } from "../engine/journal.ts";
+import { requireAgreement } from "../engine/read.ts";
+import { act } from "../engine/step.ts";
+import { namedOr, requireGood } from "../model/rules.ts";
+import { confirmRoute, proxyTarget } from "../proxy/confirm.ts";
+import type { Site } from "../store/host-root.ts";
+import { operator } from "../store/lock.ts";
+import { FailedError, RefusedError, UsageError } from "../util/errors.ts";
+import { requireSoundCanary } from "./canary.ts";
+import { makeReady } from "./ready.ts";
+import { endCanary, moveLinks, routeTo, steer, switchMaintenance } from "./route.ts";
+import { ensureLayout, ensureServices } from "./services.ts";
+import { change } from "./with-lock.ts";
+
+export async function canary(
+  outer: Context,
+  args: { percent: number; force?: boolean | undefined },
+): Promise<{ canary: number; stage: string | null }> {
+  const { percent } = args;
+  if (!Number.isInteger(percent) || percent < 0 || percent > 100)
+    throw new UsageError(`${percent} is not a whole percentage from 0 to 100`);
+  if (percent > 0 && !outer.proxy.followsLinks) throw new UsageError("a canary needs proxy.switch: link");
+  return change(outer, { command: `canary:${percent}`, release: percent > 0, urgent: percent === 0 }, async (ctx) => {
+    const picture = ctx.fleet.picture;
+    const result = { canary: percent, stage: picture.stage ?? null };
+    if (percent === 0) return endCanary(ctx).then(() => result);
+    requireAgreement(ctx);
+    namedOr(picture, "live", undefined);
+    const build = concern(ctx, namedOr(picture, "stage", undefined));
+    requireGood(picture, build, args.force);
+    if (percent > picture.canary) await requireSoundCanary(ctx, build, args.force);
+    await ensureServices(ctx);
+    await makeReady(ctx, build, { warm: "if-cold" });
+    // No traffic is sent that way before every nginx has been seen to reach the build.
+    if (!ctx.options.dryRun)
+      await ctx.fleet.each(ctx.fleet.proxies, (site) => confirmRoute(ctx.config, site, routeTo(ctx, build, "stage")));
+    const to = { live: picture.live, stage: build.name, canary: percent };
+    await steer(ctx, () => moveLinks(ctx, { title: `Send ${percent}% of live traffic to build ${build.name}`, to }));
+    return result;
+  });
+}
+
+export async function maintenance(
+  outer: Context,
+  { on, now }: { on: boolean; now?: boolean | undefined },
+): Promise<{ maintenance: boolean }> {
+  if (!outer.proxy.managed)
+    throw new UsageError("maintenance needs the nginx that slots runs, and proxy.reload names your own");
+  return change(outer, { command: `maintenance:${on ? "on" : "off"}`, urgent: true, now }, async (ctx) => {
+    const { fleet } = ctx;
+    requireRoot(ctx);
+    for (const site of fleet.members) if (site.state.format === undefined) fleet.setAside.add(site.name);
+    await ensureLayout(ctx);
+    if (fleet.members.every(({ state }) => state.maintenance === on)) return { maintenance: on };
+    await steer(ctx, async () => {
+      await switchMaintenance(ctx, on);
+      const running = fleet.proxies.filter((site) => site.isRunning("nginx"));
+      if (on && !ctx.options.dryRun) await fleet.each(running, (site) => confirmMaintenance(ctx, site));
+    });
+    return { maintenance: on };
+  });
+}
+
+async function confirmMaintenance({ config }: Context, site: Site): Promise<void> {
+  const ask = { path: "/", headers: { Host: nameOf(config.proxy.live), "User-Agent": "slots" } };
+  const answer = await get(proxyTarget(config, site), ask, 10_000);
+  if (answer.status !== 503)
+    throw new FailedError(`nginx does not show the maintenance page: ${describe(ask, answer)}`);
+}
+
+export async function lock(outer: Context, { reason }: { reason: string }): Promise<{ frozen: boolean }> {
+  if (!reason.trim()) throw new UsageError("lock needs a reason, which those whom it stops will see");
+  return change(outer, { command: "lock" }, async (ctx) => {
+    requireRoot(ctx);
+    await act(ctx, "Freeze releases", async () => {});
+    ctx.fleet.ledger.frozen = { by: operator(), at: new Date().toISOString(), reason: reason.slice(0, 500) };
+    if (ctx.entry) ctx.entry.message = reason;
+    return { frozen: true };
+  });
+}
+
+export function unlock(outer: Context): Promise<{ frozen: boolean }> {
+  return change(outer, { command: "unlock" }, async (ctx) => {
+    if (ctx.fleet.ledger.frozen) await act(ctx, "Allow releases again", async () => {});
+    ctx.fleet.ledger.frozen = undefined;
+    return { frozen: false };
+  });
+}
+
+function requireRoot({ fleet }: Context): void {
+  if (fleet.members.some(({ state }) => state.layout !== undefined)) return;
+  throw new RefusedError("nothing has been deployed here yet", { remedy: "Start with: slots init" });
+}

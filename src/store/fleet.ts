@@ -1,0 +1,169 @@
+import type { Config, HostConfig } from "../config/types.ts";
+import type { Host } from "../host/host.ts";
+import { inPool } from "../host/pool.ts";
+import type { Prompt } from "../host/transport.ts";
+import type { Build } from "../model/build.ts";
+import { emptyLedger, type Ledger, newestLedger } from "../model/ledger.ts";
+import type { Picture } from "../model/rules.ts";
+import { bySlot } from "../model/slot.ts";
+import { ConnectionError, FailedError, TimeoutError } from "../util/errors.ts";
+import { Site } from "./host-root.ts";
+import type { LockRequest } from "./root-lock.ts";
+
+export interface FleetOptions {
+  open(host: HostConfig): Host;
+  /** How many hosts work at once. */
+  poolSize: number;
+  /** Any attempt to change a host is a fault. */
+  readOnly: boolean;
+  /** A host that could not be reached is not tried again. */
+  skipBadHosts: boolean;
+  /** Asks for sudo's password. */
+  prompt?: Prompt | undefined;
+}
+
+const OUR_ROLES: readonly string[] = ["app", "proxy", "builder"];
+
+/** All the hosts of one target, and the one state that they add up to. */
+export class Fleet {
+  sites: Site[];
+  /** The newest ledger of any host. A change alters it here, and `saveLedger` writes it to them all. */
+  ledger: Ledger = emptyLedger();
+  /** The serials of the ledgers that we have read or written. Any other on a host is someone else's work. */
+  readonly serials: Set<number> = new Set();
+  /** Hosts that the last read could not reach. */
+  readonly unreachable: Map<string, FailedError> = new Map();
+  /** Hosts that the running command leaves alone. */
+  readonly setAside: Set<string> = new Set();
+  /** How many changes have been sent to hosts. */
+  changes: number = 0;
+  readonly #project: string;
+  readonly #options: FleetOptions;
+  #wasRead: boolean = false;
+
+  constructor(config: Config, options: FleetOptions) {
+    this.#project = config.name;
+    this.#options = options;
+    const ours = config.hosts.filter(({ roles }) => roles.some((role) => OUR_ROLES.includes(role)));
+    this.sites = ours.map((host) => this.#open(host));
+  }
+
+  /**
+   * The hosts that answered, builders included. One whose connection is lost later stays here, so that the next
+   * step fails on it and is not taken for done.
+   */
+  get reachable(): Site[] {
+    return this.sites.filter(({ name }) => !this.unreachable.has(name));
+  }
+
+  /** The hosts that answer and that hold builds and links. */
+  get members(): Site[] {
+    return this.reachable.filter((site) => (site.has("app") || site.has("proxy")) && !this.setAside.has(site.name));
+  }
+
+  get apps(): Site[] {
+    return this.members.filter((site) => site.has("app"));
+  }
+
+  get proxies(): Site[] {
+    return this.members.filter((site) => site.has("proxy"));
+  }
+
+  /** The host with the latest completed cutover. Where hosts disagree, it is right. */
+  get leader(): Site | undefined {
+    const score = ({ state }: Site, live: Build | undefined): number[] => [
+      Number(live !== undefined && live.id === this.ledger.cutover?.id),
+      Number(live !== undefined),
+      state.ledger.serial,
+      Number(state.stage !== undefined),
+    ];
+    const ranked = this.members.map((site) => ({ site, score: score(site, site.buildIn(site.state.live)) }));
+    ranked.sort((a, b) => b.score.map((value, index) => value - (a.score[index] ?? 0)).find(Boolean) ?? 0);
+    return ranked[0]?.site;
+  }
+
+  get picture(): Picture {
+    const { leader, members } = this;
+    const builds = new Map<string, Build>();
+    const used = new Set<string>();
+    const active = new Set<string>();
+    for (const site of leader ? [leader, ...members] : []) {
+      for (const [name, slot] of site.state.slots) {
+        used.add(name);
+        if (slot.active) active.add(name);
+        if (slot.build && !builds.has(name)) builds.set(name, slot.build);
+      }
+    }
+    const { live, stage, canary = 0 } = leader?.state ?? {};
+    const sorted = new Map([...builds].sort(([a], [b]) => bySlot(a, b)));
+    return { live, stage, canary, builds: sorted, used, active, ledger: this.ledger };
+  }
+
+  /** The members whose link on that side leads to another build than the leader's does. */
+  differing(...sides: ("live" | "stage")[]): Site[] {
+    const { leader } = this;
+    const key = (site: Site): string =>
+      sides.map((side) => `${site.state[side]} ${site.buildIn(site.state[side])?.id}`).join();
+    return leader ? this.members.filter((site) => key(site) !== key(leader)) : [];
+  }
+
+  /** Runs `work` on the hosts side by side. An error names its host. */
+  each<T>(sites: readonly Site[], work: (site: Site) => Promise<T>): Promise<T[]> {
+    return inPool(sites, this.#options.poolSize, work);
+  }
+
+  /** Begins to connect, so that other work can go on meanwhile. `read` finds out what came of it. */
+  connect(): void {
+    void this.each(this.reachable, (site) => site.host.call(":").catch(() => {}));
+  }
+
+  /** Reads every host. One that cannot be reached is noted in `unreachable`; that is for the caller to judge. */
+  async read(lock?: LockRequest): Promise<void> {
+    // A later command of a dry run goes on from what the earlier ones pretended.
+    if (this.#options.readOnly && this.#wasRead) return;
+    this.#wasRead = true;
+    if (!this.#options.skipBadHosts) this.unreachable.clear();
+    await this.reopenLost();
+    await this.visit(this.reachable, (site) => site.read(site.locked ? undefined : lock));
+    this.adoptLedger();
+  }
+
+  /** Takes the newest ledger of those that were last read. */
+  adoptLedger(): void {
+    this.serials.clear();
+    for (const { state } of this.sites) this.serials.add(state.ledger.serial);
+    this.ledger = structuredClone(newestLedger(this.members.map(({ state }) => state.ledger)));
+  }
+
+  /** Like `each`, but a host that cannot be reached is noted in `unreachable`. */
+  async visit(sites: readonly Site[], look: (site: Site) => Promise<unknown>): Promise<void> {
+    await this.each(sites, async (site) => {
+      try {
+        await look(site);
+      } catch (error) {
+        if (!(error instanceof ConnectionError || error instanceof TimeoutError || site.host.lost)) throw error;
+        this.unreachable.set(site.name, error as FailedError);
+      }
+    });
+  }
+
+  /** Gives each host whose connection was lost a new one, without the lock. Gives those hosts. */
+  async reopenLost(): Promise<Site[]> {
+    const lost = this.sites.filter(({ name, host }) => host.lost && !this.unreachable.has(name));
+    await Promise.all(lost.map((site) => site.close()));
+    this.sites = this.sites.map((site) => (lost.includes(site) ? this.#open(site.config) : site));
+    return this.sites.filter((site) => lost.some(({ name }) => name === site.name));
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.sites.map((site) => site.close()));
+  }
+
+  #open(host: HostConfig): Site {
+    const onChange = (): void => {
+      if (this.#options.readOnly) throw new FailedError("a dry run tried to change a host", { host: host.name });
+      this.changes++;
+    };
+    return new Site(host, this.#options.open(host), this.#project, onChange, this.#options.prompt);
+  }
+}

@@ -1,0 +1,71 @@
+import { sh } from "../host/quote.ts";
+import { nextSerial } from "../model/ledger.ts";
+import type { Fleet } from "./fleet.ts";
+import type { Site } from "./host-root.ts";
+import { parseJson } from "./root-state.ts";
+
+/** A line of `state/history.jsonl`. */
+export interface HistoryEntry {
+  id: string;
+  /** When it began. */
+  at: string;
+  by: string;
+  command: string;
+  outcome: "done" | "failed" | "rolled back" | "recovered";
+  ms: number;
+  slot?: string | undefined;
+  /** The build's id. */
+  build?: string | undefined;
+  revision?: string | undefined;
+  /** Each time that the live build changed. */
+  cutovers: { from: string | undefined; to: string; at: string }[];
+  message?: string | undefined;
+}
+
+const FILE = "state/history.jsonl";
+/** Beyond this many bytes, some thousands of entries, the older half goes. */
+const MOST_BYTES = 2_000_000;
+
+/** A full disk may lose a line, or cut it short. The next starts with a newline, so that it is not spoilt too. */
+function appendScript(entry: HistoryEntry): string {
+  return sh`slots_with_reserve slots_append ${FILE} ${`\n${JSON.stringify(entry)}`} || { slots_flush state; exit; }
+    if [ "$(stat -c %s ${FILE})" -gt ${MOST_BYTES} ]; then
+      tail -c ${MOST_BYTES / 2} ${FILE} | tail -n +2 >${FILE}.new && sync ${FILE}.new && mv -f ${FILE}.new ${FILE} ||
+        rm -f ${FILE}.new
+    fi
+    sync ${FILE} state 2>/dev/null || slots_flush state`;
+}
+
+/** Writes the ledger to every host whose root is laid out, with a line of history if one is given. Both are then on disk. */
+export async function saveLedger(fleet: Fleet, entry?: HistoryEntry): Promise<void> {
+  fleet.ledger.serial = nextSerial(fleet.ledger);
+  fleet.serials.add(fleet.ledger.serial);
+  const ledger = structuredClone(fleet.ledger);
+  const append = entry ? appendScript(entry) : "slots_flush state";
+  const sites = fleet.members.filter((site) => site.locked && site.state.format !== undefined);
+  const failures: unknown[] = [];
+  // A host that fails must not keep the others from hearing of it.
+  await fleet.each(sites, async (site) => {
+    await site.write(sh`slots_put_ledger ${`${JSON.stringify(ledger)}\n`}\n` + append).then(
+      () => Object.assign(site.state, { ledger }),
+      (error) => failures.push(error),
+    );
+  });
+  if (failures.length > 0) throw failures[0];
+}
+
+/** The latest entries of all hosts together, the oldest first. */
+export async function readHistory(fleet: Fleet, limit: number): Promise<HistoryEntry[]> {
+  const sites = fleet.members.filter((site) => site.state.format !== undefined);
+  const read = async (site: Site): Promise<HistoryEntry[]> => {
+    const { stdout } = await site.call(sh`[ ! -f ${FILE} ] || tail -n ${limit + 1} ${FILE}`);
+    return stdout.split("\n").flatMap((line) => parseJson<HistoryEntry>(line) ?? []);
+  };
+  return mergeHistory((await fleet.each(sites, read)).flat(), limit);
+}
+
+/** Each host has a copy of an entry. Gives the latest ones, once each, the oldest first. */
+export function mergeHistory(copies: HistoryEntry[], limit: number): HistoryEntry[] {
+  const entries = new Map(copies.map((entry) => [entry.id, entry]));
+  return [...entries.values()].sort((a, b) => (a.id < b.id ? -1 : 1)).slice(-limit);
+}
