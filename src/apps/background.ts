@@ -4,10 +4,10 @@ import type { Build } from "../model/build.ts";
 import { RESCAN } from "../process/services.ts";
 import type { Supervised } from "../process/supervised.ts";
 import { startVassal, stopVassal } from "../process/vassals.ts";
-import type { Site } from "../store/host-root.ts";
-import type { Placement } from "../store/instance.ts";
+import type { HostRoot } from "../store/host-root.ts";
+import type { Instance } from "../store/instance.ts";
 import { readLog } from "../store/logs.ts";
-import { type Stamp, stampsOf } from "../store/root-state.ts";
+import { type PidRecord, pidRecordsOf } from "../store/root-state.ts";
 import { FailedError } from "../util/errors.ts";
 import { waitFor } from "../util/wait.ts";
 import { installCommand } from "./command/index.ts";
@@ -28,59 +28,59 @@ function processOf(slot: string, name: string): string {
 }
 
 /** Goes by what was last read from the host. */
-export function keepsDying({ state }: Site, slot: string, name: string): boolean {
+export function keepsDying({ state }: HostRoot, slot: string, name: string): boolean {
   const { starts = 0, alive, born } = state.processes.get(processOf(slot, name)) ?? {};
   return starts > 2 && (!alive || state.uptime - Number(born) / TICKS_A_SECOND < RECOVERED);
 }
 
-export function backgroundTrouble(site: Site, slot: string, name: string): string | undefined {
-  if (keepsDying(site, slot, name)) return "does not stay up";
-  return site.isRunning(processOf(slot, name)) ? undefined : "is not running";
+export function backgroundTrouble(root: HostRoot, slot: string, name: string): string | undefined {
+  if (keepsDying(root, slot, name)) return "does not stay up";
+  return root.isRunning(processOf(slot, name)) ? undefined : "is not running";
 }
 
-export async function installBackground(at: Placement): Promise<void> {
+export async function installBackground(at: Instance): Promise<void> {
   for (const [name, { command }] of Object.entries(at.build.app.background)) {
     await installCommand(at, backgroundVassal(name), command);
   }
 }
 
 /** Returns when the process has started and stayed up. One that does not is reported, and left to the Emperor. */
-async function startBackground(at: Placement, name: string): Promise<void> {
-  const { site, build } = at;
+async function startBackground(at: Instance, name: string): Promise<void> {
+  const { root, build } = at;
   const kind = kindOf(build);
   const vassal = backgroundVassal(name);
   const process = processOf(build.name, name);
-  const look = async (): Promise<Stamp | undefined> =>
-    stampsOf((await site.call(RESCAN + sh`slots_process ${process}`)).stdout).get(process);
-  const died = async (): Promise<boolean> => look().then((stamp) => !stamp?.alive || stamp.starts > 1);
+  const look = async (): Promise<PidRecord | undefined> =>
+    pidRecordsOf((await root.call(RESCAN + sh`slots_process ${process}`)).stdout).get(process);
+  const died = async (): Promise<boolean> => look().then((pidRecord) => !pidRecord?.alive || pidRecord.starts > 1);
   const isUp = async (): Promise<boolean> => kind.isUp?.(at, vassal) ?? true;
   const hasBegun = async (): Promise<boolean> => ((await look())?.starts ?? 0) > 0 && ((await isUp()) || died());
-  await startVassal(site, build.name, vassal);
+  await startVassal(root, build.name, vassal);
   const began = await waitFor(hasBegun, { timeout: 30_000 });
   if (began && !(await waitFor(died, { timeout: STEADY })) && (await isUp())) return;
   throw await backgroundFailure(at, name);
 }
 
-export async function backgroundFailure({ site, build }: Placement, name: string): Promise<FailedError> {
+export async function backgroundFailure({ root, build }: Instance, name: string): Promise<FailedError> {
   return new FailedError(`the background process ${name} of build ${build.name} does not stay up`, {
-    host: site.name,
-    detail: lastLines(await readLog(site, `logs/${build.name}.${backgroundVassal(name)}.log`), 15),
+    host: root.name,
+    detail: lastLines(await readLog(root, `logs/${build.name}.${backgroundVassal(name)}.log`), 15),
   });
 }
 
-export function backgroundProcess(at: Placement, name: string): Supervised & { build: Build } {
-  const { config, site, build } = at;
+export function backgroundProcess(at: Instance, name: string): Supervised & { build: Build } {
+  const { config, root, build } = at;
   return {
-    site,
+    root,
     name,
     build,
     singleton: build.app.background[name]?.singleton ?? false,
     title: `${name} of build ${build.name}`,
     start: () => startBackground(at, name),
     stop: async () =>
-      (await stopVassal(site, build.name, backgroundVassal(name), config.drain)) ? undefined : config.drain,
+      (await stopVassal(root, build.name, backgroundVassal(name), config.drain)) ? undefined : config.drain,
     simulate(running): void {
-      const slot = site.slotOf(build);
+      const slot = root.slotOf(build);
       if (slot) slot.background = [...slot.background.filter((other) => other !== name), ...(running ? [name] : [])];
     },
   };

@@ -1,7 +1,7 @@
 import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import type { Need } from "../store/needs.ts";
 import { isBuilder } from "../store/needs.ts";
 import { packageText } from "../util/package.ts";
@@ -13,27 +13,27 @@ function accountOf({ app }: Build): string {
 }
 
 /** The accounts of the host's other builds, where they differ from this one's. */
-export function formerAccounts(site: Site, build: Build): string[] {
-  if (site.login.uid !== 0) return [];
-  const accounts = [...site.state.slots.values()].flatMap((slot) => (slot.build ? [accountOf(slot.build)] : []));
+export function formerAccounts(root: HostRoot, build: Build): string[] {
+  if (root.login.uid !== 0) return [];
+  const accounts = [...root.state.slots.values()].flatMap((slot) => (slot.build ? [accountOf(slot.build)] : []));
   return [...new Set(accounts)].filter((account) => account !== accountOf(build));
 }
 
 /** Gives `shared` and the uploads to a build's `app.user`. Gives the shared paths that it still cannot write. */
-export async function handOverData(site: Site, build: Build): Promise<string[]> {
+export async function handOverData(root: HostRoot, build: Build): Promise<string[]> {
   const { user } = build.app;
-  if (user === undefined || site.login.uid !== 0) return [];
+  if (user === undefined || root.login.uid !== 0) return [];
   const paths = build.shared.map((path) => `builds/${build.name}/app/${path}`);
-  const { stdout } = await site.run(
+  const { stdout } = await root.run(
     packageText("conf/host/hand_over.sh") +
-      sh`hand_over ${[user, ...formerAccounts(site, build)]}; closed_to ${[user, ...paths]}`,
+      sh`hand_over ${[user, ...formerAccounts(root, build)]}; closed_to ${[user, ...paths]}`,
   );
   return build.shared.filter((_, index) => stdout.split("\n").includes(paths[index] ?? ""));
 }
 
 /** ACLs let builds of two accounts write the same data. */
-export function sharedDataNeeds({ app }: Config, site: Site): Need {
-  const accounts = [...site.state.slots.values()].map(({ build }) => build?.app.user ?? site.login.user);
+export function sharedDataNeeds({ app }: Config, root: HostRoot): Need {
+  const accounts = [...root.state.slots.values()].map(({ build }) => build?.app.user ?? root.login.user);
   const mixed = app.user !== undefined && accounts.some((one) => one !== app.user && one !== "root");
-  return { packages: mixed && isBuilder(site) ? ["acl"] : [] };
+  return { packages: mixed && isBuilder(root) ? ["acl"] : [] };
 }

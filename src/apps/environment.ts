@@ -1,6 +1,6 @@
 import { quote, sh } from "../host/quote.ts";
 import { put } from "../store/host-root.ts";
-import type { Placement } from "../store/instance.ts";
+import type { Instance } from "../store/instance.ts";
 import { mediaFolder } from "../store/paths.ts";
 import { packageText } from "../util/package.ts";
 import { reveal, type Secret } from "../util/secret.ts";
@@ -14,50 +14,50 @@ export function exportsOf(variables: Record<string, string | Secret>): string {
 }
 
 /** What slots itself tells a build's steps, hooks and app. */
-export function slotVariables({ config, site, build }: Placement): Record<string, string> {
+export function slotVariables({ config, root, build }: Instance): Record<string, string> {
   return {
     SLOTS_SLOT: build.name,
-    SLOTS_ROOT: site.path,
+    SLOTS_ROOT: root.path,
     SLOTS_REVISION: build.revision,
-    SLOTS_STATIC_DIR: `${site.path}/assets/static/${build.name}`,
-    SLOTS_MEDIA_DIR: `${site.path}/${mediaFolder(config)}`,
-    ...(kindOf(build).pooled ? {} : { HOST: site.config.address, PORT: String(build.port) }),
+    SLOTS_STATIC_DIR: `${root.path}/assets/static/${build.name}`,
+    SLOTS_MEDIA_DIR: `${root.path}/${mediaFolder(config)}`,
+    ...(kindOf(build).pooled ? {} : { HOST: root.config.address, PORT: String(build.port) }),
   };
 }
 
 /** Stores `app.env` with the build. It is read by a shell, never by uWSGI, which would expand it. */
 export async function installEnv(
-  at: Placement,
+  at: Instance,
   env: Record<string, string | Secret>,
   secrets: Secret[],
 ): Promise<void> {
   const folder = `builds/${at.build.name}`;
-  await at.site.write(
+  await at.root.write(
     put(`${folder}/env`, exportsOf(env), "600") +
       put(`${folder}/secrets.json`, `${JSON.stringify(secrets.map(reveal))}\n`, "600"),
   );
 }
 
 /** Writes `builds/SLOT/run`, which holds all that differs between hosts. */
-export async function installRunner(at: Placement): Promise<void> {
-  const { site, build } = at;
-  const head = sh`slots_user=${build.app.user ?? ""}\nslots_path=${site.login.path}\n`;
+export async function installRunner(at: Instance): Promise<void> {
+  const { root, build } = at;
+  const head = sh`slots_user=${build.app.user ?? ""}\nslots_path=${root.login.path}\n`;
   const script = `${head}slots_export() {\n${exportsOf(slotVariables(at))}}\n${packageText("conf/host/run.sh")}`;
-  await site.write(put(`builds/${build.name}/run`, script));
+  await root.write(put(`builds/${build.name}/run`, script));
 }
 
 /** Gives the app's user what it must read and write. The build's own folder stays the login's. */
-export async function handOver({ site, build }: Placement): Promise<void> {
+export async function handOver({ root, build }: Instance): Promise<void> {
   const { user } = build.app;
-  if (user === undefined || site.login.uid !== 0) return;
+  if (user === undefined || root.login.uid !== 0) return;
   const slot = build.name;
-  await site.run(
+  await root.run(
     sh`owner=${user}:$(id -g ${user})
     for path in builds/${slot}/app builds/${slot}/venv builds/${slot}/env assets/static/${slot}; do
       [ ! -e "$path" ] || chown -hR "$owner" "$path"
     done`,
   );
-  await handOverData(site, build);
+  await handOverData(root, build);
 }
 
 /** A script, for the root, that runs a command as the build's app runs. */

@@ -2,10 +2,10 @@ import type { AppKind } from "../config/schema/app.ts";
 import { entryOf } from "../config/schema/app.ts";
 import type { Config } from "../config/types.ts";
 import type { Build } from "../model/build.ts";
-import type { Placement } from "../store/instance.ts";
+import type { Instance } from "../store/instance.ts";
 import { command } from "./command/index.ts";
 import { container } from "./container/index.ts";
-import type { Kind, Vitals } from "./kind.ts";
+import type { Kind, AppStatus } from "./kind.ts";
 import { wsgi } from "./wsgi/index.ts";
 
 export const KINDS: Record<AppKind, Kind> = { wsgi, command, container };
@@ -18,6 +18,6 @@ export function configuredKind({ app }: Config): Kind {
   return KINDS[entryOf(app).kind];
 }
 
-export function inspect(at: Placement): Promise<Vitals> {
+export function inspect(at: Instance): Promise<AppStatus> {
   return kindOf(at.build).inspect(at);
 }

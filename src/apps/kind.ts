@@ -1,6 +1,6 @@
 import type { Config } from "../config/types.ts";
-import type { Site } from "../store/host-root.ts";
-import type { Placement } from "../store/instance.ts";
+import type { HostRoot } from "../store/host-root.ts";
+import type { Instance } from "../store/instance.ts";
 import type { Need } from "../store/needs.ts";
 import type { Secret } from "../util/secret.ts";
 
@@ -21,7 +21,7 @@ export interface Worker {
 }
 
 /** How a build's processes are doing on one host. */
-export interface Vitals {
+export interface AppStatus {
   /** Names this run of the app; a restart changes it. Absent while the app is not running. */
   run: string | undefined;
   /** How often the app has been started since it was activated. */
@@ -51,32 +51,32 @@ export interface Kind {
   /** What it cannot run without, in the build's folder. */
   files: string[];
   /** Of a host that builds or runs it. */
-  needs(config: Config, site: Site): Need;
+  needs(config: Config, root: HostRoot): Need;
   /** Makes what the build steps run in, once the source is in the slot. */
-  prepare?(at: Placement, input: BuildInput): Promise<void>;
+  prepare?(at: Instance, input: BuildInput): Promise<void>;
   /** Follows the last build step. */
-  finish?(at: Placement): Promise<void>;
+  finish?(at: Instance): Promise<void>;
   /** Fetches what a copied build has outside its folder. */
-  adopt?(at: Placement, from: Site): Promise<void>;
+  adopt?(at: Instance, from: HostRoot): Promise<void>;
   /** Whether a vassal's command runs, for a kind in which that takes longer than starting a process. */
-  isUp?(at: Placement, vassal: string): Promise<boolean>;
+  isUp?(at: Instance, vassal: string): Promise<boolean>;
   /** The workers of an app that is not pooled, where they can be told from its other processes. */
-  workerPids?(at: Placement): Promise<number[] | undefined>;
+  workerPids?(at: Instance): Promise<number[] | undefined>;
   /** The files that the app has written outside the root. */
-  writtenOutside?(site: Site, slot: string): Promise<string[]>;
+  writtenOutside?(root: HostRoot, slot: string): Promise<string[]>;
   /** Removes what a slot has outside the root, after saving what the app wrote there. Gives what it could not save. */
-  uninstall?(site: Site, slot: string): Promise<string[]>;
+  uninstall?(root: HostRoot, slot: string): Promise<string[]>;
   /** Puts in place what the slot has from the moment that it is built. */
-  install(at: Placement): Promise<void>;
+  install(at: Instance): Promise<void>;
   /** Makes the slot active. It does not wait for the app. */
-  start(at: Placement): Promise<void>;
+  start(at: Instance): Promise<void>;
   /** One round trip. */
-  inspect(at: Placement): Promise<Vitals>;
+  inspect(at: Instance): Promise<AppStatus>;
   /** Whether a request is running or waiting. */
-  isServing(at: Placement): Promise<boolean>;
+  isServing(at: Instance): Promise<boolean>;
   /**
    * Makes the slot inactive, and returns when its processes have ended. After `grace` ms they are killed, and the
    * result is false.
    */
-  stop(at: Placement, grace: number): Promise<boolean>;
+  stop(at: Instance, grace: number): Promise<boolean>;
 }

@@ -1,5 +1,5 @@
 import { sh } from "../host/quote.ts";
-import type { Placement } from "../store/instance.ts";
+import type { Instance } from "../store/instance.ts";
 import { sharedLinks } from "../store/paths.ts";
 import { FailedError } from "../util/errors.ts";
 import { packageText } from "../util/package.ts";
@@ -23,8 +23,8 @@ interface Omission {
 const MOST_NAMED = 5;
 
 /** Copies `static.from` to the build's folder under assets, and turns links into copies. Gives warnings. */
-export async function collectStatic(at: Placement): Promise<string[]> {
-  const { config, site, build } = at;
+export async function collectStatic(at: Instance): Promise<string[]> {
+  const { config, root, build } = at;
   if (config.static === undefined) return [];
   const omissions = await copyAsApp(at, config.static.from);
   if (omissions.some(({ why }) => why === "missing")) {
@@ -32,13 +32,13 @@ export async function collectStatic(at: Placement): Promise<string[]> {
       remedy: "Add the build step that makes it, such as collectstatic, or correct static.from.",
     });
   }
-  const short = (path: string): string => path.replace(`${site.path}/`, "").replace(`builds/${build.name}/app/`, "");
+  const short = (path: string): string => path.replace(`${root.path}/`, "").replace(`builds/${build.name}/app/`, "");
   const found = omissions.flatMap(({ why, path, to }) => {
     if (why === "missing") return [];
     const [clause, remedy] = REASONS[why];
     const cause = to ? `${short(path)} is a link to ${short(to)}, ${clause}` : `the app may not read ${short(path)}`;
     // A page would miss a file of static.from that is not there. What a step left in SLOTS_STATIC_DIR only warns.
-    const fatal = (why === "dangling" || why === "loop") && path.startsWith(`${site.path}/builds/`);
+    const fatal = (why === "dangling" || why === "loop") && path.startsWith(`${root.path}/builds/`);
     return [{ cause, remedy, fatal }];
   });
   const [fault, ...others] = found.filter(({ fatal }) => fatal);
@@ -49,19 +49,19 @@ export async function collectStatic(at: Placement): Promise<string[]> {
   return atMost(found.map(({ cause, remedy }) => `Left out of the static files: ${cause}. ${remedy}`));
 }
 
-async function copyAsApp({ config, site, build, signal }: Placement, from: string | undefined): Promise<Omission[]> {
+async function copyAsApp({ config, root, build, signal }: Instance, from: string | undefined): Promise<Omission[]> {
   const [folder, target] = [`builds/${build.name}`, `assets/static/${build.name}`];
   const source = from ? `${folder}/app/${from}` : "";
   const shared = sharedLinks(config).filter(({ path }) =>
     `${folder}/app/${path}`.startsWith(source.replace(/\/?$/, "/")),
   );
   const places = [`${folder}/app`, `${folder}/venv`, ...shared.map(({ kept }) => kept)];
-  const user = site.login.uid === 0 ? build.app.user : undefined;
+  const user = root.login.uid === 0 ? build.app.user : undefined;
   const asApp = user
     ? sh`group=$(id -g ${user}); chown -hR ${user}:"$group" ${target}; setpriv --reuid ${user} --regid "$group" --init-groups `
     : "";
   const copy = sh`sh -c ${packageText("conf/host/static.sh")} static.sh ${target} ${source} ${places}`;
-  const { stdout } = await site.run(asApp + copy, { signal });
+  const { stdout } = await root.run(asApp + copy, { signal });
   const omissions = [...stdout.matchAll(/([^\0]*)\0([^\0]*)\0([^\0]*)\0/g)];
   return omissions.map(([, why, path = "", to = ""]) => ({ why: why as Omission["why"], path, to }));
 }

@@ -1,6 +1,6 @@
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
-import type { Placement } from "../store/instance.ts";
+import type { Instance } from "../store/instance.ts";
 import { sharedLinks } from "../store/paths.ts";
 import { factsOf } from "../store/root-state.ts";
 import { FailedError } from "../util/errors.ts";
@@ -17,12 +17,12 @@ export function newlyShared(build: Build, other: Build): string[] {
  * Copies what `earlier` builds wrote at the paths that this one is the first to share, and says what it did. It is a
  * copy, because the live build still has those files open.
  */
-export async function carryOver({ config, site, build, signal }: Placement, earlier: Build[]): Promise<string[]> {
-  const owner = site.login.uid === 0 ? (build.app.user ?? "") : "";
+export async function carryOver({ config, root, build, signal }: Instance, earlier: Build[]): Promise<string[]> {
+  const owner = root.login.uid === 0 ? (build.app.user ?? "") : "";
   // Once the live build shares a path, a file that is missing there was deleted on purpose.
   const fresh = earlier[0] ? newlyShared(build, earlier[0]) : [];
   const slots = earlier.map(({ name }) => name);
-  const running = [...site.state.slots.values()].flatMap((slot) => (slot.active && slot.build) || []);
+  const running = [...root.state.slots.values()].flatMap((slot) => (slot.active && slot.build) || []);
   const isUnused = (path: string): boolean =>
     [...running, ...earlier].every((other) => newlyShared(build, other).includes(path));
   const scripts = sharedLinks(config)
@@ -35,7 +35,7 @@ export async function carryOver({ config, site, build, signal }: Placement, earl
       carry ${path} ${kept} "$source" ${owner} ${String(isUnused(path))} ${slots}\n`,
     );
   if (scripts.length === 0) return [];
-  const { stdout } = await site.run(withWritten(packageText("conf/host/carry.sh") + scripts.join("")), { signal });
+  const { stdout } = await root.run(withWritten(packageText("conf/host/carry.sh") + scripts.join("")), { signal });
   const notes = factsOf(stdout).flatMap(([outcome, value]) => {
     const [slot, files, ...words] = value.split(" ");
     const path = words.join(" ");

@@ -2,7 +2,7 @@ import { inBuild } from "../apps/environment.ts";
 import type { Result, RunOptions } from "../host/host.ts";
 import { lastLines } from "../host/output.ts";
 import { sh } from "../host/quote.ts";
-import type { Placement } from "../store/instance.ts";
+import type { Instance } from "../store/instance.ts";
 import { FailedError } from "../util/errors.ts";
 
 /** Where the user's shell commands run: in a build, or in the project's folder on the operator's machine. */
@@ -12,14 +12,14 @@ export interface Shell {
   run(line: string, options: RunOptions): Promise<Result>;
 }
 
-export function shellIn({ site, build }: Placement): Shell {
+export function shellIn({ root, build }: Instance): Shell {
   return {
-    peek: (script) => site.call(sh`cd builds/${build.name}/app\n` + script),
-    run: (line, options) => site.run(inBuild(build.name, ["sh", "-ec", line]), options),
+    peek: (script) => root.call(sh`cd builds/${build.name}/app\n` + script),
+    run: (line, options) => root.run(inBuild(build.name, ["sh", "-ec", line]), options),
   };
 }
 
-export interface CommandOptions extends Pick<RunOptions, "backlog"> {
+export interface BuildCommandOptions extends Pick<RunOptions, "backlog"> {
   /** Names it in errors: "build step 2", "hooks.migrate". */
   what: string;
   signal: AbortSignal | undefined;
@@ -30,7 +30,7 @@ export interface CommandOptions extends Pick<RunOptions, "backlog"> {
 export async function runCommand(
   shell: Shell,
   line: string,
-  { what, onLine, ...passed }: CommandOptions,
+  { what, onLine, ...passed }: BuildCommandOptions,
 ): Promise<void> {
   await refuseWindowsScripts(shell, line, what);
   const tail: string[] = [];

@@ -1,14 +1,14 @@
 import { PassThrough } from "node:stream";
 import { sh } from "../host/quote.ts";
 import { type Build, newId } from "../model/build.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { FailedError } from "../util/errors.ts";
 import { anySignal } from "../util/wait.ts";
 
 /** Part of a build, in a tar file on the host that has it. */
 export interface Pack {
   /** Unpacks it into another root, if it arrives with its checksum. */
-  sendTo(site: Site, onProgress: (sent: number, total: number) => void): Promise<void>;
+  sendTo(root: HostRoot, onProgress: (sent: number, total: number) => void): Promise<void>;
   dispose(): Promise<void>;
 }
 
@@ -29,7 +29,7 @@ const LOCAL = [
 ];
 
 /** `whole` is for an app host. A proxy needs only the static files. */
-export async function pack(from: Site, build: Build, whole: boolean, signal?: AbortSignal): Promise<Pack> {
+export async function pack(from: HostRoot, build: Build, whole: boolean, signal?: AbortSignal): Promise<Pack> {
   const file = `state/packs/${newId()}.tar`;
   const folder = `builds/${build.name}`;
   const skipped = LOCAL.map((name) => `--exclude=${folder}/${name}`);
@@ -42,7 +42,7 @@ export async function pack(from: Site, build: Build, whole: boolean, signal?: Ab
   );
   const [sum = "", size] = stdout.split("\n");
 
-  const sendTo: Pack["sendTo"] = async (site, onProgress) => {
+  const sendTo: Pack["sendTo"] = async (root, onProgress) => {
     const arrived = `${file}.part`;
     const stream = new PassThrough();
     const failed = new AbortController();
@@ -56,17 +56,17 @@ export async function pack(from: Site, build: Build, whole: boolean, signal?: Ab
     try {
       const [, received] = await Promise.all([
         from.run(sh`cat ${file}`, { ...options, stdout: stream }).finally(() => stream.end()),
-        site.run(sh`umask 077; cat >${arrived}; sha256sum <${arrived}`, { ...options, input: counted }),
+        root.run(sh`umask 077; cat >${arrived}; sha256sum <${arrived}`, { ...options, input: counted }),
       ]);
       if (received.stdout.trimEnd() !== sum) {
         throw new FailedError(`build ${build.name} arrived from ${from.name} with a wrong checksum`, {
-          host: site.name,
+          host: root.name,
         });
       }
-      await site.run(sh`tar --no-same-owner -xpf ${arrived}`, options);
+      await root.run(sh`tar --no-same-owner -xpf ${arrived}`, options);
     } finally {
       failed.abort();
-      await site.write(sh`rm -f ${arrived}`).catch(() => {});
+      await root.write(sh`rm -f ${arrived}`).catch(() => {});
     }
   };
   return { sendTo, dispose: () => from.write(sh`rm -f ${file}`).catch(() => {}) };

@@ -1,5 +1,5 @@
 import { sh } from "../host/quote.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { buildLog } from "../store/logs.ts";
 import type { Masker } from "../util/secret.ts";
 
@@ -8,13 +8,13 @@ const MOST = 500_000;
 
 /** A build's log. It passes through the operator's machine, so that it is masked before it is stored. */
 export class BuildLog {
-  readonly #site: Site;
+  readonly #root: HostRoot;
   readonly #file: string;
   readonly #masker: Masker;
   #text: string = "";
 
-  constructor(site: Site, slot: string, masker: Masker) {
-    this.#site = site;
+  constructor(root: HostRoot, slot: string, masker: Masker) {
+    this.#root = root;
     this.#file = buildLog(slot);
     this.#masker = masker;
   }
@@ -27,6 +27,6 @@ export class BuildLog {
   async flush(): Promise<void> {
     const text = this.#text;
     this.#text = "";
-    if (text) await this.#site.write(sh`slots_append ${this.#file} ${text}`);
+    if (text) await this.#root.write(sh`slots_append ${this.#file} ${text}`);
   }
 }

@@ -3,8 +3,8 @@ import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
 import { type Build, newId } from "../model/build.ts";
 import type { Fleet } from "../store/fleet.ts";
-import type { Site } from "../store/host-root.ts";
-import type { Placement } from "../store/instance.ts";
+import type { HostRoot } from "../store/host-root.ts";
+import type { Instance } from "../store/instance.ts";
 import { mediaFolder, sharedLinks } from "../store/paths.ts";
 import { digest } from "../util/digest.ts";
 
@@ -12,9 +12,9 @@ import { digest } from "../util/digest.ts";
  * Replaces each shared path of the app with a link. What the source had there is kept only if nothing is shared yet.
  * With `forOthers`, a copy of it travels with the build, as a seed for the hosts that receive it.
  */
-export async function linkShared({ config, site, build }: Placement, forOthers: boolean = false): Promise<void> {
+export async function linkShared({ config, root, build }: Instance, forOthers: boolean = false): Promise<void> {
   const app = `builds/${build.name}/app`;
-  const owner = site.login.uid === 0 ? (build.app.user ?? "") : "";
+  const owner = root.login.uid === 0 ? (build.app.user ?? "") : "";
   const link = (path: string, kept: string, isFolder: boolean): string => {
     const [inApp, parent] = [`${app}/${path}`, posix.dirname(`${app}/${path}`)];
     const seed = seedOf(build.name, path);
@@ -42,7 +42,7 @@ export async function linkShared({ config, site, build }: Placement, forOthers: 
     );
   };
   const links = sharedLinks(config).map(({ path, kept, isFolder }) => link(path, kept, isFolder));
-  if (links.length > 0) await site.run(links.join(""));
+  if (links.length > 0) await root.run(links.join(""));
 }
 
 /** A script that keeps root from writing through a link that the app has left on the way to `kept`. */
@@ -68,20 +68,20 @@ export function droppedPaths(config: Config, live: Build | undefined): string | 
 }
 
 /** Says so when the live build keeps its uploads in another folder than today's settings name. */
-export async function movedMedia({ config, site }: Placement): Promise<string | undefined> {
-  if (!config.media?.from || site.state.live === undefined) return undefined;
+export async function movedMedia({ config, root }: Instance): Promise<string | undefined> {
+  if (!config.media?.from || root.state.live === undefined) return undefined;
   const [link, folder] = [`builds/_live/app/${config.media.from.replace(/\/$/, "")}`, mediaFolder(config)];
-  const { stdout } = await site.call(
+  const { stdout } = await root.call(
     sh`if [ -d ${link} ] && [ ! ${link} -ef ${folder} ] && [ -n "$(ls -A ${link}/)" ]; then realpath ${link}; fi`,
   );
   const old = stdout.trimEnd();
-  if (old === "" || old.startsWith(`${site.path}/builds/`)) return undefined;
-  return `The live build's uploads are in ${old}, and a new build looks in ${site.path}/${folder}. Copy them there.`;
+  if (old === "" || old.startsWith(`${root.path}/builds/`)) return undefined;
+  return `The live build's uploads are in ${old}, and a new build looks in ${root.path}/${folder}. Copy them there.`;
 }
 
 /** SQLite files near the top of the app that were written after the build, and that will go with it. */
-export async function unsharedDatabases({ site, build }: Placement): Promise<string[]> {
-  const { stdout } = await site.call(
+export async function unsharedDatabases({ root, build }: Instance): Promise<string[]> {
+  const { stdout } = await root.call(
     sh`cd builds/${build.name}/app
     for file in *.sqlite *.sqlite3 *.db */*.sqlite */*.sqlite3 */*.db; do
       if [ -f "$file" ] && [ ! -L "$file" ] && [ ! -L "$(dirname "$file")" ] && [ "$file" -nt ../build.json ]; then echo "$file"; fi
@@ -90,8 +90,8 @@ export async function unsharedDatabases({ site, build }: Placement): Promise<str
   return stdout.split("\n").filter(Boolean);
 }
 
-export function dropSeeds(site: Site, slot: string): Promise<void> {
-  return site.write(sh`rm -rf ${seedsOf(slot)}`);
+export function dropSeeds(root: HostRoot, slot: string): Promise<void> {
+  return root.write(sh`rm -rf ${seedsOf(slot)}`);
 }
 
 export function seedOf(slot: string, path: string): string {
@@ -105,16 +105,16 @@ function seedsOf(slot: string): string {
 /** The folders that must be common storage, each with the hosts that do not see what the first app host writes. */
 export async function unsharedFolders(config: Config, fleet: Fleet): Promise<{ folder: string; hosts: string[] }[]> {
   const [first, ...apps] = fleet.apps;
-  const wanted: [string, Site[]][] = [];
+  const wanted: [string, HostRoot[]][] = [];
   if (config.shared.length > 0) wanted.push(["shared", apps]);
-  if (config.media) wanted.push([mediaFolder(config), fleet.members.filter((site) => site !== first)]);
+  if (config.media) wanted.push([mediaFolder(config), fleet.members.filter((root) => root !== first)]);
   const found = [];
   for (const [folder, others] of wanted) {
     if (!first || others.length === 0) continue;
     const mark = `${folder}/.slots-${newId()}`;
     await first.write(sh`mkdir -p ${folder}; : >${mark}`);
     const seen = await fleet
-      .each(others, async (site) => (await site.call(sh`[ -e ${mark} ]`, { check: false })).code === 0)
+      .each(others, async (root) => (await root.call(sh`[ -e ${mark} ]`, { check: false })).code === 0)
       .finally(() => first.write(sh`rm -f ${mark}`));
     const hosts = others.filter((_, index) => !seen[index]).map(({ name }) => name);
     if (hosts.length > 0) found.push({ folder, hosts });

@@ -6,16 +6,16 @@ import { stopVassal } from "../process/vassals.ts";
 import { keepStatic } from "../proxy/earlier.ts";
 import { installRoute, installUpstreams, removeRoute } from "../proxy/links.ts";
 import type { Reporter } from "../report/reporter.ts";
-import { put, type Site } from "../store/host-root.ts";
-import type { Placement } from "../store/instance.ts";
+import { put, type HostRoot } from "../store/host-root.ts";
+import type { Instance } from "../store/instance.ts";
 import { RESERVE } from "../store/layout.ts";
 import { some } from "../util/names.ts";
 import { allDone } from "../util/wait.ts";
 import { setAside, withWritten } from "./written.ts";
 
 /** Makes the empty folders of a new build, and clears the logs of the slot's earlier one. */
-export async function openSlot(site: Site, slot: string): Promise<void> {
-  await site.write(
+export async function openSlot(root: HostRoot, slot: string): Promise<void> {
+  await root.write(
     RESERVE +
       sh`rm -rf assets/static/${slot} logs/${slot}.*
       mkdir builds/${slot} assets/static/${slot}`,
@@ -23,15 +23,15 @@ export async function openSlot(site: Site, slot: string): Promise<void> {
 }
 
 /** Hands a filled slot to nginx and the Emperor. `build.json` comes last, when the rest is on disk: with it, the slot is built. */
-export async function sealSlot(at: Placement, addresses: string[]): Promise<void> {
-  const { config, site, build } = at;
+export async function sealSlot(at: Instance, addresses: string[]): Promise<void> {
+  const { config, root, build } = at;
   const kind = kindOf(build);
   await allDone([
-    site.write(installRoute(build) + (await installUpstreams(config, build, addresses))),
-    ...(site.has("app") ? [kind.install(at), installBackground(at)] : []),
+    root.write(installRoute(build) + (await installUpstreams(config, build, addresses))),
+    ...(root.has("app") ? [kind.install(at), installBackground(at)] : []),
   ]);
-  await site.run(withWritten(sh`take_inventory ${build.name}\n`) + flushBuild(build), { signal: at.signal });
-  await site.change(put(`builds/${build.name}/build.json`, `${JSON.stringify(build)}\n`));
+  await root.run(withWritten(sh`take_inventory ${build.name}\n`) + flushBuild(build), { signal: at.signal });
+  await root.change(put(`builds/${build.name}/build.json`, `${JSON.stringify(build)}\n`));
 }
 
 /**
@@ -48,28 +48,28 @@ export function flushBuild({ name, app }: Build): string {
 }
 
 /** Ends whatever still runs in a slot and deletes it, whole or not. Its logs stay, and what the app wrote is set aside. */
-export async function eraseSlot(site: Site, slot: string, report: Reporter): Promise<void> {
-  await site.change(":");
-  if (site.state.live === slot) throw new Error(`refusing to erase the live slot ${slot} on ${site.name}`);
-  const state = site.state.slots.get(slot);
+export async function eraseSlot(root: HostRoot, slot: string, report: Reporter): Promise<void> {
+  await root.change(":");
+  if (root.state.live === slot) throw new Error(`refusing to erase the live slot ${slot} on ${root.name}`);
+  const state = root.state.slots.get(slot);
   if (!state) return;
   // The slot stops being built before any file goes. The new name says that its written files are yet to be saved.
   const [built, removed] = [`builds/${slot}/build.json`, `builds/${slot}/removed.json`];
-  await site.write(
+  await root.write(
     sh`[ ! -f ${built} ] || mv -f ${built} ${removed}; rm -f state/warm/${slot}; slots_flush builds/${slot}`,
   );
   const vassals = [...state.background.map(backgroundVassal), ...(state.active ? ["zerg"] : []), "vassal"];
-  for (const name of vassals) await stopVassal(site, slot, name, 5000);
+  for (const name of vassals) await stopVassal(root, slot, name, 5000);
   // The kind of an unfinished build is not known.
   for (const kind of state.build ? [kindOf(state.build)] : Object.values(KINDS)) {
-    const lost = (await kind.uninstall?.(site, slot)) ?? [];
-    if (lost.length > 0) report.warn(`Not all of these could be copied out of build ${slot}: ${some(lost)}`, site.name);
+    const lost = (await kind.uninstall?.(root, slot)) ?? [];
+    if (lost.length > 0) report.warn(`Not all of these could be copied out of build ${slot}: ${some(lost)}`, root.name);
   }
-  for (const text of await setAside(site, slot)) report.warn(text, site.name);
+  for (const text of await setAside(root, slot)) report.warn(text, root.name);
   // Only now: a second name changes a file's change time, by which an older build's files are judged.
-  await site.write(keepStatic(slot));
+  await root.write(keepStatic(slot));
   const paths = [`assets/static/${slot}`, `state/run/${slot}`, `builds/${slot}`];
-  await site.run(sh`rm -f ${removed}
+  await root.run(sh`rm -f ${removed}
     rm -rf ${paths} 2>/dev/null || { chmod -R u+rwX ${paths} 2>/dev/null || :; rm -rf ${paths}; }`);
-  await site.change(removeRoute(slot) + sh`rm -f state/pids/${slot}.*`);
+  await root.change(removeRoute(slot) + sh`rm -f state/pids/${slot}.*`);
 }

@@ -1,6 +1,6 @@
 import { quote, sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { factsOf } from "../store/root-state.ts";
 import { bytes, count } from "../util/figures.ts";
 import { some } from "../util/names.ts";
@@ -28,8 +28,8 @@ export function withWritten(script: string): string {
 }
 
 /** One round trip. `whole` is false when the build has too many files to look at in time. */
-export async function writtenIn(site: Site, build: Build): Promise<{ written: Written[]; whole: boolean }> {
-  const { stdout } = await site.call(withWritten(sh`written_seconds=${MOST_SECONDS}; compare ${build.name} summary`));
+export async function writtenIn(root: HostRoot, build: Build): Promise<{ written: Written[]; whole: boolean }> {
+  const { stdout } = await root.call(withWritten(sh`written_seconds=${MOST_SECONDS}; compare ${build.name} summary`));
   const written: Written[] = [];
   for (const [key, value] of factsOf(stdout)) {
     const [size, files, ...path] = value.split(" ");
@@ -47,8 +47,8 @@ export function shown(path: string): string {
 }
 
 /** Saves the written files of a build that is being removed, and gives what the operator must hear of it. */
-export async function setAside(site: Site, slot: string): Promise<string[]> {
-  const { stdout } = await site.run(withWritten(sh`set_aside ${slot} ${MOST_SET_ASIDE}`));
+export async function setAside(root: HostRoot, slot: string): Promise<string[]> {
+  const { stdout } = await root.run(withWritten(sh`set_aside ${slot} ${MOST_SET_ASIDE}`));
   const facts = factsOf(stdout);
   const all = (key: string): string[] => facts.filter(([name]) => name === key).map(([, value]) => value);
   const describe = (kind: string): string[] =>
@@ -57,9 +57,9 @@ export async function setAside(site: Site, slot: string): Promise<string[]> {
       const names = all(kind).map((line) => shown(line.replace(/^\S+ \S+ /, "")));
       return `${count(total, "file")} (${bytes(size)}) written in build ${slot}: ${some(names, total)}`;
     });
-  const limit = `${site.path}/set-aside holds at most ${bytes(MOST_SET_ASIDE)}`;
+  const limit = `${root.path}/set-aside holds at most ${bytes(MOST_SET_ASIDE)}`;
   return [
-    ...describe("saved").map((what) => `Set aside ${what}. Find them in ${quote(`${site.path}/${all("folder")[0]}`)}`),
+    ...describe("saved").map((what) => `Set aside ${what}. Find them in ${quote(`${root.path}/${all("folder")[0]}`)}`),
     ...describe("lost").map((what) => `Deleted ${what}. They do not fit: ${limit}.`),
     ...all("dropped").map((folder) => `Deleted ${folder}, the oldest, to make room: ${limit}.`),
   ];

@@ -1,9 +1,9 @@
 import { inspect } from "../apps/index.ts";
-import type { Vitals } from "../apps/kind.ts";
+import type { AppStatus } from "../apps/kind.ts";
 import type { Checks } from "../model/ledger.ts";
 import { slotAddress } from "../process/ports.ts";
 import { RESCAN } from "../process/services.ts";
-import type { Placement } from "../store/instance.ts";
+import type { Instance } from "../store/instance.ts";
 import { FailedError } from "../util/errors.ts";
 import { duration } from "../util/figures.ts";
 import { waitFor } from "../util/wait.ts";
@@ -12,18 +12,18 @@ import { type Refusal, refusalOf } from "./refusal.ts";
 import { get, type Target } from "./request.ts";
 
 export interface Passed {
-  vitals: Vitals;
+  appStatus: AppStatus;
   /** The health check passed as a request over https. */
   secure: boolean;
 }
 
 const PATIENCE = 5000;
 
-export function slotTarget({ site, build }: Placement): Target {
-  return { host: site.host, endpoint: slotAddress(site, build) };
+export function slotTarget({ root, build }: Instance): Target {
+  return { host: root.host, endpoint: slotAddress(root, build) };
 }
 
-export function checkSlot(at: Placement, path: string, timeout: number): Promise<Health> {
+export function checkSlot(at: Instance, path: string, timeout: number): Promise<Health> {
   return checkPath(at.config.proxy, path, (ask) => get(slotTarget(at), ask, timeout, at.signal));
 }
 
@@ -32,33 +32,33 @@ export function checkSlot(at: Placement, path: string, timeout: number): Promise
  * `fresh` says that the app has only just been told to start. `onWait` hears, once, why it is taking long.
  */
 export async function passGate(
-  at: Placement,
+  at: Instance,
   { path, timeout }: Checks["health"],
   fresh: boolean,
   onWait: (text: string) => void,
 ): Promise<Passed> {
   const name = at.build.name;
   const end = performance.now() + timeout;
-  let first: Vitals | undefined;
+  let first: AppStatus | undefined;
   let reason = "";
   let refusal: Refusal | undefined;
   let quietUntil = 0;
   const look = async (): Promise<Passed | undefined> => {
-    const vitals = await inspect(at);
-    first ??= vitals;
-    const exited = fresh ? vitals.starts > (vitals.run ? 1 : 0) : vitals.starts > first.starts + 1;
-    if (exited || (!vitals.ready && vitals.respawns > first.respawns + 2 * (vitals.workers?.length ?? 0))) {
+    const appStatus = await inspect(at);
+    first ??= appStatus;
+    const exited = fresh ? appStatus.starts > (appStatus.run ? 1 : 0) : appStatus.starts > first.starts + 1;
+    if (exited || (!appStatus.ready && appStatus.respawns > first.respawns + 2 * (appStatus.workers?.length ?? 0))) {
       throw new FailedError(`build ${name} could not start: the app exited`);
     }
-    if (!vitals.run) await at.site.call(RESCAN);
-    if (!vitals.ready) {
-      reason = whyNotReady(vitals, at.build.port);
+    if (!appStatus.run) await at.root.call(RESCAN);
+    if (!appStatus.ready) {
+      reason = whyNotReady(appStatus, at.build.port);
       refusal = undefined;
       return undefined;
     }
     if (performance.now() < quietUntil) return undefined;
     const health = await checkSlot(at, path, Math.max(1000, end - performance.now()));
-    if (health.passed) return { vitals, secure: health.ask.headers["X-Forwarded-Proto"] === "https" };
+    if (health.passed) return { appStatus, secure: health.ask.headers["X-Forwarded-Proto"] === "https" };
     reason = health.reason;
     refusal = health.answer && refusalOf(health.answer, "health");
     // Asking on would keep a rate limit from ever lifting. An app that is starting may answer 503, and end that early.
@@ -76,7 +76,7 @@ export async function passGate(
   });
 }
 
-function whyNotReady({ run, workers }: Vitals, port: number): string {
+function whyNotReady({ run, workers }: AppStatus, port: number): string {
   if (!run) return "the app is not running";
   if (!workers) return `the app does not listen on $HOST:$PORT, which is port ${port}`;
   return `${workers.filter(({ ready }) => ready).length} of ${workers.length} workers had loaded the app`;

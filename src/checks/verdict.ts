@@ -1,4 +1,4 @@
-import type { Vitals, Worker } from "../apps/kind.ts";
+import type { AppStatus, Worker } from "../apps/kind.ts";
 import type { Checks } from "../model/ledger.ts";
 import type { Latency } from "../report/events.ts";
 import type { WarmMark } from "../store/root-state.ts";
@@ -27,7 +27,7 @@ export function checksKey({ paths, requests }: Checks["warmup"]): string {
 }
 
 /** Whether a warm-up still speaks for the processes that run now. A later worker must have served its share. */
-export function isWarm(mark: WarmMark | undefined, vitals: Vitals, warmup: Checks["warmup"]): boolean {
-  if (!mark || !vitals.ready || mark.run !== vitals.run || mark.checks !== checksKey(warmup)) return false;
-  return (vitals.workers ?? []).every(({ pid, requests }) => mark.pids.includes(pid) || requests >= warmup.requests);
+export function isWarm(mark: WarmMark | undefined, appStatus: AppStatus, warmup: Checks["warmup"]): boolean {
+  if (!mark || !appStatus.ready || mark.run !== appStatus.run || mark.checks !== checksKey(warmup)) return false;
+  return (appStatus.workers ?? []).every(({ pid, requests }) => mark.pids.includes(pid) || requests >= warmup.requests);
 }

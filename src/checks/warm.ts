@@ -1,9 +1,9 @@
 import { inspect } from "../apps/index.ts";
-import type { Vitals } from "../apps/kind.ts";
+import type { AppStatus } from "../apps/kind.ts";
 import type { Checks } from "../model/ledger.ts";
 import type { Latency, Listener } from "../report/events.ts";
 import { put } from "../store/host-root.ts";
-import type { Placement } from "../store/instance.ts";
+import type { Instance } from "../store/instance.ts";
 import { FailedError } from "../util/errors.ts";
 import { count, duration } from "../util/figures.ts";
 import { throwIfCancelled, waitFor } from "../util/wait.ts";
@@ -31,18 +31,18 @@ const REQUEST_TIMEOUT = 30_000;
 const CURVE_POINTS = 30;
 
 /** Loads each path in turn until every worker has served its share of it and latency has settled. */
-export async function warm(at: Placement, settings: Settings, emit: Listener): Promise<WarmReport> {
+export async function warm(at: Instance, settings: Settings, emit: Listener): Promise<WarmReport> {
   const began = performance.now();
   const window = windowOf(settings);
   const runs: number[][] = [];
   for (const path of settings.paths) runs.push(await warmPath(at, settings, path, began + settings.timeout, emit));
-  const vitals = await inspect(at);
+  const appStatus = await inspect(at);
   const all = runs.flat();
   const step = Math.ceil(all.length / CURVE_POINTS);
   const report: WarmReport = {
-    host: at.site.name,
+    host: at.root.name,
     requests: all.length,
-    workers: vitals.workers?.length ?? null,
+    workers: appStatus.workers?.length ?? null,
     first: latencyOf(runs.flatMap((samples) => samples.slice(0, window))),
     settled: latencyOf(runs.flatMap((samples) => samples.slice(-window))),
     ms: Math.round(performance.now() - began),
@@ -51,11 +51,11 @@ export async function warm(at: Placement, settings: Settings, emit: Listener): P
       ...latencyOf(all.slice(index * step, (index + 1) * step)),
     })),
   };
-  const pids = (vitals.workers ?? []).filter(({ requests }) => requests >= settings.requests).map(({ pid }) => pid);
-  const mark = { run: vitals.run, checks: checksKey(settings), pids };
+  const pids = (appStatus.workers ?? []).filter(({ requests }) => requests >= settings.requests).map(({ pid }) => pid);
+  const mark = { run: appStatus.run, checks: checksKey(settings), pids };
   // The mark is the first line, which every command reads. The report below it is for the dashboard.
   const lines = [mark, { at: new Date().toISOString(), ...report }].map((value) => `${JSON.stringify(value)}\n`);
-  await at.site.change(put(`state/warm/${at.build.name}`, lines.join("")));
+  await at.root.change(put(`state/warm/${at.build.name}`, lines.join("")));
   return report;
 }
 
@@ -64,13 +64,13 @@ function windowOf({ concurrency, requests }: Settings): number {
 }
 
 async function warmPath(
-  at: Placement,
+  at: Instance,
   settings: Settings,
   path: string,
   end: number,
   emit: Listener,
 ): Promise<number[]> {
-  const { site, build, signal } = at;
+  const { root, build, signal } = at;
   const fail = (reason: string, answer?: Answer): FailedError =>
     new FailedError(`build ${build.name} failed its warm-up: ${reason}`, {
       remedy: answer && refusalOf(answer, "warmup")?.remedy,
@@ -93,12 +93,12 @@ async function warmPath(
     if (load.fault) return true;
     const requests = load.samples.length;
     // Looking at the workers costs the host time, so it waits until they can have had enough.
-    const vitals = requests >= least ? await inspect(at) : undefined;
-    if (vitals && vitals.run !== before.run) throw fail("the app died under load");
-    const { warm, of } = vitals ? countWarm(before, vitals, settings, workers) : { warm: 0, of: workers };
+    const appStatus = requests >= least ? await inspect(at) : undefined;
+    if (appStatus && appStatus.run !== before.run) throw fail("the app died under load");
+    const { warm, of } = appStatus ? countWarm(before, appStatus, settings, workers) : { warm: 0, of: workers };
     const latency = latencyOf(load.samples.slice(-window));
     const seen = before.workers ? { warm, workers: of } : { warm: null, workers: null };
-    emit({ type: "warming", host: site.name, slot: build.name, requests, ...seen, ...latency });
+    emit({ type: "warming", host: root.name, slot: build.name, requests, ...seen, ...latency });
     const share = before.workers ? `not every worker had served ${settings.requests}` : `it had not served ${least}`;
     lack = warm < of ? `${share} requests to ${path}` : "latency was still falling";
     return warm >= of && hasSettled(load.samples, window);
@@ -114,7 +114,7 @@ async function warmPath(
   return load.samples;
 }
 
-function countWarm(before: Vitals, now: Vitals, settings: Settings, assumed: number): { warm: number; of: number } {
+function countWarm(before: AppStatus, now: AppStatus, settings: Settings, assumed: number): { warm: number; of: number } {
   if (!now.workers) return { warm: assumed, of: assumed };
   const served = servedSince(before.workers ?? [], now.workers);
   return { warm: served.filter((requests) => requests >= settings.requests).length, of: Math.max(1, served.length) };

@@ -2,9 +2,9 @@ import { setTimeout as delay } from "node:timers/promises";
 import type { Option } from "commander";
 import { oneLine } from "../report/text.ts";
 import { canonical } from "../util/word.ts";
-import { type BuiltIn, COMMANDS, commandIn, type Flags, type Param } from "./command.ts";
+import { type BuiltIn, CLI_COMMANDS, commandIn, type Flags, type Param } from "./command.ts";
 import { Run } from "./invocation.ts";
-import { FOR_TASKS, GLOBAL, parseLine, SPECIFIC } from "./options.ts";
+import { FOR_TASKS, GLOBAL, parseArgv, SPECIFIC } from "./options.ts";
 
 type Candidate = [value: string, about?: string];
 
@@ -42,7 +42,7 @@ function optionNamed(word: string | undefined): Option | undefined {
 async function candidates(before: string[], word: string, open: (flags: Flags) => Run): Promise<Candidate[]> {
   if (before.includes("--")) return FILES;
   const waiting = optionNamed(before.at(-1));
-  const { flags, words } = parseLine(waiting?.required ? before.slice(0, -1) : before);
+  const { flags, words } = parseArgv(waiting?.required ? before.slice(0, -1) : before);
   const run = open(flags);
   const targets = (await run.findFile().catch(() => undefined))?.targets ?? [];
   run.target = targets.find((target) => canonical(target) === canonical(words[0] ?? ""));
@@ -63,14 +63,14 @@ async function candidates(before: string[], word: string, open: (flags: Flags) =
       : [];
   }
   // `stage b` is the same as `stage:b`.
-  const [param] = COMMANDS.get(canonical(words.at(-1) ?? ""))?.params ?? [];
+  const [param] = CLI_COMMANDS.get(canonical(words.at(-1) ?? ""))?.params ?? [];
   if (param?.required) return values(param, run);
   const spelt = (name: string): string =>
     (word.startsWith("slots.") || targets.includes(name) ? "slots." : "") +
     (word.includes("_") ? name.replaceAll("-", "_") : name);
   return [
     ...(words.length === 0 ? targets.map((target): Candidate => [target, "target"]) : []),
-    ...[...COMMANDS.values()].map(
+    ...[...CLI_COMMANDS.values()].map(
       ({ name, params, summary }): Candidate => [spelt(name) + (params[0]?.required ? ":" : ""), summary],
     ),
   ];
@@ -91,7 +91,7 @@ async function optionValues(option: Option, typed: string, run: Run): Promise<Ca
   if (option.flags.includes("<file>")) return FILES;
   const earlier = typed.replace(/[^,]*$/, "");
   const { choices } =
-    [...COMMANDS.values()].flatMap((one) => one.options).find(({ name }) => name === option.flags) ?? {};
+    [...CLI_COMMANDS.values()].flatMap((one) => one.options).find(({ name }) => name === option.flags) ?? {};
   if (choices) return choices.map((name) => [earlier + name]);
   if (option.long !== "--host") return [];
   return inTime(run, async () => (await run.config()).hosts.map(({ name, roles }) => [name, roles.join(", ")]));
@@ -108,10 +108,10 @@ async function inTime(run: Run, look: () => Promise<Candidate[]>): Promise<Candi
 }
 
 async function slotsOf(run: Run): Promise<Candidate[]> {
-  const { sites } = (await run.context()).fleet;
+  const { roots } = (await run.context()).fleet;
   // Any host knows the slots, so the first of a few to answer is enough.
-  const asked = sites.filter((site) => site.has("app")).slice(0, 3);
-  const { slots, live, stage } = await Promise.any(asked.map((site) => site.read().then(() => site.state)));
+  const asked = roots.filter((root) => root.has("app")).slice(0, 3);
+  const { slots, live, stage } = await Promise.any(asked.map((root) => root.read().then(() => root.state)));
   return [...slots].map(([slot, { build }]) => {
     const role = slot === live ? "live" : slot === stage ? "staged" : undefined;
     return [slot, [role, build?.revision].filter(Boolean).join(" ")];

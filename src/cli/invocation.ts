@@ -2,7 +2,7 @@ import { resolve } from "node:path";
 import type { Terminal } from "../commands/command.ts";
 import type { ConfigFile, ResolveOptions } from "../config/load.ts";
 import type { Config } from "../config/types.ts";
-import type { Context, RunOptions } from "../engine/context.ts";
+import type { Context, ContextOptions } from "../engine/context.ts";
 import type { SshSettings } from "../host/transport.ts";
 import type { Reporter } from "../report/reporter.ts";
 import { blame } from "../tasks/blame.ts";
@@ -11,7 +11,7 @@ import { hookTasks } from "../tasks/hooks.ts";
 import { FailedError, UsageError } from "../util/errors.ts";
 import { anySignal } from "../util/wait.ts";
 import { canonical, splitAt } from "../util/word.ts";
-import { COMMANDS, type Flags, isReserved, RESERVED } from "./command.ts";
+import { CLI_COMMANDS, type Flags, isReserved, RESERVED } from "./command.ts";
 import { durationFlag } from "./options.ts";
 import { guardUserCode, leaveSoon } from "./user-code.ts";
 
@@ -19,7 +19,7 @@ type ForTasks = { ctx: Context; unfit?: UsageError };
 
 /** One run of the command line: it finds the configuration and opens the project only when a command asks. */
 export class Run implements Terminal {
-  readonly options: RunOptions;
+  readonly options: ContextOptions;
   readonly flags: Flags;
   target: string | undefined;
   readonly slotsfile: LazySlotsfile;
@@ -32,7 +32,7 @@ export class Run implements Terminal {
   #forTasks: Promise<ForTasks> | undefined;
   #userCode: boolean = false;
 
-  constructor(flags: Flags, options: RunOptions) {
+  constructor(flags: Flags, options: ContextOptions) {
     this.flags = flags;
     this.slotsfile = lazySlotsfile({
       named: typeof flags.slotsfile === "string" ? flags.slotsfile : undefined,
@@ -87,7 +87,7 @@ export class Run implements Terminal {
   }
 
   async shadowed(): Promise<string[]> {
-    const open = [...COMMANDS.keys()].filter((name) => !isReserved(name));
+    const open = [...CLI_COMMANDS.keys()].filter((name) => !isReserved(name));
     if (open.length === 0) return [];
     const targets = (await this.findFile().catch(() => undefined))?.targets ?? [];
     const taken = [...targets.map(canonical), ...(await this.taskNames(true))];

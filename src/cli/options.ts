@@ -1,7 +1,7 @@
 import { CommanderError, Option, Command as Program } from "commander";
 import { duration } from "../config/schema/values.ts";
 import { messageOf, UsageError } from "../util/errors.ts";
-import { COMMANDS, type Flags } from "./command.ts";
+import { CLI_COMMANDS, type Flags } from "./command.ts";
 
 const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
 
@@ -34,7 +34,7 @@ export const GLOBAL: Option[] = [
 /** The options of single commands. They may stand anywhere in the line, so commander is told of all. */
 export const SPECIFIC: Option[] = [
   ...new Map(
-    [...COMMANDS.values()].flatMap(({ options }) => options.map(({ name, option }) => [name, option] as const)),
+    [...CLI_COMMANDS.values()].flatMap(({ options }) => options.map(({ name, option }) => [name, option] as const)),
   ).values(),
 ];
 
@@ -55,7 +55,7 @@ export interface Line {
   rest: string[] | undefined;
 }
 
-export function parseLine(argv: string[]): Line {
+export function parseArgv(argv: string[]): Line {
   const split = argv.indexOf("--");
   const program = new Program("slots")
     .helpOption(false)

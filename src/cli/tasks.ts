@@ -1,7 +1,7 @@
 import type { Outcome } from "../commands/command.ts";
 import { nameOf, taskNamed } from "../tasks/file/load.ts";
 import { listOf, type NamedTask, type Request, requestOf, usageOf } from "../tasks/request.ts";
-import { Runner, type Settings } from "../tasks/runner.ts";
+import { Runner, type RunSettings } from "../tasks/runner.ts";
 import { Stage } from "../tasks/stage.ts";
 import type { Definition } from "../tasks/task.ts";
 import type { HostSelection } from "../tasks/types.ts";
@@ -84,7 +84,7 @@ export class Tasks {
   }
 }
 
-function settingsOf(flags: Flags): Settings {
+function settingsOf(flags: Flags): RunSettings {
   const list = (name: string, option: string): string[] | undefined => {
     const given = flags[name];
     return Array.isArray(given) ? given.flatMap((text) => listOf(option, text, ",")) : undefined;

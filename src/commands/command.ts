@@ -1,7 +1,7 @@
 import type * as z from "zod/mini";
 import type { ConfigFile, ResolveOptions } from "../config/load.ts";
 import type { Config } from "../config/types.ts";
-import type { Context, RunOptions } from "../engine/context.ts";
+import type { Context, ContextOptions } from "../engine/context.ts";
 import { force } from "./args.ts";
 
 export * from "./args.ts";
@@ -12,7 +12,7 @@ export const GROUPS = ["Release", "Step by step", "Steer", "Look", "Maintain", "
 export interface Setup {
   /** The target's configuration, with its host lists read anew. */
   config(options?: ResolveOptions): Promise<Config>;
-  readonly options: RunOptions;
+  readonly options: ContextOptions;
 }
 
 /** What a command can ask of the command line. */

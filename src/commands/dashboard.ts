@@ -14,7 +14,7 @@ export default command({
   async show(terminal, { port = 0 }) {
     const ctx = await terminal.context();
     // After `deploy dashboard`, the lock would otherwise be held for as long as the page is served.
-    for (const site of ctx.fleet.sites) site.release();
+    for (const root of ctx.fleet.roots) root.release();
     const server = await terminal.dashboard(ctx);
     const url = await server.open(port);
     process.stdout.write(`${terminal.flags.json ? JSON.stringify({ url }) : url}\n`);

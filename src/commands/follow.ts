@@ -17,7 +17,7 @@ const REFRESH = 1000;
 /** The chain's context without its lock. It also ends when the reader of stdout has left, as `head` does. */
 async function whileRead(terminal: Terminal): Promise<Context & { signal: AbortSignal }> {
   const ctx = await terminal.context();
-  for (const site of ctx.fleet.sites) site.release();
+  for (const root of ctx.fleet.roots) root.release();
   const left = new AbortController();
   process.stdout.once("error", () => left.abort());
   return { ...ctx, signal: anySignal(left.signal, ctx.signal) };

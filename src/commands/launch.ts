@@ -1,5 +1,5 @@
 import { command, flag, text, typed } from "./command.ts";
-import type { Instance } from "./tag-instances.ts";
+import type { TaggedInstance } from "./tag-instances.ts";
 
 export default command({
   name: "launch",
@@ -9,7 +9,7 @@ export default command({
   json: "role instance live",
   args: { role: typed(text, { name: "role" }), yes: flag("--yes", "go on without asking") },
   changes: true,
-  runAlone: async (setup, args): Promise<{ role: string; instance?: Instance; live: string | null }> =>
+  runAlone: async (setup, args): Promise<{ role: string; instance?: TaggedInstance; live: string | null }> =>
     (await import("../release/launch.ts")).launch((need) => setup.config(need), setup.options, args),
   text({ role, instance, live }) {
     if (!instance) return `An instance of the role ${role} is launched.`;

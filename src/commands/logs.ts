@@ -37,7 +37,7 @@ export default command({
   async show(terminal, args, usual) {
     const { fleet, report } = await terminal.context();
     const { logLines } = await import("./views/logs.ts");
-    const hosts = args.host ? [args.host] : fleet.sites.map(({ name }) => name);
+    const hosts = args.host ? [args.host] : fleet.roots.map(({ name }) => name);
     const labelled = args.kinds?.length !== 1 || args.kinds[0] === "background";
     const view = (lines: LogLine[]): string[] => logLines(lines, hosts, labelled, styleOf(process.stdout));
     if (args.follow) return (await import("./follow.ts")).printLogs(terminal, args, view);

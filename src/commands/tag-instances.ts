@@ -1,7 +1,7 @@
 import { command } from "./command.ts";
 
 /** Spelt out, so that the published types do not need the AWS SDK's. */
-export type Instance = { id: string; name: string };
+export type TaggedInstance = { id: string; name: string };
 
 export default command({
   name: "tag-instances",
@@ -10,7 +10,7 @@ export default command({
   example: "slots production tag-instances",
   json: "named",
   changes: true,
-  async runAlone(setup): Promise<{ named: Instance[] }> {
+  async runAlone(setup): Promise<{ named: TaggedInstance[] }> {
     const { tagInstances } = await import("../inventory/ec2/names.ts");
     return { named: await tagInstances(await setup.config({ hosts: "none" }), setup.options) };
   },

@@ -8,8 +8,8 @@ import { fields } from "./schema/index.ts";
 import { pathInApp } from "./schema/values.ts";
 import { detectDjango } from "./starter/django.ts";
 import { detectNode } from "./starter/node.ts";
-import { freePorts, type Ports } from "./starter/ports.ts";
-import { accepted, Project, type Starter } from "./starter/project.ts";
+import { freePorts, type StarterPorts } from "./starter/ports.ts";
+import { accepted, AppFolder, type Starter } from "./starter/project.ts";
 import { detectPython } from "./starter/python.ts";
 import { readText } from "./text.ts";
 
@@ -20,11 +20,11 @@ export interface StarterFile {
   notes: string[];
 }
 
-const DEFAULTS: Ports = { listen: fields.proxy.parse({}).listen.port, ...fields.ports.parse({}) };
+const DEFAULTS: StarterPorts = { listen: fields.proxy.parse({}).listen.port, ...fields.ports.parse({}) };
 
 /** Writes a slots.yaml for the app in `folder`, with the first free ports from `wanted` on. It replaces no file. */
-export async function writeStarterConfig(folder: string, wanted: Ports = DEFAULTS): Promise<StarterFile> {
-  const project = new Project(resolve(folder));
+export async function writeStarterConfig(folder: string, wanted: StarterPorts = DEFAULTS): Promise<StarterFile> {
+  const project = new AppFolder(resolve(folder));
   const starter = detectDjango(project) ?? detectPython(project) ?? detectNode(project) ?? detectDockerfile(project);
   if (!starter) {
     throw new UsageError(`found no slots.yaml, and no Django, Flask, WSGI, ASGI, Node.js or Docker app, in ${folder}`, {
@@ -47,13 +47,13 @@ export async function writeStarterConfig(folder: string, wanted: Ports = DEFAULT
   return { file, kind: starter.kind, notes };
 }
 
-function detectDockerfile(project: Project): Starter | undefined {
+function detectDockerfile(project: AppFolder): Starter | undefined {
   const dockerfile = ["Dockerfile", "Containerfile"].find((name) => project.has(name));
   if (!dockerfile) return undefined;
   return { kind: "Dockerfile", app: { dockerfile }, build: [], shared: [], health: "/", notes: [] };
 }
 
-function hasEnvFile(project: Project, notes: string[]): boolean {
+function hasEnvFile(project: AppFolder, notes: string[]): boolean {
   if (!project.files.includes(".env")) return false;
   const path = join(project.folder, ".env");
   try {
@@ -64,7 +64,7 @@ function hasEnvFile(project: Project, notes: string[]): boolean {
   }
 }
 
-function render(project: Project, starter: Starter, ports: Ports, envFile: boolean): string {
+function render(project: AppFolder, starter: Starter, ports: StarterPorts, envFile: boolean): string {
   const { app, migrate, names } = starter;
   const exclude = [...(starter.exclude ?? []), ...project.virtualenvs.map((path) => `/${path}/`)];
   const sameSlots = ports.base === DEFAULTS.base && ports.step === DEFAULTS.step;

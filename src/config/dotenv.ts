@@ -1,4 +1,4 @@
-import { type Problem, problemsError } from "./problems.ts";
+import { type ConfigProblem, problemsError } from "./problems.ts";
 
 const MOST_CHARACTERS = 2_000_000;
 const ESCAPES: Record<string, string> = { n: "\n", r: "\r", t: "\t", '"': '"', "\\": "\\", $: "$" };
@@ -10,7 +10,7 @@ const ESCAPES: Record<string, string> = { n: "\n", r: "\r", t: "\t", '"': '"', "
 export function parseDotenv(text: string, file: string): Map<string, string> {
   const values = new Map<string, string>();
   const firstLines = new Map<string, number>();
-  const problems: Problem[] = [];
+  const problems: ConfigProblem[] = [];
   const lines = text.split("\n");
   let size = 0;
   for (let index = 0; index < lines.length; index++) {

@@ -11,7 +11,7 @@ export const DEFAULT_ROLES: readonly string[] = ["app", "proxy"];
 /** A host, and the index in `hosts` of the entry that gave it. */
 export type Candidate = ListedHost & { entry: number };
 
-export interface Project {
+export interface HostDefaults {
   name: string;
   folder: string;
   root: string | undefined;
@@ -45,7 +45,7 @@ export function candidatesOf(entry: HostEntry, index: number, hosts: ListedHost[
 }
 
 /** Gives each host its name, root and address, and checks that no two are the same. */
-export function completeHosts(candidates: Candidate[], project: Project, report: Report): HostConfig[] {
+export function completeHosts(candidates: Candidate[], project: HostDefaults, report: Report): HostConfig[] {
   const isFleet = countServing(candidates) > 1;
   const nameOf = namer(candidates);
   const taken = new Map<string, string>();
@@ -87,7 +87,7 @@ function countServing(candidates: Candidate[]): number {
   return candidates.filter(({ roles }) => roles.some((role) => DEFAULT_ROLES.includes(role))).length;
 }
 
-function rootOf({ location, root: own }: Candidate, project: Project): string {
+function rootOf({ location, root: own }: Candidate, project: HostDefaults): string {
   const root = own ?? project.root;
   if (location.kind === "local") return localPath(project.folder, root ?? ".slots");
   return remotePath(root ?? `/srv/slots/${project.name}`);

@@ -3,11 +3,11 @@ import { UsageError } from "../util/errors.ts";
 import { didYouMean } from "../util/suggest.ts";
 import { assemble } from "./assemble.ts";
 import { type Candidate, candidatesOf, checkEntries, checkFleet, completeHosts, writtenHost } from "./hosts.ts";
-import { keyName, type Problem, problemsError, type Report, shown } from "./problems.ts";
+import { keyName, type ConfigProblem, problemsError, type Report, shown } from "./problems.ts";
 import { checkRules } from "./rules.ts";
 import { fields, type Settings } from "./schema/index.ts";
 import { readText, shownPath } from "./text.ts";
-import { child, entriesOf, isNull, type Mapping, merge, nearest, type Tree } from "./tree.ts";
+import { child, entriesOf, isNull, type Mapping, merge, nearest, type Yaml } from "./tree.ts";
 import type { Config, HostEntry, ListedHost } from "./types.ts";
 import { validate } from "./validate.ts";
 import { parseYaml } from "./yaml.ts";
@@ -37,9 +37,9 @@ interface View {
   tree: Mapping;
   settings: Partial<Settings>;
   /** Values that are wrong wherever they are used. */
-  wrong: Problem[];
+  wrong: ConfigProblem[];
   /** What is absent or does not fit together. At the top level, every target may yet mend it. */
-  unfit: Problem[];
+  unfit: ConfigProblem[];
 }
 
 /** Checks the whole file, every target included. It reads no other file and resolves no secret. */
@@ -80,8 +80,8 @@ export function readConfigFile(
 }
 
 function viewOf(file: string, target: View["target"], tree: Mapping, keys: string[], kept: Partial<Settings>): View {
-  const wrong: Problem[] = [];
-  const unfit: Problem[] = [];
+  const wrong: ConfigProblem[] = [];
+  const unfit: ConfigProblem[] = [];
   const report = reporter(tree, unfit);
   const fresh = validate(tree, new Set(keys), file, { wrong: reporter(tree, wrong), missing: report });
   const settings = { ...kept, ...fresh };
@@ -94,20 +94,20 @@ function viewOf(file: string, target: View["target"], tree: Mapping, keys: strin
   return { target, tree, settings, wrong, unfit };
 }
 
-function reporter(tree: Tree, problems: Problem[]): Report {
+function reporter(tree: Yaml, problems: ConfigProblem[]): Report {
   return (path, message) => {
     problems.push({ line: nearest(tree, path).tree.line, key: keyName(path), message });
   };
 }
 
 /** A problem that a target only inherits is given once, as the top level's. */
-function targetProblems(top: View, views: View[]): Problem[] {
-  const identity = ({ key, message }: Problem): string => `${key} ${message}`;
+function targetProblems(top: View, views: View[]): ConfigProblem[] {
+  const identity = ({ key, message }: ConfigProblem): string => `${key} ${message}`;
   const wrong = new Set(top.wrong.map((problem) => `${problem.line} ${identity(problem)}`));
   const unfit = new Map(top.unfit.map((problem) => [identity(problem), problem]));
   return views.flatMap((view) => {
-    const own = (problem: Problem): Problem => ({ ...problem, key: `targets.${view.target}.${problem.key}` });
-    const inherited = (problem: Problem): Problem | undefined => {
+    const own = (problem: ConfigProblem): ConfigProblem => ({ ...problem, key: `targets.${view.target}.${problem.key}` });
+    const inherited = (problem: ConfigProblem): ConfigProblem | undefined => {
       const same = unfit.get(identity(problem));
       return same?.line === problem.line || problem.line === view.tree.line ? same : undefined;
     };
@@ -118,7 +118,7 @@ function targetProblems(top: View, views: View[]): Problem[] {
   });
 }
 
-function targetsOf(tree: Mapping, reserved: readonly string[], problems: Problem[]): [string, Mapping][] {
+function targetsOf(tree: Mapping, reserved: readonly string[], problems: ConfigProblem[]): [string, Mapping][] {
   const report = reporter(tree, problems);
   const fold = (name: string): string => name.toLowerCase().replaceAll("_", "-");
   const targets = child(tree, "targets");
@@ -156,7 +156,7 @@ async function resolveView(
       return candidatesOf(entry, index, await listHosts(entry, config.folder, where));
     }),
   );
-  const problems: Problem[] = [];
+  const problems: ConfigProblem[] = [];
   const report = reporter(view.tree, problems);
   const hosts = completeHosts(lists.flat(), { name: config.name, root: settings.root, folder: config.folder }, report);
   if (need === "fleet") checkFleet(lists.flat(), report);

@@ -3,7 +3,7 @@ import { shownPath } from "./text.ts";
 
 export type KeyPath = readonly PropertyKey[];
 
-export interface Problem {
+export interface ConfigProblem {
   line: number;
   key?: string | undefined;
   message: string;
@@ -18,7 +18,7 @@ export class Invalid extends Error {}
 const MOST_SHOWN = 50;
 
 /** One error for all the problems of a file, in the order of its lines. */
-export function problemsError(file: string, problems: Problem[]): UsageError {
+export function problemsError(file: string, problems: ConfigProblem[]): UsageError {
   const sorted = problems.toSorted((a, b) => a.line - b.line);
   const name = shownPath(file);
   const lines = sorted.map(({ line, key, message }) => `${name}:${line}: ${key ? `${key}: ` : ""}${message}`);

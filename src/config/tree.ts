@@ -2,7 +2,7 @@ import { type KeyPath, keyName } from "./problems.ts";
 import type { SecretRef } from "./types.ts";
 
 /** YAML with the line of every part, and with every scalar still the text that was typed. */
-export type Tree = Leaf | List | Mapping;
+export type Yaml = Leaf | List | Mapping;
 
 export interface Leaf {
   kind: "leaf";
@@ -16,31 +16,31 @@ export interface Leaf {
 export interface List {
   kind: "list";
   line: number;
-  items: Tree[];
+  items: Yaml[];
 }
 
 export interface Mapping {
   kind: "map";
   line: number;
-  entries: Map<string, Tree>;
+  entries: Map<string, Yaml>;
 }
 
-export function isNull(tree: Tree): boolean {
+export function isNull(tree: Yaml): boolean {
   return tree.kind === "leaf" && tree.bare && /^(|~|null|Null|NULL)$/.test(tree.text);
 }
 
-export function child(tree: Tree | undefined, key: PropertyKey): Tree | undefined {
+export function child(tree: Yaml | undefined, key: PropertyKey): Yaml | undefined {
   if (tree?.kind === "map") return tree.entries.get(String(key));
   return tree?.kind === "list" ? tree.items[Number(key)] : undefined;
 }
 
 /** The entries of a map; none for anything else. */
-export function entriesOf(tree: Tree | undefined): [string, Tree][] {
+export function entriesOf(tree: Yaml | undefined): [string, Yaml][] {
   return tree?.kind === "map" ? [...tree.entries] : [];
 }
 
 /** The deepest part that exists on the way to `path`, and its own path. */
-export function nearest(root: Tree, path: KeyPath): { tree: Tree; path: KeyPath } {
+export function nearest(root: Yaml, path: KeyPath): { tree: Yaml; path: KeyPath } {
   let tree = root;
   for (const [depth, key] of path.entries()) {
     const next = child(tree, key);
@@ -51,7 +51,7 @@ export function nearest(root: Tree, path: KeyPath): { tree: Tree; path: KeyPath 
 }
 
 /** Maps merge by key, lists and values replace, null deletes. */
-export function merge(base: Tree | undefined, over: Mapping): Mapping {
+export function merge(base: Yaml | undefined, over: Mapping): Mapping {
   const entries = new Map(entriesOf(base));
   for (const [key, value] of over.entries) {
     if (isNull(value)) entries.delete(key);
@@ -61,7 +61,7 @@ export function merge(base: Tree | undefined, over: Mapping): Mapping {
 }
 
 /** What the schema reads. Scalars stay text, because only the schema knows whether `007` is a number. */
-export function toData(tree: Tree, path: KeyPath, file: string): unknown {
+export function toData(tree: Yaml, path: KeyPath, file: string): unknown {
   if (tree.kind === "list") return tree.items.map((item, index) => toData(item, [...path, index], file));
   if (tree.kind === "map") {
     const entries = entriesOf(tree).map(([key, value]) => [key, toData(value, [...path, key], file)]);

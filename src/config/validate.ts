@@ -3,13 +3,13 @@ import { didYouMean, suggest } from "../util/suggest.ts";
 import type { KeyPath, Report } from "./problems.ts";
 import { fields, type Settings } from "./schema/index.ts";
 import { shownPath } from "./text.ts";
-import { type Mapping, nearest, type Tree, toData } from "./tree.ts";
+import { type Mapping, nearest, type Yaml, toData } from "./tree.ts";
 
 type Issue = z.core.$ZodIssue;
 
 const TOP_KEYS: string[] = [...Object.keys(fields), "targets"];
 const SHAPES: Record<string, string> = { string: "one value", array: "a list", object: "a map", record: "a map" };
-const FOUND: Record<Tree["kind"], string> = { leaf: "one value", list: "a list", map: "a map" };
+const FOUND: Record<Yaml["kind"], string> = { leaf: "one value", list: "a list", map: "a map" };
 
 /** Keys that people bring from other tools, or put at the wrong level. */
 const ELSEWHERE: Record<string, string> = {
@@ -51,7 +51,7 @@ export function validate(tree: Mapping, keys: Iterable<string>, file: string, re
   return settings;
 }
 
-function explain(issue: Issue, parent: KeyPath, root: Tree, reports: Reports): void {
+function explain(issue: Issue, parent: KeyPath, root: Yaml, reports: Reports): void {
   const path = [...parent, ...issue.path];
   const near = nearest(root, path);
   if (near.tree.kind === "leaf" && near.tree.tag && issue.code !== "invalid_key") {
@@ -81,7 +81,7 @@ function shapesWanted(issue: Issue): string[] {
   return issue.code === "invalid_type" ? [SHAPES[issue.expected] ?? issue.expected] : [];
 }
 
-function wrongShape(issue: Issue, found: Tree): string {
+function wrongShape(issue: Issue, found: Yaml): string {
   const wanted = [...new Set(shapesWanted(issue))].join(" or ");
   const text = `must be ${wanted}, but is ${FOUND[found.kind]}`;
   if (found.kind === "map") return `${text}. Put text that holds ": " in quotes.`;

@@ -1,8 +1,8 @@
 import type { Scalar, YAMLError, YAMLMap } from "yaml";
 import { Composer, type CST, isAlias, isMap, isScalar, isSeq, Lexer, LineCounter, type Node, Parser } from "yaml";
 import { didYouMean } from "../util/suggest.ts";
-import { type KeyPath, keyName, type Problem, problemsError } from "./problems.ts";
-import { isNull, type Leaf, type Mapping, type Tree } from "./tree.ts";
+import { type KeyPath, keyName, type ConfigProblem, problemsError } from "./problems.ts";
+import { isNull, type Leaf, type Mapping, type Yaml } from "./tree.ts";
 
 export const LIMITS = { depth: 32, tokens: 200_000, values: 100_000, characters: 8_000_000 } as const;
 
@@ -10,9 +10,9 @@ const SECRET_TAGS = ["!env", "!decrypt", "!command"];
 const TOO_DEEP = `values are nested deeper than the limit of ${LIMITS.depth} levels`;
 
 export interface ParsedYaml {
-  tree: Tree;
+  tree: Yaml;
   /** Mistakes that leave the rest of the file readable. Any other is thrown. */
-  problems: Problem[];
+  problems: ConfigProblem[];
 }
 
 /** For files that belong to another tool. */
@@ -50,7 +50,7 @@ function* tokens(text: string, file: string, lines: LineCounter): Generator<CST.
   yield* parser.end();
 }
 
-function syntaxProblem(error: YAMLError, text: string, lines: LineCounter): Problem {
+function syntaxProblem(error: YAMLError, text: string, lines: LineCounter): ConfigProblem {
   const { line } = lines.linePos(error.pos[0]);
   const source = text.slice(lines.lineStarts[line - 1], lines.lineStarts[line]);
   if (error.code === "TAB_AS_INDENT" || /^ *\t/.test(source)) {
@@ -72,8 +72,8 @@ function syntaxProblem(error: YAMLError, text: string, lines: LineCounter): Prob
 
 /** Expands aliases and `<<` merges, within the limits. */
 class TreeReader {
-  readonly problems: Problem[] = [];
-  readonly #anchors = new Map<string, Tree>();
+  readonly problems: ConfigProblem[] = [];
+  readonly #anchors = new Map<string, Yaml>();
   readonly #file: string;
   readonly #lines: LineCounter;
   readonly #leniency: Leniency;
@@ -87,11 +87,11 @@ class TreeReader {
   }
 
   /** `line` is that of the value's key, which is where a reader looks for it. */
-  read(source: unknown, path: KeyPath, line: number): Tree {
+  read(source: unknown, path: KeyPath, line: number): Yaml {
     if (isAlias(source)) return this.#alias(source.source, path, line);
     if (!isMap(source) && !isSeq(source) && !isScalar(source)) return { kind: "leaf", line, text: "", bare: true };
     this.#checkTag(source, path, line);
-    let tree: Tree;
+    let tree: Yaml;
     if (isScalar(source)) tree = leafOf(source, line);
     else if (isMap(source)) tree = this.#map(source, path, line);
     else {
@@ -103,8 +103,8 @@ class TreeReader {
   }
 
   #map(source: YAMLMap, path: KeyPath, line: number): Mapping {
-    const entries = new Map<string, Tree>();
-    const inherited: Tree[] = [];
+    const entries = new Map<string, Yaml>();
+    const inherited: Yaml[] = [];
     for (const pair of source.items) {
       const at = this.#lineOf(pair.key, line);
       const key = this.read(pair.key, path, at);
@@ -126,7 +126,7 @@ class TreeReader {
     return { kind: "map", line, entries };
   }
 
-  #alias(name: string, path: KeyPath, line: number): Tree {
+  #alias(name: string, path: KeyPath, line: number): Yaml {
     const tree = this.#anchors.get(name);
     if (!tree) {
       const message = "this alias has no anchor above it. Put a value that begins with * in quotes.";
@@ -136,7 +136,7 @@ class TreeReader {
     return { ...tree, line };
   }
 
-  #weigh(tree: Tree, depth: number, line: number): void {
+  #weigh(tree: Yaml, depth: number, line: number): void {
     if (depth > LIMITS.depth) throw problemsError(this.#file, [{ line, message: TOO_DEEP }]);
     this.#characters += tree.kind === "leaf" ? tree.text.length : 0;
     if (++this.#values > LIMITS.values || this.#characters > LIMITS.characters) {

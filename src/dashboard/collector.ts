@@ -2,9 +2,9 @@ import type { Observation } from "../diagnose/observe.ts";
 import { problemsOf } from "../diagnose/problems.ts";
 import { type Context, createContext } from "../engine/context.ts";
 import { newestLedger } from "../model/ledger.ts";
-import type { Picture } from "../model/rules.ts";
+import type { FleetState } from "../model/rules.ts";
 import { type HistoryEntry, mergeHistory } from "../store/history.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { Traffic } from "./traffic.ts";
 import type { Change, HostView, Role, SlotView, Snapshot, Swap } from "./types.ts";
 import { HISTORY_LENGTH, Watcher } from "./watcher.ts";
@@ -16,17 +16,17 @@ export class Collector {
   readonly #ctx: Context;
   readonly #watchers: Watcher[];
   /** They stand for the hosts that have failed before their first answer. */
-  readonly #unread: Site[];
+  readonly #unread: HostRoot[];
   #running: Promise<void>[] = [];
   /** The last that any host showed. */
-  #picture: Picture;
+  #picture: FleetState;
   #maintenance: boolean = false;
 
   constructor(ctx: Context, onChange: () => void) {
     this.#ctx = createContext(ctx.config);
-    this.#unread = this.#ctx.fleet.sites;
-    this.#picture = this.#ctx.fleet.picture;
-    this.#watchers = ctx.fleet.sites.map(
+    this.#unread = this.#ctx.fleet.roots;
+    this.#picture = this.#ctx.fleet.state;
+    this.#watchers = ctx.fleet.roots.map(
       ({ config: host }) =>
         new Watcher(ctx, host, {
           onChange,
@@ -75,25 +75,25 @@ export class Collector {
   /** Makes one fleet of the hosts that answer. */
   #gather(): Observation[] {
     const { fleet } = this.#ctx;
-    fleet.sites = this.#watchers.flatMap(({ site, fault }, index) => site ?? (fault && this.#unread[index]) ?? []);
+    fleet.roots = this.#watchers.flatMap(({ root, fault }, index) => root ?? (fault && this.#unread[index]) ?? []);
     fleet.unreachable.clear();
     for (const { host, fault } of this.#watchers) if (fault) fleet.unreachable.set(host.name, fault);
     const { members } = fleet;
     if (members.length > 0) {
       fleet.ledger = newestLedger(members.map(({ state }) => state.ledger));
-      this.#picture = fleet.picture;
+      this.#picture = fleet.state;
       this.#maintenance = fleet.leader?.state.maintenance ?? false;
     }
-    return this.#watchers.flatMap(({ site, sightings, change, settled, evidence }) => {
-      if (!site || !settled || !members.includes(site)) return [];
+    return this.#watchers.flatMap(({ root, sightings, change, settled, evidence }) => {
+      if (!root || !settled || !members.includes(root)) return [];
       const presences = new Map(sightings.map(({ pool, presence }) => [pool.slot, presence]));
-      return [{ site, presences, change, front: undefined, traffic: undefined, ...evidence.of(site) }];
+      return [{ root, presences, change, front: undefined, traffic: undefined, ...evidence.of(root) }];
     });
   }
 
   #slots(seen: Observation[], now: number): SlotView[] {
     const { builds, active, ledger } = this.#picture;
-    const apps = seen.filter(({ site }) => site.has("app"));
+    const apps = seen.filter(({ root }) => root.has("app"));
     return [...builds.values()].map(({ name, id, revision, subject, created, by }) => {
       const minute = this.traffic.recent(id, 60, now);
       return {
@@ -125,20 +125,20 @@ export class Collector {
   }
 }
 
-function roleOf({ live, stage, canary }: Picture, slot: string): Role | null {
+function roleOf({ live, stage, canary }: FleetState, slot: string): Role | null {
   if (slot === live) return "live";
   if (slot !== stage) return null;
   return canary > 0 ? "canary" : "staged";
 }
 
-function hostOf({ host, state, heard, site, sightings }: Watcher): HostView {
+function hostOf({ host, state, heard, root, sightings }: Watcher): HostView {
   return {
     name: host.name,
     roles: host.roles,
     state,
     heard,
-    live: site?.state.live ?? null,
-    stage: site?.state.stage ?? null,
+    live: root?.state.live ?? null,
+    stage: root?.state.stage ?? null,
     pools: state === "up" ? sightings.map(({ pool }) => pool) : [],
   };
 }

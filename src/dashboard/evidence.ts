@@ -2,7 +2,7 @@ import type { Config } from "../config/types.ts";
 import { type Checkup, checkUp } from "../diagnose/checkup.ts";
 import { QUIET } from "../diagnose/failures.ts";
 import type { Observation } from "../diagnose/observe.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { readClock } from "../traffic/clock.ts";
 import type { Batch } from "../traffic/follow.ts";
 
@@ -20,12 +20,12 @@ export class Evidence {
   /** The public's requests, the oldest first. */
   #seconds: Second[] = [];
 
-  async refresh(config: Config, site: Site, changed: boolean): Promise<void> {
+  async refresh(config: Config, root: HostRoot, changed: boolean): Promise<void> {
     if (!changed && performance.now() < this.#due) return;
     this.#due = performance.now() + EVERY;
-    this.#checkup = await checkUp(config, site);
-    if (site.state.canary === 0) return;
-    const { now, canarySince } = await readClock(site);
+    this.#checkup = await checkUp(config, root);
+    if (root.state.canary === 0) return;
+    const { now, canarySince } = await readClock(root);
     // The host's clock gives whole seconds, so a smaller difference is none.
     const skew = Date.now() - now;
     this.#canarySince = Math.floor((canarySince + (Math.abs(skew) < 2000 ? 0 : skew)) / 1000);
@@ -41,10 +41,10 @@ export class Evidence {
     this.#seconds = [...this.#seconds, ...sums.values()].filter(({ second }) => second >= oldest);
   }
 
-  of(site: Site): Pick<Observation, "checkup" | "outcomes"> {
+  of(root: HostRoot): Pick<Observation, "checkup" | "outcomes"> {
     const now = Date.now();
     const counts = ({ slot, build, second }: Second): boolean =>
-      build === site.buildIn(slot)?.id && (slot !== site.state.stage || second >= this.#canarySince);
+      build === root.buildIn(slot)?.id && (slot !== root.state.stage || second >= this.#canarySince);
     const outcomes = this.#seconds
       .filter(counts)
       .map(({ slot, second, failed, count }) => ({ slot, age: now - second * 1000, failed, count }));

@@ -1,17 +1,17 @@
 import type { Duplex } from "node:stream";
 import { text } from "node:stream/consumers";
 import { inspect, kindOf } from "../apps/index.ts";
-import type { Vitals } from "../apps/kind.ts";
-import { vitalsOf } from "../apps/wsgi/index.ts";
+import type { AppStatus } from "../apps/kind.ts";
+import { appStatusOf } from "../apps/wsgi/index.ts";
 import { isWarm } from "../checks/verdict.ts";
 import type { Presence } from "../diagnose/observe.ts";
 import { checksFor } from "../engine/checks.ts";
 import type { Context } from "../engine/context.ts";
-import { place } from "../engine/step.ts";
+import { instanceOf } from "../engine/step.ts";
 import { sh } from "../host/quote.ts";
 import { ignore, within } from "../host/timing.ts";
 import type { Build } from "../model/build.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { factsOf } from "../store/root-state.ts";
 import type { Pool, WorkerView } from "./types.ts";
 
@@ -28,32 +28,32 @@ const TRUST = 30_000;
 /** Looks at the processes of one host's builds, without starting a process there where that can be avoided. */
 export class PoolReader {
   readonly #ctx: Context;
-  readonly #site: Site;
-  readonly #commands: Map<string, { vitals: Vitals; workers: number[]; family: string; at: number }> = new Map();
+  readonly #root: HostRoot;
+  readonly #commands: Map<string, { appStatus: AppStatus; workers: number[]; family: string; at: number }> = new Map();
 
-  constructor(ctx: Context, site: Site) {
+  constructor(ctx: Context, root: HostRoot) {
     this.#ctx = ctx;
-    this.#site = site;
+    this.#root = root;
   }
 
   /** `shell` is the pid of our shell on the host, which works in the root. */
   read(shell: number): Promise<Sighting[]> {
-    const slots = this.#site.has("app") ? [...this.#site.state.slots.values()] : [];
+    const slots = this.#root.has("app") ? [...this.#root.state.slots.values()] : [];
     const builds = slots.flatMap(({ active, build }) => (active && build) || []);
     return Promise.all(builds.map((build) => (kindOf(build).pooled ? this.#wsgi(build, shell) : this.#other(build))));
   }
 
   async #wsgi(build: Build, shell: number): Promise<Sighting> {
-    const site = this.#site;
-    const stamp = site.state.processes.get(`${build.name}.zerg`);
+    const root = this.#root;
+    const pidRecord = root.state.processes.get(`${build.name}.zerg`);
     // Through the shell's folder the path is short, however deep the root: a socket's path holds only 107 bytes.
     const path = `/proc/${shell}/cwd/state/run/${build.name}/stats.sock`;
-    const stats = await readAll(site.host.connect({ path }));
+    const stats = await readAll(root.host.connect({ path }));
     // A transport that cannot reach the socket, or a run that has ended since the root was read, takes the long way.
-    const vitals =
-      stats === undefined && stamp?.alive ? await inspect(place(this.#ctx, site, build)) : vitalsOf(stamp, stats ?? "");
-    const memory = await this.#memory(sh`slots_memory ${(vitals.workers ?? []).map(({ pid }) => pid)}`);
-    const workers = (vitals.workers ?? []).map(
+    const appStatus =
+      stats === undefined && pidRecord?.alive ? await inspect(instanceOf(this.#ctx, root, build)) : appStatusOf(pidRecord, stats ?? "");
+    const memory = await this.#memory(sh`slots_memory ${(appStatus.workers ?? []).map(({ pid }) => pid)}`);
+    const workers = (appStatus.workers ?? []).map(
       ({ id, pid, ready, busy, requests, averageTime, respawns }): WorkerView => ({
         id,
         pid,
@@ -65,21 +65,21 @@ export class PoolReader {
         respawns,
       }),
     );
-    return this.#sighting(build, vitals, workers);
+    return this.#sighting(build, appStatus, workers);
   }
 
   async #other(build: Build): Promise<Sighting> {
-    const stamp = this.#site.state.processes.get(`${build.name}.zerg.command`);
+    const pidRecord = this.#root.state.processes.get(`${build.name}.zerg.command`);
     // A container's processes are the Docker Engine's children.
-    const visible = !kindOf(build).isolated && stamp?.alive;
-    const memory = visible ? await this.#memory(sh`slots_family ${stamp.pid}`) : new Map<number, number>();
+    const visible = !kindOf(build).isolated && pidRecord?.alive;
+    const memory = visible ? await this.#memory(sh`slots_family ${pidRecord.pid}`) : new Map<number, number>();
     let known = this.#commands.get(build.name);
-    const same = stamp?.alive && known?.vitals.run === `${stamp.pid}.${stamp.born}` && (!visible || memory.size > 0);
+    const same = pidRecord?.alive && known?.appStatus.run === `${pidRecord.pid}.${pidRecord.born}` && (!visible || memory.size > 0);
     const family = [...memory.keys()].join();
-    if (!same || !known?.vitals.ready || known.family !== family || Date.now() - known.at > TRUST) {
-      const at = place(this.#ctx, this.#site, build);
-      const [vitals, workers = []] = await Promise.all([inspect(at), kindOf(build).workerPids?.(at)]);
-      known = { vitals, workers, family, at: Date.now() };
+    if (!same || !known?.appStatus.ready || known.family !== family || Date.now() - known.at > TRUST) {
+      const at = instanceOf(this.#ctx, this.#root, build);
+      const [appStatus, workers = []] = await Promise.all([inspect(at), kindOf(build).workerPids?.(at)]);
+      known = { appStatus, workers, family, at: Date.now() };
       this.#commands.set(build.name, known);
     }
     const unknown = { state: "running", requests: null, averageTime: null, respawns: 0 } as const;
@@ -89,32 +89,32 @@ export class PoolReader {
       memory: memory.get(pid) ?? null,
       ...unknown,
     }));
-    return this.#sighting(build, known.vitals, processes);
+    return this.#sighting(build, known.appStatus, processes);
   }
 
   async #memory(script: string): Promise<Map<number, number>> {
-    const { stdout } = await this.#site.host.callInShell(script);
+    const { stdout } = await this.#root.host.callInShell(script);
     return new Map(factsOf(stdout).map(([, value]) => value.split(" ").map(Number) as [number, number]));
   }
 
-  #sighting(build: Build, vitals: Vitals, workers: WorkerView[]): Sighting {
-    const running = vitals.run !== undefined;
+  #sighting(build: Build, appStatus: AppStatus, workers: WorkerView[]): Sighting {
+    const running = appStatus.run !== undefined;
     const serving = workers.filter(({ state }) => state !== "dead" && state !== "starting");
-    const ready = vitals.ready && serving.length === workers.length;
-    const mark = this.#site.slotOf(build)?.warm;
+    const ready = appStatus.ready && serving.length === workers.length;
+    const mark = this.#root.slotOf(build)?.warm;
     return {
       pool: { slot: build.name, kind: build.app.kind, pooled: kindOf(build).pooled, running, workers },
       presence: {
-        host: this.#site.name,
+        host: this.#root.name,
         running,
         ready,
-        warm: ready && isWarm(mark, vitals, checksFor(this.#ctx, build).warmup),
+        warm: ready && isWarm(mark, appStatus, checksFor(this.#ctx, build).warmup),
         health: null,
         processes: serving.length,
         connections: null,
-        workers: vitals.workers ?? null,
+        workers: appStatus.workers ?? null,
         memory: null,
-        restarts: Math.max(0, vitals.starts - 1) + vitals.respawns,
+        restarts: Math.max(0, appStatus.starts - 1) + appStatus.respawns,
       },
     };
   }

@@ -6,7 +6,7 @@ import { type Context, createContext } from "../engine/context.ts";
 import { requireOwnRoots } from "../engine/target.ts";
 import { ignore } from "../host/timing.ts";
 import { type HistoryEntry, readHistory } from "../store/history.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { factsOf, parseJson } from "../store/root-state.ts";
 import { type Batch, RequestLog } from "../traffic/follow.ts";
 import { FailedError, messageOf, SlotsError, TimeoutError } from "../util/errors.ts";
@@ -27,7 +27,7 @@ const GIVE_UP = 15_000;
 const RETRY = { first: 1000, most: 15_000 };
 export const HISTORY_LENGTH = 50;
 
-export interface Listener {
+export interface WatchListener {
   /** The links, the builds or the host's reachability have changed. */
   onChange(): void;
   onRequests(batches: Batch[], asked: number): void;
@@ -38,14 +38,14 @@ export class Watcher {
   readonly host: HostConfig;
   readonly evidence: Evidence = new Evidence();
   /** What was last seen. It is kept when the host is lost. */
-  site: Site | undefined;
+  root: HostRoot | undefined;
   sightings: Sighting[] = [];
   change: Observation["change"];
   history: HistoryEntry[] = [];
   warmUps: WarmUp[] = [];
   heard: number | null = null;
   readonly #ctx: Context;
-  readonly #listener: Listener;
+  readonly #listener: WatchListener;
   readonly #log: RequestLog = new RequestLog();
   readonly #stopping: AbortController = new AbortController();
   #failure: FailedError | undefined;
@@ -54,7 +54,7 @@ export class Watcher {
   #due = { figures: 0, root: 0, records: true };
   #reading: Promise<void> | undefined;
 
-  constructor({ config, options }: Context, host: HostConfig, listener: Listener) {
+  constructor({ config, options }: Context, host: HostConfig, listener: WatchListener) {
     this.host = host;
     this.#ctx = createContext({ ...config, hosts: [host] }, { prompt: options.prompt, onEvent: options.onEvent });
     this.#listener = listener;
@@ -68,7 +68,7 @@ export class Watcher {
 
   /** Whether each active build has been looked at. Until then, nothing can be said of what is wrong. */
   get settled(): boolean {
-    const slots = this.site?.has("app") ? [...this.site.state.slots] : [];
+    const slots = this.root?.has("app") ? [...this.root.state.slots] : [];
     return slots.every(
       ([name, { active, build }]) => !active || !build || this.sightings.some(({ pool }) => pool.slot === name),
     );
@@ -105,9 +105,9 @@ export class Watcher {
   }
 
   async #look(): Promise<void> {
-    const site = this.site && !this.#failure ? this.site : await this.#readRoot();
+    const root = this.root && !this.#failure ? this.root : await this.#readRoot();
     // The pulse is taken first, so that a change during the read shows as another.
-    const { stdout: pulse } = await site.host.callInShell("slots_pulse", { timeout: GIVE_UP });
+    const { stdout: pulse } = await root.host.callInShell("slots_pulse", { timeout: GIVE_UP });
     const changed = pulse !== this.#pulse || this.#failure !== undefined;
     if (changed || performance.now() >= this.#due.root) await this.#readRoot();
     this.heard = Date.now();
@@ -117,13 +117,13 @@ export class Watcher {
       this.#due = { ...this.#due, figures: 0, records: true };
       this.#listener.onChange();
     }
-    if (site.state.format === undefined) {
+    if (root.state.format === undefined) {
       // Until there is a root, the shell works in the login's home, where the pulse sees nothing.
       this.#due.root = Math.min(this.#due.root, performance.now() + EVERY.figures);
       this.sightings = [];
     } else if (performance.now() >= this.#due.figures) {
       // The next pulse does not wait for this, so a uWSGI that hangs cannot hide a swap.
-      this.#reading ??= this.#readFigures(site, Number(new Map(factsOf(pulse)).get("shell")))
+      this.#reading ??= this.#readFigures(root, Number(new Map(factsOf(pulse)).get("shell")))
         .catch((error) => this.#fail(error))
         .finally(() => {
           this.#reading = undefined;
@@ -136,29 +136,29 @@ export class Watcher {
     this.#listener.onChange();
   }
 
-  async #readRoot(): Promise<Site> {
+  async #readRoot(): Promise<HostRoot> {
     const { fleet } = this.#ctx;
     await fleet.read();
-    const [site] = fleet.reachable;
-    if (!site) throw fleet.unreachable.get(this.host.name) ?? new FailedError("the connection was lost");
-    if (site !== this.site) {
+    const [root] = fleet.reachable;
+    if (!root) throw fleet.unreachable.get(this.host.name) ?? new FailedError("the connection was lost");
+    if (root !== this.root) {
       await requireOwnRoots(this.#ctx);
-      site.host.define(packageText("conf/host/watch.sh"));
-      this.#pools = new PoolReader(this.#ctx, site);
-      this.site = site;
+      root.host.define(packageText("conf/host/watch.sh"));
+      this.#pools = new PoolReader(this.#ctx, root);
+      this.root = root;
     }
-    this.change = site.state.ledger.intents.length > 0 ? await readChange(site) : undefined;
+    this.change = root.state.ledger.intents.length > 0 ? await readChange(root) : undefined;
     this.#due.root = performance.now() + EVERY.root;
-    return site;
+    return root;
   }
 
-  async #readFigures(site: Site, shell: number): Promise<void> {
+  async #readFigures(root: HostRoot, shell: number): Promise<void> {
     const asked = Date.now();
     const { records } = this.#due;
     this.#due = { ...this.#due, figures: performance.now() + EVERY.figures - EVERY.pulse / 2, records: false };
-    if (records) await this.#readRecords(site);
-    if (this.#ctx.proxy.runsOn(site)) {
-      const batches = await this.#log.read(site);
+    if (records) await this.#readRecords(root);
+    if (this.#ctx.proxy.runsOn(root)) {
+      const batches = await this.#log.read(root);
       this.evidence.add(batches);
       this.#listener.onRequests(batches, asked);
     }
@@ -166,13 +166,13 @@ export class Watcher {
     // What is unwell may have stopped or started again, which only the stamps can tell.
     if (this.sightings.some(({ presence }) => !presence.ready)) this.#due.root = 0;
     if (records) this.#listener.onChange();
-    await this.evidence.refresh(this.#ctx.config, site, records);
+    await this.evidence.refresh(this.#ctx.config, root, records);
   }
 
-  async #readRecords(site: Site): Promise<void> {
+  async #readRecords(root: HostRoot): Promise<void> {
     const [history, { stdout }] = await Promise.all([
       readHistory(this.#ctx.fleet, HISTORY_LENGTH),
-      site.call(
+      root.call(
         `for file in state/warm/*; do
           if [ -f "$file" ] && { read -r _ && IFS= read -r line; } <"$file"; then printf '%s %s\\n' "\${file##*/}" "$line"; fi
         done`,
@@ -181,9 +181,9 @@ export class Watcher {
     this.history = history;
     this.warmUps = factsOf(stdout).flatMap(([slot, text]) => {
       const report = parseJson<WarmReport & { at: string }>(text);
-      if (!report?.curve || !site.buildIn(slot)) return [];
+      if (!report?.curve || !root.buildIn(slot)) return [];
       const { requests, workers, ms, first, settled, curve } = report;
-      return [{ slot, host: site.name, at: Date.parse(report.at), requests, workers, ms, first, settled, curve }];
+      return [{ slot, host: root.name, at: Date.parse(report.at), requests, workers, ms, first, settled, curve }];
     });
   }
 }

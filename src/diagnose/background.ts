@@ -1,7 +1,7 @@
 import { backgroundTrouble, backgroundVassal } from "../apps/background.ts";
 import type { Build } from "../model/build.ts";
 import { type Problem, problem } from "../model/problem.ts";
-import { buildIn, type Picture } from "../model/rules.ts";
+import { buildIn, type FleetState } from "../model/rules.ts";
 import type { Observation } from "./observe.ts";
 
 /** A background process that has a vassal on a host. */
@@ -9,7 +9,7 @@ interface Job {
   seen: Observation;
   build: Build;
   name: string;
-  stamp: string;
+  pidRecord: string;
 }
 
 /** A run that lasted this many ticks, a minute, had started well. */
@@ -17,26 +17,26 @@ const STEADY = 6000;
 const MEND = "Start and stop what should run with: slots up";
 
 /** Compares what runs with what the live build wants. `whole` says that every app host was seen. */
-export function backgroundProblems(picture: Picture, seen: Observation[], whole: boolean): Problem[] {
-  const live = buildIn(picture, picture.live);
+export function backgroundProblems(fleetState: FleetState, seen: Observation[], whole: boolean): Problem[] {
+  const live = buildIn(fleetState, fleetState.live);
   // Without the Emperor nothing runs, and that is named already.
-  const apps = seen.filter(({ site }) => site.has("app") && site.isRunning("emperor"));
+  const apps = seen.filter(({ root }) => root.has("app") && root.isRunning("emperor"));
   const jobs = apps.flatMap((one) =>
-    [...one.site.state.slots].flatMap(([slot, { build, background }]) =>
+    [...one.root.state.slots].flatMap(([slot, { build, background }]) =>
       background.flatMap((name): Job[] =>
-        build ? [{ seen: one, build, name, stamp: `${slot}.${backgroundVassal(name)}.command` }] : [],
+        build ? [{ seen: one, build, name, pidRecord: `${slot}.${backgroundVassal(name)}.command` }] : [],
       ),
     ),
   );
   if (!live) return [];
-  const homes = apps.filter(({ site }) => site.slotOf(live) && site.state.live === live.name);
-  const isWhole = whole && apps.length === seen.filter(({ site }) => site.has("app")).length;
+  const homes = apps.filter(({ root }) => root.slotOf(live) && root.state.live === live.name);
+  const isWhole = whole && apps.length === seen.filter(({ root }) => root.has("app")).length;
   const own = jobs.filter(({ build }) => build.id === live.id);
   const absent = Object.entries(live.app.background).flatMap(([name, { singleton }]) => {
     const lacking = homes.filter((home) => !own.some((job) => job.seen === home && job.name === name));
     const what = `${singleton ? "the singleton" : "the background process"} ${name} of build ${live.name}`;
     if (!singleton) {
-      return lacking.map(({ site }) => problem("error", "background-down", site.name, `${what} was not started`, MEND));
+      return lacking.map(({ root }) => problem("error", "background-down", root.name, `${what} was not started`, MEND));
     }
     const nowhere = isWhole && !own.some((job) => job.name === name);
     return nowhere ? problem("error", "background-down", null, `${what} runs on no host`, MEND) : [];
@@ -53,7 +53,7 @@ export function backgroundProblems(picture: Picture, seen: Observation[], whole:
     .filter((job) => !own.includes(job))
     .map(({ seen, build, name }) => {
       const message = `the background process ${name} of build ${build.name} runs, but that build is not live`;
-      return problem("warning", "background-stray", seen.site.name, message, MEND);
+      return problem("warning", "background-stray", seen.root.name, message, MEND);
     });
   return [...absent, ...troubles, ...doubles(running), ...strays];
 }
@@ -62,16 +62,16 @@ function isSingleton({ build, name }: Job): boolean {
   return build.app.background[name]?.singleton ?? false;
 }
 
-function troubleOf({ seen: { site, checkup }, build, name, stamp }: Job): Problem[] {
-  const trouble = backgroundTrouble(site, build.name, name);
+function troubleOf({ seen: { root, checkup }, build, name, pidRecord }: Job): Problem[] {
+  const trouble = backgroundTrouble(root, build.name, name);
   if (!trouble) return [];
-  const earlier = checkup?.earlierRuns.get(stamp);
+  const earlier = checkup?.earlierRuns.get(pidRecord);
   // A worker may end after so many jobs, by design, and be started again.
-  const lasted = earlier === 0 || Number(site.state.processes.get(stamp)?.born) - (earlier ?? Number.NaN) > STEADY;
-  const isBack = site.isRunning(stamp) && lasted;
+  const lasted = earlier === 0 || Number(root.state.processes.get(pidRecord)?.born) - (earlier ?? Number.NaN) > STEADY;
+  const isBack = root.isRunning(pidRecord) && lasted;
   const message = `the background process ${name} of build ${build.name} ${isBack ? "has just been started again" : trouble}`;
   const remedy = `See why with: slots logs:${build.name} --log background`;
-  return [problem(isBack ? "note" : "error", isBack ? "restarts" : "background-down", site.name, message, remedy)];
+  return [problem(isBack ? "note" : "error", isBack ? "restarts" : "background-down", root.name, message, remedy)];
 }
 
 function doubles(running: Job[]): Problem[] {
@@ -79,7 +79,7 @@ function doubles(running: Job[]): Problem[] {
   return [...new Set(singletons.map(({ name }) => name))].flatMap((name) => {
     const places = running
       .filter((job) => job.name === name)
-      .map((job) => `${job.build.name} on ${job.seen.site.name}`);
+      .map((job) => `${job.build.name} on ${job.seen.root.name}`);
     const message = `the singleton ${name} runs ${places.length} times: build ${places.join(", build ")}`;
     return places.length > 1 ? problem("error", "singleton-twice", null, message, MEND) : [];
   });

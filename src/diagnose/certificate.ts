@@ -4,7 +4,7 @@ import type { Config } from "../config/types.ts";
 import { ignore, within } from "../host/timing.ts";
 import { type Problem, problem } from "../model/problem.ts";
 import type { Address } from "../process/ports.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { ConnectionError, messageOf } from "../util/errors.ts";
 import { duration } from "../util/figures.ts";
 
@@ -13,22 +13,22 @@ const HANDSHAKE_TIMEOUT = 5000;
 const RENEW = "Renew it. nginx reads proxy.tls again with: slots nginx-reload";
 
 /** Judges the certificate that nginx serves, which is not the file's after a renewal that no reload followed. */
-export async function certificateProblems({ proxy }: Config, site: Site): Promise<Problem[]> {
+export async function certificateProblems({ proxy }: Config, root: HostRoot): Promise<Problem[]> {
   if (!proxy.tls) return [];
   const { host, port } = proxy.tls.listen;
   const endpoint = { host: { "0.0.0.0": "127.0.0.1", "::": "::1" }[host] ?? host, port };
   const name = nameOf(proxy.live);
   try {
-    return judgeCertificate(await served(site, endpoint, name), name, site.name, Date.now());
+    return judgeCertificate(await served(root, endpoint, name), name, root.name, Date.now());
   } catch (error) {
     if (error instanceof ConnectionError) throw error;
     const message = `nginx serves no https on port ${port}: ${messageOf(error).split("\n")[0]}`;
-    return [problem("error", "https-down", site.name, message, "See why with: slots logs --log error")];
+    return [problem("error", "https-down", root.name, message, "See why with: slots logs --log error")];
   }
 }
 
-async function served(site: Site, endpoint: Address, name: string): Promise<X509Certificate> {
-  const [{ connect }, socket] = await Promise.all([import("node:tls"), site.host.connect(endpoint)]);
+async function served(root: HostRoot, endpoint: Address, name: string): Promise<X509Certificate> {
+  const [{ connect }, socket] = await Promise.all([import("node:tls"), root.host.connect(endpoint)]);
   // Nothing is sent, and whom the public trusts is not known here.
   const secure = connect({ socket, rejectUnauthorized: false, ...(isAddress(name) ? {} : { servername: name }) });
   socket.on("error", ignore);

@@ -1,6 +1,6 @@
 import { isCanaryFailing } from "../model/canary.ts";
 import { type Problem, problem } from "../model/problem.ts";
-import type { Picture } from "../model/rules.ts";
+import type { FleetState } from "../model/rules.ts";
 import { errorRate, isFailing, type Tally } from "../model/traffic.ts";
 import { count, percent } from "../util/figures.ts";
 
@@ -57,7 +57,7 @@ export function failureOf(
 }
 
 /** What the public's requests say of the builds that get them. */
-export function failureProblems({ live, stage, canary }: Picture, outcomes: Outcome[], limit: number): Problem[] {
+export function failureProblems({ live, stage, canary }: FleetState, outcomes: Outcome[], limit: number): Problem[] {
   const of = (slot: string | undefined): Outcome[] => outcomes.filter((outcome) => outcome.slot === slot);
   const [own, trial] = [failureOf(of(live), limit), canary > 0 ? failureOf(of(stage), limit) : undefined];
   const found: Problem[] = [];

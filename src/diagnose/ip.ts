@@ -23,13 +23,13 @@ export function parseAddresses(tables: string): string[] {
 export async function ip(ctx: Context): Promise<{ hosts: HostAddresses[] }> {
   const { fleet } = ctx;
   const found = new Map<string, string[]>();
-  await fleet.visit(fleet.sites, async ({ host, name }) => {
+  await fleet.visit(fleet.roots, async ({ host, name }) => {
     const { stdout } = await host.call("cat /proc/net/fib_trie; cat /proc/net/if_inet6 2>/dev/null || :");
     found.set(name, parseAddresses(stdout));
   });
   judgeUnreachable(ctx);
   return {
-    hosts: fleet.sites.flatMap(({ name, config: { roles, address } }) => {
+    hosts: fleet.roots.flatMap(({ name, config: { roles, address } }) => {
       const ips = found.get(name);
       return ips ? [{ name, roles, address, ips }] : [];
     }),

@@ -2,14 +2,14 @@ import type { Config } from "../config/types.ts";
 import type { Build } from "../model/build.ts";
 import type { LogKind } from "../model/log-kinds.ts";
 import { proxyOf } from "../proxy/index.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { ACCESS_LOG, appLog, buildLog } from "../store/logs.ts";
 import { buildOf, type Clock } from "../traffic/clock.ts";
 import { parseLine } from "../traffic/line.ts";
 import { duration } from "../util/figures.ts";
 
 /** A line as it is shown. `at` is milliseconds since 1970, in a log that has times. */
-export interface Entry {
+export interface LogEntry {
   text: string;
   at?: number | undefined;
 }
@@ -22,7 +22,7 @@ export interface LogSource {
   slot: string | null;
   file: string;
   /** Nothing for a line that is not to be shown. */
-  parse(line: string): Entry | undefined;
+  parse(line: string): LogEntry | undefined;
 }
 
 export interface Subject {
@@ -39,24 +39,24 @@ interface Only {
   clock: Clock;
 }
 
-const asItIs = (text: string): Entry => ({ text });
+const asItIs = (text: string): LogEntry => ({ text });
 
 /** The logs that a host has about a slot, the one that most often holds the answer last. */
-export function sourcesOn(config: Config, site: Site, { slot, named, clock }: Subject): LogSource[] {
-  const build = site.buildIn(slot);
+export function sourcesOn(config: Config, root: HostRoot, { slot, named, clock }: Subject): LogSource[] {
+  const build = root.buildIn(slot);
   const sources: LogSource[] = [];
   const add = (kind: LogKind, file: string, more: Partial<LogSource> = {}): void =>
     void sources.push({ kind, name: kind, slot: slot ?? null, file, parse: asItIs, ...more });
-  if (proxyOf(config).runsOn(site) && (build || !named)) {
+  if (proxyOf(config).runsOn(root) && (build || !named)) {
     const only = named && build && clock ? { build, clock } : undefined;
     add("access", ACCESS_LOG, { slot: null, parse: (line) => accessEntry(line, only) });
     add("error", "logs/nginx-error.log", { slot: null, parse: (line) => errorEntry(line, only) });
   }
-  if (site.has("app")) add("emperor", "logs/emperor.log", { slot: null });
+  if (root.has("app")) add("emperor", "logs/emperor.log", { slot: null });
   if (slot === undefined) return sources;
   add("build", buildLog(slot));
   // A build's log is masked before it is stored. The others can be masked only while the build and its secrets are there.
-  if (!build || !site.has("app")) return sources;
+  if (!build || !root.has("app")) return sources;
   for (const name of Object.keys(build.app.background)) {
     add("background", `logs/${slot}.background-${name}.log`, { name });
   }
@@ -65,7 +65,7 @@ export function sourcesOn(config: Config, site: Site, { slot, named, clock }: Su
 }
 
 /** The requests of slots itself are left out. */
-function accessEntry(text: string, only: Only | undefined): Entry | undefined {
+function accessEntry(text: string, only: Only | undefined): LogEntry | undefined {
   const line = parseLine(text);
   if (!line) return only ? undefined : { text };
   if (line.probe || (only && (line.slot !== only.build.name || isEarlier(only, line.at)))) return undefined;
@@ -73,7 +73,7 @@ function accessEntry(text: string, only: Only | undefined): Entry | undefined {
   return { at, text: [time, slot || "-", status, duration(ms), client, name, request].join(" ") };
 }
 
-function errorEntry(text: string, only: Only | undefined): Entry | undefined {
+function errorEntry(text: string, only: Only | undefined): LogEntry | undefined {
   const [, date, time] = /^(\d{4}\/\d\d\/\d\d) (\d\d:\d\d:\d\d) /.exec(text) ?? [];
   // nginx names no time zone here, so this orders the lines of hosts that share one.
   const at = date ? Date.parse(`${date.replaceAll("/", "-")}T${time}Z`) : undefined;

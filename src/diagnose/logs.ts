@@ -4,12 +4,12 @@ import { requireReachable } from "../engine/read.ts";
 import { requireOwnRoots } from "../engine/target.ts";
 import { LOG_KINDS, type LogKind } from "../model/log-kinds.ts";
 import { parseSlot } from "../model/slot.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { learnSecrets, readPiece } from "../store/logs.ts";
 import { readClock } from "../traffic/clock.ts";
 import { RefusedError, UsageError } from "../util/errors.ts";
 import { didYouMean } from "../util/suggest.ts";
-import { type Entry, type LogSource, sourcesOn } from "./log-sources.ts";
+import { type LogEntry, type LogSource, sourcesOn } from "./log-sources.ts";
 
 export interface LogLine {
   host: string;
@@ -30,7 +30,7 @@ export interface LogRequest {
   host?: string | undefined;
 }
 
-type Found = Entry & Omit<LogLine, "text">;
+type Found = LogEntry & Omit<LogLine, "text">;
 
 const LINES = 50;
 const POLL = 400;
@@ -74,27 +74,27 @@ class LogReader {
   async read(): Promise<LogLine[]> {
     const { config, fleet, report } = this.#ctx;
     const { slot: asked, host, kinds = LOG_KINDS.filter((kind) => kind !== "emperor") } = this.#request;
-    const names = fleet.sites.map(({ name }) => name);
+    const names = fleet.roots.map(({ name }) => name);
     if (host !== undefined && !names.includes(host)) {
       const remedy = didYouMean(host, names) ?? `The hosts are ${names.join(", ")}.`;
       throw new UsageError(`there is no host named ${JSON.stringify(host)}`, { remedy });
     }
     await fleet.read();
     if (this.#first) await requireOwnRoots(this.#ctx);
-    const sites = fleet.reachable.filter(({ name }) => name === (host ?? name));
-    if (this.#first && sites.length === 0) requireReachable(this.#ctx);
+    const roots = fleet.reachable.filter(({ name }) => name === (host ?? name));
+    if (this.#first && roots.length === 0) requireReachable(this.#ctx);
     // After a failed first init nothing is live, and the reason is in the log of slot a.
-    const slot = asked ?? fleet.picture.live ?? this.slot ?? "a";
+    const slot = asked ?? fleet.state.live ?? this.slot ?? "a";
     if (!this.#first && slot !== this.slot) report.note(`Build ${slot} is live now.`);
     this.slot = slot;
     const found: Found[][] = [];
-    const laidOut = sites.filter(({ state }) => state.format !== undefined);
-    await fleet.visit(laidOut, async (site) => {
+    const laidOut = roots.filter(({ state }) => state.format !== undefined);
+    await fleet.visit(laidOut, async (root) => {
       const named = asked !== undefined;
-      const clock = named && site.has("proxy") ? await readClock(site) : undefined;
-      const sources = sourcesOn(config, site, { slot, named, clock });
-      found[sites.indexOf(site)] = await this.#readSite(
-        site,
+      const clock = named && root.has("proxy") ? await readClock(root) : undefined;
+      const sources = sourcesOn(config, root, { slot, named, clock });
+      found[roots.indexOf(root)] = await this.#readSite(
+        root,
         sources.filter(({ kind }) => kinds.includes(kind)),
       );
     });
@@ -103,7 +103,7 @@ class LogReader {
     }
     this.#missed = new Set(fleet.unreachable.keys());
     const lines = merged(found.flat());
-    if (this.#first && !this.#following && lines.length === 0 && !fleet.picture.used.has(slot)) {
+    if (this.#first && !this.#following && lines.length === 0 && !fleet.state.used.has(slot)) {
       if (asked !== undefined) throw new RefusedError(`there is no build in slot ${slot}, and no log of one`);
       if (laidOut.length === 0) throw new RefusedError("there are no logs yet", { remedy: "Start with: slots init" });
     }
@@ -111,17 +111,17 @@ class LogReader {
     return lines;
   }
 
-  async #readSite(site: Site, sources: LogSource[]): Promise<Found[]> {
+  async #readSite(root: HostRoot, sources: LogSource[]): Promise<Found[]> {
     const { masker } = this.#ctx.report;
-    const builds = [...site.state.slots].map(([name, { build }]) => build?.id ?? name).join();
+    const builds = [...root.state.slots].map(([name, { build }]) => build?.id ?? name).join();
     const [, ...entries] = await Promise.all([
-      this.#known.get(site.name) === builds ? undefined : learnSecrets(site, masker),
-      ...sources.map((source) => this.#readFile(site, source)),
+      this.#known.get(root.name) === builds ? undefined : learnSecrets(root, masker),
+      ...sources.map((source) => this.#readFile(root, source)),
     ]);
-    this.#known.set(site.name, builds);
+    this.#known.set(root.name, builds);
     return sources.flatMap(({ kind, name, slot }, index) =>
       (entries[index] ?? []).map(({ text, at }) => ({
-        host: site.name,
+        host: root.name,
         log: kind,
         name,
         slot,
@@ -131,18 +131,18 @@ class LogReader {
     );
   }
 
-  async #readFile(site: Site, { file, parse }: LogSource): Promise<Entry[]> {
+  async #readFile(root: HostRoot, { file, parse }: LogSource): Promise<LogEntry[]> {
     const { lines = LINES } = this.#request;
-    const key = `${site.name} ${file}`;
+    const key = `${root.name} ${file}`;
     const offset = this.#offsets.get(key);
     const most = Math.min(BYTES.most, Math.max(BYTES.least, lines * BYTES.line));
-    const { from, bytes } = await readPiece(site, file, offset ?? 0, most);
+    const { from, bytes } = await readPiece(root, file, offset ?? 0, most);
     // A part of a line could hold a part of a secret, which would not be masked.
     const begins = bytes.length < most ? 0 : bytes.indexOf("\n") + 1 || bytes.length;
     const ends = this.#following ? Math.max(begins, bytes.lastIndexOf("\n") + 1) : bytes.length;
     this.#offsets.set(key, from + ends);
     if (offset !== undefined && from > offset) {
-      this.#ctx.report.warn(`${file} on ${site.name} grew too fast to follow, so some lines are left out.`);
+      this.#ctx.report.warn(`${file} on ${root.name} grew too fast to follow, so some lines are left out.`);
     }
     const text = bytes.toString("utf8", begins, ends);
     const entries = text

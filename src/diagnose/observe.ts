@@ -1,5 +1,5 @@
 import { inspect, kindOf } from "../apps/index.ts";
-import type { Vitals, Worker } from "../apps/kind.ts";
+import type { AppStatus, Worker } from "../apps/kind.ts";
 import { countConnections } from "../apps/sockets.ts";
 import { slotTarget } from "../checks/gate.ts";
 import { checkPath } from "../checks/health.ts";
@@ -8,12 +8,12 @@ import { type Answer, type Ask, get, quickGet, type Target } from "../checks/req
 import { isWarm } from "../checks/verdict.ts";
 import { checksFor } from "../engine/checks.ts";
 import type { Context } from "../engine/context.ts";
-import { place } from "../engine/step.ts";
+import { instanceOf } from "../engine/step.ts";
 import type { Build } from "../model/build.ts";
 import type { Ledger } from "../model/ledger.ts";
 import { family, type Process, parseProcesses, TABLE } from "../process/processes.ts";
 import { probe, proxyTarget } from "../proxy/confirm.ts";
-import type { Holder, Site } from "../store/host-root.ts";
+import type { Holder, HostRoot } from "../store/host-root.ts";
 import { factsOf, parseJson } from "../store/root-state.ts";
 import { isError } from "../traffic/line.ts";
 import { readTraffic, type TrafficPage } from "../traffic/read.ts";
@@ -52,7 +52,7 @@ export interface Presence {
 }
 
 export interface Observation {
-  site: Site;
+  root: HostRoot;
   /** By slot. */
   presences: Map<string, Presence>;
   /** The health check of the live build, through this host's nginx. */
@@ -71,36 +71,36 @@ const PATIENCE = 3000;
 /** Looks at every member, after `fleet.read()`. All calls to a host leave together, so it is one round trip. */
 export async function observe(ctx: Context, looks: Looks): Promise<Observation[]> {
   const { members } = ctx.fleet;
-  const seen = new Map<Site, Observation>();
-  await ctx.fleet.visit(members, async (site) => seen.set(site, await observeSite(ctx, site, looks)));
-  return members.flatMap((site) => seen.get(site) ?? []);
+  const seen = new Map<HostRoot, Observation>();
+  await ctx.fleet.visit(members, async (root) => seen.set(root, await observeSite(ctx, root, looks)));
+  return members.flatMap((root) => seen.get(root) ?? []);
 }
 
-async function observeSite(ctx: Context, site: Site, looks: Looks): Promise<Observation> {
-  const { slots, live, stage, format } = site.state;
-  const builds = site.has("app") ? [...slots.values()].flatMap(({ active, build }) => (active && build) || []) : [];
-  const serves = site.has("proxy") && format !== undefined;
-  const liveBuild = site.buildIn(live);
+async function observeSite(ctx: Context, root: HostRoot, looks: Looks): Promise<Observation> {
+  const { slots, live, stage, format } = root.state;
+  const builds = root.has("app") ? [...slots.values()].flatMap(({ active, build }) => (active && build) || []) : [];
+  const serves = root.has("proxy") && format !== undefined;
+  const liveBuild = root.buildIn(live);
   const asks = looks.probe !== false;
   // With one app host, the request through nginx has asked the live build already.
   const direct = [stage, serves && ctx.fleet.apps.length === 1 ? undefined : live];
-  const [vitals, servers, connections, table, checkup, traffic, change, front, healths] = await Promise.all([
-    Promise.all(builds.map((build) => inspect(place(ctx, site, build)))),
-    Promise.all(builds.map((build) => kindOf(build).workerPids?.(place(ctx, site, build)))),
-    builds.length > 0 ? countConnections(site, builds) : undefined,
-    builds.length > 0 ? readTable(site) : undefined,
-    checkUp(ctx.config, site),
-    serves && looks.traffic !== false ? readTraffic(site) : undefined,
-    site.state.ledger.intents.length > 0 ? readChange(site) : undefined,
+  const [appStatus, servers, connections, table, checkup, traffic, change, front, healths] = await Promise.all([
+    Promise.all(builds.map((build) => inspect(instanceOf(ctx, root, build)))),
+    Promise.all(builds.map((build) => kindOf(build).workerPids?.(instanceOf(ctx, root, build)))),
+    builds.length > 0 ? countConnections(root, builds) : undefined,
+    builds.length > 0 ? readTable(root) : undefined,
+    checkUp(ctx.config, root),
+    serves && looks.traffic !== false ? readTraffic(root) : undefined,
+    root.state.ledger.intents.length > 0 ? readChange(root) : undefined,
     // The requests come last, so that they are not what the workers are seen to be busy with.
-    asks && serves && liveBuild ? askNginx(ctx, site, liveBuild) : undefined,
-    Promise.all(builds.map((build) => (asks && direct.includes(build.name) ? askSlot(ctx, site, build) : null))),
+    asks && serves && liveBuild ? askNginx(ctx, root, liveBuild) : undefined,
+    Promise.all(builds.map((build) => (asks && direct.includes(build.name) ? askSlot(ctx, root, build) : null))),
   ]);
   const presences = new Map<string, Presence>();
   for (const [index, build] of builds.entries()) {
-    const own = vitals[index];
+    const own = appStatus[index];
     if (!own || !table) continue;
-    const presence = presenceOf(ctx, site, build, own, table);
+    const presence = presenceOf(ctx, root, build, own, table);
     // Another host's connections to a container pass this host's tables by.
     const hidden = kindOf(build).isolated && ctx.fleet.members.length > 1;
     presences.set(build.name, {
@@ -110,13 +110,13 @@ async function observeSite(ctx: Context, site: Site, looks: Looks): Promise<Obse
       health: healths[index] ?? null,
     });
   }
-  return { site, presences, front, traffic, outcomes: traffic && outcomesOf(site, traffic), checkup, change };
+  return { root, presences, front, traffic, outcomes: traffic && outcomesOf(root, traffic), checkup, change };
 }
 
-function outcomesOf(site: Site, { hits, now, canarySince }: TrafficPage): Outcome[] {
+function outcomesOf(root: HostRoot, { hits, now, canarySince }: TrafficPage): Outcome[] {
   // The staged build may have been live a moment ago.
   return hits
-    .filter(({ side, slot, at }) => side === "live" && (slot !== site.state.stage || at >= canarySince))
+    .filter(({ side, slot, at }) => side === "live" && (slot !== root.state.stage || at >= canarySince))
     .map((hit) => ({ slot: hit.slot, age: now - hit.at, failed: isError(hit), count: 1 }));
 }
 
@@ -125,16 +125,16 @@ interface Table {
   pageSize: number;
 }
 
-async function readTable(site: Site): Promise<Table> {
-  const { stdout } = await site.call(`getconf PAGESIZE 2>/dev/null || echo 4096; ${TABLE}`);
+async function readTable(root: HostRoot): Promise<Table> {
+  const { stdout } = await root.call(`getconf PAGESIZE 2>/dev/null || echo 4096; ${TABLE}`);
   return { processes: parseProcesses(stdout), pageSize: Number.parseInt(stdout, 10) || 4096 };
 }
 
 /** The lock is only tried, for an instant. The ledger is read again, since the change may have ended meanwhile. */
-export async function readChange(site: Site): Promise<Observation["change"]> {
-  if (site.locked) return "abandoned";
+export async function readChange(root: HostRoot): Promise<Observation["change"]> {
+  if (root.locked) return "abandoned";
   // A command that only drains has let go of the lock, so that a rollback can run.
-  const { stdout } = await site.call(
+  const { stdout } = await root.call(
     `held() { [ -r "$1" ] && ! flock -sn 6 6<"$1"; }
     if held state/lock; then echo busy; slots_line holder state/holder
     elif held state/draining; then echo busy; slots_line holder state/draining
@@ -147,33 +147,33 @@ export async function readChange(site: Site): Promise<Observation["change"]> {
 
 function presenceOf(
   ctx: Context,
-  site: Site,
+  root: HostRoot,
   build: Build,
-  vitals: Vitals,
+  appStatus: AppStatus,
   { processes, pageSize }: Table,
 ): Omit<Presence, "health" | "connections"> {
   const under = (matches: (name: string) => boolean): Process[] => {
-    const stamps = [...site.state.processes].filter(([name]) => matches(name)).map(([, stamp]) => stamp);
-    const seeds = processes.filter(({ pid, born }) => stamps.some((stamp) => stamp.pid === pid && stamp.born === born));
+    const records = [...root.state.processes].filter(([name]) => matches(name)).map(([, pidRecord]) => pidRecord);
+    const seeds = processes.filter(({ pid, born }) => records.some((pidRecord) => pidRecord.pid === pid && pidRecord.born === born));
     return family(processes, seeds);
   };
   const bytes = (some: Process[]): number => some.reduce((sum, { pages }) => sum + pages * pageSize, 0);
   // uWSGI's stats list a worker until its master has noticed that it died.
-  const workers = vitals.workers?.flatMap((worker) => {
+  const workers = appStatus.workers?.flatMap((worker) => {
     const own = processes.filter(({ pid }) => pid === worker.pid);
     return own.length > 0 ? [{ ...worker, memory: bytes(own) }] : [];
   });
-  const ready = vitals.ready && workers?.length === vitals.workers?.length;
+  const ready = appStatus.ready && workers?.length === appStatus.workers?.length;
   return {
-    host: site.name,
-    running: vitals.run !== undefined,
+    host: root.name,
+    running: appStatus.run !== undefined,
     ready,
-    warm: ready && isWarm(site.slotOf(build)?.warm, vitals, checksFor(ctx, build).warmup),
+    warm: ready && isWarm(root.slotOf(build)?.warm, appStatus, checksFor(ctx, build).warmup),
     processes: workers?.filter((worker) => worker.ready).length ?? null,
     workers: workers ?? null,
     // A container's processes are the Docker Engine's children.
     memory: kindOf(build).isolated ? null : bytes(under((name) => name.startsWith(`${build.name}.`))),
-    restarts: Math.max(0, vitals.starts - 1) + vitals.respawns,
+    restarts: Math.max(0, appStatus.starts - 1) + appStatus.respawns,
   };
 }
 
@@ -194,18 +194,18 @@ async function checkHealth(ctx: Context, build: Build, via: (ask: Ask) => Promis
   return { passed: false, reason: health.reason, ...(turnedAway && { remedy: refusal.remedy }) };
 }
 
-function askSlot(ctx: Context, site: Site, build: Build): Promise<Verdict> {
-  return checkHealth(ctx, build, (ask) => send(ctx, slotTarget(place(ctx, site, build)), ask));
+function askSlot(ctx: Context, root: HostRoot, build: Build): Promise<Verdict> {
+  return checkHealth(ctx, build, (ask) => send(ctx, slotTarget(instanceOf(ctx, root, build)), ask));
 }
 
 /** An answer proves something only if nginx says that the live slot gave it. */
-function askNginx(ctx: Context, site: Site, build: Build): Promise<Verdict> {
+function askNginx(ctx: Context, root: HostRoot, build: Build): Promise<Verdict> {
   return checkHealth(ctx, build, async ({ path, headers }) => {
-    const ask = { path, headers: { ...probe(ctx.config, site, path).headers, ...headers } };
-    const answer = await send(ctx, proxyTarget(ctx.config, site), ask);
+    const ask = { path, headers: { ...probe(ctx.config, root, path).headers, ...headers } };
+    const answer = await send(ctx, proxyTarget(ctx.config, root), ask);
     if (answer.status === undefined || answer.status >= 400 || answer.headers["x-slot"] === build.name) return answer;
     // A swap may have come between the reading of the link and the request.
-    const { stdout: link } = await site.call("readlink builds/_live || :");
+    const { stdout: link } = await root.call("readlink builds/_live || :");
     if (link.trim() === answer.headers["x-slot"]) return answer;
     return { fault: `was not answered by build ${build.name} (X-Slot: ${answer.headers["x-slot"] ?? "none"})` };
   });

@@ -5,7 +5,7 @@ import { type Problem, problem } from "../model/problem.ts";
 import { type Address, hostAndPort } from "../process/ports.ts";
 import type { Sockets } from "../process/sockets.ts";
 import { addressOf, readSockets } from "../process/sockets.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 
 const AROUND = "so the network reaches it around nginx, proxy.allow and TLS";
 const BIND =
@@ -32,25 +32,25 @@ export function openAddresses({ members, listeners }: Sockets, given: Address): 
 }
 
 /** The ports that a running build has opened to the network. A container has only the one that slots publishes. */
-export async function openPorts(site: Site, build: Build): Promise<Problem[]> {
+export async function openPorts(root: HostRoot, build: Build): Promise<Problem[]> {
   const { name, port, app } = build;
   if (kindOf(build).isolated) return [];
   const background = Object.keys(app.background).map((job) => `${name}.background-${job}.command`);
-  const sockets = await readSockets(site, [`${name}.zerg${kindOf(build).pooled ? "" : ".command"}`, ...background]);
-  const open = openAddresses(sockets, { host: site.config.address, port });
+  const sockets = await readSockets(root, [`${name}.zerg${kindOf(build).pooled ? "" : ".command"}`, ...background]);
+  const open = openAddresses(sockets, { host: root.config.address, port });
   const listed = (some: Address[]): string => some.map(hostAndPort).join(" and ");
   const [main, extra] = [open.filter((one) => one.port === port), open.filter((one) => one.port !== port)];
   const found: Problem[] = [];
   const add = (message: string, remedy: string): void =>
-    void found.push(problem("warning", "open-port", site.name, `build ${name} ${message}, ${AROUND}`, remedy));
-  if (main.length > 0) add(`listens on all addresses (${listed(main)}), not only on ${site.config.address}`, BIND);
+    void found.push(problem("warning", "open-port", root.name, `build ${name} ${message}, ${AROUND}`, remedy));
+  if (main.length > 0) add(`listens on all addresses (${listed(main)}), not only on ${root.config.address}`, BIND);
   if (extra.length > 0) add(`also listens on ${listed(extra)}`, "Bind that to 127.0.0.1, or close it with a firewall.");
   return found;
 }
 
 /** For a build that has just passed its gate. It only warns, since a firewall that slots cannot see may cover the port. */
-export async function warnOfOpenPorts({ report }: Context, site: Site, build: Build): Promise<void> {
-  for (const { message, remedy } of await openPorts(site, build)) {
-    report.warn(`B${message.slice(1)}. ${remedy}`, site.name);
+export async function warnOfOpenPorts({ report }: Context, root: HostRoot, build: Build): Promise<void> {
+  for (const { message, remedy } of await openPorts(root, build)) {
+    report.warn(`B${message.slice(1)}. ${remedy}`, root.name);
   }
 }

@@ -3,7 +3,7 @@ import type { Context } from "../engine/context.ts";
 import { targetHint } from "../engine/read.ts";
 import type { AppSettings, Build } from "../model/build.ts";
 import { type Problem, problem, worstFirst } from "../model/problem.ts";
-import type { Picture } from "../model/rules.ts";
+import type { FleetState } from "../model/rules.ts";
 import { isCurrent } from "../proxy/nginx.ts";
 import { planProxy } from "../proxy/render.ts";
 import { count } from "../util/figures.ts";
@@ -28,95 +28,95 @@ export function forTarget({ report }: Context, one: Problem): Problem {
 /** All that is wrong with the site, the worst first. `status`, `doctor` and the dashboard share it. */
 export function problemsOf(ctx: Context, seen: Observation[]): Problem[] {
   const { fleet } = ctx;
-  const picture = fleet.picture;
+  const fleetState = fleet.state;
   const unreachable = [...fleet.unreachable].map(([host, { message, remedy }]) => {
-    const serves = fleet.sites.some((site) => site.name === host && (site.has("app") || site.has("proxy")));
+    const serves = fleet.roots.some((root) => root.name === host && (root.has("app") || root.has("proxy")));
     const advice = remedy ?? "Check that it is up, and that you can log in to it.";
     return problem(serves ? "error" : "warning", "unreachable", host, message, advice);
   });
-  const begun = picture.live !== undefined || picture.used.size > 0;
+  const begun = fleetState.live !== undefined || fleetState.used.size > 0;
   const underWay = seen.some(({ change }) => typeof change === "object");
   // Background processes follow a cutover. If its command has died, they never will.
   const moving =
-    picture.ledger.intents.some(({ kind }) => kind === "swap" || kind === "settle") &&
+    fleetState.ledger.intents.some(({ kind }) => kind === "swap" || kind === "settle") &&
     !seen.some(({ change }) => change === "abandoned");
-  const whole = fleet.sites.every((site) => !site.has("app") || seen.some((one) => one.site === site));
+  const whole = fleet.roots.every((root) => !root.has("app") || seen.some((one) => one.root === root));
   const outcomes = seen.flatMap((one) => one.outcomes ?? []);
   return worstFirst([
     ...unreachable,
-    ...(picture.live === undefined && seen.length > 0 && !underWay
-      ? [problem("error", "nothing-live", null, "nothing is live", whenNothingIsLive(ctx, picture))]
+    ...(fleetState.live === undefined && seen.length > 0 && !underWay
+      ? [problem("error", "nothing-live", null, "nothing is live", whenNothingIsLive(ctx, fleetState))]
       : []),
-    ...(begun ? seen.flatMap((one) => hostProblems(ctx, picture, one)) : []),
+    ...(begun ? seen.flatMap((one) => hostProblems(ctx, fleetState, one)) : []),
     ...(fleet.proxies.some(({ state }) => state.maintenance) ? [MAINTENANCE] : []),
-    ...failureProblems(picture, outcomes, ctx.config.watch.max_error_rate),
-    ...(moving ? [] : backgroundProblems(picture, seen, whole)),
+    ...failureProblems(fleetState, outcomes, ctx.config.watch.max_error_rate),
+    ...(moving ? [] : backgroundProblems(fleetState, seen, whole)),
     // Hosts take their turns in a change, so until it ends they may differ.
-    ...(underWay ? [] : disagreements(ctx, picture)),
+    ...(underWay ? [] : disagreements(ctx, fleetState)),
     ...changeProblems(seen),
   ]).map((one) => forTarget(ctx, one));
 }
 
-function whenNothingIsLive(ctx: Context, { ledger, builds }: Picture): string {
+function whenNothingIsLive(ctx: Context, { ledger, builds }: FleetState): string {
   const last = [...builds.values()].find(({ id }) => id === ledger.cutover?.id);
   return last
     ? `Make the last live build live again with: slots swap-live:${last.name}`
     : [targetHint(ctx), `Start with: slots init`].filter(Boolean).join(" ");
 }
 
-function hostProblems(ctx: Context, picture: Picture, { site, presences, front, checkup }: Observation): Problem[] {
-  if (site.state.format === undefined) return [];
+function hostProblems(ctx: Context, fleetState: FleetState, { root, presences, front, checkup }: Observation): Problem[] {
+  if (root.state.format === undefined) return [];
   const found: Problem[] = [];
   const up = `Start it with: slots up`;
-  const noEmperor = site.has("app") && !site.isRunning("emperor");
-  if (ctx.proxy.runsOn(site) && !site.isRunning("nginx")) {
-    found.push(problem("error", "nginx-down", site.name, "nginx is not running", up));
+  const noEmperor = root.has("app") && !root.isRunning("emperor");
+  if (ctx.proxy.runsOn(root) && !root.isRunning("nginx")) {
+    found.push(problem("error", "nginx-down", root.name, "nginx is not running", up));
   }
-  if (noEmperor) found.push(problem("error", "emperor-down", site.name, "the uWSGI Emperor is not running", up));
+  if (noEmperor) found.push(problem("error", "emperor-down", root.name, "the uWSGI Emperor is not running", up));
   for (const side of ["live", "stage"] as const) {
-    const slot = site.state[side];
+    const slot = root.state[side];
     if (slot === undefined) continue;
-    const level = side === "live" || site.state.canary > 0 ? "error" : "warning";
-    if (!site.buildIn(slot)) {
+    const level = side === "live" || root.state.canary > 0 ? "error" : "warning";
+    if (!root.buildIn(slot)) {
       const message = `builds/_${side} dangles: slot ${slot} holds no build`;
-      found.push(problem(level, "dangling-link", site.name, message, whenDangling(picture, side)));
-    } else if (site.has("app") && !presences.has(slot)) {
+      found.push(problem(level, "dangling-link", root.name, message, whenDangling(fleetState, side)));
+    } else if (root.has("app") && !presences.has(slot)) {
       const message = `build ${slot} is ${side === "live" ? "live" : "staged"} but not active`;
-      found.push(problem(level, "inactive", site.name, message, `Start it with: slots activate:${slot}`));
+      found.push(problem(level, "inactive", root.name, message, `Start it with: slots activate:${slot}`));
     }
   }
   for (const [slot, presence] of noEmperor ? [] : presences) {
-    const build = site.buildIn(slot);
+    const build = root.buildIn(slot);
     if (!build) continue;
-    const { live, stage, canary } = site.state;
+    const { live, stage, canary } = root.state;
     const level = slot === live || (slot === stage && canary > 0) ? "error" : "warning";
     const fault = faultOf(build, presence, presence.health?.passed ?? (slot === live && front?.passed));
     const see = `See why with: slots logs:${slot}`;
     const remedy = slot === live ? `${see}. Go back with: slots rollback` : see;
-    const starting = picture.ledger.intents.length > 0 && level !== "error";
-    if (fault && !starting) found.push(problem(level, fault.code, site.name, `build ${slot} ${fault.text}`, remedy));
+    const starting = fleetState.ledger.intents.length > 0 && level !== "error";
+    if (fault && !starting) found.push(problem(level, fault.code, root.name, `build ${slot} ${fault.text}`, remedy));
     else if (presence.restarts > 0 && !recycles(build.app)) {
       const message = `build ${slot} has had ${count(presence.restarts, "restart")} of a worker or of the app`;
-      found.push(problem("note", "restarts", site.name, message, see));
+      found.push(problem("note", "restarts", root.name, message, see));
     }
   }
-  const runsNginx = ctx.proxy.runsOn(site) && site.isRunning("nginx");
-  const outdated = runsNginx && !isCurrent(site, planProxy(ctx.config, ctx.fleet, site));
-  if (outdated && picture.ledger.intents.length === 0) {
+  const runsNginx = ctx.proxy.runsOn(root) && root.isRunning("nginx");
+  const outdated = runsNginx && !isCurrent(root, planProxy(ctx.config, ctx.fleet, root));
+  if (outdated && fleetState.ledger.intents.length === 0) {
     const remedy = `The next release loads them, and so does: slots nginx-reload`;
-    found.push(problem("note", "nginx-outdated", site.name, "nginx has not loaded today's settings", remedy));
+    found.push(problem("note", "nginx-outdated", root.name, "nginx has not loaded today's settings", remedy));
   }
   if (front?.passed === false && !found.some(({ level }) => level === "error")) {
     const remedy = outdated
       ? "nginx runs other settings than slots.yaml has, and the check went by slots.yaml. Release the edit, or undo it."
       : `See why with: slots logs --log app,error. Go back with: slots rollback`;
-    const message = `the live site fails through nginx: ${front.reason}${stuck(presences.get(site.state.live ?? ""))}`;
-    found.push(problem("error", "unhealthy", site.name, message, front.remedy ?? remedy));
+    const message = `the live site fails through nginx: ${front.reason}${stuck(presences.get(root.state.live ?? ""))}`;
+    found.push(problem("error", "unhealthy", root.name, message, front.remedy ?? remedy));
   }
-  const live = site.buildIn(site.state.live);
+  const live = root.buildIn(root.state.live);
   const { tlsPorts = [], trusts = false } = checkup?.loaded ?? {};
   if (live && front?.passed && front.secure && lacksHttps(ctx.config) && tlsPorts.length === 0 && !trusts) {
-    found.push(httpsProblem(site.name, live.name, checksFor(ctx, live).health.path));
+    found.push(httpsProblem(root.name, live.name, checksFor(ctx, live).health.path));
   }
   // Today's proxy.tls may be an edit that nginx has not loaded, and then nothing should answer there yet.
   const isEdit = outdated && !tlsPorts.includes(ctx.config.proxy.tls?.listen.port ?? 0);
@@ -151,24 +151,24 @@ function faultOf(
   return { code: "unhealthy", text: `fails its health check: ${health.reason}${stuck(presence)}` };
 }
 
-function whenDangling(picture: Picture, side: "live" | "stage"): string {
-  if (picture.builds.has(picture[side] ?? "")) return `Copy it from another host with: slots sync`;
-  const other = [...picture.builds.keys()].findLast((name) => side === "live" || name !== picture.live);
+function whenDangling(fleetState: FleetState, side: "live" | "stage"): string {
+  if (fleetState.builds.has(fleetState[side] ?? "")) return `Copy it from another host with: slots sync`;
+  const other = [...fleetState.builds.keys()].findLast((name) => side === "live" || name !== fleetState.live);
   if (other === undefined) return `Release a new build with: slots deploy`;
-  const name = side === "live" && picture.builds.has(picture.stage ?? "") ? picture.stage : other;
+  const name = side === "live" && fleetState.builds.has(fleetState.stage ?? "") ? fleetState.stage : other;
   return `Link another build with: slots ${side === "live" ? "swap-live" : "stage"}:${name}`;
 }
 
-function disagreements(ctx: Context, { live, stage }: Picture): Problem[] {
+function disagreements(ctx: Context, { live, stage }: FleetState): Problem[] {
   const { fleet } = ctx;
   const stale = fleet.differing("live");
-  return fleet.differing("live", "stage").map((site) => {
-    const side = stale.includes(site) ? "live" : "stage";
-    const [own, right] = [site.state[side], side === "live" ? live : stage];
+  return fleet.differing("live", "stage").map((root) => {
+    const side = stale.includes(root) ? "live" : "stage";
+    const [own, right] = [root.state[side], side === "live" ? live : stage];
     const has = own === undefined ? "nothing" : own === right ? `another build in ${own}` : own;
     const message = `has ${has} ${side === "live" ? "live" : "staged"}, but ${fleet.leader?.name} has ${right ?? "nothing"}`;
     const remedy = `Bring the hosts level with: slots sync`;
-    return problem(side === "live" ? "error" : "warning", "disagreement", site.name, message, remedy);
+    return problem(side === "live" ? "error" : "warning", "disagreement", root.name, message, remedy);
   });
 }
 
@@ -178,7 +178,7 @@ function changeProblems(seen: Observation[]): Problem[] {
     const message = `${holder.by ?? "someone"} is running ${holder.command ?? "a change"}`;
     return [problem("note", "under-way", null, message, "Other changes must wait for it; --wait does that.")];
   }
-  const [intent] = seen.find(({ change }) => change === "abandoned")?.site.state.ledger.intents ?? [];
+  const [intent] = seen.find(({ change }) => change === "abandoned")?.root.state.ledger.intents ?? [];
   if (!intent) return [];
   const message = `a change was interrupted and is unfinished: ${intent.kind}${"slot" in intent ? ` ${intent.slot}` : ""}`;
   return [problem("warning", "unfinished", null, message, `Finish or undo it with: slots up`)];

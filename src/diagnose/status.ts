@@ -4,7 +4,7 @@ import { requireOwnRoots } from "../engine/target.ts";
 import type { Build } from "../model/build.ts";
 import { isCanaryFailing } from "../model/canary.ts";
 import { type Problem, problem } from "../model/problem.ts";
-import type { Picture } from "../model/rules.ts";
+import type { FleetState } from "../model/rules.ts";
 import { urlOf } from "../proxy/confirm.ts";
 import type { Hit } from "../traffic/read.ts";
 import { lastMinute, type Recent, recentOf } from "../traffic/recent.ts";
@@ -76,8 +76,8 @@ export async function status(ctx: Context, looks: Looks = {}): Promise<Status> {
   await requireOwnRoots(ctx);
   const seen = await observe(ctx, looks);
   if (fleet.members.length === 0) requireReachable(ctx);
-  const picture = fleet.picture;
-  const { live, stage, canary, ledger } = picture;
+  const fleetState = fleet.state;
+  const { live, stage, canary, ledger } = fleetState;
   const pages = seen.flatMap(({ traffic }) => traffic ?? []);
   const { hits, seconds } = lastMinute(pages);
   // The staged build may have been live a moment ago.
@@ -89,9 +89,9 @@ export async function status(ctx: Context, looks: Looks = {}): Promise<Status> {
   const [own, trial] = [publicOf(live), publicOf(stage)];
   const worse = isCanaryFailing(trial, own, config.watch.max_error_rate);
   const comparison = canary > 0 ? { live: own, canary: trial, worse } : null;
-  const problems = [...problemsOf(ctx, seen), ...freeze(ctx, picture)];
-  const fronts = seen.filter(({ site }) => site.has("proxy")).map(({ front }) => front?.passed);
-  const described = [...picture.builds.values()].map((build) => slotStatus(picture, build, seen, hits));
+  const problems = [...problemsOf(ctx, seen), ...freeze(ctx, fleetState)];
+  const fronts = seen.filter(({ root }) => root.has("proxy")).map(({ front }) => front?.passed);
+  const described = [...fleetState.builds.values()].map((build) => slotStatus(fleetState, build, seen, hits));
   return {
     live: live ?? null,
     stage: stage ?? null,
@@ -111,32 +111,32 @@ export async function status(ctx: Context, looks: Looks = {}): Promise<Status> {
   };
 }
 
-function slotStatus(picture: Picture, build: Build, seen: Observation[], hits: Hit[]): SlotStatus {
+function slotStatus(fleetState: FleetState, build: Build, seen: Observation[], hits: Hit[]): SlotStatus {
   const { name, id, port, revision, created, by } = build;
-  const hosts = seen.flatMap(({ site, presences }) => (site.slotOf(build) && presences.get(name)) || []);
+  const hosts = seen.flatMap(({ root, presences }) => (root.slotOf(build) && presences.get(name)) || []);
   const sum = (figure: (presence: Presence) => number | null | undefined): number | null =>
     hosts.reduce<number | null>((total, one) => {
       const value = figure(one);
       return value === null || value === undefined ? total : (total ?? 0) + value;
     }, null);
-  const bad = picture.ledger.marks[id]?.bad;
-  const staged = picture.canary > 0 ? "canary" : "stage";
+  const bad = fleetState.ledger.marks[id]?.bad;
+  const staged = fleetState.canary > 0 ? "canary" : "stage";
   // With one app host, the live build is asked only through nginx.
   const refused = seen.some(
-    ({ site, front }) => name === picture.live && site.isRunning("nginx") && front?.passed === false,
+    ({ root, front }) => name === fleetState.live && root.isRunning("nginx") && front?.passed === false,
   );
   const busy = sum(({ workers }) => workers?.filter((worker) => worker.busy).length);
   const total = sum(({ processes }) => processes);
   return {
     name,
     id,
-    state: picture.active.has(name) ? "active" : "built",
+    state: fleetState.active.has(name) ? "active" : "built",
     port,
     revision,
     created,
     bad: bad !== undefined,
     bad_reason: bad ?? null,
-    role: name === picture.live ? "live" : name === picture.stage ? staged : null,
+    role: name === fleetState.live ? "live" : name === fleetState.stage ? staged : null,
     subject: build.subject ?? null,
     by,
     condition: conditionOf(hosts, refused),
@@ -157,22 +157,22 @@ function conditionOf(hosts: Presence[], refused: boolean): SlotStatus["condition
 
 function hostStatuses({ fleet, proxy }: Context): HostStatus[] {
   const differing = fleet.differing("live", "stage");
-  return fleet.sites.map((site) => {
-    const reachable = !fleet.unreachable.has(site.name);
+  return fleet.roots.map((root) => {
+    const reachable = !fleet.unreachable.has(root.name);
     return {
-      name: site.name,
+      name: root.name,
       reachable,
-      live: (reachable && site.state.live) || null,
-      stage: (reachable && site.state.stage) || null,
-      agrees: !differing.includes(site),
-      roles: site.config.roles,
-      nginx: reachable && proxy.runsOn(site) ? site.isRunning("nginx") : null,
-      emperor: reachable && site.has("app") ? site.isRunning("emperor") : null,
+      live: (reachable && root.state.live) || null,
+      stage: (reachable && root.state.stage) || null,
+      agrees: !differing.includes(root),
+      roles: root.config.roles,
+      nginx: reachable && proxy.runsOn(root) ? root.isRunning("nginx") : null,
+      emperor: reachable && root.has("app") ? root.isRunning("emperor") : null,
     };
   });
 }
 
-function freeze(ctx: Context, { ledger: { frozen } }: Picture): Problem[] {
+function freeze(ctx: Context, { ledger: { frozen } }: FleetState): Problem[] {
   if (!frozen) return [];
   const message = `releases are frozen by ${frozen.by} since ${frozen.at}: ${frozen.reason}`;
   return [forTarget(ctx, problem("note", "frozen", null, message, "Lift the freeze with: slots unlock"))];

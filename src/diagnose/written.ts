@@ -3,23 +3,23 @@ import { carryOver, newlyShared } from "../build/carry.ts";
 import { shown, type Written, writtenIn } from "../build/written.ts";
 import type { Config } from "../config/types.ts";
 import type { Context } from "../engine/context.ts";
-import { place } from "../engine/step.ts";
+import { instanceOf } from "../engine/step.ts";
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
 import { type Problem, problem } from "../model/problem.ts";
 import { buildIn } from "../model/rules.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { sharedLinks } from "../store/paths.ts";
 import { messageOf } from "../util/errors.ts";
 import { bytes, count } from "../util/figures.ts";
 import { some } from "../util/names.ts";
 
 /** Copies what earlier builds wrote at the paths that `build` is the first to share. The live build's files come first. */
-export async function carryInto(ctx: Context, site: Site, build: Build): Promise<void> {
-  const held = [...site.state.slots.values()].flatMap((slot) => slot.build ?? []);
-  const ids = new Set([site.buildIn(site.state.live)?.id, ...ctx.fleet.ledger.served.toReversed()]);
+export async function carryInto(ctx: Context, root: HostRoot, build: Build): Promise<void> {
+  const held = [...root.state.slots.values()].flatMap((slot) => slot.build ?? []);
+  const ids = new Set([root.buildIn(root.state.live)?.id, ...ctx.fleet.ledger.served.toReversed()]);
   const earlier = [...ids].flatMap((id) => held.filter((other) => other.id === id && id !== build.id));
-  for (const text of await carryOver(place(ctx, site, build), earlier)) ctx.report.note(text, site.name);
+  for (const text of await carryOver(instanceOf(ctx, root, build), earlier)) ctx.report.note(text, root.name);
 }
 
 /**
@@ -27,54 +27,54 @@ export async function carryInto(ctx: Context, site: Site, build: Build): Promise
  */
 export async function warnOfWritten(ctx: Context, next: Build): Promise<void> {
   const { fleet } = ctx;
-  const live = buildIn(fleet.picture, fleet.picture.live);
+  const live = buildIn(fleet.state, fleet.state.live);
   if (live && live.id !== next.id) await warnOfLeftBehind(ctx, live, next);
 }
 
 /** The same, for any time. A rollback asks after its swap, which nothing may delay. */
 export async function warnOfLeftBehind(ctx: Context, live: Build, next: Build): Promise<void> {
   const { fleet, report } = ctx;
-  const look = async (site: Site): Promise<void> => {
+  const look = async (root: HostRoot): Promise<void> => {
     // The live build has gone on writing since `next` was built.
-    if (site.state.live === live.name && newlyShared(next, live).length > 0 && !ctx.options.dryRun)
-      await carryInto(ctx, site, next);
-    for (const { message, remedy } of await problemsIn(site, live, next.shared))
-      report.warn(`${message.replace(/^b/, "B")}. ${remedy}`, site.name);
+    if (root.state.live === live.name && newlyShared(next, live).length > 0 && !ctx.options.dryRun)
+      await carryInto(ctx, root, next);
+    for (const { message, remedy } of await problemsIn(root, live, next.shared))
+      report.warn(`${message.replace(/^b/, "B")}. ${remedy}`, root.name);
   };
-  const sites = fleet.apps.filter((site) => site.slotOf(live));
-  const unseen = (site: Site, error: unknown): void =>
-    report.warn(`Cannot tell what build ${live.name} has written: ${messageOf(error)}`, site.name);
-  await Promise.all(sites.map((site) => look(site).catch((error) => unseen(site, error))));
+  const roots = fleet.apps.filter((root) => root.slotOf(live));
+  const unseen = (root: HostRoot, error: unknown): void =>
+    report.warn(`Cannot tell what build ${live.name} has written: ${messageOf(error)}`, root.name);
+  await Promise.all(roots.map((root) => look(root).catch((error) => unseen(root, error))));
 }
 
 /** Like `warnOfWritten` and then `swap`, but the look travels with the swap's first round trip where it can. */
 export async function besideWritten<T>(ctx: Context, next: Build, swap: () => Promise<T>): Promise<T> {
-  const live = buildIn(ctx.fleet.picture, ctx.fleet.picture.live);
+  const live = buildIn(ctx.fleet.state, ctx.fleet.state.live);
   const looking = warnOfWritten(ctx, next);
   if (live && newlyShared(next, live).length > 0) await looking;
   return swap().finally(() => looking);
 }
 
 /** For `doctor`: the written files of every build on a host, and what has been set aside. */
-export async function writtenProblems(config: Config, site: Site): Promise<Problem[]> {
-  if (!site.has("app") || site.state.format === undefined) return [];
+export async function writtenProblems(config: Config, root: HostRoot): Promise<Problem[]> {
+  if (!root.has("app") || root.state.format === undefined) return [];
   const shared = sharedLinks(config).map(({ path }) => path);
-  const builds = [...site.state.slots.values()].flatMap(({ build }) => build ?? []);
+  const builds = [...root.state.slots.values()].flatMap(({ build }) => build ?? []);
   const found: Problem[] = [];
-  for (const build of builds) found.push(...(await problemsIn(site, build, shared)));
-  const { stdout } = await site.call(sh`[ ! -d set-aside ] || ls set-aside`);
+  for (const build of builds) found.push(...(await problemsIn(root, build, shared)));
+  const { stdout } = await root.call(sh`[ ! -d set-aside ] || ls set-aside`);
   const folders = stdout.split("\n").filter(Boolean);
   if (folders.length === 0) return found;
-  const message = `${site.path}/set-aside holds the files that were written in ${count(folders.length, "removed build")}`;
-  return [...found, problem("note", "set-aside", site.name, message, "Take what you need, and delete the rest.")];
+  const message = `${root.path}/set-aside holds the files that were written in ${count(folders.length, "removed build")}`;
+  return [...found, problem("note", "set-aside", root.name, message, "Take what you need, and delete the rest.")];
 }
 
-async function problemsIn(site: Site, build: Build, shared: string[]): Promise<Problem[]> {
+async function problemsIn(root: HostRoot, build: Build, shared: string[]): Promise<Problem[]> {
   const warning = (message: string, remedy: string): Problem =>
-    problem("warning", "written", site.name, `build ${build.name} ${message}`, remedy);
+    problem("warning", "written", root.name, `build ${build.name} ${message}`, remedy);
   const [{ written, whole }, contained] = await Promise.all([
-    writtenIn(site, build),
-    kindOf(build).writtenOutside?.(site, build.name) ?? [],
+    writtenIn(root, build),
+    kindOf(build).writtenOutside?.(root, build.name) ?? [],
   ]);
   const app = `builds/${build.name}/app/`;
   const inApp = written.filter(({ path }) => path.startsWith(app));
@@ -89,7 +89,7 @@ async function problemsIn(site: Site, build: Build, shared: string[]): Promise<P
     ],
     [
       inApp.filter(isShared),
-      `A deploy copies those that shared lacks. Merge any other by hand, from ${site.path}/${app}`,
+      `A deploy copies those that shared lacks. Merge any other by hand, from ${root.path}/${app}`,
     ],
     [
       written.filter((one) => !inApp.includes(one)),

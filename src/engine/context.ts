@@ -17,7 +17,7 @@ import { watchForInterrupt } from "../store/lock.ts";
 import { anySignal } from "../util/wait.ts";
 import type { HookTasks } from "./hooks.ts";
 
-export interface RunOptions extends Audience {
+export interface ContextOptions extends Audience {
   /** Read the hosts, say what would change, and change nothing. */
   dryRun?: boolean | undefined;
   /** Go on without the hosts that cannot be reached. */
@@ -37,7 +37,7 @@ export interface RunOptions extends Audience {
 /** All that a workflow works with. The lock, once taken, is held until `close`. */
 export interface Context {
   readonly config: Config;
-  readonly options: RunOptions;
+  readonly options: ContextOptions;
   readonly fleet: Fleet;
   readonly proxy: ReverseProxy;
   readonly report: Reporter;
@@ -55,7 +55,7 @@ export interface Context {
 
 export const POOL_SIZE = 32;
 
-export function createContext(config: Config, options: RunOptions = {}): Context {
+export function createContext(config: Config, options: ContextOptions = {}): Context {
   const report = new Reporter(options, commandFor(config));
   const open = (name: string, location: Location, elevation?: Elevation): Host =>
     openHost(name, location, {
@@ -115,6 +115,6 @@ function commandFor({ file, target }: Config): string {
 }
 
 /** The same context for cleaning up, which goes on after Ctrl-C. */
-export function undisturbed(ctx: Context): Context {
+export function uncancellable(ctx: Context): Context {
   return { ...ctx, signal: undefined };
 }

@@ -7,7 +7,7 @@ import type { Build } from "../model/build.ts";
 import { learnSecrets } from "../store/logs.ts";
 import { RefusedError, SlotsError } from "../util/errors.ts";
 import type { Context } from "./context.ts";
-import { act, place } from "./step.ts";
+import { step, instanceOf } from "./step.ts";
 
 type Hook = keyof Config["hooks"];
 /** Is told of each line as it begins, and gives what takes its output. */
@@ -25,7 +25,7 @@ export interface HookPlace {
 /** The user's tasks, as far as hooks need them. `word` is a task as on the command line. */
 export interface HookTasks {
   check(ctx: Context, hook: string, word: string): Promise<void>;
-  run(ctx: Context, place: HookPlace, word: string): Promise<void>;
+  run(ctx: Context, instanceOf: HookPlace, word: string): Promise<void>;
 }
 
 function tasksOf({ options }: Context): HookTasks {
@@ -65,7 +65,7 @@ async function runHook(
       task === undefined
         ? runCommand(shell, line, { what: `hooks.${hook}`, signal: ctx.signal, onLine, backlog: ctx.report.backlog })
         : tasksOf(ctx).run(ctx, { name: hook, ...where }, task);
-    await act(ctx, `Run hooks.${hook}: ${line}`, run, host).catch((error) => {
+    await step(ctx, `Run hooks.${hook}: ${line}`, run, host).catch((error) => {
       if (error instanceof SlotsError) error.host ??= host;
       throw error;
     });
@@ -75,18 +75,18 @@ async function runHook(
 /** Runs a hook in the build, on the first app host. */
 export async function hookOnHost(ctx: Context, hook: Hook, build: Build, listen?: Listen): Promise<void> {
   if (ctx.config.hooks[hook].length === 0) return;
-  const site = ctx.fleet.apps.find((app) => app.slotOf(build));
-  if (!site) throw new RefusedError(`no app host holds build ${build.name}, so hooks.${hook} cannot run`);
-  if (!ctx.options.dryRun) await learnSecrets(site, ctx.report.masker);
-  const at = place(ctx, site, build);
+  const root = ctx.fleet.apps.find((app) => app.slotOf(build));
+  if (!root) throw new RefusedError(`no app host holds build ${build.name}, so hooks.${hook} cannot run`);
+  if (!ctx.options.dryRun) await learnSecrets(root, ctx.report.masker);
+  const at = instanceOf(ctx, root, build);
   const scope = {
-    cwd: `${site.path}/builds/${build.name}/app`,
-    inBuild: (words: string[]): string => site.fenced(inBuild(build.name, words)),
+    cwd: `${root.path}/builds/${build.name}/app`,
+    inBuild: (words: string[]): string => root.fenced(inBuild(build.name, words)),
   };
-  await runHook(ctx, hook, shellIn(at), { env: slotVariables(at), member: site.config, scope }, listen);
+  await runHook(ctx, hook, shellIn(at), { env: slotVariables(at), member: root.config, scope }, listen);
   // What these two leave in a build is part of it, and the ledger will say that they have run.
   if ((hook === "migrate" || hook === "setup") && !ctx.options.dryRun)
-    await site.run(flushBuild(build), { signal: ctx.signal });
+    await root.run(flushBuild(build), { signal: ctx.signal });
 }
 
 /** Runs a hook in the project's folder, on the operator's machine. */

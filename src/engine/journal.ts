@@ -4,14 +4,14 @@ import { type HistoryEntry, saveLedger } from "../store/history.ts";
 import { regainLost } from "../store/lock.ts";
 import { messageOf } from "../util/errors.ts";
 import { allDone } from "../util/wait.ts";
-import { type Context, undisturbed } from "./context.ts";
+import { type Context, uncancellable } from "./context.ts";
 
 export async function save(ctx: Context, entry?: HistoryEntry): Promise<void> {
   if (!ctx.options.dryRun) await saveLedger(ctx.fleet, entry);
 }
 
 /** Names the build that the running command is about, for its line of history. */
-export function concern(ctx: Context, build: Build): Build {
+export function recordBuild(ctx: Context, build: Build): Build {
   if (ctx.entry) Object.assign(ctx.entry, { slot: build.name, build: build.id, revision: build.revision });
   return build;
 }
@@ -74,7 +74,7 @@ async function cleanUp(ctx: Context, intent: Intent, undo: (ctx: Context) => Pro
     await regroup(ctx);
     // With no host left to undo it on, it is not undone.
     if (ctx.fleet.members.length === 0) return;
-    await undo(undisturbed(ctx));
+    await undo(uncancellable(ctx));
     journal.commit(ctx, intent);
   } catch (error) {
     ctx.report.warn(`Could not clean up (${messageOf(error)}). The next command will try again.`);

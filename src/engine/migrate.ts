@@ -1,18 +1,18 @@
 import { FORMAT_STEPS } from "../store/formats.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { put } from "../store/host-root.ts";
 import type { Context } from "./context.ts";
-import { actOn } from "./step.ts";
+import { stepOn } from "./step.ts";
 
 /** Brings each locked root to the latest format. Its number is raised only when a step is done and on disk. */
 export async function migrateRoots(ctx: Context): Promise<void> {
   for (const [index, { title, script }] of FORMAT_STEPS.entries()) {
     const due = ctx.fleet.reachable.filter(({ state }) => state.format === String(index + 1));
     const format = String(index + 2);
-    const migrate = (site: Site): Promise<void> =>
-      site.change(`(${script}\n)\nsync -f state\n${put("state/format", `${format}\n`)}slots_flush state`);
-    await actOn(ctx, due, `Upgrade the root to format ${format}: ${title}`, migrate, (site) =>
-      Object.assign(site.state, { format }),
+    const migrate = (root: HostRoot): Promise<void> =>
+      root.change(`(${script}\n)\nsync -f state\n${put("state/format", `${format}\n`)}slots_flush state`);
+    await stepOn(ctx, due, `Upgrade the root to format ${format}: ${title}`, migrate, (root) =>
+      Object.assign(root.state, { format }),
     );
   }
 }

@@ -3,7 +3,7 @@ import { toolchainOf } from "../build/toolchains/index.ts";
 import type { Toolchain } from "../build/toolchains/toolchain.ts";
 import type { Service } from "../process/services.ts";
 import { emperorNeeds } from "../process/services.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import type { Need } from "../store/needs.ts";
 import { isBuilder } from "../store/needs.ts";
 import type { Context } from "./context.ts";
@@ -13,12 +13,12 @@ const BASICS: Need = {
 };
 
 /** All that the project needs of a host. The toolchain may depend on the source, which only some callers read. */
-export function needsOf({ config, proxy }: Context, site: Site, toolchain: Toolchain = toolchainOf(config)): Need[] {
+export function needsOf({ config, proxy }: Context, root: HostRoot, toolchain: Toolchain = toolchainOf(config)): Need[] {
   return [
     BASICS,
-    ...proxy.needs(site),
-    ...(site.has("app") ? [emperorNeeds(site)] : []),
-    ...(isBuilder(site) ? [configuredKind(config).needs(config, site), toolchain.needs(site)] : []),
+    ...proxy.needs(root),
+    ...(root.has("app") ? [emperorNeeds(root)] : []),
+    ...(isBuilder(root) ? [configuredKind(config).needs(config, root), toolchain.needs(root)] : []),
   ];
 }
 
@@ -26,6 +26,6 @@ export function toolsOf(needs: Need[]): Record<string, string> {
   return Object.assign({}, ...needs.map(({ tools }) => tools));
 }
 
-export function servicesOn({ proxy }: Context, site: Site): Service[] {
-  return [...(site.has("app") ? ["emperor" as const] : []), ...(proxy.runsOn(site) ? ["nginx" as const] : [])];
+export function servicesOn({ proxy }: Context, root: HostRoot): Service[] {
+  return [...(root.has("app") ? ["emperor" as const] : []), ...(proxy.runsOn(root) ? ["nginx" as const] : [])];
 }

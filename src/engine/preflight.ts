@@ -1,7 +1,7 @@
 import { sh } from "../host/quote.ts";
 import type { Problem } from "../model/problem.ts";
 import { managerOf, requireManaged } from "../process/manager.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { isBuilder } from "../store/needs.ts";
 import { FailedError, UsageError } from "../util/errors.ts";
 import type { Context } from "./context.ts";
@@ -11,10 +11,10 @@ import { survivalProblems } from "./survival.ts";
 /** Names what a host lacks before anything changes, and warns of what would end the services that are about to start. */
 export async function preflight(ctx: Context): Promise<void> {
   const { config, fleet, report } = ctx;
-  await fleet.each(fleet.reachable, (site) => checkTools(ctx, site));
-  await fleet.each(fleet.reachable, async (site) => {
-    const services = servicesOn(ctx, site).filter((service) => managerOf(config) || !site.isRunning(service));
-    for (const found of await survivalProblems(config, site, services)) report.warn(sentenceOf(found), site.name);
+  await fleet.each(fleet.reachable, (root) => checkTools(ctx, root));
+  await fleet.each(fleet.reachable, async (root) => {
+    const services = servicesOn(ctx, root).filter((service) => managerOf(config) || !root.isRunning(service));
+    for (const found of await survivalProblems(config, root, services)) report.warn(sentenceOf(found), root.name);
   });
 }
 
@@ -22,45 +22,45 @@ export function sentenceOf({ message, remedy }: Problem): string {
   return `Take care: ${message}. ${remedy}`;
 }
 
-export async function checkTools(ctx: Context, site: Site): Promise<void> {
-  await checkHost(ctx, site);
+export async function checkTools(ctx: Context, root: HostRoot): Promise<void> {
+  await checkHost(ctx, root);
   await requireManaged(
     ctx.config,
-    site,
-    servicesOn(ctx, site).filter((service) => !site.isRunning(service)),
+    root,
+    servicesOn(ctx, root).filter((service) => !root.isRunning(service)),
   );
 }
 
 /** It needs no sudo. */
-export async function checkHost(ctx: Context, site: Site): Promise<void> {
+export async function checkHost(ctx: Context, root: HostRoot): Promise<void> {
   // uWSGI expands these in any path that it is given.
-  if (/[$@%]\(/.test(site.path))
-    throw new UsageError(`uWSGI cannot run under a root that holds $(, @( or %(: ${site.path}`);
-  const tools = toolsOf(needsOf(ctx, site));
+  if (/[$@%]\(/.test(root.path))
+    throw new UsageError(`uWSGI cannot run under a root that holds $(, @( or %(: ${root.path}`);
+  const tools = toolsOf(needsOf(ctx, root));
   const look = sh`for tool in ${Object.keys(tools)}; do command -v "$tool" >/dev/null || echo "$tool"; done`;
-  const missing = (await site.host.call(look)).stdout.split("\n").filter(Boolean);
+  const missing = (await root.host.call(look)).stdout.split("\n").filter(Boolean);
   if (missing.length > 0) {
     const packages = [...new Set(missing.map((tool) => tools[tool]))].join(" ");
     throw new FailedError(`cannot find ${missing.join(", ")} on the PATH or in sbin`, {
       remedy: `Run slots provision, or: apt-get install ${packages}`,
     });
   }
-  if (isBuilder(site)) await checkUser(site, ctx.config.app.user);
+  if (isBuilder(root)) await checkUser(root, ctx.config.app.user);
 }
 
-async function checkUser(site: Site, user: string | undefined): Promise<void> {
-  if (user === undefined || user === site.login.user) return;
-  if (site.login.uid !== 0) {
+async function checkUser(root: HostRoot, user: string | undefined): Promise<void> {
+  if (user === undefined || user === root.login.user) return;
+  if (root.login.uid !== 0) {
     throw new FailedError(
-      `app.user is ${user}, but the login ${site.login.user} cannot start processes as another user`,
+      `app.user is ${user}, but the login ${root.login.user} cannot start processes as another user`,
       {
         remedy: `Log in as root or as ${user}, remove app.user, or, if the login has sudo, run: slots provision`,
       },
     );
   }
-  const { stdout } = await site.host.call(
+  const { stdout } = await root.host.call(
     sh`group=$(id -g ${user} 2>/dev/null) || { echo unknown; exit; }
-    folder=${site.path}; while [ ! -d "$folder" ]; do folder=$(dirname "$folder"); done
+    folder=${root.path}; while [ ! -d "$folder" ]; do folder=$(dirname "$folder"); done
     setpriv --reuid ${user} --regid "$group" --init-groups test -x "$folder" || echo "$folder"`,
   );
   if (stdout === "unknown\n") {

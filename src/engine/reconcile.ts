@@ -3,7 +3,7 @@ import { without } from "../process/supervised.ts";
 import { duration } from "../util/figures.ts";
 import { allDone } from "../util/wait.ts";
 import type { Context } from "./context.ts";
-import { act } from "./step.ts";
+import { step } from "./step.ts";
 
 export interface Processes {
   running: Supervised[];
@@ -39,12 +39,12 @@ export function startAll(ctx: Context, processes: Supervised[]): Promise<void> {
 }
 
 export function stopAll(ctx: Context, processes: Supervised[]): Promise<void> {
-  return onEach(ctx, processes, false, async ({ stop, title, site }) => {
+  return onEach(ctx, processes, false, async ({ stop, title, root }) => {
     const given = await stop();
     if (given === undefined) return;
     const subject = title.replace(/^(build|the) /, (word) => word.charAt(0).toUpperCase() + word.slice(1));
     const text = `${subject} was still at work after ${duration(given)}, and was killed. To give its jobs longer, raise drain.`;
-    ctx.report.warn(text, site.name);
+    ctx.report.warn(text, root.name);
   });
 }
 
@@ -55,10 +55,10 @@ async function onEach(
   work: (one: Supervised) => Promise<void>,
 ): Promise<void> {
   const one = async (process: Supervised): Promise<void> => {
-    const { verbs = { start: "Start", stop: "Stop" }, title, site } = process;
-    await act(ctx, `${start ? verbs.start : verbs.stop} ${title}`, () => work(process), site.name);
+    const { verbs = { start: "Start", stop: "Stop" }, title, root } = process;
+    await step(ctx, `${start ? verbs.start : verbs.stop} ${title}`, () => work(process), root.name);
     if (ctx.options.dryRun) process.simulate(start);
   };
-  const sites = [...new Set(processes.map(({ site }) => site))];
-  await ctx.fleet.each(sites, (site) => allDone(processes.filter((process) => process.site === site).map(one)));
+  const roots = [...new Set(processes.map(({ root }) => root))];
+  await ctx.fleet.each(roots, (root) => allDone(processes.filter((process) => process.root === root).map(one)));
 }

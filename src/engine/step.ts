@@ -1,11 +1,11 @@
 import type { Build } from "../model/build.ts";
-import type { Site } from "../store/host-root.ts";
-import type { Placement } from "../store/instance.ts";
+import type { HostRoot } from "../store/host-root.ts";
+import type { Instance } from "../store/instance.ts";
 import { throwIfCancelled } from "../util/wait.ts";
 import type { Context } from "./context.ts";
 
 /** A named step. A dry run only says it. */
-export async function act<T>(
+export async function step<T>(
   ctx: Context,
   title: string,
   work: () => Promise<T>,
@@ -21,19 +21,19 @@ export async function act<T>(
  * A named step on several hosts, side by side. In a dry run `pretend` alters what was read from each host instead,
  * so that the steps after it decide as they would.
  */
-export async function actOn<T>(
+export async function stepOn<T>(
   ctx: Context,
-  sites: readonly Site[],
+  roots: readonly HostRoot[],
   title: string,
-  work: (site: Site) => Promise<T>,
-  pretend?: (site: Site) => void,
+  work: (root: HostRoot) => Promise<T>,
+  simulate?: (root: HostRoot) => void,
 ): Promise<T[]> {
-  const results = await ctx.fleet.each(sites, (site) => act(ctx, title, () => work(site), site.name));
+  const results = await ctx.fleet.each(roots, (root) => step(ctx, title, () => work(root), root.name));
   if (!ctx.options.dryRun) return results as T[];
-  for (const site of sites) pretend?.(site);
+  for (const root of roots) simulate?.(root);
   return [];
 }
 
-export function place(ctx: Context, site: Site, build: Build): Placement {
-  return { config: ctx.config, site, build, signal: ctx.signal };
+export function instanceOf(ctx: Context, root: HostRoot, build: Build): Instance {
+  return { config: ctx.config, root, build, signal: ctx.signal };
 }

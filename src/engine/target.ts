@@ -1,7 +1,7 @@
 import { basename } from "node:path";
 import type { Config } from "../config/types.ts";
 import { buildIn } from "../model/rules.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { readEnv } from "../store/stored-env.ts";
 import { digest } from "../util/digest.ts";
 import { RefusedError } from "../util/errors.ts";
@@ -36,34 +36,34 @@ async function isSameSite(config: Config, other: TargetName): Promise<boolean> {
 }
 
 /** A root that belongs to another target, if there is one. A target that was only renamed is no other. */
-async function foreignRoot({ config, fleet }: Context): Promise<{ site: Site; owner: TargetName } | undefined> {
+async function foreignRoot({ config, fleet }: Context): Promise<{ root: HostRoot; owner: TargetName } | undefined> {
   const known = new Set<TargetName>([config.target]);
-  for (const site of fleet.members) {
-    const { target } = site.state.ledger;
+  for (const root of fleet.members) {
+    const { target } = root.state.ledger;
     if (!target || known.has(target.name) || target.settings === fingerprint(config)) continue;
-    if (!(await isSameSite(config, target.name))) return { site, owner: target.name };
+    if (!(await isSameSite(config, target.name))) return { root, owner: target.name };
     known.add(target.name);
   }
   return undefined;
 }
 
 /** An older slots recorded no target. Then the live build's variables say which of those that share the root made it. */
-async function likelyOwner({ config, fleet }: Context): Promise<{ site: Site; owner: TargetName } | undefined> {
-  const live = buildIn(fleet.picture, fleet.picture.live);
-  const site = live && fleet.apps.find((app) => app.slotOf(live));
-  if (!live || !site || fleet.ledger.target || config.targets.length === 0) return undefined;
-  const stored = await readEnv(site, live.name);
+async function likelyOwner({ config, fleet }: Context): Promise<{ root: HostRoot; owner: TargetName } | undefined> {
+  const live = buildIn(fleet.state, fleet.state.live);
+  const root = live && fleet.apps.find((app) => app.slotOf(live));
+  if (!live || !root || fleet.ledger.target || config.targets.length === 0) return undefined;
+  const stored = await readEnv(root, live.name);
   const misses = ({ app }: Config): number =>
     Object.entries(app.env).filter(([name, value]) =>
       typeof value === "string" ? stored.get(name) !== value : !stored.has(name),
     ).length;
-  const place = ({ location, root }: Site["config"]): string => JSON.stringify([location, root]);
+  const place = ({ location, root }: HostRoot["config"]): string => JSON.stringify([location, root]);
   const names = ({ app }: Config): number => Object.keys(app.env).length;
   if (misses(config) === 0) return undefined;
   for (const owner of config.targets) {
     const other = owner === config.target ? undefined : await settingsOf(config, owner);
-    const shares = other?.hosts.some((host) => place(host) === place(site.config));
-    if (other && shares && misses(other) === 0 && names(other) >= names(config)) return { site, owner };
+    const shares = other?.hosts.some((host) => place(host) === place(root.config));
+    if (other && shares && misses(other) === 0 && names(other) >= names(config)) return { root, owner };
   }
   return undefined;
 }
@@ -76,10 +76,10 @@ function describe(target: TargetName): string {
 export async function requireOwnRoots(ctx: Context): Promise<boolean> {
   const foreign = (await foreignRoot(ctx)) ?? (await likelyOwner(ctx));
   if (!foreign || ctx.options.force) return foreign !== undefined;
-  const { site, owner } = foreign;
+  const { root, owner } = foreign;
   const ours = describe(ctx.config.target);
-  throw new RefusedError(`the root ${site.path} belongs to ${describe(owner)}, not to ${ours}`, {
-    host: site.name,
+  throw new RefusedError(`the root ${root.path} belongs to ${describe(owner)}, not to ${ours}`, {
+    host: root.name,
     remedy: `Give ${ours} a root, ports and a listen address of its own. To hand this root over instead, pass --force to a command that changes it.`,
   });
 }

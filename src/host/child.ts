@@ -1,17 +1,17 @@
-import type { ChildProcess } from "node:child_process";
+import { execa, type Subprocess } from "execa";
+import { childEnvironment } from "./environment.ts";
 import { constants } from "node:os";
 import { ConnectionError } from "../util/errors.ts";
 import { deferred } from "./timing.ts";
 import type { Channel } from "./wire.ts";
 
-/** Our environment, less the keys and passwords that only `slots` itself may read. */
-export function childEnvironment(): NodeJS.ProcessEnv {
-  const secret = /^SLOTS_(AGE_KEY(_FILE)?|(\w+_)?(PASSPHRASE|PASSWORD))$/;
-  return Object.fromEntries(Object.entries(process.env).filter(([name]) => !secret.test(name)));
-}
+type ChildOptions = { detached?: boolean; cwd?: string; env?: NodeJS.ProcessEnv };
+export type Child = Channel & { child: Subprocess };
 
-/** The channel of a child process that was started with three pipes. */
-export function channelOf(child: ChildProcess): Channel {
+/** Starts a program on this machine, with three pipes. It is not ended when we are. */
+export function startChild(file: string, args: string[], { env, ...where }: ChildOptions = {}): Child {
+  const options = { ...where, extendEnv: false, buffer: false, reject: false, cleanup: false };
+  const child = execa(file, args, { ...options, env: { ...childEnvironment(), ...env } });
   const { stdin, stdout, stderr } = child;
   if (!stdin || !stdout || !stderr) throw new ConnectionError("cannot start a process: too many open files");
   const exit = deferred<number>();
@@ -21,5 +21,5 @@ export function channelOf(child: ChildProcess): Channel {
     for (const stream of [stdin, stdout, stderr]) stream.destroy();
     child.unref();
   };
-  return { stdin, stdout, stderr, exit: exit.promise, release };
+  return { stdin, stdout, stderr, exit: exit.promise, release, child };
 }

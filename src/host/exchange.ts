@@ -1,3 +1,4 @@
+import { packageText } from "../util/package.ts";
 import type { Duplex } from "node:stream";
 import { printfFormat, quote, sh } from "./quote.ts";
 import { ignore, within } from "./timing.ts";
@@ -5,10 +6,6 @@ import { ignore, within } from "./timing.ts";
 const MOST = 1024 * 1024;
 
 const BASH = `exec 3<>"/dev/tcp/$1/$2" && cat >&3 && exec head -c ${MOST} <&3`;
-const PYTHON = `import socket, sys
-peer = socket.create_connection((sys.argv[1], int(sys.argv[2])))
-peer.sendall(sys.stdin.buffer.read())
-sys.stdout.buffer.write(peer.makefile("rb").read(${MOST}))`;
 
 export function socatAddress({ host, port }: { host: string; port: number }): string {
   return `TCP:${host.includes(":") ? `[${host}]` : host}:${port}`;
@@ -22,7 +19,7 @@ export function exchangeScript(endpoint: { host: string; port: number }, request
 ask() { printf ${quote(printfFormat(request))} | BASH_ENV= timeout ${limit} "$@"; }
 capped() { { code=$({ { ask "$@"; echo $? >&4; } | head -c ${MOST} >&3; } 4>&1); } 3>&1; return "$code"; }
 if has bash; then ${sh`ask bash --norc -c ${BASH} bash ${to}`}
-elif has python3; then ${sh`ask python3 -ISc ${PYTHON} ${to}`}
+elif has python3; then ${sh`ask python3 -ISc ${packageText("conf/host/exchange.py")} ${to} ${MOST}`}
 elif has socat; then ${sh`capped socat -t ${limit + 1} - ${`${socatAddress(endpoint)},shut-none`}`}
 else ${sh`capped nc ${to}`}
 fi`;

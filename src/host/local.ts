@@ -1,8 +1,6 @@
-import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { type AddressInfo, connect, createServer, type Socket } from "node:net";
 import type { Duplex } from "node:stream";
-import { channelOf, childEnvironment } from "./child.ts";
 import { forLoginShell } from "./quote.ts";
 import { ShellTransport } from "./shell-transport.ts";
 import { ignore } from "./timing.ts";
@@ -15,14 +13,10 @@ export function localTransport(): Transport {
   return new ShellTransport(localWire);
 }
 
-async function open(script: string, { endsWithStdin, pty }: SpawnOptions): Promise<Channel> {
-  const options = { detached: true, cwd: "/", env: childEnvironment() };
+async function open(script: string, { pty }: SpawnOptions): Promise<Channel> {
   const file = pty ? "script" : "/bin/sh";
   const args = pty ? ["-qec", forLoginShell(script), "/dev/null"] : ["-c", script];
-  // Loading execa takes longer than all of `status`, which needs only the session.
-  if (endsWithStdin) return channelOf(spawn(file, args, options));
-  const { execa } = await import("execa");
-  return channelOf(execa(file, args, { ...options, extendEnv: false, buffer: false, reject: false }));
+  return (await import("./child.ts")).startChild(file, args, { detached: true, cwd: "/" });
 }
 
 export async function dial(endpoint: Endpoint): Promise<Socket> {

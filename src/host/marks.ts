@@ -5,7 +5,7 @@ const CLOSE = ";";
  * Marks that a shell prints into its own output, to show where a script's part begins and ends. A mark's first byte is
  * not in the command that prints it, so neither a process list nor a shell trace holds one.
  */
-export class Marks {
+export class OutputMarks {
   /** It has to be unlikely, not secret, and node:crypto would add to every start-up. */
   readonly #token: string = [0, 0].map(() => Math.random().toString(36).slice(2)).join("");
 

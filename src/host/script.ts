@@ -1,6 +1,6 @@
 import { PassThrough, type Readable } from "node:stream";
 import { ConnectionError } from "../util/errors.ts";
-import { Marks } from "./marks.ts";
+import { OutputMarks } from "./marks.ts";
 import { lastLines, Tail } from "./output.ts";
 import { quote, sh } from "./quote.ts";
 import { type Deferred, deferred, ignore } from "./timing.ts";
@@ -14,7 +14,7 @@ import type { Channel } from "./wire.ts";
 export class Script {
   readonly stdout: PassThrough = new PassThrough();
   readonly stderr: PassThrough = new PassThrough();
-  readonly #marks: Marks = new Marks();
+  readonly #marks: OutputMarks = new OutputMarks();
   readonly #noise: Tail = new Tail(4096);
   readonly #pid: Deferred<number> = deferred();
   readonly #exit: Deferred<number> = deferred();

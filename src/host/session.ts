@@ -1,5 +1,5 @@
 import { ConnectionError, FailedError, TimeoutError } from "../util/errors.ts";
-import { Marks } from "./marks.ts";
+import { OutputMarks } from "./marks.ts";
 import { lastLines } from "./output.ts";
 import { quote } from "./quote.ts";
 import { type Result, resultOf } from "./result.ts";
@@ -22,7 +22,7 @@ interface Call extends Deferred<Result> {
 /** One long-lived `sh` that reads scripts on stdin and answers them in order. Once lost, it stays lost. */
 export class Session {
   readonly #transport: Transport;
-  readonly #marks: Marks = new Marks();
+  readonly #marks: OutputMarks = new OutputMarks();
   readonly #calls: Call[] = [];
   #unsent: string = "";
   #opening: Promise<void> | undefined;

@@ -2,9 +2,9 @@ import { type Duplex, PassThrough } from "node:stream";
 import { ConnectionError, FailedError } from "../util/errors.ts";
 import type { Relay } from "./relay/relay.ts";
 import { Script } from "./script.ts";
-import { ignore, seconds, Turns, within } from "./timing.ts";
+import { ignore, seconds, Semaphore, within } from "./timing.ts";
 import type { Endpoint, HostProcess, Listener, SpawnOptions, Transport } from "./transport.ts";
-import { Warden } from "./warden.ts";
+import { Watchdog } from "./watchdog.ts";
 import type { Channel, Wire } from "./wire.ts";
 
 const START_TIMEOUT = 60_000;
@@ -13,16 +13,16 @@ const START_TIMEOUT = 60_000;
 export class ShellTransport implements Transport {
   readonly local: boolean | undefined;
   readonly #wire: Wire;
-  readonly #warden: Warden;
-  readonly #turns: Turns;
+  readonly #watchdog: Watchdog;
+  readonly #semaphore: Semaphore;
   readonly #running: Map<Script, Channel> = new Map();
   #relay: Promise<Relay> | undefined;
   #closed: boolean = false;
 
   constructor(wire: Wire) {
     this.#wire = wire;
-    this.#warden = new Warden(wire);
-    this.#turns = new Turns(wire.limit ?? Number.POSITIVE_INFINITY);
+    this.#watchdog = new Watchdog(wire);
+    this.#semaphore = new Semaphore(wire.limit ?? Number.POSITIVE_INFINITY);
     this.local = wire.local;
   }
 
@@ -31,7 +31,7 @@ export class ShellTransport implements Transport {
     const channel = await this.#open(script, text, options);
     const stdin = new PassThrough();
     const tell = (verb: "forget" | "end" | "resize", ...numbers: number[]): void => {
-      script.pid.then((pid) => (this.#closed ? undefined : this.#warden.tell(verb, pid, ...numbers))).catch(ignore);
+      script.pid.then((pid) => (this.#closed ? undefined : this.#watchdog.tell(verb, pid, ...numbers))).catch(ignore);
     };
     this.#running.set(script, channel);
     channel.stdin.on("error", ignore);
@@ -39,7 +39,7 @@ export class ShellTransport implements Transport {
       this.#running.delete(script);
       stdin.unpipe().resume();
       channel.release();
-      if (!options.endsWithStdin) this.#turns.give();
+      if (!options.endsWithStdin) this.#semaphore.give();
     });
     if (!options.endsWithStdin) {
       await this.#watch(script, channel);
@@ -76,7 +76,7 @@ export class ShellTransport implements Transport {
 
   async close(): Promise<void> {
     this.#closed = true;
-    await this.#warden.close();
+    await this.#watchdog.close();
     for (const [script, channel] of this.#running) {
       script.fail(closedError());
       channel.release();
@@ -86,16 +86,16 @@ export class ShellTransport implements Transport {
 
   async #open(script: Script, text: string, options: SpawnOptions): Promise<Channel> {
     const wrapped = script.wrap(text);
-    if (!options.endsWithStdin) await this.#turns.take();
+    if (!options.endsWithStdin) await this.#semaphore.take();
     try {
       this.#refuseIfClosed();
-      if (!options.endsWithStdin) this.#warden.start().catch(ignore);
+      if (!options.endsWithStdin) this.#watchdog.start().catch(ignore);
       const channel = await this.#wire.open(wrapped, options);
       if (this.#closed) channel.release();
       this.#refuseIfClosed();
       return channel;
     } catch (error) {
-      if (!options.endsWithStdin) this.#turns.give();
+      if (!options.endsWithStdin) this.#semaphore.give();
       throw error;
     }
   }
@@ -109,7 +109,7 @@ export class ShellTransport implements Transport {
         });
       }
       this.#refuseIfClosed();
-      await this.#warden.tell("watch", pid);
+      await this.#watchdog.tell("watch", pid);
       if (script.gated) channel.stdin.write("\n");
     } catch (error) {
       channel.release();

@@ -1,3 +1,4 @@
+import { packageText } from "../util/package.ts";
 import { PassThrough, Readable } from "node:stream";
 import { FailedError } from "../util/errors.ts";
 import type { Host, Result, RunOptions } from "./host.ts";
@@ -6,10 +7,6 @@ import { askInTurn } from "./questions.ts";
 import { sh } from "./quote.ts";
 import type { Prompt } from "./transport.ts";
 
-/** The login may not signal another user's processes, so they end themselves when the login's shell ($1) has gone. */
-const WATCHED = `export PATH="$PATH:/usr/local/sbin:/usr/sbin:/sbin"
-(trap '' TERM; tail -s 0.2 --pid="$1" -f /dev/null && { kill -TERM 0; sleep 2; kill -KILL 0; }) </dev/null >/dev/null 2>&1 &
-sh -c "$2"; code=$?; kill -KILL $!; exit $code`;
 
 /** How to become a user. No command means that the login is that user. */
 export interface Way {
@@ -47,7 +44,7 @@ export class Sudo {
   /** A script that runs `script` as `user`. If there is a password, it must be the first line on stdin. */
   async wrap(script: string, user: string): Promise<{ script: string; password?: string | undefined }> {
     const { command, password } = await this.wayTo(user);
-    return command ? { script: sh`${command} sh -c ${WATCHED} sh $$ ${script}; exit $?`, password } : { script };
+    return command ? { script: sh`${command} sh -c ${packageText("conf/host/sudo.sh")} sh $$ ${script}; exit $?`, password } : { script };
   }
 
   wayTo(user: string): Promise<Way> {

@@ -28,7 +28,7 @@ export function deferred<T>(): Deferred<T> {
 }
 
 /** Lets a fixed number of holders in at once. The others wait their turn. */
-export class Turns {
+export class Semaphore {
   readonly #waiting: (() => void)[] = [];
   #free: number;
 

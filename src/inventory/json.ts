@@ -1,5 +1,5 @@
 import { Invalid } from "../config/problems.ts";
-import { Inventory, type Variables } from "./ansible/inventory.ts";
+import { Inventory, type HostVars } from "./ansible/inventory.ts";
 import { membersOf } from "./ansible/members.ts";
 import { at, type Member, memberOf } from "./member.ts";
 
@@ -51,7 +51,7 @@ function scriptInventory(data: JsonObject, where: string): Inventory {
   return inventory;
 }
 
-function variablesOf(value: unknown, where: string): Variables {
+function variablesOf(value: unknown, where: string): HostVars {
   const entries = isObject(value) ? Object.entries(value) : [];
   const isPlain = (item: unknown): boolean => item === null || typeof item === "string" || typeof item === "number";
   return new Map(entries.map(([key, item]) => [key, { text: scalarOf(item), where, opaque: !isPlain(item) }]));

@@ -7,7 +7,7 @@ import logs from "../commands/logs.ts";
 import { findConfigFile } from "../config/find.ts";
 import type { ConfigFile, ResolveOptions } from "../config/load.ts";
 import type { Config } from "../config/types.ts";
-import type { Context, RunOptions } from "../engine/context.ts";
+import type { Context, ContextOptions } from "../engine/context.ts";
 import { ignore } from "../host/timing.ts";
 import { readConfigFile } from "../inventory/load.ts";
 import type { Listener } from "../report/events.ts";
@@ -72,7 +72,7 @@ class Calls {
   }
 
   /** Calls that change something wait their turn. Those that only look run at once. */
-  async start<T>(given: CallOptions, changes: boolean, work: (options: RunOptions) => Promise<T>): Promise<T> {
+  async start<T>(given: CallOptions, changes: boolean, work: (options: ContextOptions) => Promise<T>): Promise<T> {
     if (this.#closed.signal.aborted) throw new UsageError("the project is closed");
     if (changes && this.#inside.getStore()?.ended === false)
       throw new UsageError("a task cannot call the project that runs it", { remedy: "Use the task's third argument." });
@@ -135,7 +135,7 @@ async function within<T>(ctx: Context, work: () => Promise<T>): Promise<T> {
 }
 
 function projectOf(calls: Calls, given: CallOptions): Project {
-  const open = async (options: RunOptions, need?: ResolveOptions): Promise<Context> =>
+  const open = async (options: ContextOptions, need?: ResolveOptions): Promise<Context> =>
     (await import("../engine/context.ts")).createContext(await calls.read(need), options);
   const execute = (task: unknown, args?: unknown, on?: HostSelection): Promise<unknown> =>
     calls.start(given, true, async (options) => {

@@ -1,11 +1,11 @@
 import type { Methods } from "../commands/index.ts";
 import type { LogLine, LogRequest } from "../diagnose/logs.ts";
-import type { RunOptions } from "../engine/context.ts";
+import type { ContextOptions } from "../engine/context.ts";
 import type { Prompt } from "../host/transport.ts";
 import type { SlotsEvent } from "../report/events.ts";
 import type { Execute } from "../tasks/types.ts";
 
-export type CallOptions = Pick<RunOptions, "dryRun" | "skipBadHosts" | "wait" | "poolSize" | "signal">;
+export type CallOptions = Pick<ContextOptions, "dryRun" | "skipBadHosts" | "wait" | "poolSize" | "signal">;
 
 export interface ProjectOptions extends CallOptions {
   /** The path of slots.yaml. By default it is looked for in the current folder and above. */

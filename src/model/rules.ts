@@ -4,7 +4,7 @@ import type { Ledger, Links, Migration, Retirement } from "./ledger.ts";
 import { firstFreeSlot } from "./slot.ts";
 
 /** The state of a deployment, as the safety rules need it. */
-export interface Picture extends Links {
+export interface FleetState extends Links {
   builds: ReadonlyMap<string, Build>;
   /** Every name that has a folder on any host, whole or not. */
   used: ReadonlySet<string>;
@@ -13,14 +13,14 @@ export interface Picture extends Links {
   ledger: Ledger;
 }
 
-export function buildIn(picture: Picture, slot: string | undefined): Build | undefined {
-  return slot === undefined ? undefined : picture.builds.get(slot);
+export function buildIn(fleetState: FleetState, slot: string | undefined): Build | undefined {
+  return slot === undefined ? undefined : fleetState.builds.get(slot);
 }
 
-export function requireBuild(picture: Picture, slot: string): Build {
-  const build = picture.builds.get(slot);
+export function requireBuild(fleetState: FleetState, slot: string): Build {
+  const build = fleetState.builds.get(slot);
   if (build) return build;
-  if (picture.used.has(slot)) {
+  if (fleetState.used.has(slot)) {
     throw new RefusedError(`slot ${slot} holds an incomplete build`, {
       remedy: `Remove it with: slots remove:${slot}`,
     });
@@ -29,29 +29,29 @@ export function requireBuild(picture: Picture, slot: string): Build {
 }
 
 /** The named build, or else the one that `side` links to. */
-export function namedOr(picture: Picture, side: "live" | "stage", slot: string | undefined): Build {
-  const name = slot ?? picture[side];
-  if (name !== undefined) return requireBuild(picture, name);
+export function namedOr(fleetState: FleetState, side: "live" | "stage", slot: string | undefined): Build {
+  const name = slot ?? fleetState[side];
+  if (name !== undefined) return requireBuild(fleetState, name);
   throw side === "live"
     ? new RefusedError("nothing is live yet", { remedy: "Start with: slots init" })
     : new RefusedError("no build is staged", { remedy: "Name a slot, or stage one with: slots stage:SLOT" });
 }
 
-export function isLinked(picture: Links, slot: string): boolean {
-  return slot === picture.live || slot === picture.stage;
+export function isLinked(fleetState: Links, slot: string): boolean {
+  return slot === fleetState.live || slot === fleetState.stage;
 }
 
-export function requireUnlinked(picture: Links, slot: string, verb: string): void {
-  if (slot === picture.live) {
+export function requireUnlinked(fleetState: Links, slot: string, verb: string): void {
+  if (slot === fleetState.live) {
     throw new RefusedError(`cannot ${verb} ${slot}: it is live`, { remedy: "Swap another build live first." });
   }
-  if (slot === picture.stage) {
+  if (slot === fleetState.stage) {
     throw new RefusedError(`cannot ${verb} ${slot}: it is staged`, { remedy: "Stage another build first." });
   }
 }
 
-export function requireGood(picture: Picture, build: Build, force: boolean | undefined): void {
-  const reason = picture.ledger.marks[build.id]?.bad;
+export function requireGood(fleetState: FleetState, build: Build, force: boolean | undefined): void {
+  const reason = fleetState.ledger.marks[build.id]?.bad;
   if (reason === undefined || force) return;
   throw new RefusedError(`build ${build.name} is marked bad: ${reason}`, {
     remedy: "Release a new build, or pass --force to use this one all the same.",
@@ -59,47 +59,47 @@ export function requireGood(picture: Picture, build: Build, force: boolean | und
 }
 
 /** A letter to which an absent proxy may still send visitors is not given to another build. */
-export function freeSlot(picture: Picture): string {
-  const reserved = Object.values(picture.ledger.absent ?? {}).flat();
-  const slot = firstFreeSlot(new Set([...picture.used, ...reserved, picture.live ?? "", picture.stage ?? ""]));
+export function freeSlot(fleetState: FleetState): string {
+  const reserved = Object.values(fleetState.ledger.absent ?? {}).flat();
+  const slot = firstFreeSlot(new Set([...fleetState.used, ...reserved, fleetState.live ?? "", fleetState.stage ?? ""]));
   if (slot === undefined) throw new RefusedError("every slot is used", { remedy: "Free some with: slots prune" });
   return slot;
 }
 
-export function isPending({ ledger }: Picture, kind: Retirement["kind"], slot: string): boolean {
+export function isPending({ ledger }: FleetState, kind: Retirement["kind"], slot: string): boolean {
   return ledger.intents.some((intent) => intent.kind === kind && intent.slot === slot);
 }
 
 /** The build that `rollback` goes to: the latest that has been live, is not live now, and is not marked bad. */
-export function lastGood(picture: Picture): Build | undefined {
-  const { served, marks } = picture.ledger;
-  return [...picture.builds.values()]
-    .filter((build) => build.name !== picture.live && served.includes(build.id) && !marks[build.id]?.bad)
-    .filter((build) => !isPending(picture, "remove", build.name))
+export function lastGood(fleetState: FleetState): Build | undefined {
+  const { served, marks } = fleetState.ledger;
+  return [...fleetState.builds.values()]
+    .filter((build) => build.name !== fleetState.live && served.includes(build.id) && !marks[build.id]?.bad)
+    .filter((build) => !isPending(fleetState, "remove", build.name))
     .sort((a, b) => served.indexOf(a.id) - served.indexOf(b.id))
     .at(-1);
 }
 
 /** The oldest builds beyond `keep`. The live, the staged and the last good one always stay. */
-export function surplus(picture: Picture, keep: number): Build[] {
-  const fallback = lastGood(picture);
-  return [...picture.builds.values()]
-    .filter((build) => !isLinked(picture, build.name) && build !== fallback)
+export function surplus(fleetState: FleetState, keep: number): Build[] {
+  const fallback = lastGood(fleetState);
+  return [...fleetState.builds.values()]
+    .filter((build) => !isLinked(fleetState, build.name) && build !== fallback)
     .sort(byAge)
-    .slice(0, Math.max(0, picture.builds.size - keep));
+    .slice(0, Math.max(0, fleetState.builds.size - keep));
 }
 
 /** After a failed release only earlier failures make room, so that a run of them cannot push out a good build. */
-export function surplusFailures(picture: Picture, keep: number, latest: string): Build[] {
-  const { served, marks } = picture.ledger;
-  return surplus(picture, 0)
+export function surplusFailures(fleetState: FleetState, keep: number, latest: string): Build[] {
+  const { served, marks } = fleetState.ledger;
+  return surplus(fleetState, 0)
     .filter(({ id, name }) => name !== latest && (!served.includes(id) || marks[id]?.bad))
-    .slice(0, Math.max(0, picture.builds.size - keep));
+    .slice(0, Math.max(0, fleetState.builds.size - keep));
 }
 
 /** The migrations that ran after those of `build`, and that its code therefore may not know. */
-export function migrationsAfter(picture: Picture, build: Build): Migration[] {
-  const { migrations, marks } = picture.ledger;
+export function migrationsAfter(fleetState: FleetState, build: Build): Migration[] {
+  const { migrations, marks } = fleetState.ledger;
   const own = migrations.findIndex(({ id }) => id === build.id);
   if (own >= 0) return migrations.slice(own + 1);
   return migrations.filter(({ at }) => at > (marks[build.id]?.migrated ?? build.created));

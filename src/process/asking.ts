@@ -1,6 +1,6 @@
 import { sh } from "../host/quote.ts";
-import type { Site } from "../store/host-root.ts";
-import { stampsOf } from "../store/root-state.ts";
+import type { HostRoot } from "../store/host-root.ts";
+import { pidRecordsOf } from "../store/root-state.ts";
 import { type Process, signalAll } from "./processes.ts";
 
 const SHELL = /^(\S*\/)?(ba|da|a|z|k)?sh( |$)/;
@@ -15,12 +15,12 @@ const [WITH_THE_COMMAND, LONG] = [500, 6000];
  * command's stamp. `isFirst` is false when an earlier stop was interrupted, and has asked already.
  */
 export async function askerOf(
-  site: Site,
+  root: HostRoot,
   name: string,
   processes: Process[],
   isFirst: boolean,
 ): Promise<(left: Process[]) => Promise<void>> {
-  const { commandLines, listeners, now, stamped } = await describe(site, name, processes);
+  const { commandLines, listeners, now, stamped } = await describe(root, name, processes);
   const session = processes.filter((one) => one.session === stamped || one.pid === stamped);
   const leader = session.find(({ pid }) => pid === stamped);
   const isPart = (one: Process): boolean => {
@@ -42,7 +42,7 @@ export async function askerOf(
     const isTopmost = ({ parent }: Process): boolean => !left.some(({ pid }) => pid === parent);
     const due = left.filter((one) => parts.has(one.pid) && !asked.has(one.pid) && isTopmost(one));
     for (const { pid } of due) asked.add(pid);
-    await signalAll(site, "TERM", due);
+    await signalAll(root, "TERM", due);
   };
 }
 
@@ -56,8 +56,8 @@ interface Description {
   stamped: number | undefined;
 }
 
-async function describe(site: Site, name: string, processes: Process[]): Promise<Description> {
-  const { stdout } = await site.call(
+async function describe(root: HostRoot, name: string, processes: Process[]): Promise<Description> {
+  const { stdout } = await root.call(
     sh`cat /proc/uptime; slots_process ${name}; slots_listeners
     for pid in ${processes.map(({ pid }) => String(pid))}; do
       printf '\nmember %s ' "$pid"
@@ -72,6 +72,6 @@ async function describe(site: Site, name: string, processes: Process[]): Promise
     commandLines: new Map(sections.map((section) => [pidOf(section), /^\d+ (.*)/.exec(section)?.[1] ?? ""])),
     listeners: new Set(sections.filter((section) => sockets.some((socket) => section.includes(socket))).map(pidOf)),
     now: Number.parseFloat(head) * 100,
-    stamped: stampsOf(head).get(name)?.pid,
+    stamped: pidRecordsOf(head).get(name)?.pid,
   };
 }

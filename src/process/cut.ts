@@ -1,17 +1,17 @@
 import { sh } from "../host/quote.ts";
 import { put } from "../store/host-root.ts";
-import type { Placement } from "../store/instance.ts";
+import type { Instance } from "../store/instance.ts";
 import { packageText } from "../util/package.ts";
 import { RESCAN } from "./services.ts";
 
 /** Has the host end the build's present connections after `drain`. Gives false if it has none. */
-export async function cutConnectionsLater({ config, site, build }: Placement): Promise<boolean> {
+export async function cutConnectionsLater({ config, root, build }: Instance): Promise<boolean> {
   const script = packageText("conf/host/cut.sh");
   const words = [build.name, build.id, build.port, Math.ceil(config.drain / 1000)];
-  const { stdout: open } = await site.call(sh`set -- list ${words}\n` + script);
+  const { stdout: open } = await root.call(sh`set -- list ${words}\n` + script);
   if (!open) return false;
   const vassal = `state/vassals/cut-${build.name}`;
   const ini = packageText("conf/cut.ini").replace("ARGUMENTS", words.join(" "));
-  await site.write(put("state/bin/cut", script) + put(`${vassal}.open`, open) + put(`${vassal}.ini`, ini) + RESCAN);
+  await root.write(put("state/bin/cut", script) + put(`${vassal}.open`, open) + put(`${vassal}.ini`, ini) + RESCAN);
   return true;
 }

@@ -1,6 +1,6 @@
 import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { digest } from "../util/digest.ts";
 import { FailedError } from "../util/errors.ts";
 import { waitFor } from "../util/wait.ts";
@@ -10,7 +10,7 @@ import type { Service } from "./services.ts";
 export interface Manager {
   title: string;
   /** A file of `conf/`. */
-  skeleton: string;
+  template: string;
   file(name: string): string;
   /** A script for any login. It succeeds while the manager runs. */
   runs: string;
@@ -24,7 +24,7 @@ export interface Manager {
 export const MANAGERS: Record<"systemd" | "supervisor", Manager> = {
   systemd: {
     title: "systemd",
-    skeleton: "systemd.service.j2",
+    template: "systemd.service.j2",
     file: (name) => `/etc/systemd/system/${name}.service`,
     runs: "[ -d /run/systemd/system ]",
     keeps: (name, pid) =>
@@ -34,7 +34,7 @@ export const MANAGERS: Record<"systemd" | "supervisor", Manager> = {
   },
   supervisor: {
     title: "Supervisor",
-    skeleton: "supervisor.conf.j2",
+    template: "supervisor.conf.j2",
     file: (name) => `/etc/supervisor/conf.d/${name}.conf`,
     runs: `[ -S /var/run/supervisor.sock ] && pid=$(cat /var/run/supervisord.pid 2>/dev/null) &&
       case $(tr '\\0' ' ' 2>/dev/null </proc/"$pid"/cmdline) in *supervisord*) ;; *) false ;; esac`,
@@ -60,41 +60,41 @@ export function managedName({ name }: Config, root: string, service: Service): s
   return `slots-${name}${root === `/srv/slots/${name}` ? "" : `-${digest(root).slice(0, 6)}`}-${service}`;
 }
 
-export async function awaitManager(manager: Manager, site: Site): Promise<void> {
-  if (await waitFor(() => site.holds(manager.runs), { timeout: BOOTING })) return;
-  throw new FailedError(`${manager.title} is not running`, { host: site.name, remedy: "Run: slots provision" });
+export async function awaitManager(manager: Manager, root: HostRoot): Promise<void> {
+  if (await waitFor(() => root.holds(manager.runs), { timeout: BOOTING })) return;
+  throw new FailedError(`${manager.title} is not running`, { host: root.name, remedy: "Run: slots provision" });
 }
 
 /** Fails unless the manager knows these services and the login may start them. */
-export async function requireManaged(config: Config, site: Site, services: Service[]): Promise<void> {
+export async function requireManaged(config: Config, root: HostRoot, services: Service[]): Promise<void> {
   const manager = managerOf(config);
   if (!manager || services.length === 0) return;
   for (const service of services) {
-    const file = manager.file(managedName(config, site.path, service));
-    if (await site.holds(sh`[ -f ${file} ]`)) continue;
+    const file = manager.file(managedName(config, root.path, service));
+    if (await root.holds(sh`[ -f ${file} ]`)) continue;
     throw new FailedError(`services is ${config.services}, but this host is not set up for it: there is no ${file}`, {
-      host: site.name,
+      host: root.name,
       remedy: "Run: slots provision",
     });
   }
-  await awaitManager(manager, site);
-  await site.sudo.check();
+  await awaitManager(manager, root);
+  await root.sudo.check();
 }
 
-export async function startManaged(manager: Manager, config: Config, site: Site, service: Service): Promise<void> {
-  await site.sudo.run(manager.start(managedName(config, site.path, service)), { timeout: 120_000 });
+export async function startManaged(manager: Manager, config: Config, root: HostRoot, service: Service): Promise<void> {
+  await root.sudo.run(manager.start(managedName(config, root.path, service)), { timeout: 120_000 });
 }
 
 /** Does nothing where no manager looks after the service. That may be another than `services` names today. */
-export async function stopManaged(config: Config, site: Site, service: Service): Promise<void> {
-  const name = managedName(config, site.path, service);
-  const { alive, pid = 0 } = site.state.processes.get(service) ?? {};
+export async function stopManaged(config: Config, root: HostRoot, service: Service): Promise<void> {
+  const name = managedName(config, root.path, service);
+  const { alive, pid = 0 } = root.state.processes.get(service) ?? {};
   for (const manager of Object.values(MANAGERS)) {
     const signs = [
       ...(manager === managerOf(config) ? [sh`[ -f ${manager.file(name)} ]`] : []),
       ...(alive ? [`{ ${manager.keeps(name, pid)}; }`] : []),
     ];
-    if (signs.length > 0 && (await site.holds(`{ ${signs.join(" || ")}; } && ${manager.runs}`)))
-      await site.sudo.run(manager.stop(name), { timeout: config.drain + 120_000 });
+    if (signs.length > 0 && (await root.holds(`{ ${signs.join(" || ")}; } && ${manager.runs}`)))
+      await root.sudo.run(manager.stop(name), { timeout: config.drain + 120_000 });
   }
 }

@@ -1,4 +1,4 @@
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { factsOf } from "../store/root-state.ts";
 import { FailedError } from "../util/errors.ts";
 
@@ -35,28 +35,28 @@ export function holderOf(output: string, address: Address): "nobody" | "us" | "s
 }
 
 /** Asks the kernel, so that whoever listens there is not disturbed. */
-export async function isTaken(site: Site, address: Address): Promise<boolean> {
-  return listenersAt((await site.host.call("slots_listeners")).stdout, address).length > 0;
+export async function isTaken(root: HostRoot, address: Address): Promise<boolean> {
+  return listenersAt((await root.host.call("slots_listeners")).stdout, address).length > 0;
 }
 
-export async function requireFree(site: Site, address: Address, purpose: string, key: string): Promise<void> {
-  if (!(await isTaken(site, address))) return;
+export async function requireFree(root: HostRoot, address: Address, purpose: string, key: string): Promise<void> {
+  if (!(await isTaken(root, address))) return;
   throw new FailedError(`port ${address.port}, ${purpose}, is taken: another program is listening on it`, {
-    host: site.name,
+    host: root.name,
     remedy: `Stop that program, or change ${key} in slots.yaml.`,
   });
 }
 
-export function slotAddress(site: Site, { port }: { port: number }): Address {
-  return { host: site.config.address, port };
+export function slotAddress(root: HostRoot, { port }: { port: number }): Address {
+  return { host: root.config.address, port };
 }
 
-export function requireSlotPort(site: Site, slot: { name: string; port: number }): Promise<void> {
-  return requireFree(site, slotAddress(site, slot), `which slot ${slot.name} needs`, "ports.base");
+export function requireSlotPort(root: HostRoot, slot: { name: string; port: number }): Promise<void> {
+  return requireFree(root, slotAddress(root, slot), `which slot ${slot.name} needs`, "ports.base");
 }
 
-export async function hasConnections(site: Site, address: Address): Promise<boolean> {
-  const { stdout } = await site.host.call("slots_connections");
+export async function hasConnections(root: HostRoot, address: Address): Promise<boolean> {
+  const { stdout } = await root.host.call("slots_connections");
   return stdout.split("\n").some((socket) => isAt(socket, address));
 }
 

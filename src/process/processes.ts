@@ -1,6 +1,6 @@
 import { sh } from "../host/quote.ts";
-import type { Site } from "../store/host-root.ts";
-import { stampsOf } from "../store/root-state.ts";
+import type { HostRoot } from "../store/host-root.ts";
+import { pidRecordsOf } from "../store/root-state.ts";
 import { FailedError } from "../util/errors.ts";
 import { waitFor } from "../util/wait.ts";
 
@@ -41,24 +41,24 @@ export function family(table: Process[], seeds: Process[]): Process[] {
 }
 
 /** Every process that stems from the stamped ones of these names. A stranger is never among them. */
-export async function processesOf(site: Site, names: string[]): Promise<Process[]> {
-  const { stdout } = await site.call(`${sh`for name in ${names}; do slots_process "$name"; done`}; ${TABLE}`);
+export async function processesOf(root: HostRoot, names: string[]): Promise<Process[]> {
+  const { stdout } = await root.call(`${sh`for name in ${names}; do slots_process "$name"; done`}; ${TABLE}`);
   const table = parseProcesses(stdout);
-  const stamps = [...stampsOf(stdout).values()].filter(({ pid }) => pid > 1);
-  const seeds = table.filter(({ pid }) => stamps.some((stamp) => stamp.alive && stamp.pid === pid));
+  const records = [...pidRecordsOf(stdout).values()].filter(({ pid }) => pid > 1);
+  const seeds = table.filter(({ pid }) => records.some((pidRecord) => pidRecord.alive && pidRecord.pid === pid));
   // What a killed leader left behind is still in its session. It is ours only if it also works in the root.
-  const gone = stamps.filter((stamp) => !table.some(({ pid }) => pid === stamp.pid));
+  const gone = records.filter((pidRecord) => !table.some(({ pid }) => pid === pidRecord.pid));
   for (const orphan of table.filter(({ session }) => gone.some(({ pid }) => pid === session))) {
-    const folder = (await site.call(sh`readlink /proc/${orphan.pid}/cwd || :`)).stdout.trimEnd();
-    if (`${folder}/`.startsWith(`${site.path}/`)) seeds.push(orphan);
+    const folder = (await root.call(sh`readlink /proc/${orphan.pid}/cwd || :`)).stdout.trimEnd();
+    if (`${folder}/`.startsWith(`${root.path}/`)) seeds.push(orphan);
   }
   return family(table, seeds);
 }
 
 /** As `processesOf`, and also those that have detached themselves. They still bear the mark that `launch` set. */
-export async function allProcessesOf(site: Site, name: string): Promise<Process[]> {
-  const attached = await processesOf(site, [name]);
-  const { stdout } = await site.call(
+export async function allProcessesOf(root: HostRoot, name: string): Promise<Process[]> {
+  const attached = await processesOf(root, [name]);
+  const { stdout } = await root.call(
     sh`echo "shell $$"
     if read -r pid born boot _ 2>/dev/null <state/pids/${name} && [ "$boot" = "$slots_boot" ]; then
       grep -ls "^Max file locks  *$((born * 4194304 + pid)) " /proc/[0-9]*/limits || :
@@ -73,9 +73,9 @@ export async function allProcessesOf(site: Site, name: string): Promise<Process[
 }
 
 /** Those of the processes that still run, with any that they have started since. */
-export async function survivors(site: Site, processes: Process[]): Promise<Process[]> {
+export async function survivors(root: HostRoot, processes: Process[]): Promise<Process[]> {
   if (processes.length === 0) return [];
-  const table = parseProcesses((await site.call(TABLE)).stdout);
+  const table = parseProcesses((await root.call(TABLE)).stdout);
   const known = new Set(processes.map(({ pid, born }) => `${pid} ${born}`));
   return family(
     table,
@@ -83,9 +83,9 @@ export async function survivors(site: Site, processes: Process[]): Promise<Proce
   );
 }
 
-export async function signalAll(site: Site, signal: string, processes: Process[]): Promise<void> {
+export async function signalAll(root: HostRoot, signal: string, processes: Process[]): Promise<void> {
   if (processes.length === 0) return;
-  await site.write(processes.map(({ pid, born }) => sh`slots_signal_pid ${signal} ${pid} ${born}\n`).join(""));
+  await root.write(processes.map(({ pid, born }) => sh`slots_signal_pid ${signal} ${pid} ${born}\n`).join(""));
 }
 
 export interface Ending {
@@ -97,20 +97,20 @@ export interface Ending {
 }
 
 /** Returns when none of the processes is left. Gives false if some had to be killed. */
-export async function awaitEnd(site: Site, processes: Process[], { grace, signal, urge }: Ending): Promise<boolean> {
+export async function awaitEnd(root: HostRoot, processes: Process[], { grace, signal, urge }: Ending): Promise<boolean> {
   let left = processes;
   const ended = (press: Ending["urge"]) => async (): Promise<boolean> => {
     if (left.length > 0) await press?.(left);
-    left = await survivors(site, left);
+    left = await survivors(root, left);
     return left.length === 0;
   };
   if (await waitFor(ended(urge), { timeout: grace, signal })) return true;
   if (
     await waitFor(
-      ended((some) => signalAll(site, "KILL", some)),
+      ended((some) => signalAll(root, "KILL", some)),
       { timeout: 10_000 },
     )
   )
     return false;
-  throw new FailedError(`process ${left[0]?.pid} does not end, even when killed`, { host: site.name });
+  throw new FailedError(`process ${left[0]?.pid} does not end, even when killed`, { host: root.name });
 }

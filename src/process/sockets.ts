@@ -1,5 +1,5 @@
 import { sh } from "../host/quote.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { packageText } from "../util/package.ts";
 import { type Address, isAt } from "./ports.ts";
 
@@ -16,13 +16,13 @@ export interface Sockets {
   listeners: { socket: string; inode: string }[];
 }
 
-export async function askSockets(site: Site, script: string): Promise<string> {
-  return (await site.call(packageText("conf/host/sockets.sh") + script)).stdout;
+export async function askSockets(root: HostRoot, script: string): Promise<string> {
+  return (await root.call(packageText("conf/host/sockets.sh") + script)).stdout;
 }
 
 /** The sockets of the processes that are stamped under these names, and of their descendants. */
-export async function readSockets(site: Site, stamps: string[]): Promise<Sockets> {
-  const output = await askSockets(site, sh`slots_listeners; slots_open_files ${stamps}`);
+export async function readSockets(root: HostRoot, records: string[]): Promise<Sockets> {
+  const output = await askSockets(root, sh`slots_listeners; slots_open_files ${records}`);
   const folders = output.split(/^\/proc\//m);
   const members = [...output.matchAll(/^member (\d+) (\d+)$/gm)].map(([, pid, parent]) => {
     const files = folders.find((text) => text.startsWith(`${pid}/fd:`)) ?? "";

@@ -1,9 +1,9 @@
 import type { Build } from "../model/build.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 
 /** A long-lived process: a host's service, a build's server, or a background process, which follows the live build. */
 export interface Supervised {
-  site: Site;
+  root: HostRoot;
   /** The same for its successor in the next build. */
   name: string;
   /** Absent for one that belongs to the host. */
@@ -22,6 +22,6 @@ export interface Supervised {
 
 export function without(some: Supervised[], others: Supervised[]): Supervised[] {
   const same = (a: Supervised, b: Supervised): boolean =>
-    a.site === b.site && a.name === b.name && a.build?.id === b.build?.id;
+    a.root === b.root && a.name === b.name && a.build?.id === b.build?.id;
   return some.filter((one) => !others.some((other) => same(one, other)));
 }

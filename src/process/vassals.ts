@@ -1,5 +1,5 @@
 import { sh } from "../host/quote.ts";
-import { put, type Site } from "../store/host-root.ts";
+import { put, type HostRoot } from "../store/host-root.ts";
 import { askerOf } from "./asking.ts";
 import { killContainer } from "./containers.ts";
 import { allProcessesOf, awaitEnd, type Ending, type Process } from "./processes.ts";
@@ -14,13 +14,13 @@ export function keepIni(slot: string, name: string, text: string): string {
 }
 
 /** Does nothing to a vassal that is in place: a newer ini would make the Emperor restart it. */
-export async function startVassal(site: Site, slot: string, name: string): Promise<void> {
+export async function startVassal(root: HostRoot, slot: string, name: string): Promise<void> {
   const ini = `builds/${slot}/${name}.ini`;
-  const stamp = `state/pids/${slot}.${name}`;
-  await site.change(
+  const pidRecord = `state/pids/${slot}.${name}`;
+  await root.change(
     sh`rm -f state/stopping/${slot}.${name}
     if [ ! -s ${ini} ]; then
-      rm -f ${stamp} ${stamp}.command
+      rm -f ${pidRecord} ${pidRecord}.command
       slots_copy builds/${slot}/ini/${name}.ini ${ini}
     fi\n` + RESCAN,
   );
@@ -34,36 +34,36 @@ const SUPERVISOR_GRACE = 5000;
  * `grace` ms is killed, and the result is false. A command under it is asked first, once: uWSGI itself would signal it
  * every second. If `startVassal` is called meanwhile, the new run is left alone.
  */
-export async function stopVassal(site: Site, slot: string, name: string, grace: number): Promise<boolean> {
-  const stamp = `${slot}.${name}`;
-  const stopping = `state/stopping/${stamp}`;
+export async function stopVassal(root: HostRoot, slot: string, name: string, grace: number): Promise<boolean> {
+  const pidRecord = `${slot}.${name}`;
+  const stopping = `state/stopping/${pidRecord}`;
   const whileStopping = (script: string): string => `${sh`if [ -e ${stopping} ]; then`}\n${script}\nfi`;
-  const { stdout } = await site.call(
+  const { stdout } = await root.call(
     sh`[ ! -e ${stopping} ] || echo again; [ ! -f builds/${slot}/commands/${name} ] || echo command`,
   );
-  await site.write(sh`mkdir -p state/stopping; : >${stopping}`);
+  await root.write(sh`mkdir -p state/stopping; : >${stopping}`);
 
   /** A process may start another just as it ends, and the Emperor may be starting one, so it looks until none is found. */
   const endAll = async (process: string, time: number, urgeFor: Urging): Promise<boolean> => {
     const deadline = performance.now() + time;
     let whole = true;
     for (let round = 0; ; round++) {
-      const left = await allProcessesOf(site, process);
-      if (left.length === 0 || !(await site.call(whileStopping("echo yes"))).stdout) return whole;
+      const left = await allProcessesOf(root, process);
+      if (left.length === 0 || !(await root.call(whileStopping("echo yes"))).stdout) return whole;
       const urge = await urgeFor(left, round);
-      if (!(await awaitEnd(site, left, { grace: deadline - performance.now(), urge }))) whole = false;
+      if (!(await awaitEnd(root, left, { grace: deadline - performance.now(), urge }))) whole = false;
     }
   };
   const ask: Urging = async (left, round) =>
-    round > 0 ? wake() : askerOf(site, `${stamp}.command`, left, !stdout.includes("again"));
-  const wake = async (): Promise<Urge> => () => site.write(sh`slots_wake ${slot}`);
+    round > 0 ? wake() : askerOf(root, `${pidRecord}.command`, left, !stdout.includes("again"));
+  const wake = async (): Promise<Urge> => () => root.write(sh`slots_wake ${slot}`);
 
   const isCommand = stdout.includes("command");
-  const commandEnded = !isCommand || (await endAll(`${stamp}.command`, grace, ask));
-  await site.write(whileStopping(sh`rm -f builds/${slot}/${name}.ini\n` + RESCAN));
-  const vassalEnded = await endAll(stamp, isCommand ? SUPERVISOR_GRACE : grace, wake);
-  await site.change(
-    whileStopping(killContainer(slot, name) + sh`rm -f state/pids/${stamp} state/pids/${stamp}.command ${stopping}`),
+  const commandEnded = !isCommand || (await endAll(`${pidRecord}.command`, grace, ask));
+  await root.write(whileStopping(sh`rm -f builds/${slot}/${name}.ini\n` + RESCAN));
+  const vassalEnded = await endAll(pidRecord, isCommand ? SUPERVISOR_GRACE : grace, wake);
+  await root.change(
+    whileStopping(killContainer(slot, name) + sh`rm -f state/pids/${pidRecord} state/pids/${pidRecord}.command ${stopping}`),
   );
   return isCommand ? commandEnded : vassalEnded;
 }

@@ -7,25 +7,25 @@ import { packageText } from "../util/package.ts";
 import type { Change, Ground } from "./change.ts";
 
 /** Whether the app is to run as an account that this login cannot start processes as. */
-export function needsSudo(config: Config, { site, uid, user }: Ground): boolean {
-  return elevationOf(config, site.config) !== undefined && uid !== "0" && user !== config.app.user;
+export function needsSudo(config: Config, { root, uid, user }: Ground): boolean {
+  return elevationOf(config, root.config) !== undefined && uid !== "0" && user !== config.app.user;
 }
 
 /** Gives the login's root to the superuser. From then on slots works there through sudo: see host/elevate.ts. */
-export function planTakeOver({ app }: Config, { site, user, root }: Ground): Change {
-  if ([...site.state.processes.values()].some(({ alive }) => alive)) {
+export function planTakeOver({ app }: Config, { root, user, folder }: Ground): Change {
+  if ([...root.state.processes.values()].some(({ alive }) => alive)) {
     throw new RefusedError(`the services run as ${user}, and must start again as root to run the app as ${app.user}`, {
       remedy: "That stops the site for a moment. Run: slots down provision up deploy",
     });
   }
-  const pins = [...site.state.slots.values()].flatMap(({ build }) => {
+  const pins = [...root.state.slots.values()].flatMap(({ build }) => {
     if (!build || build.app.user !== undefined || kindOf(build).isolated) return [];
     return [sh`pin_build ${build.name} ${user} ${JSON.stringify({ ...build, app: { ...build.app, user } })}\n`];
   });
   const lock = `if [ -f state/lock ]; then
       exec 9<state/lock; flock -n 9 || { echo "another slots command is at work here" >&2; exit 1; }
     fi\n`;
-  const script = sh`umask 022; cd ${root}\n` + (site.locked ? "" : lock) + packageText("conf/host/take_root.sh");
-  const title = `Give the root ${root} to root, for ${user} to manage through sudo`;
+  const script = sh`umask 022; cd ${folder}\n` + (root.locked ? "" : lock) + packageText("conf/host/take_root.sh");
+  const title = `Give the root ${folder} to root, for ${user} to manage through sudo`;
   return { title, script: `${script}${pins.join("")}take_root`, reconnect: true };
 }

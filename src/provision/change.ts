@@ -1,4 +1,4 @@
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 
 /** One thing that a host still needs. */
 export interface Change {
@@ -14,10 +14,10 @@ export interface Change {
 
 /** A host as provision finds it. Its root may be missing, or closed to the login. */
 export interface Ground {
-  site: Site;
+  root: HostRoot;
   user: string;
   uid: string;
   gid: string;
   /** Absolute. */
-  root: string;
+  folder: string;
 }

@@ -3,8 +3,8 @@ import { MANAGERS } from "../process/manager.ts";
 import type { Change, Ground } from "./change.ts";
 
 /** Gets the login to an engine on this host. One that DOCKER_HOST or a context names is not ours to set up. */
-export async function planDocker({ site, uid, user }: Ground): Promise<Change[]> {
-  const { stdout } = await site.host.call(
+export async function planDocker({ root, uid, user }: Ground): Promise<Change[]> {
+  const { stdout } = await root.host.call(
     sh`if command -v docker >/dev/null; then
       timeout 20 docker version >/dev/null 2>&1 && exit
       [ "$(docker context inspect -f '{{.Endpoints.docker.Host}}')" = unix:///var/run/docker.sock ] || exit 0

@@ -3,7 +3,7 @@ import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
 import { type Problem, problem } from "../model/problem.ts";
 import { proxyOf } from "../proxy/index.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 
 /** Programs that no build brings along, each with Debian's package. */
 const RUNTIMES: Record<string, string> = {
@@ -28,24 +28,24 @@ export function runtimesIn(lines: string[]): string[] {
 }
 
 /** What will most likely fail a release. It is no proof, since `app.env` may set PATH and nginx may have a capability. */
-export async function doubts(config: Config, site: Site): Promise<Problem[]> {
+export async function doubts(config: Config, root: HostRoot): Promise<Problem[]> {
   const { app, build, proxy, services } = config;
   const found: Problem[] = [];
-  const builds = site.has("builder") || !config.hosts.some(({ roles }) => roles.includes("builder"));
+  const builds = root.has("builder") || !config.hosts.some(({ roles }) => roles.includes("builder"));
   const lines = [
-    ...(builds && (site.has("app") || site.has("builder")) ? build : []),
-    ...(site.has("app") ? [app.command ?? "", ...Object.values(app.background).map(({ command }) => command)] : []),
+    ...(builds && (root.has("app") || root.has("builder")) ? build : []),
+    ...(root.has("app") ? [app.command ?? "", ...Object.values(app.background).map(({ command }) => command)] : []),
   ];
   for (const program of configuredKind(config).isolated ? [] : runtimesIn(lines)) {
-    if (await site.holds(sh`command -v ${program}`)) continue;
+    if (await root.holds(sh`command -v ${program}`)) continue;
     const remedy = `Add ${RUNTIMES[program]} to packages in slots.yaml, and run: slots provision`;
-    found.push(problem("warning", "tools", site.name, `the app runs ${program}, which is not on the PATH`, remedy));
+    found.push(problem("warning", "tools", root.name, `the app runs ${program}, which is not on the PATH`, remedy));
   }
   const { port } = proxy.listen;
-  const binds = proxyOf(config).runsOn(site) && site.login.uid !== 0 && services !== "systemd";
-  if (binds && (await site.holds(sh`[ ${port} -lt "$(cat /proc/sys/net/ipv4/ip_unprivileged_port_start)" ]`))) {
+  const binds = proxyOf(config).runsOn(root) && root.login.uid !== 0 && services !== "systemd";
+  if (binds && (await root.holds(sh`[ ${port} -lt "$(cat /proc/sys/net/ipv4/ip_unprivileged_port_start)" ]`))) {
     const remedy = "Use services: systemd, a root login, or a higher port in proxy.listen.";
-    found.push(problem("warning", "port", site.name, `${site.login.user} may not listen on port ${port}`, remedy));
+    found.push(problem("warning", "port", root.name, `${root.login.user} may not listen on port ${port}`, remedy));
   }
   return found;
 }

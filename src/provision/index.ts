@@ -6,10 +6,10 @@ import type { Context } from "../engine/context.ts";
 import { needsOf, servicesOn, toolsOf } from "../engine/needs.ts";
 import { checkHost, sentenceOf } from "../engine/preflight.ts";
 import { announce, judgeUnreachable } from "../engine/read.ts";
-import { act } from "../engine/step.ts";
+import { step } from "../engine/step.ts";
 import { survivalProblems } from "../engine/survival.ts";
 import { awaitManager, managerOf } from "../process/manager.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { CancelledError, FailedError, messageOf, UsageError } from "../util/errors.ts";
 import { allDone } from "../util/wait.ts";
 import { needsSudo, planTakeOver } from "./account.ts";
@@ -31,29 +31,29 @@ export async function provision(ctx: Context, { hosts }: { hosts?: string[] | un
   const { config, fleet, options, report } = ctx;
   const stranger = hosts?.find((name) => !config.hosts.some((host) => host.name === name));
   if (stranger !== undefined) throw new UsageError(`there is no host named ${stranger}`);
-  const chosen = fleet.sites.filter(({ name }) => hosts?.includes(name) ?? true);
+  const chosen = fleet.roots.filter(({ name }) => hosts?.includes(name) ?? true);
   announce(ctx, chosen);
 
   const toolchain = await findToolchain(ctx);
-  const plans = new Map<Site, Change[]>();
-  await fleet.visit(chosen, async (site) => plans.set(site, await plan(ctx, site, toolchain)));
+  const plans = new Map<HostRoot, Change[]>();
+  await fleet.visit(chosen, async (root) => plans.set(root, await plan(ctx, root, toolchain)));
   judgeUnreachable(ctx);
-  const sites = chosen.filter((site) => plans.has(site));
-  const changesOn = (site: Site): Change[] => plans.get(site) ?? [];
+  const roots = chosen.filter((root) => plans.has(root));
+  const changesOn = (root: HostRoot): Change[] => plans.get(root) ?? [];
 
   // Every host must be able to finish before any begins.
-  const needRoot = options.dryRun ? [] : sites.filter((site) => changesOn(site).some(({ asLogin }) => !asLogin));
-  await fleet.each(needRoot, (site) => site.sudo.check());
-  await fleet.each(sites, (site) => apply(ctx, site, changesOn(site)));
+  const needRoot = options.dryRun ? [] : roots.filter((root) => changesOn(root).some(({ asLogin }) => !asLogin));
+  await fleet.each(needRoot, (root) => root.sudo.check());
+  await fleet.each(roots, (root) => apply(ctx, root, changesOn(root)));
 
-  const reconnected = options.dryRun ? [] : sites.filter((site) => changesOn(site).some(({ reconnect }) => reconnect));
-  await Promise.all(reconnected.map((site) => site.close()));
+  const reconnected = options.dryRun ? [] : roots.filter((root) => changesOn(root).some(({ reconnect }) => reconnect));
+  await Promise.all(reconnected.map((root) => root.close()));
   await fleet.reopenLost();
   // A dry run can try only the hosts that need no change.
-  const due = sites.filter((site) => !options.dryRun || changesOn(site).length === 0);
-  const found = await fleet.each(due, (site) => {
-    const current = fleet.sites.find(({ name }) => name === site.name) ?? site;
-    return report.step("Try what a release needs", () => verify(ctx, current, changesOn(site), toolchain), site.name);
+  const due = roots.filter((root) => !options.dryRun || changesOn(root).length === 0);
+  const found = await fleet.each(due, (root) => {
+    const current = fleet.roots.find(({ name }) => name === root.name) ?? root;
+    return report.step("Try what a release needs", () => verify(ctx, current, changesOn(root), toolchain), root.name);
   });
   if (config.services === "embedded") {
     report.warn(
@@ -61,7 +61,7 @@ export async function provision(ctx: Context, { hosts }: { hosts?: string[] | un
     );
   }
   return {
-    hosts: sites.map((site) => ({ name: site.name, changes: changesOn(site).map(({ title }) => title) })),
+    hosts: roots.map((root) => ({ name: root.name, changes: changesOn(root).map(({ title }) => title) })),
     doubts: found.flat(),
   };
 }
@@ -82,47 +82,47 @@ async function findToolchain({ config, report, signal }: Context): Promise<Toolc
   }
 }
 
-async function plan(ctx: Context, site: Site, toolchain: Toolchain): Promise<Change[]> {
+async function plan(ctx: Context, root: HostRoot, toolchain: Toolchain): Promise<Change[]> {
   const { config } = ctx;
-  const login = await survey(site);
-  const root = await planRoot(login);
+  const login = await survey(root);
+  const rootChanges = await planRoot(login);
   const sudo = needsSudo(config, login);
   const owner = sudo ? { ...login, user: "root", uid: "0", gid: "0" } : login;
-  const services = servicesOn(ctx, site);
+  const services = servicesOn(ctx, root);
   const supervised = config.services === "supervisor" && services.length > 0;
-  const needs = [...needsOf(ctx, site, toolchain), supervised ? { tools: { supervisord: "supervisor" } } : {}];
+  const needs = [...needsOf(ctx, root, toolchain), supervised ? { tools: { supervisord: "supervisor" } } : {}];
   return [
-    ...(await planPackages(config, site, [...needs, sharedDataNeeds(config, site)])),
+    ...(await planPackages(config, root, [...needs, sharedDataNeeds(config, root)])),
     ...("docker" in toolsOf(needs) ? await planDocker(owner) : []),
     ...(await planUser(config, owner)),
-    ...root,
+    ...rootChanges,
     ...(sudo ? [planTakeOver(config, login)] : []),
     ...(await planServices(config, owner, services)),
   ];
 }
 
-async function apply(ctx: Context, site: Site, changes: Change[]): Promise<void> {
+async function apply(ctx: Context, root: HostRoot, changes: Change[]): Promise<void> {
   const { report, signal } = ctx;
-  const onLine = (text: string): void => report.emit({ type: "output", text, host: site.name });
+  const onLine = (text: string): void => report.emit({ type: "output", text, host: root.name });
   for (const { title, script, input, asLogin } of changes) {
-    const shell = asLogin ? site.host : site.sudo;
-    await act(ctx, title, () => shell.run(`set -e\n${script}`, { input, signal, onLine }), site.name);
+    const shell = asLogin ? root.host : root.sudo;
+    await step(ctx, title, () => shell.run(`set -e\n${script}`, { input, signal, onLine }), root.name);
   }
 }
 
 /** Fails unless the host is ready. Gives the doubts that remain. */
-async function verify(ctx: Context, site: Site, done: Change[], toolchain: Toolchain): Promise<string[]> {
+async function verify(ctx: Context, root: HostRoot, done: Change[], toolchain: Toolchain): Promise<string[]> {
   const { config, report } = ctx;
-  const services = servicesOn(ctx, site);
+  const services = servicesOn(ctx, root);
   const manager = managerOf(config);
-  if (manager && services.length > 0) await awaitManager(manager, site);
-  const [left] = done.length > 0 ? await plan(ctx, site, toolchain) : [];
+  if (manager && services.length > 0) await awaitManager(manager, root);
+  const [left] = done.length > 0 ? await plan(ctx, root, toolchain) : [];
   if (left) throw new FailedError(`the host still needs this, although it was done: ${left.title}`);
-  await checkHost(ctx, site);
-  await allDone(needsOf(ctx, site, toolchain).map(async ({ prove }) => prove?.()));
-  if (services.some((service) => site.isRunning(service)) && done.some(({ input, reconnect }) => input ?? reconnect))
-    report.note("The running services keep their old settings until: slots down up", site.name);
-  const found = [...(await doubts(config, site)), ...(await survivalProblems(config, site, services))];
-  for (const one of found) report.warn(sentenceOf(one), site.name);
-  return found.map(({ message }) => `${site.name}: ${message}`);
+  await checkHost(ctx, root);
+  await allDone(needsOf(ctx, root, toolchain).map(async ({ prove }) => prove?.()));
+  if (services.some((service) => root.isRunning(service)) && done.some(({ input, reconnect }) => input ?? reconnect))
+    report.note("The running services keep their old settings until: slots down up", root.name);
+  const found = [...(await doubts(config, root)), ...(await survivalProblems(config, root, services))];
+  for (const one of found) report.warn(sentenceOf(one), root.name);
+  return found.map(({ message }) => `${root.name}: ${message}`);
 }

@@ -1,7 +1,7 @@
 import type { Config } from "../config/types.ts";
 import { toolsOf } from "../engine/needs.ts";
 import { sh } from "../host/quote.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import type { Need } from "../store/needs.ts";
 import { FailedError } from "../util/errors.ts";
 import type { Change } from "./change.ts";
@@ -26,11 +26,11 @@ export function installedNames(output: string): Set<string> {
 const WITH_DOCKER = ["docker-cli", "docker-buildx", "apparmor", "ca-certificates"];
 
 /** A program that is there is left alone, wherever it came from. */
-export async function planPackages(config: Config, site: Site, needs: Need[]): Promise<Change[]> {
+export async function planPackages(config: Config, root: HostRoot, needs: Need[]): Promise<Change[]> {
   const [tools, libraries] = [toolsOf(needs), needs.flatMap(({ packages }) => packages ?? [])];
   const [lacking, listed] = await Promise.all([
-    site.host.call(sh`for tool in ${Object.keys(tools)}; do command -v "$tool" >/dev/null || echo "$tool"; done`),
-    site.host.call(`command -v apt-get >/dev/null && ${INSTALLED}`, { check: false }),
+    root.host.call(sh`for tool in ${Object.keys(tools)}; do command -v "$tool" >/dev/null || echo "$tool"; done`),
+    root.host.call(`command -v apt-get >/dev/null && ${INSTALLED}`, { check: false }),
   ]);
   const forTools = lacking.stdout.split("\n").flatMap((tool) => tools[tool]?.split(" ") ?? []);
   const isDebian = listed.code === 0;

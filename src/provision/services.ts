@@ -1,4 +1,4 @@
-import { renderSkeleton } from "../config/skeleton.ts";
+import { renderConf } from "../config/conf.ts";
 import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
 import { MANAGERS, type Manager, managedName, managerOf } from "../process/manager.ts";
@@ -15,20 +15,20 @@ const UNWRITABLE = /\p{Cc}|\s[;#]|[\s\\]$/u;
 export function renderService(
   config: Config,
   manager: Manager,
-  { root, user }: Pick<Ground, "root" | "user">,
+  { folder, user }: Pick<Ground, "folder" | "user">,
   service: Service,
 ): Promise<string> {
-  if (UNWRITABLE.test(root)) {
-    throw new UsageError(`${manager.title} cannot run a service in ${JSON.stringify(root)}`, {
+  if (UNWRITABLE.test(folder)) {
+    throw new UsageError(`${manager.title} cannot run a service in ${JSON.stringify(folder)}`, {
       remedy: "Choose a root with a plainer name.",
     });
   }
-  return renderSkeleton(config, manager.skeleton, {
+  return renderConf(config, manager.template, {
     project: config.name,
     service,
-    name: managedName(config, root, service),
-    emperor: managedName(config, root, "emperor"),
-    root: root.replaceAll("%", "%%"),
+    name: managedName(config, folder, service),
+    emperor: managedName(config, folder, "emperor"),
+    root: folder.replaceAll("%", "%%"),
     user,
     needs: NEEDS[service],
     signal: GRACEFUL[service],
@@ -42,7 +42,7 @@ export async function planServices(config: Config, ground: Ground, services: Ser
   const changes = chosen && services.length > 0 ? await planManager(chosen, ground) : [];
   for (const manager of [systemd, supervisor]) {
     for (const service of ["emperor", "nginx"] as const) {
-      const name = managedName(config, ground.root, service);
+      const name = managedName(config, ground.folder, service);
       const wanted = manager === chosen && services.includes(service);
       const text = wanted ? await renderService(config, manager, ground, service) : undefined;
       changes.push(...(await planFile(manager, ground, name, text)));
@@ -51,8 +51,8 @@ export async function planServices(config: Config, ground: Ground, services: Ser
   return changes;
 }
 
-async function planManager(manager: Manager, { site }: Ground): Promise<Change[]> {
-  if (await site.holds(manager.runs)) return [];
+async function planManager(manager: Manager, { root }: Ground): Promise<Change[]> {
+  if (await root.holds(manager.runs)) return [];
   if (manager === systemd) {
     throw new FailedError("services is systemd, but systemd does not run on this host", {
       remedy: "In a container, use services: supervisor.",
@@ -64,10 +64,10 @@ async function planManager(manager: Manager, { site }: Ground): Promise<Change[]
 }
 
 /** Without `text`, the file must go. */
-async function planFile(manager: Manager, { site }: Ground, name: string, text?: string): Promise<Change[]> {
+async function planFile(manager: Manager, { root }: Ground, name: string, text?: string): Promise<Change[]> {
   const file = manager.file(name);
   const link = `/etc/systemd/system/multi-user.target.wants/${name}.service`;
-  const { code, stdout } = await site.host.call(sh`cat ${file}`, { check: false });
+  const { code, stdout } = await root.host.call(sh`cat ${file}`, { check: false });
   if (text === undefined) {
     const forget = manager === systemd ? `\nif ${systemd.runs}; then systemctl daemon-reload; fi` : "";
     return code === 0 ? [{ title: `Remove ${file}`, script: sh`rm -f ${link} ${file}` + forget }] : [];
@@ -79,7 +79,7 @@ async function planFile(manager: Manager, { site }: Ground, name: string, text?:
     const script = manager === systemd ? `${write}; systemctl daemon-reload` : write;
     changes.push({ title: `Write ${file}`, script, input: text });
   }
-  if (manager === systemd && !(await site.holds(sh`[ -L ${link} ]`)))
+  if (manager === systemd && !(await root.holds(sh`[ -L ${link} ]`)))
     changes.push({ title: `Enable ${name}`, script: sh`systemctl --quiet enable ${name}.service` });
   return changes;
 }

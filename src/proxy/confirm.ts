@@ -1,7 +1,7 @@
 import { nameOf } from "../checks/health.ts";
 import { type Answer, type Ask, describe, get, quickGet, type Target } from "../checks/request.ts";
 import type { Config } from "../config/types.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { FailedError } from "../util/errors.ts";
 import { waitFor } from "../util/wait.ts";
 import type { Side } from "./render.ts";
@@ -9,16 +9,16 @@ import type { Side } from "./render.ts";
 const TIMEOUT = 10_000;
 
 /** Where nginx listens now. An edit of `proxy.listen` that it has not loaded must not stand in a rollback's way. */
-export function proxyTarget({ proxy }: Config, site: Site): Target {
-  const { host, port } = (proxy.reload === undefined && site.state.listen) || proxy.listen;
-  return { host: site.host, endpoint: { host: { "0.0.0.0": "127.0.0.1", "::": "::1" }[host] ?? host, port } };
+export function proxyTarget({ proxy }: Config, root: HostRoot): Target {
+  const { host, port } = (proxy.reload === undefined && root.state.listen) || proxy.listen;
+  return { host: root.host, endpoint: { host: { "0.0.0.0": "127.0.0.1", "::": "::1" }[host] ?? host, port } };
 }
 
 /** A request from slots itself: it passes maintenance, the canary and `proxy.allow`, and is not counted as traffic. */
-export function probe(config: Config, site: Site, path: string, side: Side = "live"): Ask {
+export function probe(config: Config, root: HostRoot, path: string, side: Side = "live"): Ask {
   return {
     path,
-    headers: { Host: nameOf(config.proxy[side]), "User-Agent": "slots", "X-Slots-Probe": site.state.token ?? "" },
+    headers: { Host: nameOf(config.proxy[side]), "User-Agent": "slots", "X-Slots-Probe": root.state.token ?? "" },
   };
 }
 
@@ -29,8 +29,8 @@ export interface Route {
   path: string;
 }
 
-function askFor(config: Config, site: Site, { side, slot, path }: Route): Ask {
-  const ask = probe(config, site, path, side);
+function askFor(config: Config, root: HostRoot, { side, slot, path }: Route): Ask {
+  const ask = probe(config, root, path, side);
   return side ? ask : { path, headers: { ...ask.headers, "X-Slots-Slot": slot } };
 }
 
@@ -40,15 +40,15 @@ function proves(answer: Answer, slot: string): boolean {
 }
 
 /** One quick try. False is no verdict. */
-export async function reachesAtOnce(config: Config, site: Site, route: Route): Promise<boolean> {
-  return proves(await quickGet(proxyTarget(config, site), askFor(config, site, route)), route.slot);
+export async function reachesAtOnce(config: Config, root: HostRoot, route: Route): Promise<boolean> {
+  return proves(await quickGet(proxyTarget(config, root), askFor(config, root, route)), route.slot);
 }
 
 /** Returns when a request through this host's nginx has been answered by the slot. `after` is a change under way. */
-export async function confirmRoute(config: Config, site: Site, route: Route, after?: Promise<void>): Promise<void> {
-  const target = proxyTarget(config, site);
-  const ask = askFor(config, site, route);
-  const [reached] = await Promise.all([reachesAtOnce(config, site, route), after]);
+export async function confirmRoute(config: Config, root: HostRoot, route: Route, after?: Promise<void>): Promise<void> {
+  const target = proxyTarget(config, root);
+  const ask = askFor(config, root, route);
+  const [reached] = await Promise.all([reachesAtOnce(config, root, route), after]);
   let answer = { fault: "was not sent" } as Answer;
   const again = async (): Promise<boolean> => {
     answer = await get(target, ask, TIMEOUT);
@@ -57,7 +57,7 @@ export async function confirmRoute(config: Config, site: Site, route: Route, aft
   if (reached || (await waitFor(again, { timeout: config.proxy.reload ? TIMEOUT : 2000 }))) return;
   const from = answer.status === undefined ? "" : ` with X-Slot: ${answer.headers["x-slot"] ?? "(none)"}`;
   throw new FailedError(`nginx does not reach build ${route.slot}: ${describe(ask, answer)}${from}`, {
-    host: site.name,
+    host: root.name,
   });
 }
 

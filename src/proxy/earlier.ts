@@ -1,7 +1,7 @@
 import { PassThrough } from "node:stream";
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { packageText } from "../util/package.ts";
 import { anySignal } from "../util/wait.ts";
 
@@ -30,7 +30,7 @@ export function keepStatic(slot: string): string {
 }
 
 /** Gives a proxy that missed releases the earlier static files that `from` serves with the live build. */
-export async function copyEarlierStatic(from: Site, to: Site, live: Build, signal?: AbortSignal): Promise<void> {
+export async function copyEarlierStatic(from: HostRoot, to: HostRoot, live: Build, signal?: AbortSignal): Promise<void> {
   const route = `builds/${live.name}/route`;
   const { stdout } = await from.call(
     sh`for link in ${route}/previous[1-4]; do if [ -d "$link" ]; then readlink "$link"; fi; done`,

@@ -1,6 +1,6 @@
 import type { Config } from "../config/types.ts";
 import { lastLines } from "../host/output.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { FailedError } from "../util/errors.ts";
 import { installUpstreams } from "./links.ts";
 import { nginxNeeds } from "./needs.ts";
@@ -17,8 +17,8 @@ function embedded(config: Config): ReverseProxy {
   return {
     managed: true,
     followsLinks: true,
-    runsOn: (site) => site.has("proxy"),
-    needs: (site) => (site.has("proxy") ? [nginxNeeds(config, site)] : []),
+    runsOn: (root) => root.has("proxy"),
+    needs: (root) => (root.has("proxy") ? [nginxNeeds(config, root)] : []),
     refresh: async () => "",
     lags: async () => false,
   };
@@ -30,8 +30,8 @@ function reloading(config: Config): ReverseProxy {
     ...embedded(config),
     followsLinks: false,
     refresh: (build, addresses) => installUpstreams(config, build, addresses),
-    async follow(site, plan): Promise<void> {
-      if (site.isRunning("nginx")) await loadNginx(config, site, plan());
+    async follow(root, plan): Promise<void> {
+      if (root.isRunning("nginx")) await loadNginx(config, root, plan());
     },
     // Its old workers may hold uploads that they will still send to the old slot.
     lags: hasOldWorkers,
@@ -40,8 +40,8 @@ function reloading(config: Config): ReverseProxy {
 
 /** slots neither starts nor configures it, and only runs `line`. */
 function usersOwn(switching: ReverseProxy, line: string): ReverseProxy {
-  const reload = async (site: Site): Promise<void> => {
-    const { code, stdout, stderr } = await site.run(line, { check: false, timeout: 60_000 });
+  const reload = async (root: HostRoot): Promise<void> => {
+    const { code, stdout, stderr } = await root.run(line, { check: false, timeout: 60_000 });
     if (code === 0) return;
     throw new FailedError(`proxy.reload exited with ${code}: ${line}`, { detail: lastLines(stdout + stderr, 10) });
   };

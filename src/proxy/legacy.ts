@@ -1,4 +1,4 @@
-import type { Settings } from "./settings.ts";
+import type { ProxySettings } from "./settings.ts";
 
 /** The addresses in `server` lines of upstreams. */
 export function upstreamAddresses(conf: string): string[] {
@@ -10,8 +10,8 @@ export function upstreamAddresses(conf: string): string[] {
  * Reads the settings back from an nginx.conf of slots 0.1, which kept no record of them. Of a user's own template it
  * finds what still looks like the package's.
  */
-export function legacySettings(conf: string): Settings {
-  const found: Settings = {};
+export function legacySettings(conf: string): ProxySettings {
+  const found: ProxySettings = {};
   const read = (key: string, pattern: RegExp, shape = (text: string): string[] => [text]): void => {
     const match = pattern.exec(conf);
     if (match) found[key] = shape(match[1] ?? "");

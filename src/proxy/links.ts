@@ -2,7 +2,7 @@ import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
 import type { Links } from "../model/ledger.ts";
-import { put, type Site } from "../store/host-root.ts";
+import { put, type HostRoot } from "../store/host-root.ts";
 import { renderUpstream, routeOf, SIDES } from "./render.ts";
 
 const ROUTES = "state/proxy/routes";
@@ -32,8 +32,8 @@ export async function installUpstreams(config: Config, build: Build, addresses: 
  * A script that takes a host's links to `to`. The rename of `_live` is the cutover. The canary is ended before
  * `_stage` moves and begun after it, so that its share never reaches another build.
  */
-export function relink(site: Site, to: Links): string {
-  const from = site.state;
+export function relink(root: HostRoot, to: Links): string {
+  const from = root.state;
   const point = (link: string, slot: string | undefined): string =>
     slot === undefined ? sh`rm -f ${link}\n` : sh`slots_link ${link} ${slot}\n`;
   const restaged = from.stage !== to.stage;

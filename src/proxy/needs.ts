@@ -1,6 +1,6 @@
 import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import type { Need } from "../store/needs.ts";
 import { attempt, notReady } from "../store/needs.ts";
 
@@ -13,13 +13,13 @@ export function missingModules(built: string, tls: boolean): string[] {
   return [...optional, ...STANDARD.filter((name) => built.includes(`--without-http_${name}_module`))];
 }
 
-export function nginxNeeds({ proxy: { tls } }: Config, site: Site): Need {
+export function nginxNeeds({ proxy: { tls } }: Config, root: HostRoot): Need {
   const remedy = "Install Debian's nginx, and take any other off the PATH.";
   return {
     tools: { nginx: "nginx" },
     examine: sh`examine_nginx ${tls ? [tls.certificate, tls.key] : []}`,
     async prove(): Promise<void> {
-      const missing = missingModules(await attempt(site, "nginx -V", "nginx does not run", remedy), Boolean(tls));
+      const missing = missingModules(await attempt(root, "nginx -V", "nginx does not run", remedy), Boolean(tls));
       if (missing.length > 0) throw notReady(`nginx lacks the module ${missing.join(", ")}`, remedy);
     },
   };

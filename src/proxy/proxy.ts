@@ -1,5 +1,5 @@
 import type { Build } from "../model/build.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import type { Need } from "../store/needs.ts";
 import type { ProxyPlan } from "./render.ts";
 
@@ -10,14 +10,14 @@ export interface ReverseProxy {
   /** It follows the links on each request, so it can split traffic, and reach any slot that is asked for. */
   followsLinks: boolean;
   /** Whether slots runs it on this host. */
-  runsOn(site: Site): boolean;
-  needs(site: Site): Need[];
+  runsOn(root: HostRoot): boolean;
+  needs(root: HostRoot): Need[];
   /** A script that brings up to date what it reads from a build's folder. */
   refresh(build: Build, addresses: string[]): Promise<string>;
   /** Makes it take up links that have just moved. Absent where nothing has to be done. */
-  follow?(site: Site, plan: () => ProxyPlan): Promise<void>;
+  follow?(root: HostRoot, plan: () => ProxyPlan): Promise<void>;
   /** Reloads a proxy that slots does not manage. */
-  reload?(site: Site): Promise<void>;
+  reload?(root: HostRoot): Promise<void>;
   /** Whether it may still send a request to a slot that is no longer linked. */
-  lags(site: Site): Promise<boolean>;
+  lags(root: HostRoot): Promise<boolean>;
 }

@@ -1,13 +1,13 @@
-import { renderSkeleton, skeleton } from "../config/skeleton.ts";
+import { renderConf, confText } from "../config/conf.ts";
 import type { Config } from "../config/types.ts";
 import type { Build } from "../model/build.ts";
 import { slotName, slotPort } from "../model/slot.ts";
 import { hostAndPort } from "../process/ports.ts";
 import type { Fleet } from "../store/fleet.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { mediaFolder } from "../store/paths.ts";
 import { digest } from "../util/digest.ts";
-import { recordOf, type Settings, settingsOf } from "./settings.ts";
+import { recordOf, type ProxySettings, settingsOf } from "./settings.ts";
 import { PAGE_HEADERS, viewFiles } from "./workers-view.ts";
 
 export type Side = "live" | "stage";
@@ -17,30 +17,30 @@ export const SIDES: readonly Side[] = ["live", "stage"];
 export interface ProxyPlan {
   version: string;
   render(): Promise<string>;
-  settings(): Settings;
+  settings(): ProxySettings;
 }
 
 /** The app hosts that may get traffic: those that hold the live build. */
 export function servingAddresses(fleet: Fleet): string[] {
   const stale = fleet.differing("live");
-  return fleet.apps.filter((site) => !stale.includes(site)).map((site) => site.config.address);
+  return fleet.apps.filter((root) => !stale.includes(root)).map((root) => root.config.address);
 }
 
 export function routeOf({ name, port }: { name: string; port: number }): string {
   return `${name}-${port}`;
 }
 
-export function planProxy(config: Config, fleet: Fleet, site: Site, addresses = servingAddresses(fleet)): ProxyPlan {
+export function planProxy(config: Config, fleet: Fleet, root: HostRoot, addresses = servingAddresses(fleet)): ProxyPlan {
   const { proxy } = config;
   const linked = proxy.switch === "link";
   // With one app host nginx can reach any port without a declared upstream, and so without a reload.
   const address = addresses.length === 1 && /^[\d.]+$/.test(addresses[0] ?? "") ? addresses[0] : undefined;
   const values = {
     project: config.name,
-    token: site.state.token ?? "",
+    token: root.state.token ?? "",
     linked,
     address: address ?? "",
-    upstreams: declaredSlots(config, address ? [] : [...fleet.picture.builds.values()]).map((slot) => ({
+    upstreams: declaredSlots(config, address ? [] : [...fleet.state.builds.values()]).map((slot) => ({
       slot: slot.name,
       port: slot.port,
       route: routeOf(slot),
@@ -50,7 +50,7 @@ export function planProxy(config: Config, fleet: Fleet, site: Site, addresses = 
       name,
       names: proxy[name],
       upstream: upstreamName(config, name),
-      linked: !linked && site.state[name] !== undefined,
+      linked: !linked && root.state[name] !== undefined,
     })),
     listen: hostAndPort(proxy.listen),
     tls: proxy.tls && {
@@ -60,7 +60,7 @@ export function planProxy(config: Config, fleet: Fleet, site: Site, addresses = 
       suffix: proxy.tls.listen.port === 443 ? "" : `:${proxy.tls.listen.port}`,
     },
     allow: proxy.allow,
-    view: proxy.workers_view && { headers: PAGE_HEADERS, files: digest(viewFiles(config, site)) },
+    view: proxy.workers_view && { headers: PAGE_HEADERS, files: digest(viewFiles(config, root)) },
     trusted: proxy.trusted,
     max_body: proxy.max_body,
     timeout: proxy.timeout,
@@ -80,10 +80,10 @@ export function planProxy(config: Config, fleet: Fleet, site: Site, addresses = 
       folder_pattern: nginxPattern(mediaFolder(config)),
     },
   };
-  const version = digest([values, config.app.user, skeleton(config, "nginx.conf.j2"), skeleton(config, "mime.types")]);
-  const settings = (): Settings => settingsOf(config, addresses, mediaFolder(config));
+  const version = digest([values, config.app.user, confText(config, "nginx.conf.j2"), confText(config, "mime.types")]);
+  const settings = (): ProxySettings => settingsOf(config, addresses, mediaFolder(config));
   const render = async (): Promise<string> =>
-    (await renderSkeleton(config, "nginx.conf.j2", { ...values, version })) + recordOf(settings());
+    (await renderConf(config, "nginx.conf.j2", { ...values, version })) + recordOf(settings());
   return { version, render, settings };
 }
 
@@ -95,7 +95,7 @@ export function renderUpstream(config: Config, build: Build, side: Side, address
     name: upstreamName(config, side),
     servers: serversOf(addresses, build.port),
   };
-  return renderSkeleton(config, "upstream.conf.j2", values);
+  return renderConf(config, "upstream.conf.j2", values);
 }
 
 /** a to z are declared beforehand, so that a new build needs no reload. */

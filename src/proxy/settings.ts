@@ -1,4 +1,4 @@
-import { skeleton } from "../config/skeleton.ts";
+import { confText } from "../config/conf.ts";
 import type { Config } from "../config/types.ts";
 import { hostAndPort } from "../process/ports.ts";
 import { parseJson } from "../store/root-state.ts";
@@ -7,7 +7,7 @@ import { MASK } from "../util/secret.ts";
 import { legacySettings } from "./legacy.ts";
 
 /** What a user has chosen of nginx's configuration, by its name in slots.yaml. Each value is a list of lines. */
-export type Settings = Record<string, string[]>;
+export type ProxySettings = Record<string, string[]>;
 
 const RECORD = "# settings: ";
 
@@ -15,7 +15,7 @@ export function linesOf(text: string): string[] {
   return text.split("\n").flatMap((line) => line.trim() || []);
 }
 
-export function settingsOf(config: Config, addresses: string[], uploads: string): Settings {
+export function settingsOf(config: Config, addresses: string[], uploads: string): ProxySettings {
   const { proxy } = config;
   const one = (value: string | number | boolean | undefined): string[] => (value === undefined ? [] : [`${value}`]);
   return {
@@ -48,26 +48,26 @@ export function settingsOf(config: Config, addresses: string[], uploads: string)
 
 /** How the user's own template differs from the package's. */
 function ownLines(config: Config, name: string): string[] {
-  const [own, usual] = [linesOf(skeleton(config, name)), linesOf(packageText("conf", name))];
+  const [own, usual] = [linesOf(confText(config, name)), linesOf(packageText("conf", name))];
   const lacking = usual.filter((line) => !own.includes(line) && !line.startsWith("#"));
   return [...own.filter((line) => !usual.includes(line)), ...lacking.map((line) => `without ${line}`)];
 }
 
 /** The last lines of nginx.conf. Being part of that file, they cannot disagree with it. */
-export function recordOf(settings: Settings): string {
+export function recordOf(settings: ProxySettings): string {
   // nginx refuses a long comment, so it is spread over lines.
   const pieces = JSON.stringify(settings).match(/.{1,500}/gsu) ?? [];
   return `\n${pieces.map((piece) => `${RECORD}${piece}\n`).join("")}`;
 }
 
 /** The settings that an nginx.conf was made from. Those that cannot be known are absent. */
-export function settingsIn(conf: string): Settings {
+export function settingsIn(conf: string): ProxySettings {
   const pieces = conf.split("\n").flatMap((line) => (line.startsWith(RECORD) ? [line.slice(RECORD.length)] : []));
-  return parseJson<Settings>(pieces.join("")) ?? legacySettings(conf);
+  return parseJson<ProxySettings>(pieces.join("")) ?? legacySettings(conf);
 }
 
 /** A line for each value that goes (-) or comes (+). */
-export async function changesBetween(old: Settings, next: Settings): Promise<string[]> {
+export async function changesBetween(old: ProxySettings, next: ProxySettings): Promise<string[]> {
   const { diffArrays } = await import("diff");
   return Object.entries(next).flatMap(([key, lines]) =>
     diffArrays(old[key] ?? lines, lines).flatMap(({ added, removed, value }) =>

@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { createServer, type IncomingMessage, request, type ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
 import type { Config } from "../config/types.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { messageOf } from "../util/errors.ts";
 import { probe, proxyTarget } from "./confirm.ts";
 
@@ -15,13 +15,13 @@ const maxHeaderSize = 262_144;
  */
 export async function withStageUrl<T>(
   config: Config,
-  site: Site,
+  root: HostRoot,
   slot: string,
   work: (url: string) => Promise<T>,
 ): Promise<T> {
-  const { host, endpoint } = proxyTarget(config, site);
+  const { host, endpoint } = proxyTarget(config, root);
   // The live name, which an app that checks the Host header is sure to accept. Only `switch: link` can route it.
-  const { headers: own } = probe(config, site, "/", config.proxy.switch === "link" ? "live" : "stage");
+  const { headers: own } = probe(config, root, "/", config.proxy.switch === "link" ? "live" : "stage");
   let secure = config.proxy.tls !== undefined;
   let url = "";
   const forward = async (incoming: IncomingMessage, outgoing: ServerResponse): Promise<void> => {

@@ -2,7 +2,7 @@ import { configuredKind } from "../apps/index.ts";
 import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
 import { RESCAN } from "../process/services.ts";
-import { put, type Site } from "../store/host-root.ts";
+import { put, type HostRoot } from "../store/host-root.ts";
 import { digest } from "../util/digest.ts";
 import { packageText } from "../util/package.ts";
 
@@ -31,16 +31,16 @@ export function pageFile(name: string): string {
  * The files of the view at /uwsgi/, by their path in the root; none while it is off. nginx serves the page. It cannot
  * read a stats socket, which speaks no HTTP, so where there are workers a small vassal reads them for it.
  */
-export function viewFiles(config: Config, site: Site): Record<string, string> {
+export function viewFiles(config: Config, root: HostRoot): Record<string, string> {
   if (!config.proxy.workers_view) return {};
   const pages = ["workers.html", "workers.js", "style.css", "icon.svg"].map((name) => [
     `${PAGES}/${name}`,
     pageFile(name),
   ]);
-  if (!site.has("app") || !configuredKind(config).pooled) return Object.fromEntries(pages);
+  if (!root.has("app") || !configuredKind(config).pooled) return Object.fromEntries(pages);
   // It runs as nginx's workers do, who must reach its socket. A reload cannot change that, so another user makes
   // another vassal.
-  const user = site.login.uid === 0 && config.app.user ? `uid = ${config.app.user}\n` : "";
+  const user = root.login.uid === 0 && config.app.user ? `uid = ${config.app.user}\n` : "";
   return {
     ...Object.fromEntries(pages),
     [READER]: packageText("conf/host/workers_view.py"),
@@ -49,11 +49,11 @@ export function viewFiles(config: Config, site: Site): Record<string, string> {
 }
 
 /** Puts the view in place, or takes it away. */
-export async function installView(config: Config, site: Site): Promise<void> {
-  const files = viewFiles(config, site);
+export async function installView(config: Config, root: HostRoot): Promise<void> {
+  const files = viewFiles(config, root);
   const vassal = Object.keys(files).find((path) => path.startsWith(VASSAL)) ?? "";
-  const owner = site.login.uid === 0 ? sh`chown ${config.app.user ?? "root"} ${SOCKETS}\n` : "";
-  await site.write(
+  const owner = root.login.uid === 0 ? sh`chown ${config.app.user ?? "root"} ${SOCKETS}\n` : "";
+  await root.write(
     sh`for ini in ${VASSAL}-*.ini; do [ "$ini" = ${vassal} ] || rm -f "$ini"; done\n` +
       (vassal ? sh`mkdir -p -m 700 ${SOCKETS}\n` + owner : sh`rm -f ${READER}\n`) +
       (config.proxy.workers_view ? sh`mkdir -p ${PAGES}\n` : sh`rm -rf ${PAGES}\n`) +

@@ -1,6 +1,6 @@
 import type { WarmReport } from "../checks/warm.ts";
 import type { Context } from "../engine/context.ts";
-import { concern } from "../engine/journal.ts";
+import { recordBuild } from "../engine/journal.ts";
 import { requireAgreement } from "../engine/read.ts";
 import { namedOr, requireBuild } from "../model/rules.ts";
 import { parseSlot } from "../model/slot.ts";
@@ -8,12 +8,12 @@ import { RefusedError } from "../util/errors.ts";
 import { makeReady, requireEverywhere, warmUp } from "./ready.ts";
 import { linkStage } from "./route.ts";
 import { ensureServices } from "./services.ts";
-import { change } from "./with-lock.ts";
+import { withLock } from "./with-lock.ts";
 
 export async function activate(outer: Context, args: { slot: string }): Promise<{ slot: string }> {
   const slot = parseSlot(args.slot);
-  return change(outer, { command: "activate", release: true }, async (ctx) => {
-    const build = concern(ctx, requireBuild(ctx.fleet.picture, slot));
+  return withLock(outer, { command: "activate", release: true }, async (ctx) => {
+    const build = recordBuild(ctx, requireBuild(ctx.fleet.state, slot));
     requireEverywhere(ctx, build);
     await ensureServices(ctx);
     await makeReady(ctx, build, { warm: "no" });
@@ -23,16 +23,16 @@ export async function activate(outer: Context, args: { slot: string }): Promise<
 
 export async function stage(outer: Context, args: { slot: string }): Promise<{ stage: string; changed: boolean }> {
   const slot = parseSlot(args.slot);
-  return change(outer, { command: "stage", release: true }, async (ctx) => {
+  return withLock(outer, { command: "stage", release: true }, async (ctx) => {
     requireAgreement(ctx);
-    const picture = ctx.fleet.picture;
-    const build = concern(ctx, requireBuild(picture, slot));
-    if (slot === picture.live) throw new RefusedError(`cannot stage ${slot}: it is live`);
+    const fleetState = ctx.fleet.state;
+    const build = recordBuild(ctx, requireBuild(fleetState, slot));
+    if (slot === fleetState.live) throw new RefusedError(`cannot stage ${slot}: it is live`);
     requireEverywhere(ctx, build);
     await ensureServices(ctx);
     await makeReady(ctx, build, { warm: "if-cold" });
-    if (slot !== picture.stage) await linkStage(ctx, build);
-    return { stage: slot, changed: slot !== picture.stage };
+    if (slot !== fleetState.stage) await linkStage(ctx, build);
+    return { stage: slot, changed: slot !== fleetState.stage };
   });
 }
 
@@ -41,9 +41,9 @@ export async function warmup(
   args: { slot?: string | undefined } = {},
 ): Promise<{ slot: string; hosts: WarmReport[] }> {
   const slot = args.slot === undefined ? undefined : parseSlot(args.slot);
-  return change(outer, { command: "warmup" }, async (ctx) => {
-    const build = concern(ctx, namedOr(ctx.fleet.picture, "stage", slot));
-    const idle = ctx.fleet.apps.find((site) => !site.slotOf(build)?.active);
+  return withLock(outer, { command: "warmup" }, async (ctx) => {
+    const build = recordBuild(ctx, namedOr(ctx.fleet.state, "stage", slot));
+    const idle = ctx.fleet.apps.find((root) => !root.slotOf(build)?.active);
     if (idle) {
       throw new RefusedError(`build ${build.name} is not active`, {
         host: idle.name,

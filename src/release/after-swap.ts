@@ -3,7 +3,7 @@ import type { Context } from "../engine/context.ts";
 import { hookOnHost } from "../engine/hooks.ts";
 import { journal, save } from "../engine/journal.ts";
 import { reconcile, stopAll } from "../engine/reconcile.ts";
-import { place } from "../engine/step.ts";
+import { instanceOf } from "../engine/step.ts";
 import type { Intent } from "../model/ledger.ts";
 import { buildIn } from "../model/rules.ts";
 import { reclaimData } from "./data-owner.ts";
@@ -12,8 +12,8 @@ import { grantSingletons } from "./singletons.ts";
 type Job = ReturnType<typeof backgroundProcess>;
 
 /** What follows a cutover: the background processes move to the live build, and `hooks.after_swap` runs. */
-export async function settle(ctx: Context, intent: Intent, withHook: boolean = true): Promise<void> {
-  const live = buildIn(ctx.fleet.picture, ctx.fleet.picture.live);
+export async function afterSwap(ctx: Context, intent: Intent, withHook: boolean = true): Promise<void> {
+  const live = buildIn(ctx.fleet.state, ctx.fleet.state.live);
   const hooked = withHook && live && ctx.config.hooks.after_swap.length > 0;
   try {
     if (hooked || running(ctx).length > 0 || wanted(ctx).length > 0) await save(ctx);
@@ -26,23 +26,23 @@ export async function settle(ctx: Context, intent: Intent, withHook: boolean = t
 }
 
 function running(ctx: Context): Job[] {
-  return ctx.fleet.apps.flatMap((site) =>
-    [...site.state.slots.values()].flatMap(({ build, background }) =>
-      build ? background.map((name) => backgroundProcess(place(ctx, site, build), name)) : [],
+  return ctx.fleet.apps.flatMap((root) =>
+    [...root.state.slots.values()].flatMap(({ build, background }) =>
+      build ? background.map((name) => backgroundProcess(instanceOf(ctx, root, build), name)) : [],
     ),
   );
 }
 
 /** The live build's processes: each on every app host, but a singleton on one, and where it runs if it does. */
 function wanted(ctx: Context): Job[] {
-  const build = buildIn(ctx.fleet.picture, ctx.fleet.picture.live);
+  const build = buildIn(ctx.fleet.state, ctx.fleet.state.live);
   if (!build) return [];
-  const sites = ctx.fleet.apps.filter((site) => site.state.live === build.name && site.slotOf(build));
+  const roots = ctx.fleet.apps.filter((root) => root.state.live === build.name && root.slotOf(build));
   return Object.entries(build.app.background).flatMap(([name, { singleton }]) => {
-    const home = sites.find((site) => site.slotOf(build)?.background.includes(name)) ?? sites[0];
-    return sites
-      .filter((site) => !singleton || site === home)
-      .map((site) => backgroundProcess(place(ctx, site, build), name));
+    const home = roots.find((root) => root.slotOf(build)?.background.includes(name)) ?? roots[0];
+    return roots
+      .filter((root) => !singleton || root === home)
+      .map((root) => backgroundProcess(instanceOf(ctx, root, build), name));
   });
 }
 
@@ -59,9 +59,9 @@ export function moveBackground(ctx: Context): Promise<void> {
 /** Fails if a background process has kept dying since its start. */
 export async function checkBackground(ctx: Context): Promise<void> {
   const jobs = running(ctx);
-  await ctx.fleet.each([...new Set(jobs.map(({ site }) => site))], (site) => site.read());
-  const job = jobs.find(({ site, build, name }) => keepsDying(site, build.name, name));
-  if (job) throw await backgroundFailure(place(ctx, job.site, job.build), job.name);
+  await ctx.fleet.each([...new Set(jobs.map(({ root }) => root))], (root) => root.read());
+  const job = jobs.find(({ root, build, name }) => keepsDying(root, build.name, name));
+  if (job) throw await backgroundFailure(instanceOf(ctx, job.root, job.build), job.name);
 }
 
 export function stopAllBackground(ctx: Context): Promise<void> {

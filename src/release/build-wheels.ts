@@ -2,14 +2,14 @@ import type { Source } from "../build/source/index.ts";
 import { toolchainOf } from "../build/toolchains/index.ts";
 import type { Toolchain } from "../build/toolchains/toolchain.ts";
 import type { Context } from "../engine/context.ts";
-import { actOn } from "../engine/step.ts";
+import { stepOn } from "../engine/step.ts";
 import { sh } from "../host/quote.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { UsageError } from "../util/errors.ts";
 import { withSource } from "./build.ts";
 import { builderOf } from "./builder.ts";
 import { ensureLayout } from "./services.ts";
-import { change } from "./with-lock.ts";
+import { withLock } from "./with-lock.ts";
 
 export interface Wheelhouses {
   hosts: { name: string; wheels: string[] }[];
@@ -27,31 +27,31 @@ export function buildWheels(outer: Context): Promise<Wheelhouses> {
         remedy: "A wsgi or command app names them in requirements.txt, or in the file that app.requirements names.",
       });
     }
-    return change(outer, { command: "build-wheels", create: true }, async (ctx) => {
+    return withLock(outer, { command: "build-wheels", create: true }, async (ctx) => {
       const builder = builderOf(ctx);
       await ensureLayout(ctx);
-      const sites = builder ? [builder] : ctx.fleet.apps;
-      return { hosts: await actOn(ctx, sites, "Fill the wheelhouse", (site) => fillOn(ctx, site, source, toolchain)) };
+      const roots = builder ? [builder] : ctx.fleet.apps;
+      return { hosts: await stepOn(ctx, roots, "Fill the wheelhouse", (root) => fillOn(ctx, root, source, toolchain)) };
     });
   });
 }
 
 async function fillOn(
   ctx: Context,
-  site: Site,
+  root: HostRoot,
   source: Source,
   { fetch }: Toolchain,
 ): Promise<Wheelhouses["hosts"][number]> {
   const { report, signal } = ctx;
   const folder = `builds/${SCRATCH}`;
-  const onLine = (text: string): void => report.emit({ type: "output", text, host: site.name });
-  const clear = (): Promise<unknown> => site.run(sh`chmod -R u+rwX ${folder} 2>/dev/null || :; rm -rf ${folder}`);
+  const onLine = (text: string): void => report.emit({ type: "output", text, host: root.name });
+  const clear = (): Promise<unknown> => root.run(sh`chmod -R u+rwX ${folder} 2>/dev/null || :; rm -rf ${folder}`);
   await clear();
-  await site.write(sh`mkdir -m 700 ${folder}`);
+  await root.write(sh`mkdir -m 700 ${folder}`);
   try {
-    await source.sendTo(site, SCRATCH, { signal });
+    await source.sendTo(root, SCRATCH, { signal });
     const { env } = await ctx.values();
-    return { name: site.name, wheels: (await fetch?.(site, `${folder}/app`, { env, onLine, signal })) ?? [] };
+    return { name: root.name, wheels: (await fetch?.(root, `${folder}/app`, { env, onLine, signal })) ?? [] };
   } finally {
     await clear().catch(() => {});
   }

@@ -4,21 +4,21 @@ import { prepareSource, type Source } from "../build/source/index.ts";
 import { entryOf } from "../config/schema/app.ts";
 import type { Config } from "../config/types.ts";
 import type { Context } from "../engine/context.ts";
-import { concern, journalled } from "../engine/journal.ts";
-import { actOn, place } from "../engine/step.ts";
+import { recordBuild, journalled } from "../engine/journal.ts";
+import { stepOn, instanceOf } from "../engine/step.ts";
 import { type Build, newId } from "../model/build.ts";
 import { buildIn } from "../model/rules.ts";
 import { slotPort } from "../model/slot.ts";
 import { requireSlotPort } from "../process/ports.ts";
 import { servingAddresses } from "../proxy/render.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { operator } from "../store/lock.ts";
 import { sharedLinks } from "../store/paths.ts";
 import { FailedError, UsageError } from "../util/errors.ts";
 import { builderOf, buildOnce, pureBuilders } from "./builder.ts";
 import { copyBuild } from "./copy.ts";
-import { fill } from "./run-build.ts";
-import { change } from "./with-lock.ts";
+import { runBuild } from "./run-build.ts";
+import { withLock } from "./with-lock.ts";
 
 /** Resolves the secrets, checks the templates and fetches the source before any host is changed. */
 export async function withSource<T>(
@@ -45,19 +45,19 @@ export async function withSource<T>(
  * A change that builds the source. The source is read before the lock is taken, so that a mistake in it stops nobody.
  * It is read again under the lock if it may have moved on: of those who wait, any may come last.
  */
-export function changeWithSource<T>(
+export function withLockAndSource<T>(
   outer: Context,
   command: string,
   work: (ctx: Context, source: Source) => Promise<T>,
 ): Promise<T> {
   const use = async (ctx: Context, source: Source): Promise<T> => {
-    const live = buildIn(ctx.fleet.picture, ctx.fleet.picture.live);
+    const live = buildIn(ctx.fleet.state, ctx.fleet.state.live);
     if (live && (await source.isBehind(live.revision)))
       ctx.report.warn(`This goes back in history: ${source.revision} is older than ${live.revision}, which is live.`);
     return work(ctx, source);
   };
   return withSource(outer, (early) =>
-    change(outer, { command, release: true, create: true }, async (ctx, _finished, waited) =>
+    withLock(outer, { command, release: true, create: true }, async (ctx, _finished, waited) =>
       waited || (await early.isOutdated())
         ? withSource(ctx, (source) => use(ctx, source), early.gaps)
         : use(ctx, early),
@@ -94,8 +94,8 @@ function describeBuild(config: Config, slot: string, source: Source): Build {
 /** Builds the source into a free slot on every host, or on none. */
 export async function buildSlot(ctx: Context, slot: string, source: Source): Promise<Build> {
   const { config, fleet } = ctx;
-  const build = concern(ctx, describeBuild(config, slot, source));
-  const dropped = droppedPaths(config, buildIn(fleet.picture, fleet.picture.live));
+  const build = recordBuild(ctx, describeBuild(config, slot, source));
+  const dropped = droppedPaths(config, buildIn(fleet.state, fleet.state.live));
   if (dropped) ctx.report.warn(`Check shared: ${dropped}.`);
   for (const [host, slots] of Object.entries(fleet.ledger.absent ?? {})) {
     if (slots.includes(slot))
@@ -103,26 +103,26 @@ export async function buildSlot(ctx: Context, slot: string, source: Source): Pro
         `${host} has missed changes, and may send its visitors to this build. Keep it down until: slots sync`,
       );
   }
-  const twin = [...fleet.picture.builds.values()].find(({ port }) => port === build.port);
+  const twin = [...fleet.state.builds.values()].find(({ port }) => port === build.port);
   if (twin) throw new FailedError(`port ${build.port}, which slot ${slot} needs, is taken by build ${twin.name}`);
-  if (!ctx.options.dryRun) await fleet.each(fleet.apps, (site) => requireSlotPort(site, build));
+  if (!ctx.options.dryRun) await fleet.each(fleet.apps, (root) => requireSlotPort(root, build));
 
   const builder = builderOf(ctx);
   const addresses = servingAddresses(fleet);
-  const make = async (site: Site): Promise<void> => {
-    await openSlot(site, slot);
-    await fill(ctx, site, build, source, site === builder);
-    if (site.has("app")) await sealSlot(place(ctx, site, build), addresses);
+  const make = async (root: HostRoot): Promise<void> => {
+    await openSlot(root, slot);
+    await runBuild(ctx, root, build, source, root === builder);
+    if (root.has("app")) await sealSlot(instanceOf(ctx, root, build), addresses);
   };
   const work = async (): Promise<void> => {
-    const pretend = (site: Site): unknown => site.state.slots.set(slot, { build, active: false, background: [] });
+    const simulate = (root: HostRoot): unknown => root.state.slots.set(slot, { build, active: false, background: [] });
     const title = `Build ${source.revision} in slot ${slot}`;
-    if (builder) return buildOnce(ctx, builder, build, () => actOn(ctx, [builder], title, make, pretend));
-    await actOn(ctx, fleet.apps, title, make, pretend);
+    if (builder) return buildOnce(ctx, builder, build, () => stepOn(ctx, [builder], title, make, simulate));
+    await stepOn(ctx, fleet.apps, title, make, simulate);
     await copyBuild(
       ctx,
       build,
-      fleet.members.filter((site) => !site.has("app")),
+      fleet.members.filter((root) => !root.has("app")),
     );
   };
   const intent = { kind: "build" as const, slot, id: build.id };
@@ -134,16 +134,16 @@ export async function buildSlot(ctx: Context, slot: string, source: Source): Pro
 export async function undoBuild(
   ctx: Context,
   { slot, id }: { slot: string; id: string },
-  sites: Site[] = [...ctx.fleet.members, ...pureBuilders(ctx.fleet)],
+  roots: HostRoot[] = [...ctx.fleet.members, ...pureBuilders(ctx.fleet)],
 ): Promise<void> {
-  const ours = sites.filter((site) => (site.buildIn(slot)?.id ?? id) === id && site.state.format !== undefined);
-  await actOn(
+  const ours = roots.filter((root) => (root.buildIn(slot)?.id ?? id) === id && root.state.format !== undefined);
+  await stepOn(
     ctx,
     ours,
     `Free slot ${slot}`,
     // An interrupted copy leaves an archive of the build, which holds its secrets.
-    (site) => site.write("rm -f state/packs/*").then(() => eraseSlot(site, slot, ctx.report)),
-    (site) => site.state.slots.delete(slot),
+    (root) => root.write("rm -f state/packs/*").then(() => eraseSlot(root, slot, ctx.report)),
+    (root) => root.state.slots.delete(slot),
   );
 }
 

@@ -1,19 +1,19 @@
 import { dropSeeds } from "../build/shared.ts";
 import { eraseSlot } from "../build/slot.ts";
 import type { Context } from "../engine/context.ts";
-import { actOn } from "../engine/step.ts";
+import { stepOn } from "../engine/step.ts";
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
 import type { Fleet } from "../store/fleet.ts";
-import { put, type Site } from "../store/host-root.ts";
+import { put, type HostRoot } from "../store/host-root.ts";
 import { appLog, buildLog, readLog } from "../store/logs.ts";
 import { ConnectionError, RefusedError } from "../util/errors.ts";
 import { copyBuild } from "./copy.ts";
 
 /** The first builder that answers. Without one, every app host builds for itself. */
-export function builderOf({ fleet, options, report }: Context): Site | undefined {
-  const builder = fleet.reachable.find((site) => site.has("builder"));
-  const absent = fleet.sites.find((site) => site.has("builder"));
+export function builderOf({ fleet, options, report }: Context): HostRoot | undefined {
+  const builder = fleet.reachable.find((root) => root.has("builder"));
+  const absent = fleet.roots.find((root) => root.has("builder"));
   if (builder || !absent) return builder;
   if (!options.skipBadHosts) {
     throw new ConnectionError(fleet.unreachable.get(absent.name)?.message ?? "the builder cannot be reached", {
@@ -26,27 +26,27 @@ export function builderOf({ fleet, options, report }: Context): Site | undefined
 }
 
 /** The builders that serve nothing. They hold a slot only while they build. */
-export function pureBuilders(fleet: Fleet): Site[] {
-  return fleet.reachable.filter((site) => !site.has("app") && !site.has("proxy") && site.state.format !== undefined);
+export function pureBuilders(fleet: Fleet): HostRoot[] {
+  return fleet.reachable.filter((root) => !root.has("app") && !root.has("proxy") && root.state.format !== undefined);
 }
 
 /** Has `builder` build once, through `make`, and hands the result to every other host. */
 export async function buildOnce(
   ctx: Context,
-  builder: Site,
+  builder: HostRoot,
   build: Build,
   make: () => Promise<unknown>,
 ): Promise<void> {
   const { fleet } = ctx;
   const slot = build.name;
   const free = (slot: string): Promise<unknown> =>
-    actOn(ctx, [builder], `Free slot ${slot}`, (site) => eraseSlot(site, slot, ctx.report));
+    stepOn(ctx, [builder], `Free slot ${slot}`, (root) => eraseSlot(root, slot, ctx.report));
   // A builder that could not be reached when a build was undone still has its remains.
   for (const [name, held] of pureBuilders(fleet).includes(builder) ? [...builder.state.slots] : []) {
     if (!held.build) await free(name);
     else if (name === slot) throw heldOnBuilder(builder, slot);
   }
-  const others = fleet.members.filter((site) => site !== builder);
+  const others = fleet.members.filter((root) => root !== builder);
   try {
     await make();
     await copyBuild(ctx, build, others, builder);
@@ -62,7 +62,7 @@ export async function buildOnce(
   if (builder.has("proxy")) await copyBuild(ctx, build, [builder]);
 }
 
-function heldOnBuilder(builder: Site, slot: string): RefusedError {
+function heldOnBuilder(builder: HostRoot, slot: string): RefusedError {
   return new RefusedError(`the builder's root holds a finished build in slot ${slot}`, {
     host: builder.name,
     remedy: "It serves, or has served, an app. Give the builder a root of its own.",
@@ -70,10 +70,10 @@ function heldOnBuilder(builder: Site, slot: string): RefusedError {
 }
 
 /** The log of a slot is looked for on the app hosts. */
-async function shareLog({ fleet }: Context, builder: Site, slot: string): Promise<void> {
+async function shareLog({ fleet }: Context, builder: HostRoot, slot: string): Promise<void> {
   const log = await readLog(builder, buildLog(slot));
   await fleet.each(
-    fleet.apps.filter((site) => site !== builder),
-    (site) => site.write(sh`rm -f ${appLog(slot)}\n` + put(buildLog(slot), log)),
+    fleet.apps.filter((root) => root !== builder),
+    (root) => root.write(sh`rm -f ${appLog(slot)}\n` + put(buildLog(slot), log)),
   );
 }

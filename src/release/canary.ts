@@ -10,9 +10,9 @@ export async function requireSoundCanary(
   build: Build,
   force: boolean | undefined,
 ): Promise<void> {
-  const { live, stage, canary } = fleet.picture;
+  const { live, stage, canary } = fleet.state;
   if (force || canary === 0 || stage !== build.name) return;
-  const pages = await fleet.each(fleet.proxies, (site) => readTraffic(site));
+  const pages = await fleet.each(fleet.proxies, (root) => readTraffic(root));
   const hits = pages.flatMap(({ hits, canarySince }) => hits.filter(({ at }) => at >= canarySince));
   const [trial, own] = [tally(hits, stage), tally(hits, live)];
   if (!isCanaryFailing(trial, own, config.watch.max_error_rate)) return;

@@ -3,7 +3,7 @@ import type { Build } from "../model/build.ts";
 import { freeSlot, requireUnlinked } from "../model/rules.ts";
 import { parseSlot } from "../model/slot.ts";
 import { RefusedError } from "../util/errors.ts";
-import { buildSlot, changeWithSource, checkCommonStorage } from "./build.ts";
+import { buildSlot, withLockAndSource, checkCommonStorage } from "./build.ts";
 import { retire } from "./drain.ts";
 import { ensureLayout } from "./services.ts";
 
@@ -23,17 +23,17 @@ export async function createBuild(
   args: { slot?: string | undefined; force?: boolean | undefined } = {},
 ): Promise<Built> {
   const named = args.slot === undefined ? undefined : parseSlot(args.slot);
-  return changeWithSource(outer, "create-build", async (ctx, source) => {
-    const picture = ctx.fleet.picture;
-    const slot = named ?? freeSlot(picture);
-    for (const site of ctx.fleet.members) requireUnlinked(site.state, slot, "rebuild");
-    if (picture.used.has(slot) && !args.force) {
+  return withLockAndSource(outer, "create-build", async (ctx, source) => {
+    const fleetState = ctx.fleet.state;
+    const slot = named ?? freeSlot(fleetState);
+    for (const root of ctx.fleet.members) requireUnlinked(root.state, slot, "rebuild");
+    if (fleetState.used.has(slot) && !args.force) {
       throw new RefusedError(`slot ${slot} is used`, {
-        remedy: `Take ${freeSlot(picture)}, which is free, or pass --force to rebuild ${slot}.`,
+        remedy: `Take ${freeSlot(fleetState)}, which is free, or pass --force to rebuild ${slot}.`,
       });
     }
     await ensureLayout(ctx);
-    if (picture.used.has(slot)) await retire(ctx, "remove", slot);
+    if (fleetState.used.has(slot)) await retire(ctx, "remove", slot);
     await checkCommonStorage(ctx);
     return builtOf(await buildSlot(ctx, slot, source));
   });

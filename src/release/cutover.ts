@@ -1,14 +1,14 @@
 import { checksFor } from "../engine/checks.ts";
-import { type Context, undisturbed } from "../engine/context.ts";
+import { type Context, uncancellable } from "../engine/context.ts";
 import type { Undoing } from "../engine/journal.ts";
 import { journal, journalled } from "../engine/journal.ts";
-import { act } from "../engine/step.ts";
+import { step } from "../engine/step.ts";
 import type { Build } from "../model/build.ts";
 import { type Intent, recordCutover, type SwapIntent } from "../model/ledger.ts";
 import { buildIn } from "../model/rules.ts";
 import { confirmRoute, reachesAtOnce } from "../proxy/confirm.ts";
 import { inheritStatic } from "../proxy/earlier.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { throwIfCancelled } from "../util/wait.ts";
 import { isReady, makeReady } from "./ready.ts";
 import { linksOf, moveLinks, restoreLinks, routeTo } from "./route.ts";
@@ -18,7 +18,7 @@ import { linksOf, moveLinks, restoreLinks, routeTo } from "./route.ts";
  * With `blame`, the departing build is marked bad. Gives the intent that `settle` has yet to fulfil.
  */
 export function cutover(ctx: Context, build: Build, blame?: string): Promise<Intent> {
-  const from = linksOf(ctx.fleet.picture);
+  const from = linksOf(ctx.fleet.state);
   const intent: SwapIntent = { kind: "swap", slot: build.name, from, blame, checks: checksFor(ctx, build) };
   const undoing: Undoing = { check: () => checkEverywhere(ctx, build), undo: (ctx) => restoreLinks(ctx, from) };
   return journalled(ctx, intent, undoing, () => switchEverywhere(ctx, build, intent));
@@ -29,18 +29,18 @@ export async function checkEverywhere(ctx: Context, build: Build): Promise<void>
   const { config, fleet } = ctx;
   const proxies = ctx.proxy.followsLinks ? fleet.proxies : [];
   const route = routeTo(ctx, build);
-  const quickly = async (site: Site): Promise<boolean> => {
+  const quickly = async (root: HostRoot): Promise<boolean> => {
     const looks = [
-      !site.has("app") || isReady(ctx, site, build),
-      !proxies.includes(site) || reachesAtOnce(config, site, route),
+      !root.has("app") || isReady(ctx, root, build),
+      !proxies.includes(root) || reachesAtOnce(config, root, route),
     ];
     return (await Promise.all(looks)).every(Boolean);
   };
-  const warmed = fleet.apps.every((site) => site.slotOf(build)?.warm);
-  const passed = warmed && (await act(ctx, `Check build ${build.name}`, () => fleet.each(fleet.members, quickly)));
+  const warmed = fleet.apps.every((root) => root.slotOf(build)?.warm);
+  const passed = warmed && (await step(ctx, `Check build ${build.name}`, () => fleet.each(fleet.members, quickly)));
   if (warmed && (!passed || passed.every(Boolean))) return;
   await makeReady(ctx, build, { warm: "if-cold" });
-  if (!ctx.options.dryRun) await fleet.each(proxies, (site) => confirmRoute(config, site, route));
+  if (!ctx.options.dryRun) await fleet.each(proxies, (root) => confirmRoute(config, root, route));
 }
 
 /** Phase two. Once the first link has moved, Ctrl-C waits for the rest. */
@@ -48,16 +48,16 @@ export async function switchEverywhere(ctx: Context, build: Build, intent: SwapI
   const { fleet } = ctx;
   const { from, slot } = intent;
   throwIfCancelled(ctx.signal);
-  const picture = fleet.picture;
-  const departing = buildIn(picture, from.live);
+  const fleetState = fleet.state;
+  const departing = buildIn(fleetState, from.live);
   const served = fleet.ledger.served
     .toReversed()
-    .flatMap((id) => [...picture.builds.values()].find((other) => other.id === id) ?? []);
+    .flatMap((id) => [...fleetState.builds.values()].find((other) => other.id === id) ?? []);
   const earlier = [...new Set([departing, ...served])].filter(
     (other): other is Build => other !== undefined && other.id !== build.id,
   );
   const stage = departing?.name ?? (from.stage === slot ? undefined : from.stage);
-  await moveLinks(undisturbed(ctx), {
+  await moveLinks(uncancellable(ctx), {
     title: `Swap live to build ${slot}`,
     to: { live: slot, stage, canary: 0 },
     before: inheritStatic(build, earlier, departing !== undefined && intent.blame !== undefined),

@@ -1,6 +1,6 @@
 import type { Source } from "../build/source/index.ts";
 import { warnOfWritten } from "../diagnose/written.ts";
-import { type Context, undisturbed } from "../engine/context.ts";
+import { type Context, uncancellable } from "../engine/context.ts";
 import { checkHookTasks, hookHere } from "../engine/hooks.ts";
 import type { Undoing } from "../engine/journal.ts";
 import { journal, journalled } from "../engine/journal.ts";
@@ -13,7 +13,7 @@ import { slotPort } from "../model/slot.ts";
 import type { Tally } from "../model/traffic.ts";
 import { withStageUrl } from "../proxy/stage-url.ts";
 import { FailedError, messageOf } from "../util/errors.ts";
-import { buildSlot, changeWithSource, checkCommonStorage } from "./build.ts";
+import { buildSlot, withLockAndSource, checkCommonStorage } from "./build.ts";
 import { type Built, builtOf } from "./create-build.ts";
 import { removalOf, removeSurplus, retireAll, unlinked } from "./drain.ts";
 import { goLiveAndWatch } from "./go-live.ts";
@@ -40,11 +40,11 @@ export async function deploy(outer: Context, options: DeployOptions = {}): Promi
   const about: Record<string, string> = {};
   await checkHookTasks(outer);
   try {
-    return await changeWithSource(outer, "deploy", (ctx, source) => release(ctx, source, options, about));
+    return await withLockAndSource(outer, "deploy", (ctx, source) => release(ctx, source, options, about));
   } catch (error) {
     if (error instanceof FailedError && !outer.options.dryRun) {
       const variables = { ...about, SLOTS_ERROR: outer.report.masker.mask(error.message) };
-      await hookHere(undisturbed(outer), "on_failure", variables).catch((cause) => outer.report.warn(messageOf(cause)));
+      await hookHere(uncancellable(outer), "on_failure", variables).catch((cause) => outer.report.warn(messageOf(cause)));
     }
     throw error;
   }
@@ -60,10 +60,10 @@ async function release(
   requireAgreement(ctx);
   await ensureServices(ctx);
   await checkCommonStorage(ctx);
-  const slot = freeSlot(ctx.fleet.picture);
+  const slot = freeSlot(ctx.fleet.state);
   Object.assign(about, { SLOTS_SLOT: slot, SLOTS_REVISION: source.revision });
   const build = await buildAndConfigure(ctx, slot, source);
-  const intent: DeployIntent = { kind: "deploy", slot, id: build.id, from: linksOf(ctx.fleet.picture) };
+  const intent: DeployIntent = { kind: "deploy", slot, id: build.id, from: linksOf(ctx.fleet.state) };
   const watched = await journalled(ctx, intent, abandoning(ctx, intent), async () => {
     await ensureServices(ctx);
     await makeReady(ctx, build, { warm: "if-cold" });
@@ -84,17 +84,17 @@ function abandoning({ fleet, signal }: Context, intent: DeployIntent): Undoing {
     async undo(ctx): Promise<void> {
       if (!wentLive()) await undoDeploy(ctx, intent);
       journal.commit(ctx, intent);
-      const { picture } = fleet;
-      const stopped = wentLive() ? unlinked(picture) : picture.ledger.intents.filter(isRetirement);
-      await retireAll(ctx, [...stopped, ...surplusFailures(picture, ctx.config.keep, intent.slot).map(removalOf)]);
+      const { state: fleetState } = fleet;
+      const stopped = wentLive() ? unlinked(fleetState) : fleetState.ledger.intents.filter(isRetirement);
+      await retireAll(ctx, [...stopped, ...surplusFailures(fleetState, ctx.config.keep, intent.slot).map(removalOf)]);
     },
   };
 }
 
 async function retireOldBuilds(ctx: Context): Promise<string[]> {
-  const before = ctx.fleet.picture;
+  const before = ctx.fleet.state;
   const removed = await removeSurplus(ctx, unlinked(before));
-  if (ctx.fleet.picture.live !== before.live) ctx.report.warn(`Build ${before.live} has been rolled back meanwhile.`);
+  if (ctx.fleet.state.live !== before.live) ctx.report.warn(`Build ${before.live} has been rolled back meanwhile.`);
   return removed;
 }
 

@@ -1,24 +1,24 @@
 import type { Context } from "../engine/context.ts";
 import type { ProxyPlan } from "../proxy/render.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 
 /** Says how today's slots.yaml differs from what each of these proxies has loaded, before it is loaded over that. */
-export async function showProxyChanges({ fleet, report }: Context, plans: Map<Site, ProxyPlan>): Promise<void> {
+export async function showProxyChanges({ fleet, report }: Context, plans: Map<HostRoot, ProxyPlan>): Promise<void> {
   const due = [...plans].filter(([{ state }, plan]) => state.format !== undefined && state.proxy !== plan.version);
   if (due.length === 0) return;
   const { changesBetween, settingsIn } = await import("../proxy/settings.ts");
-  const sitesOf = new Map<string, Site[]>();
+  const sitesOf = new Map<string, HostRoot[]>();
   await fleet.each(
-    due.map(([site]) => site),
-    async (site) => {
-      const { stdout } = await site.call("cat state/proxy/nginx.conf builds/_live/live.conf 2>/dev/null || :");
-      const changes = await changesBetween(settingsIn(stdout), plans.get(site)?.settings() ?? {});
+    due.map(([root]) => root),
+    async (root) => {
+      const { stdout } = await root.call("cat state/proxy/nginx.conf builds/_live/live.conf 2>/dev/null || :");
+      const changes = await changesBetween(settingsIn(stdout), plans.get(root)?.settings() ?? {});
       const text = changes.map((line) => `\n  ${line}`).join("");
-      if (text) sitesOf.set(text, [...(sitesOf.get(text) ?? []), site]);
+      if (text) sitesOf.set(text, [...(sitesOf.get(text) ?? []), root]);
     },
   );
-  for (const [text, sites] of sitesOf) {
-    const where = fleet.sites.length > 1 ? ` on ${sites.map(({ name }) => name).join(", ")}` : "";
+  for (const [text, roots] of sitesOf) {
+    const where = fleet.roots.length > 1 ? ` on ${roots.map(({ name }) => name).join(", ")}` : "";
     report.warn(`nginx's settings change${where} (- as it last ran, + as slots.yaml has it):${text}`);
   }
 }
@@ -28,7 +28,7 @@ export async function showProxyChanges({ fleet, report }: Context, plans: Map<Si
  * here is not told of this command, and goes on serving what it has.
  */
 export async function showHostChanges({ config, fleet, report }: Context): Promise<void> {
-  const today = fleet.sites.map(({ config: { name, address, roles } }) => {
+  const today = fleet.roots.map(({ config: { name, address, roles } }) => {
     return `${name} (${roles.toSorted().join(", ")}) at ${address}`;
   });
   const known = fleet.ledger.hosts;

@@ -2,11 +2,11 @@ import { eraseSlot } from "../build/slot.ts";
 import type { Context } from "../engine/context.ts";
 import { journal } from "../engine/journal.ts";
 import { stopAll } from "../engine/reconcile.ts";
-import { actOn } from "../engine/step.ts";
+import { stepOn } from "../engine/step.ts";
 import type { Build } from "../model/build.ts";
 import { forget, type Retirement } from "../model/ledger.ts";
-import { buildIn, isLinked, type Picture, surplus } from "../model/rules.ts";
-import type { Site } from "../store/host-root.ts";
+import { buildIn, isLinked, type FleetState, surplus } from "../model/rules.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { besideLock } from "../store/lock.ts";
 import { FailedError } from "../util/errors.ts";
 import { allDone } from "../util/wait.ts";
@@ -14,43 +14,43 @@ import { reclaimData } from "./data-owner.ts";
 import { serverProcess } from "./processes.ts";
 
 /** Stops a slot's app on these hosts. With `drain`, running requests may finish first, and then the app's jobs. */
-export async function stopOn(ctx: Context, sites: Site[], slot: string, drain: boolean = false): Promise<void> {
+export async function stopOn(ctx: Context, roots: HostRoot[], slot: string, drain: boolean = false): Promise<void> {
   // A stop that was interrupted has taken the ini away, but may have left processes.
-  const running = sites.flatMap((site) => {
-    const { build, active } = site.state.slots.get(slot) ?? {};
-    return build && (active || site.isRunning(`${slot}.zerg`)) ? serverProcess(ctx, site, build, drain) : [];
+  const running = roots.flatMap((root) => {
+    const { build, active } = root.state.slots.get(slot) ?? {};
+    return build && (active || root.isRunning(`${slot}.zerg`)) ? serverProcess(ctx, root, build, drain) : [];
   });
   await stopAll(ctx, running);
-  if (running.length > 0) await reclaimData(ctx, buildIn(ctx.fleet.picture, ctx.fleet.picture.live));
+  if (running.length > 0) await reclaimData(ctx, buildIn(ctx.fleet.state, ctx.fleet.state.live));
 }
 
 /** The hosts on which no link leads to the slot. A stale host may still serve what the others have left. */
-function unlinkedOn(sites: Site[], slot: string): Site[] {
-  return sites.filter((site) => !isLinked(site.state, slot));
+function unlinkedOn(roots: HostRoot[], slot: string): HostRoot[] {
+  return roots.filter((root) => !isLinked(root.state, slot));
 }
 
 /** Stops and deletes what these hosts hold in a slot. */
-export async function finishRemove(ctx: Context, slot: string, sites: Site[] = ctx.fleet.members): Promise<void> {
-  const ids = sites.flatMap((site) => site.buildIn(slot)?.id ?? []);
-  const apps = unlinkedOn(sites, slot).filter((site) => site.has("app"));
+export async function finishRemove(ctx: Context, slot: string, roots: HostRoot[] = ctx.fleet.members): Promise<void> {
+  const ids = roots.flatMap((root) => root.buildIn(slot)?.id ?? []);
+  const apps = unlinkedOn(roots, slot).filter((root) => root.has("app"));
   await stopOn(ctx, apps, slot, true);
-  await erase(ctx, slot, sites);
+  await erase(ctx, slot, roots);
   forgetRemoved(ctx, ids);
 }
 
-async function erase(ctx: Context, slot: string, sites: Site[]): Promise<void> {
-  const holders = unlinkedOn(sites, slot).filter((site) => site.state.slots.has(slot));
-  await actOn(
+async function erase(ctx: Context, slot: string, roots: HostRoot[]): Promise<void> {
+  const holders = unlinkedOn(roots, slot).filter((root) => root.state.slots.has(slot));
+  await stepOn(
     ctx,
     holders,
     `Remove build ${slot}`,
-    (site) => eraseSlot(site, slot, ctx.report),
-    (site) => site.state.slots.delete(slot),
+    (root) => eraseSlot(root, slot, ctx.report),
+    (root) => root.state.slots.delete(slot),
   );
 }
 
 function forgetRemoved({ fleet }: Context, ids: string[]): void {
-  const left = [...fleet.picture.builds.values()].map(({ id }) => id);
+  const left = [...fleet.state.builds.values()].map(({ id }) => id);
   for (const id of ids) if (!left.includes(id)) forget(fleet.ledger, id);
 }
 
@@ -66,7 +66,7 @@ export async function retireAll(ctx: Context, intents: Retirement[]): Promise<vo
   const { fleet, signal } = ctx;
   if (intents.length === 0) return;
   const removed = intents.flatMap(({ kind, slot }) => (kind === "remove" ? slot : []));
-  const ids = removed.flatMap((slot) => fleet.members.flatMap((site) => site.buildIn(slot)?.id ?? []));
+  const ids = removed.flatMap((slot) => fleet.members.flatMap((root) => root.buildIn(slot)?.id ?? []));
   const failures: unknown[] = [];
   const work = (): Promise<void> => stopAndErase(ctx, intents, removed).catch((error) => void failures.push(error));
   await journal.begin(ctx, ...intents).catch((error) => {
@@ -96,8 +96,8 @@ async function stopAndErase(ctx: Context, intents: Retirement[], removed: string
 }
 
 /** The builds that run although no link leads to them. */
-export function unlinked(picture: Picture): Retirement[] {
-  return [...picture.active].filter((slot) => !isLinked(picture, slot)).map((slot) => ({ kind: "deactivate", slot }));
+export function unlinked(fleetState: FleetState): Retirement[] {
+  return [...fleetState.active].filter((slot) => !isLinked(fleetState, slot)).map((slot) => ({ kind: "deactivate", slot }));
 }
 
 export function removalOf({ name }: Build): Retirement {
@@ -106,7 +106,7 @@ export function removalOf({ name }: Build): Retirement {
 
 /** Removes the oldest builds beyond `keep`, and stops `others` meanwhile. */
 export async function removeSurplus(ctx: Context, others: Retirement[] = []): Promise<string[]> {
-  const removals = surplus(ctx.fleet.picture, ctx.config.keep).map(removalOf);
+  const removals = surplus(ctx.fleet.state, ctx.config.keep).map(removalOf);
   await retireAll(ctx, [...others, ...removals]);
   return removals.map(({ slot }) => slot);
 }

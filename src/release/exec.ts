@@ -28,14 +28,14 @@ export async function exec(ctx: Context, options: ExecOptions): Promise<{ code: 
   if (host !== undefined && !ctx.config.hosts.some(({ name }) => name === host))
     throw new UsageError(`there is no host named ${host}`);
   const build = namedOr(await readHosts(ctx), "live", slot);
-  const site = ctx.fleet.apps.find((app) => app.slotOf(build) && (host === undefined || app.name === host));
-  if (!site) throw new RefusedError(`${host ?? "no app host"} ${host ? "does not hold" : "holds"} build ${build.name}`);
+  const root = ctx.fleet.apps.find((app) => app.slotOf(build) && (host === undefined || app.name === host));
+  if (!root) throw new RefusedError(`${host ?? "no app host"} ${host ? "does not hold" : "holds"} build ${build.name}`);
   if (ctx.options.dryRun) {
-    ctx.report.emit({ type: "plan", title: `Run in build ${build.name}: ${command.join(" ")}`, host: site.name });
+    ctx.report.emit({ type: "plan", title: `Run in build ${build.name}: ${command.join(" ")}`, host: root.name });
     return { code: 0 };
   }
   const words = command.length === 1 ? ["sh", "-c", ...command] : command;
-  const child = await site.host.spawn(`${sh`cd ${site.path}`} && exec ${inBuild(build.name, words)}`, { pty });
+  const child = await root.host.spawn(`${sh`cd ${root.path}`} && exec ${inBuild(build.name, words)}`, { pty });
   options.onStart?.(child);
   const stop = (): void => child.kill();
   ctx.signal?.addEventListener("abort", stop);

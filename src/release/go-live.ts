@@ -1,30 +1,30 @@
-import { type Context, undisturbed } from "../engine/context.ts";
+import { type Context, uncancellable } from "../engine/context.ts";
 import { save } from "../engine/journal.ts";
-import { act } from "../engine/step.ts";
+import { step } from "../engine/step.ts";
 import type { Build } from "../model/build.ts";
 import type { Intent } from "../model/ledger.ts";
 import { buildIn } from "../model/rules.ts";
 import type { Tally } from "../model/traffic.ts";
 import { FailedError, messageOf } from "../util/errors.ts";
 import { duration } from "../util/figures.ts";
-import { checkBackground, settle } from "./after-swap.ts";
+import { checkBackground, afterSwap } from "./after-swap.ts";
 import { cutover } from "./cutover.ts";
 import { swapBack } from "./rollback.ts";
-import { prepareWatch, type Verdict } from "./watch.ts";
+import { prepareWatch, type WatchResult } from "./watch.ts";
 
 /** The watch runs beside the hook and the background processes, which may take long, so that nothing delays a verdict. */
 export async function goLiveAndWatch(ctx: Context, build: Build, length: number): Promise<Tally | null> {
-  const previous = buildIn(ctx.fleet.picture, ctx.fleet.picture.live);
+  const previous = buildIn(ctx.fleet.state, ctx.fleet.state.live);
   const watch = length > 0 && !ctx.options.dryRun ? await prepareWatch(ctx, build) : undefined;
   const rest = await cutover(ctx, build);
   await save(ctx);
-  const settling = settle(ctx, rest);
+  const settling = afterSwap(ctx, rest);
   const settled = settling.catch(() => {});
-  let verdict: Verdict | undefined;
+  let verdict: WatchResult | undefined;
   try {
     if (length > 0)
-      verdict = await act(ctx, `Watch build ${build.name} for ${duration(length)}`, async () => watch?.(length));
-    if (verdict?.fault) await reject(undisturbed(ctx), build, previous, verdict.fault, settled);
+      verdict = await step(ctx, `Watch build ${build.name} for ${duration(length)}`, async () => watch?.(length));
+    if (verdict?.fault) await reject(uncancellable(ctx), build, previous, verdict.fault, settled);
   } finally {
     await settled;
   }
@@ -54,6 +54,6 @@ async function reject(
   }
   if (ctx.entry) ctx.entry.outcome = "rolled back";
   await settled;
-  await settle(ctx, rest).catch((error) => ctx.report.warn(messageOf(error)));
+  await afterSwap(ctx, rest).catch((error) => ctx.report.warn(messageOf(error)));
   throw new FailedError(`build ${build.name} was rolled back and marked bad: ${fault}`, { remedy });
 }

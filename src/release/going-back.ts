@@ -1,5 +1,5 @@
 import type { Context } from "../engine/context.ts";
-import { place } from "../engine/step.ts";
+import { instanceOf } from "../engine/step.ts";
 import { type Build, byAge } from "../model/build.ts";
 import { cutConnectionsLater } from "../process/cut.ts";
 import { differingVariables } from "../store/stored-env.ts";
@@ -12,9 +12,9 @@ export async function warnOfOlderVariables(
   build: Build,
   departing: Build | undefined,
 ): Promise<string[]> {
-  const site = departing && fleet.apps.find((app) => app.slotOf(build) && app.slotOf(departing));
-  if (!site || byAge(build, departing) > 0) return [];
-  const names = await differingVariables(site, build.name, departing.name).catch(() => undefined);
+  const root = departing && fleet.apps.find((app) => app.slotOf(build) && app.slotOf(departing));
+  if (!root || byAge(build, departing) > 0) return [];
+  const names = await differingVariables(root, build.name, departing.name).catch(() => undefined);
   if (!names) report.warn(`The variables of builds ${build.name} and ${departing.name} could not be compared.`);
   if (!names?.length) return [];
   report.warn(
@@ -28,16 +28,16 @@ export async function warnOfOlderVariables(
 export async function cutLater(ctx: Context, build: Build | undefined): Promise<void> {
   const { config, fleet, report } = ctx;
   if (!build || ctx.options.dryRun) return;
-  const sites = fleet.apps.filter((site) => site.slotOf(build)?.active);
-  await fleet.each(sites, async (site) => {
+  const roots = fleet.apps.filter((root) => root.slotOf(build)?.active);
+  await fleet.each(roots, async (root) => {
     try {
-      if (await cutConnectionsLater(place(ctx, site, build)))
+      if (await cutConnectionsLater(instanceOf(ctx, root, build)))
         report.note(
           `Build ${build.name} has open connections. Those that last another ${duration(config.drain)} are cut.`,
-          site.name,
+          root.name,
         );
     } catch (error) {
-      report.warn(`The open connections of build ${build.name} stay on it: ${messageOf(error)}`, site.name);
+      report.warn(`The open connections of build ${build.name} stay on it: ${messageOf(error)}`, root.name);
     }
   });
 }

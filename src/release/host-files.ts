@@ -1,7 +1,7 @@
 import { runCommand, type Shell } from "../build/commands.ts";
 import type { HostConfig } from "../config/types.ts";
 import { type Context, POOL_SIZE } from "../engine/context.ts";
-import { act } from "../engine/step.ts";
+import { step } from "../engine/step.ts";
 import type { Host } from "../host/host.ts";
 import { inPool } from "../host/pool.ts";
 import { sh } from "../host/quote.ts";
@@ -59,8 +59,8 @@ export async function withHostFiles<T>(
 /** A host with only roles of the user's own has no root, so its notes are kept in the login's home. */
 function reach(ctx: Context, { name, location }: HostConfig, opened: Host[]): HostFiles {
   const { config, fleet, options } = ctx;
-  const site = fleet.sites.find((site) => site.name === name);
-  if (site) return new HostFiles(site.host, sh`${site.path}/state/files`, options.prompt);
+  const root = fleet.roots.find((root) => root.name === name);
+  if (root) return new HostFiles(root.host, sh`${root.path}/state/files`, options.prompt);
   const host = ctx.open(name, location);
   opened.push(host);
   return new HostFiles(host, sh`"$HOME"/.local/state/slots/${config.name}`, options.prompt);
@@ -81,12 +81,12 @@ async function examine(ctx: Context, files: HostFiles, wanted: RenderedFile[]): 
 /** All files first, since one reload may read several. A reload that fails does not keep the others from running. */
 async function update(ctx: Context, { name, files, findings }: Visit): Promise<Pushed["reloaded"]> {
   for (const finding of findings) if (finding.changes.length > 0) await write(ctx, files, finding);
-  const due = findings.filter(({ changes, owed }) => changes.length > 0 || owed);
+  const due = findings.filter(({ changes, pending }) => changes.length > 0 || pending);
   const commands = [...new Set(due.flatMap(({ file }) => file.reload ?? []))];
   const failures: FailedError[] = [];
   for (const command of commands) {
     const group = due.filter(({ file }) => file.reload === command);
-    await act(ctx, `Reload: ${command}`, () => reload(ctx, files, command, group), name).catch((error) => {
+    await step(ctx, `Reload: ${command}`, () => reload(ctx, files, command, group), name).catch((error) => {
       if (!(error instanceof FailedError) || error instanceof CancelledError) throw error;
       error.remedy ??= "The file is written. The next push-config or deploy runs the reload again.";
       failures.push(error);
@@ -106,7 +106,7 @@ async function write(ctx: Context, files: HostFiles, finding: Finding): Promise<
     return;
   }
   fleet.changes++;
-  await act(ctx, title, () => files.write(finding, maskedText(file, report.masker), signal), files.name);
+  await step(ctx, title, () => files.write(finding, maskedText(file, report.masker), signal), files.name);
 }
 
 async function reload(ctx: Context, files: HostFiles, command: string, group: Finding[]): Promise<void> {

@@ -1,8 +1,8 @@
 import type { Source } from "../build/source/index.ts";
-import { type Context, undisturbed } from "../engine/context.ts";
-import { concern } from "../engine/journal.ts";
+import { type Context, uncancellable } from "../engine/context.ts";
+import { recordBuild } from "../engine/journal.ts";
 import { readHosts } from "../engine/read.ts";
-import { settle } from "./after-swap.ts";
+import { afterSwap } from "./after-swap.ts";
 import { buildSlot, checkCommonStorage, withSource } from "./build.ts";
 import { cutover } from "./cutover.ts";
 import { retire, stopOn } from "./drain.ts";
@@ -10,17 +10,17 @@ import { makeReady } from "./ready.ts";
 import { linkStage, moveLinks, restoreLinks } from "./route.ts";
 import { ensureServices } from "./services.ts";
 import { bringUp, type Running, running } from "./up-down.ts";
-import { change } from "./with-lock.ts";
+import { withLock } from "./with-lock.ts";
 
 const NO_LINKS = { live: undefined, stage: undefined, canary: 0 };
 
 export async function init(outer: Context): Promise<Running> {
   const spec = { command: "init", create: true };
   // A root that is live needs neither the source nor its secrets.
-  if ((await readHosts(outer)).live !== undefined) return change(outer, spec, bringUp);
+  if ((await readHosts(outer)).live !== undefined) return withLock(outer, spec, bringUp);
   return withSource(outer, (source) =>
-    change(outer, { ...spec, release: true }, (ctx) =>
-      ctx.fleet.picture.live === undefined ? firstRelease(ctx, source) : bringUp(ctx),
+    withLock(outer, { ...spec, release: true }, (ctx) =>
+      ctx.fleet.state.live === undefined ? firstRelease(ctx, source) : bringUp(ctx),
     ),
   );
 }
@@ -30,18 +30,18 @@ async function firstRelease(ctx: Context, source: Source): Promise<Running> {
   const { fleet } = ctx;
   await ensureServices(ctx);
   await checkCommonStorage(ctx);
-  if (fleet.picture.stage !== undefined) await moveLinks(ctx, { title: "Unlink the stage", to: NO_LINKS });
-  for (const slot of ["a", "b"]) if (fleet.picture.used.has(slot)) await retire(ctx, "remove", slot);
+  if (fleet.state.stage !== undefined) await moveLinks(ctx, { title: "Unlink the stage", to: NO_LINKS });
+  for (const slot of ["a", "b"]) if (fleet.state.used.has(slot)) await retire(ctx, "remove", slot);
 
   const a = await buildSlot(ctx, "a", source);
   const b = await buildSlot(ctx, "b", source);
   try {
-    await makeReady(ctx, concern(ctx, a), { warm: "if-cold" });
+    await makeReady(ctx, recordBuild(ctx, a), { warm: "if-cold" });
     await makeReady(ctx, b, { warm: "if-cold" });
     await linkStage(ctx, b);
-    await settle(ctx, await cutover(ctx, a), false);
+    await afterSwap(ctx, await cutover(ctx, a), false);
   } catch (error) {
-    if (fleet.picture.live === undefined) await giveUp(undisturbed(ctx)).catch(() => {});
+    if (fleet.state.live === undefined) await giveUp(uncancellable(ctx)).catch(() => {});
     throw error;
   }
   return running(ctx);

@@ -1,8 +1,8 @@
 import type { ResolveOptions } from "../config/load.ts";
 import type { Config, HostConfig } from "../config/types.ts";
-import { type Context, createContext, type RunOptions } from "../engine/context.ts";
+import { type Context, createContext, type ContextOptions } from "../engine/context.ts";
 import { readHosts } from "../engine/read.ts";
-import { act } from "../engine/step.ts";
+import { step } from "../engine/step.ts";
 import { finishLaunch, type LaunchPlan, planLaunch, startInstance } from "../inventory/ec2/launch.ts";
 import type { Naming } from "../inventory/ec2/names.ts";
 import { provision } from "../provision/index.ts";
@@ -25,7 +25,7 @@ const PATIENCE = 10 * 60_000;
 
 export async function launch(
   read: ReadConfig,
-  options: RunOptions,
+  options: ContextOptions,
   { role, yes }: { role: string; yes?: boolean },
 ): Promise<Launched> {
   const ctx = createContext(await read({ hosts: "none" }), options);
@@ -35,7 +35,7 @@ export async function launch(
     ? `Go on with ${plan.unfinished}`
     : `Start a ${type} from ${image} for the role ${role}`;
   if (!yes && !options.dryRun && !plan.unfinished) await confirm(ctx, title);
-  const instance = await act(ctx, title, () => startInstance(plan, { timeout: PATIENCE, signal: ctx.signal }));
+  const instance = await step(ctx, title, () => startInstance(plan, { timeout: PATIENCE, signal: ctx.signal }));
   if (!instance) return { role, live: null };
   try {
     return { role, instance, live: await setUp(ctx, await read({ hosts: "any" }), plan, instance.id) };
@@ -57,7 +57,7 @@ async function setUp({ options }: Context, config: Config, plan: LaunchPlan, id:
   if (!host) throw new TimeoutError(`EC2 does not list ${id} yet`);
   // Nobody can know a new instance's host key beforehand. The other hosts are held to the usual rule.
   const alone = { ...config, hosts: [host], ssh: { ...config.ssh, accept_new: true } };
-  await using(alone, options, (ctx) => act(ctx, "Wait for SSH", () => waitForSsh(ctx, host), host.name));
+  await using(alone, options, (ctx) => step(ctx, "Wait for SSH", () => waitForSsh(ctx, host), host.name));
   const live = await using(config, options, async (ctx) => {
     await provision(ctx, { hosts: [host.name] });
     return (await readHosts(ctx)).live === undefined ? null : (await sync(ctx)).live;
@@ -87,7 +87,7 @@ async function waitForSsh(ctx: Context, { name, location }: HostConfig): Promise
   throw new TimeoutError(`SSH did not answer within ${PATIENCE / 60_000}m: ${last}`, { host: name });
 }
 
-async function using<T>(config: Config, options: RunOptions, work: (ctx: Context) => Promise<T>): Promise<T> {
+async function using<T>(config: Config, options: ContextOptions, work: (ctx: Context) => Promise<T>): Promise<T> {
   const ctx = createContext(config, options);
   try {
     return await work(ctx);

@@ -1,10 +1,10 @@
 import { kindOf } from "../apps/index.ts";
 import type { Context } from "../engine/context.ts";
-import { place } from "../engine/step.ts";
+import { instanceOf } from "../engine/step.ts";
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
 import type { Supervised } from "../process/supervised.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { duration } from "../util/figures.ts";
 import { waitFor } from "../util/wait.ts";
 
@@ -12,40 +12,40 @@ import { waitFor } from "../util/wait.ts";
 const GRACE = { least: 10_000, short: 2000 };
 
 /** The processes that answer a build's requests. With `drain`, a stop lets requests finish first, and then jobs. */
-export function serverProcess(ctx: Context, site: Site, build: Build, drain: boolean = false): Supervised {
+export function serverProcess(ctx: Context, root: HostRoot, build: Build, drain: boolean = false): Supervised {
   const { config, report } = ctx;
-  const [slot, at] = [build.name, place(ctx, site, build)];
+  const [slot, at] = [build.name, instanceOf(ctx, root, build)];
   const stop = async (): Promise<number | undefined> => {
-    const drained = drain && (await drainOn(ctx, site, build));
-    if (!(await site.lock.claim(slot, ctx.signal)))
-      return void report.note(`Build ${slot} is in use again, and stays.`, site.name);
+    const drained = drain && (await drainOn(ctx, root, build));
+    if (!(await root.lock.claim(slot, ctx.signal)))
+      return void report.note(`Build ${slot} is in use again, and stays.`, root.name);
     if (drain && !drained)
-      report.warn(`Build ${slot} still had open connections after ${duration(config.drain)}. They are cut.`, site.name);
+      report.warn(`Build ${slot} still had open connections after ${duration(config.drain)}. They are cut.`, root.name);
     const grace = drained ? Math.max(config.drain, GRACE.least) : GRACE.short;
     const whole = await kindOf(build).stop(at, grace);
-    await site.change(sh`rm -f state/warm/${slot}`);
+    await root.change(sh`rm -f state/warm/${slot}`);
     return whole || !drain ? undefined : drained ? grace : config.drain;
   };
   return {
-    site,
+    root,
     build,
     name: "server",
     title: `build ${slot}`,
     verbs: { start: "Activate", stop: drain ? "Drain and stop" : "Stop" },
-    start: () => site.write(sh`rm -f state/warm/${slot}`).then(() => kindOf(build).start(at)),
+    start: () => root.write(sh`rm -f state/warm/${slot}`).then(() => kindOf(build).start(at)),
     stop,
-    simulate: (active) => void Object.assign(site.slotOf(build) ?? {}, { active, warm: undefined }),
+    simulate: (active) => void Object.assign(root.slotOf(build) ?? {}, { active, warm: undefined }),
   };
 }
 
-async function drainOn(ctx: Context, site: Site, build: Build): Promise<boolean> {
+async function drainOn(ctx: Context, root: HostRoot, build: Build): Promise<boolean> {
   const { config, fleet, proxy, signal } = ctx;
   const slot = build.name;
   const kind = kindOf(build);
   let quiet = 0;
   const isQuiet = async (): Promise<boolean> => {
-    if (site.lock.state === "aside" && (await site.holds(sh`[ builds/_live -ef builds/${slot} ]`))) return true;
-    const looks = await Promise.all([kind.isServing(place(ctx, site, build)), ...fleet.proxies.map(proxy.lags)]);
+    if (root.lock.state === "aside" && (await root.holds(sh`[ builds/_live -ef builds/${slot} ]`))) return true;
+    const looks = await Promise.all([kind.isServing(instanceOf(ctx, root, build)), ...fleet.proxies.map(proxy.lags)]);
     // The kernel's list of connections is not read in one piece, so one look can miss one.
     quiet = looks.includes(true) ? 0 : quiet + 1;
     return quiet >= 2;

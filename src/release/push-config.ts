@@ -3,16 +3,16 @@ import { buildIn } from "../model/rules.ts";
 import { slotPort } from "../model/slot.ts";
 import { type Pushed, withHostFiles } from "./host-files.ts";
 import { ensureLayout } from "./services.ts";
-import { change } from "./with-lock.ts";
+import { withLock } from "./with-lock.ts";
 
 /** Brings the files with an absolute `to` up to date on every host. */
 export async function pushConfig(outer: Context): Promise<Pushed> {
   await outer.values();
   if (!outer.config.templates.some(({ to }) => to.startsWith("/"))) return { files: [], reloaded: [] };
-  return change(outer, { command: "push-config", release: true, create: true }, (ctx) => {
-    const { picture } = ctx.fleet;
+  return withLock(outer, { command: "push-config", release: true, create: true }, (ctx) => {
+    const { state: fleetState } = ctx.fleet;
     // Before `init`, the slot is the one that it will make live.
-    const { name = "a", port = slotPort("a", ctx.config.ports), revision } = buildIn(picture, picture.live) ?? {};
+    const { name = "a", port = slotPort("a", ctx.config.ports), revision } = buildIn(fleetState, fleetState.live) ?? {};
     return withHostFiles(ctx, { name, port, revision }, async (push) => {
       await ensureLayout(ctx);
       return push();

@@ -11,12 +11,12 @@ import type { Context } from "../engine/context.ts";
 import { hookOnHost } from "../engine/hooks.ts";
 import { journalled, save } from "../engine/journal.ts";
 import { startAll } from "../engine/reconcile.ts";
-import { actOn, place } from "../engine/step.ts";
+import { stepOn, instanceOf } from "../engine/step.ts";
 import type { Build } from "../model/build.ts";
 import { mark } from "../model/ledger.ts";
 import { migrationReader } from "../model/migration-output.ts";
 import type { Supervised } from "../process/supervised.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { appLog, learnSecrets, logSize, readLog, scrubLog } from "../store/logs.ts";
 import { CancelledError, ConnectionError, FailedError, RefusedError } from "../util/errors.ts";
 import { allDone } from "../util/wait.ts";
@@ -24,7 +24,7 @@ import { stopOn } from "./drain.ts";
 import { serverProcess } from "./processes.ts";
 
 export function requireEverywhere({ fleet }: Context, build: Build): void {
-  const lacking = fleet.members.find((site) => !site.slotOf(build));
+  const lacking = fleet.members.find((root) => !root.slotOf(build));
   if (!lacking) return;
   throw new RefusedError(`build ${build.name} is not on this host`, {
     host: lacking.name,
@@ -33,35 +33,35 @@ export function requireEverywhere({ fleet }: Context, build: Build): void {
 }
 
 /** Whether the build is active, healthy and warm on a host, found out in one round trip. */
-export async function isReady(ctx: Context, site: Site, build: Build): Promise<boolean> {
-  const slot = site.slotOf(build);
+export async function isReady(ctx: Context, root: HostRoot, build: Build): Promise<boolean> {
+  const slot = root.slotOf(build);
   if (!slot?.active || !slot.warm) return false;
-  const at = place(ctx, site, build);
+  const at = instanceOf(ctx, root, build);
   const { health, warmup } = checksFor(ctx, build);
-  const [vitals, checked] = await Promise.all([
+  const [appStatus, checked] = await Promise.all([
     inspect(at),
     checkPath(ctx.config.proxy, health.path, (ask) => quickGet(slotTarget(at), ask)),
   ]);
-  return checked.passed && isWarm(slot.warm, vitals, warmup);
+  return checked.passed && isWarm(slot.warm, appStatus, warmup);
 }
 
 export interface Readiness {
   /** `if-cold` trusts an earlier warm-up of the same processes. */
   warm: "no" | "if-cold";
-  sites?: Site[];
+  roots?: HostRoot[];
 }
 
 /** Brings a build to active and healthy, and warm if asked. If that fails, it is stopped where this started it. */
 export async function makeReady(
   ctx: Context,
   build: Build,
-  { warm, sites = ctx.fleet.apps }: Readiness,
+  { warm, roots = ctx.fleet.apps }: Readiness,
 ): Promise<void> {
-  if (sites.length === 0) return;
-  const idle = sites.filter((site) => !site.slotOf(build)?.active);
+  if (roots.length === 0) return;
+  const idle = roots.filter((root) => !root.slotOf(build)?.active);
   const work = async (): Promise<void> => {
     if (warm !== "no" && idle.length > 0) void import("../checks/load.ts").then((load) => load.loadAutocannon());
-    const cold = await bringUp(ctx, build, sites, idle);
+    const cold = await bringUp(ctx, build, roots, idle);
     if (warm === "no" || cold.length === 0) return;
     const { describeWarmUp } = await import("../checks/warm.ts");
     for (const report of await warmUp(ctx, build, cold)) ctx.report.note(describeWarmUp(report), report.host);
@@ -73,9 +73,9 @@ export async function makeReady(
 }
 
 export async function undoActivate(ctx: Context, { slot, hosts }: { slot: string; hosts: string[] }): Promise<void> {
-  const sites = ctx.fleet.apps.filter(({ name, state }) => hosts.includes(name) && state.live !== slot);
-  await stopOn(ctx, sites, slot);
-  if (!ctx.options.dryRun) await ctx.fleet.each(sites, (site) => scrubLog(site, slot, ctx.report.masker));
+  const roots = ctx.fleet.apps.filter(({ name, state }) => hosts.includes(name) && state.live !== slot);
+  await stopOn(ctx, roots, slot);
+  if (!ctx.options.dryRun) await ctx.fleet.each(roots, (root) => scrubLog(root, slot, ctx.report.masker));
 }
 
 /** `hooks.migrate` runs once a build. `hooks.setup` follows the first of all. */
@@ -86,7 +86,7 @@ async function migrate(ctx: Context, build: Build): Promise<void> {
     await warnOfUnsharedDatabase(ctx, build);
     mark(ledger, build, { migrated: new Date().toISOString() });
   }
-  if (ledger.setup || ctx.fleet.picture.live !== undefined) return;
+  if (ledger.setup || ctx.fleet.state.live !== undefined) return;
   await save(ctx);
   await hookOnHost(ctx, "setup", build);
   ledger.setup = new Date().toISOString();
@@ -111,9 +111,9 @@ async function runMigrations(ctx: Context, build: Build): Promise<void> {
 }
 
 async function warnOfUnsharedDatabase(ctx: Context, build: Build): Promise<void> {
-  const site = ctx.fleet.apps.find((app) => app.slotOf(build));
-  if (!site || ctx.options.dryRun || ctx.config.hooks.migrate.length === 0) return;
-  for (const file of await unsharedDatabases(place(ctx, site, build))) {
+  const root = ctx.fleet.apps.find((app) => app.slotOf(build));
+  if (!root || ctx.options.dryRun || ctx.config.hooks.migrate.length === 0) return;
+  for (const file of await unsharedDatabases(instanceOf(ctx, root, build))) {
     ctx.report.warn(
       `hooks.migrate wrote ${file}, which goes with build ${build.name}. To keep it, list it under shared.`,
     );
@@ -121,30 +121,30 @@ async function warnOfUnsharedDatabase(ctx: Context, build: Build): Promise<void>
 }
 
 /** Starts the build where it is idle, and passes the gate everywhere. Gives the hosts on which it is cold. */
-async function bringUp(ctx: Context, build: Build, sites: Site[], idle: Site[]): Promise<Site[]> {
+async function bringUp(ctx: Context, build: Build, roots: HostRoot[], idle: HostRoot[]): Promise<HostRoot[]> {
   const { health, warmup } = checksFor(ctx, build);
   const warm = new Set(
-    ctx.options.dryRun ? sites.filter((site) => !idle.includes(site) && site.slotOf(build)?.warm) : [],
+    ctx.options.dryRun ? roots.filter((root) => !idle.includes(root) && root.slotOf(build)?.warm) : [],
   );
-  const gate = (site: Site, start?: () => Promise<void>): Promise<void> =>
-    withAppLog(ctx, site, build, async () => {
-      const [at, fresh] = [place(ctx, site, build), start !== undefined];
+  const gate = (root: HostRoot, start?: () => Promise<void>): Promise<void> =>
+    withAppLog(ctx, root, build, async () => {
+      const [at, fresh] = [instanceOf(ctx, root, build), start !== undefined];
       await start?.();
-      const { vitals, secure } = await passGate(at, health, fresh, (text) => ctx.report.note(text, site.name));
-      if (isWarm(site.slotOf(build)?.warm, vitals, warmup)) warm.add(site);
-      if (secure && site === idle[0]) warnIfNeverSecure(ctx);
-      if (fresh) await warnOfOpenPorts(ctx, site, build);
+      const { appStatus, secure } = await passGate(at, health, fresh, (text) => ctx.report.note(text, root.name));
+      if (isWarm(root.slotOf(build)?.warm, appStatus, warmup)) warm.add(root);
+      if (secure && root === idle[0]) warnIfNeverSecure(ctx);
+      if (fresh) await warnOfOpenPorts(ctx, root, build);
     });
-  const gated = (server: Supervised): Supervised => ({ ...server, start: () => gate(server.site, server.start) });
-  const active = sites.filter((site) => !idle.includes(site));
+  const gated = (server: Supervised): Supervised => ({ ...server, start: () => gate(server.root, server.start) });
+  const active = roots.filter((root) => !idle.includes(root));
   await allDone([
     startAll(
       ctx,
-      idle.map((site) => gated(serverProcess(ctx, site, build))),
+      idle.map((root) => gated(serverProcess(ctx, root, build))),
     ),
-    actOn(ctx, active, `Check build ${build.name}`, (site) => gate(site)),
+    stepOn(ctx, active, `Check build ${build.name}`, (root) => gate(root)),
   ]);
-  return sites.filter((site) => !warm.has(site));
+  return roots.filter((root) => !warm.has(root));
 }
 
 function warnIfNeverSecure({ config, proxy, report }: Context): void {
@@ -153,26 +153,26 @@ function warnIfNeverSecure({ config, proxy, report }: Context): void {
   report.warn(`The app insists on https, but nginx will tell it that every request is http. ${remedy}`);
 }
 
-export async function warmUp(ctx: Context, build: Build, sites: Site[]): Promise<WarmReport[]> {
+export async function warmUp(ctx: Context, build: Build, roots: HostRoot[]): Promise<WarmReport[]> {
   const { warm } = await import("../checks/warm.ts");
-  const load = (site: Site): Promise<WarmReport> =>
-    withAppLog(ctx, site, build, () =>
-      warm(place(ctx, site, build), checksFor(ctx, build).warmup, (event) => ctx.report.emit(event)),
+  const load = (root: HostRoot): Promise<WarmReport> =>
+    withAppLog(ctx, root, build, () =>
+      warm(instanceOf(ctx, root, build), checksFor(ctx, build).warmup, (event) => ctx.report.emit(event)),
     );
-  const pretend = (site: Site): void =>
-    void Object.assign(site.slotOf(build) ?? {}, { warm: { run: "", checks: "", pids: [] } });
-  return actOn(ctx, sites, `Warm build ${build.name}`, load, pretend);
+  const simulate = (root: HostRoot): void =>
+    void Object.assign(root.slotOf(build) ?? {}, { warm: { run: "", checks: "", pids: [] } });
+  return stepOn(ctx, roots, `Warm build ${build.name}`, load, simulate);
 }
 
 /** Adds to a failure what the app wrote to its log meanwhile. */
-async function withAppLog<T>(ctx: Context, site: Site, build: Build, work: () => Promise<T>): Promise<T> {
-  const offset = await logSize(site, appLog(build.name));
+async function withAppLog<T>(ctx: Context, root: HostRoot, build: Build, work: () => Promise<T>): Promise<T> {
+  const offset = await logSize(root, appLog(build.name));
   try {
     return await work();
   } catch (error) {
     if (error instanceof FailedError && !(error instanceof CancelledError || error instanceof ConnectionError)) {
-      await learnSecrets(site, ctx.report.masker);
-      error.detail ??= excerpt(ctx.report.masker.mask(await readLog(site, appLog(build.name), offset)));
+      await learnSecrets(root, ctx.report.masker);
+      error.detail ??= excerpt(ctx.report.masker.mask(await readLog(root, appLog(build.name), offset)));
       error.remedy ??= `See more with: slots logs:${build.name}`;
     }
     throw error;

@@ -5,9 +5,9 @@ import { type Intent, isRetirement, type Links, type Retirement, type SwapIntent
 import { canWait, dueFirst, shouldFinish } from "../model/recovery.ts";
 import { buildIn } from "../model/rules.ts";
 import { relink } from "../proxy/links.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { CancelledError, messageOf } from "../util/errors.ts";
-import { moveBackground, settle } from "./after-swap.ts";
+import { moveBackground, afterSwap } from "./after-swap.ts";
 import { undoBuild } from "./build.ts";
 import { checkEverywhere, switchEverywhere } from "./cutover.ts";
 import { finishRemove, retireAll, stopOn, unlinked } from "./drain.ts";
@@ -24,9 +24,9 @@ export async function recover(ctx: Context): Promise<Intent[]> {
   // A host that was cut off in the middle of a change has not heard how it ended.
   const cutOff = fleet.members.filter(({ state }) => state.ledger.serial !== serial && state.ledger.intents.length > 0);
   const missed = new Map(
-    (ctx.urgent ? cutOff.filter(({ state }) => !state.ledger.intents.every(canWait)) : cutOff).map((site) => [
-      site,
-      site.state.ledger.intents,
+    (ctx.urgent ? cutOff.filter(({ state }) => !state.ledger.intents.every(canWait)) : cutOff).map((root) => [
+      root,
+      root.state.ledger.intents,
     ]),
   );
   const finished: Intent[] = [];
@@ -36,7 +36,7 @@ export async function recover(ctx: Context): Promise<Intent[]> {
     report.note(ctx.options.dryRun ? `Would recover: ${text}` : text, host);
   };
   // A host that joined since, and holds nothing, has no part in it.
-  for (const site of fleet.members) if (site.state.slots.size === 0) fleet.setAside.add(site.name);
+  for (const root of fleet.members) if (root.state.slots.size === 0) fleet.setAside.add(root.name);
   const done = (intent: Intent, outcome: Outcome): void => {
     journal.commit(ctx, intent);
     if (outcome === "Finished") finished.push(intent);
@@ -44,8 +44,8 @@ export async function recover(ctx: Context): Promise<Intent[]> {
   };
   for (const intent of dueFirst(fleet.ledger.intents, ctx.urgent === true)) done(intent, await resolve(ctx, intent));
   fleet.setAside.clear();
-  for (const [site, intents] of missed) {
-    if (await align(ctx, site, intents)) say(`Brought ${site.name} in line after an interrupted change.`);
+  for (const [root, intents] of missed) {
+    if (await align(ctx, root, intents)) say(`Brought ${root.name} in line after an interrupted change.`);
   }
   // Drains come last, when the links are settled, since a rollback may pass them.
   const retirements = ctx.urgent ? [] : fleet.ledger.intents.filter(isRetirement);
@@ -81,7 +81,7 @@ async function resolve(ctx: Context, intent: Exclude<Intent, Retirement>): Promi
     case "settle":
       return tolerate(
         ctx,
-        ensureServices(ctx).then(() => settle(ctx, intent)),
+        ensureServices(ctx).then(() => afterSwap(ctx, intent)),
       );
     case "swap":
       return resolveSwap(ctx, intent);
@@ -102,7 +102,7 @@ async function tolerate(ctx: Context, work: Promise<void>): Promise<Outcome> {
 /** A swap is finished only if its build still passes. Otherwise all go back. */
 async function resolveSwap(ctx: Context, intent: SwapIntent): Promise<Outcome> {
   const { fleet } = ctx;
-  const build = buildIn(fleet.picture, intent.slot);
+  const build = buildIn(fleet.state, intent.slot);
   if (
     build &&
     shouldFinish(
@@ -117,7 +117,7 @@ async function resolveSwap(ctx: Context, intent: SwapIntent): Promise<Outcome> {
         await ensureServices(ctx);
       }
       await checkEverywhere(ctx, build);
-      return await tolerate(ctx, settle(ctx, await switchEverywhere(ctx, build, intent)));
+      return await tolerate(ctx, afterSwap(ctx, await switchEverywhere(ctx, build, intent)));
     } catch (error) {
       if (error instanceof CancelledError) throw error;
       ctx.report.warn(`The swap cannot be finished: ${messageOf(error)}`);
@@ -129,37 +129,37 @@ async function resolveSwap(ctx: Context, intent: SwapIntent): Promise<Outcome> {
 
 async function resolveDeploy(ctx: Context, intent: DeployIntent): Promise<Outcome> {
   if (!ctx.fleet.ledger.served.includes(intent.id)) return undoDeploy(ctx, intent).then(() => "Undid");
-  if (ctx.fleet.picture.live === intent.slot)
+  if (ctx.fleet.state.live === intent.slot)
     ctx.report.warn(`Build ${intent.slot} is live, but was not watched to the end.`);
-  journal.defer(ctx, ...unlinked(ctx.fleet.picture));
+  journal.defer(ctx, ...unlinked(ctx.fleet.state));
   return "Finished";
 }
 
 /** Before its swap, a deploy is undone by restoring the earlier stage. The new build is left to be drained. */
 export async function undoDeploy(ctx: Context, { slot, from }: { slot: string; from: Links }): Promise<void> {
   await restoreLinks(ctx, from);
-  if (ctx.fleet.picture.active.has(slot)) journal.defer(ctx, { kind: "deactivate", slot });
+  if (ctx.fleet.state.active.has(slot)) journal.defer(ctx, { kind: "deactivate", slot });
 }
 
 /** Makes a host that missed the end of a change match the others, as far as it holds their builds. */
-async function align(ctx: Context, site: Site, intents: Intent[]): Promise<boolean> {
+async function align(ctx: Context, root: HostRoot, intents: Intent[]): Promise<boolean> {
   const { fleet } = ctx;
   const { leader } = fleet;
-  if (!leader || leader === site) return false;
+  if (!leader || leader === root) return false;
   const before = fleet.changes;
   const to = linksOf(leader.state);
-  const holds = (slot: string | undefined): boolean => site.buildIn(slot)?.id === leader.buildIn(slot)?.id;
-  const serves = !site.has("app") || to.live === undefined || site.state.slots.get(to.live)?.active;
-  if (holds(to.live) && holds(to.stage) && serves && relink(site, to) !== "") {
-    await moveLinks(ctx, { title: "Move the links to where the other hosts have them", to, sites: [site] });
+  const holds = (slot: string | undefined): boolean => root.buildIn(slot)?.id === leader.buildIn(slot)?.id;
+  const serves = !root.has("app") || to.live === undefined || root.state.slots.get(to.live)?.active;
+  if (holds(to.live) && holds(to.stage) && serves && relink(root, to) !== "") {
+    await moveLinks(ctx, { title: "Move the links to where the other hosts have them", to, roots: [root] });
   }
-  await switchMaintenance(ctx, leader.state.maintenance, [site]);
+  await switchMaintenance(ctx, leader.state.maintenance, [root]);
   for (const intent of intents) {
-    if (intent.kind === "steer" || site.state.live === intent.slot || site.state.stage === intent.slot) continue;
-    const others = fleet.apps.filter((other) => other !== site);
-    if (!holds(intent.slot) || !site.buildIn(intent.slot)) await finishRemove(ctx, intent.slot, [site]);
+    if (intent.kind === "steer" || root.state.live === intent.slot || root.state.stage === intent.slot) continue;
+    const others = fleet.apps.filter((other) => other !== root);
+    if (!holds(intent.slot) || !root.buildIn(intent.slot)) await finishRemove(ctx, intent.slot, [root]);
     else if (others.length > 0 && !others.some(({ state }) => state.slots.get(intent.slot)?.active))
-      await stopOn(ctx, [site], intent.slot, true);
+      await stopOn(ctx, [root], intent.slot, true);
   }
   await tolerate(ctx, moveBackground(ctx));
   return fleet.changes > before;

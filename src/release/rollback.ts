@@ -1,6 +1,6 @@
 import { warnOfLeftBehind } from "../diagnose/written.ts";
 import type { Context } from "../engine/context.ts";
-import { concern, journal } from "../engine/journal.ts";
+import { recordBuild, journal } from "../engine/journal.ts";
 import { setAsideStale } from "../engine/read.ts";
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
@@ -11,14 +11,14 @@ import { operator } from "../store/lock.ts";
 import { URGENT_WITHIN } from "../store/root-lock.ts";
 import { RefusedError } from "../util/errors.ts";
 import { count } from "../util/figures.ts";
-import { settle } from "./after-swap.ts";
+import { afterSwap } from "./after-swap.ts";
 import { cutover } from "./cutover.ts";
 import { stopOn } from "./drain.ts";
 import { cutLater, warnOfOlderVariables } from "./going-back.ts";
 import { endCanary } from "./route.ts";
 import { ensureRunning } from "./services.ts";
 import { type Swapped, swapped } from "./swap-live.ts";
-import { change } from "./with-lock.ts";
+import { withLock } from "./with-lock.ts";
 
 export interface RolledBack extends Swapped {
   /** Those that ran after the build that is now live was made. They are not undone. */
@@ -35,11 +35,11 @@ export async function rollback(
   const spec = { command: "rollback", urgent: true, now: args.now };
   const work = (ctx: Context, finished: Intent[]): Promise<RolledBack | undefined> =>
     goBack(ctx, finished, slot, args.force);
-  const result = await change(outer, spec, work);
+  const result = await withLock(outer, spec, work);
   if (result) return result;
   // The build is being stopped, and can be started again only when it has.
   const patient = { ...outer, options: { ...outer.options, wait: URGENT_WITHIN } };
-  return (await change(patient, { ...spec, urgent: false }, work)) ?? unchanged(outer, false);
+  return (await withLock(patient, { ...spec, urgent: false }, work)) ?? unchanged(outer, false);
 }
 
 function unchanged(ctx: Context, changed: boolean): RolledBack {
@@ -55,24 +55,24 @@ async function goBack(
   // Whoever repeats an interrupted rollback wants that one, and not a second one further back.
   if (slot === undefined && finished.some((intent) => "blame" in intent && intent.blame)) return unchanged(ctx, true);
   setAsideStale(ctx);
-  const picture = ctx.fleet.picture;
-  const build = slot === undefined ? lastGood(picture) : requireBuild(picture, slot);
-  if (!build && picture.canary === 0) {
+  const fleetState = ctx.fleet.state;
+  const build = slot === undefined ? lastGood(fleetState) : requireBuild(fleetState, slot);
+  if (!build && fleetState.canary === 0) {
     throw new RefusedError("there is no earlier good build to go back to", {
       remedy: "See what has been live with: slots history",
     });
   }
-  if (!build || build.name === picture.live) {
+  if (!build || build.name === fleetState.live) {
     await endCanary(ctx);
-    await cutLater(ctx, picture.canary > 0 ? buildIn(picture, picture.stage) : undefined);
+    await cutLater(ctx, fleetState.canary > 0 ? buildIn(fleetState, fleetState.stage) : undefined);
     return unchanged(ctx, false);
   }
-  requireGood(picture, concern(ctx, build), force);
-  if (isPending(picture, "remove", build.name)) throw new RefusedError(`build ${build.name} is being removed`);
+  requireGood(fleetState, recordBuild(ctx, build), force);
+  if (isPending(fleetState, "remove", build.name)) throw new RefusedError(`build ${build.name} is being removed`);
   if (ctx.fleet.apps.some(({ lock }) => lock.besideDrain?.includes(build.name))) return undefined;
   await callOffStop(ctx, build);
   const { rest, migrations, variables } = await swapBack(ctx, build, `rolled back by ${operator()}`);
-  await settle(ctx, rest);
+  await afterSwap(ctx, rest);
   return { ...swapped(ctx, true), migrations, variables };
 }
 
@@ -83,11 +83,11 @@ async function callOffStop(ctx: Context, { name }: Build): Promise<void> {
     (intent) => intent.kind === "settle" || (intent.kind === "deactivate" && intent.slot === name),
   );
   if (moot.length === 0 || ctx.options.dryRun) return;
-  await fleet.each(fleet.apps, async (site) => {
+  await fleet.each(fleet.apps, async (root) => {
     const halfStopped =
-      !site.state.slots.get(name)?.active || (await site.holds(sh`[ -e state/stopping/${name}.zerg ]`));
-    if (halfStopped) await stopOn(ctx, [site], name);
-    await site.write(sh`rm -f state/stopping/${name}.*`);
+      !root.state.slots.get(name)?.active || (await root.holds(sh`[ -e state/stopping/${name}.zerg ]`));
+    if (halfStopped) await stopOn(ctx, [root], name);
+    await root.write(sh`rm -f state/stopping/${name}.*`);
   });
   journal.commit(ctx, ...moot);
 }
@@ -99,12 +99,12 @@ export async function swapBack(
   blame: string,
 ): Promise<Omit<RolledBack, keyof Swapped> & { rest: Intent }> {
   const { fleet, report } = ctx;
-  const departing = buildIn(fleet.picture, fleet.picture.live);
-  const canary = fleet.picture.canary > 0 ? buildIn(fleet.picture, fleet.picture.stage) : undefined;
-  const migrations = migrationsAfter(fleet.picture, build);
+  const departing = buildIn(fleet.state, fleet.state.live);
+  const canary = fleet.state.canary > 0 ? buildIn(fleet.state, fleet.state.stage) : undefined;
+  const migrations = migrationsAfter(fleet.state, build);
   await ensureRunning(ctx);
   // A host that was added later holds only the builds that were live and staged then.
-  const lacking = fleet.members.filter((site) => !site.slotOf(build));
+  const lacking = fleet.members.filter((root) => !root.slotOf(build));
   if (lacking.length > 0) await (await import("./copy.ts")).replaceWithCopy(ctx, build, lacking);
   const rest = await cutover(ctx, build, blame);
   if (migrations.length > 0) {

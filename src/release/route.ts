@@ -1,14 +1,14 @@
 import { checksFor } from "../engine/checks.ts";
 import type { Context } from "../engine/context.ts";
 import { journalled } from "../engine/journal.ts";
-import { actOn } from "../engine/step.ts";
+import { stepOn } from "../engine/step.ts";
 import type { Build } from "../model/build.ts";
 import type { Links } from "../model/ledger.ts";
 import { confirmRoute, type Route } from "../proxy/confirm.ts";
 import { relink, setMaintenance } from "../proxy/links.ts";
 import type { ProxyPlan } from "../proxy/render.ts";
 import { planProxy, type Side, servingAddresses } from "../proxy/render.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { showProxyChanges } from "./differences.ts";
 
 export function linksOf({ live, stage, canary }: Links): Links {
@@ -26,54 +26,54 @@ export interface Move {
   prove?: { build: Build; side: Side } | undefined;
   /** A script that runs on each host just before its links move. */
   before?: string;
-  sites?: Site[];
+  roots?: HostRoot[];
 }
 
 /** Moves the links on every host, makes nginx follow them, and confirms it. */
 export async function moveLinks(
   ctx: Context,
-  { title, to, prove, before = "", sites = ctx.fleet.members }: Move,
+  { title, to, prove, before = "", roots = ctx.fleet.members }: Move,
 ): Promise<void> {
   const { config, fleet, proxy } = ctx;
   const addresses = servingAddresses(fleet);
   const upstreams = prove ? await proxy.refresh(prove.build, addresses) : "";
   // An nginx of the user's own need not serve the stage name at all.
   const route = prove && (prove.side === "live" || proxy.managed) && routeTo(ctx, prove.build, prove.side);
-  const planFor = (site: Site): ProxyPlan => planProxy(config, fleet, site, addresses);
-  const loading = proxy.follow ? sites.filter((site) => proxy.runsOn(site) && site.isRunning("nginx")) : [];
-  await showProxyChanges(ctx, new Map(loading.map((site) => [site, planFor(site)])));
-  const move = async (site: Site): Promise<void> => {
-    const moved = site.change(before + upstreams + relink(site, to));
-    if (!site.has("proxy")) return moved;
-    if (proxy.follow) await moved.then(() => proxy.follow?.(site, () => planFor(site)));
+  const planFor = (root: HostRoot): ProxyPlan => planProxy(config, fleet, root, addresses);
+  const loading = proxy.follow ? roots.filter((root) => proxy.runsOn(root) && root.isRunning("nginx")) : [];
+  await showProxyChanges(ctx, new Map(loading.map((root) => [root, planFor(root)])));
+  const move = async (root: HostRoot): Promise<void> => {
+    const moved = root.change(before + upstreams + relink(root, to));
+    if (!root.has("proxy")) return moved;
+    if (proxy.follow) await moved.then(() => proxy.follow?.(root, () => planFor(root)));
     // The request that confirms it is sent right behind the rename, in the same round trip.
-    await (route ? confirmRoute(config, site, route, moved) : moved);
+    await (route ? confirmRoute(config, root, route, moved) : moved);
   };
-  await actOn(ctx, sites, title, move, (site) => Object.assign(site.state, to));
+  await stepOn(ctx, roots, title, move, (root) => Object.assign(root.state, to));
 }
 
 /** Puts the links back where they were. */
 export async function restoreLinks(ctx: Context, to: Links): Promise<void> {
   const { fleet } = ctx;
-  const moved = fleet.members.filter((site) => relink(site, to) !== "");
+  const moved = fleet.members.filter((root) => relink(root, to) !== "");
   const failures: unknown[] = [];
   // Each host goes back on its own, so that one that cannot does not hold up the others.
-  await fleet.each(moved, (site) =>
-    moveLinks(ctx, { title: "Put the links back", to, sites: [site] }).catch((error) => failures.push(error)),
+  await fleet.each(moved, (root) =>
+    moveLinks(ctx, { title: "Put the links back", to, roots: [root] }).catch((error) => failures.push(error)),
   );
   if (failures.length > 0) throw failures[0];
 }
 
-export async function switchMaintenance(ctx: Context, on: boolean, sites: Site[] = ctx.fleet.members): Promise<void> {
-  const due = sites.filter(({ state }) => state.maintenance !== on);
-  const pretend = (site: Site): void => void Object.assign(site.state, { maintenance: on });
-  await actOn(ctx, due, `Turn maintenance ${on ? "on" : "off"}`, (site) => site.change(setMaintenance(on)), pretend);
+export async function switchMaintenance(ctx: Context, on: boolean, roots: HostRoot[] = ctx.fleet.members): Promise<void> {
+  const due = roots.filter(({ state }) => state.maintenance !== on);
+  const simulate = (root: HostRoot): void => void Object.assign(root.state, { maintenance: on });
+  await stepOn(ctx, due, `Turn maintenance ${on ? "on" : "off"}`, (root) => root.change(setMaintenance(on)), simulate);
 }
 
 /** A change of the stage, the canary or maintenance: it happens on every host, or on none. */
 export function steer(ctx: Context, work: () => Promise<void>): Promise<void> {
   const maintenance = ctx.fleet.leader?.state.maintenance ?? false;
-  const intent = { kind: "steer" as const, from: linksOf(ctx.fleet.picture), maintenance };
+  const intent = { kind: "steer" as const, from: linksOf(ctx.fleet.state), maintenance };
   return journalled(ctx, intent, { undo: (ctx) => undoSteer(ctx, intent) }, work);
 }
 
@@ -87,7 +87,7 @@ export async function undoSteer(
 
 /** Links `_stage` to a build that is ready, and ends any canary first. */
 export function linkStage(ctx: Context, build: Build): Promise<void> {
-  const { live, canary } = ctx.fleet.picture;
+  const { live, canary } = ctx.fleet.state;
   if (canary > 0) ctx.report.note(`The canary of ${canary}% ends, since another build is staged.`);
   const to = { live, stage: build.name, canary: 0 };
   return steer(ctx, () => moveLinks(ctx, { title: `Stage build ${build.name}`, to, prove: { build, side: "stage" } }));
@@ -95,7 +95,7 @@ export function linkStage(ctx: Context, build: Build): Promise<void> {
 
 export async function endCanary(ctx: Context): Promise<void> {
   if (!ctx.fleet.members.some(({ state }) => state.canary > 0)) return;
-  const end = (site: Site): Promise<void> => site.change(relink(site, { ...site.state, canary: 0 }));
+  const end = (root: HostRoot): Promise<void> => root.change(relink(root, { ...root.state, canary: 0 }));
   // Not undone if a host fails: the fewer hosts send traffic to an unwanted build, the better.
-  await actOn(ctx, ctx.fleet.members, "End the canary", end, (site) => Object.assign(site.state, { canary: 0 }));
+  await stepOn(ctx, ctx.fleet.members, "End the canary", end, (root) => Object.assign(root.state, { canary: 0 }));
 }

@@ -8,43 +8,43 @@ import type { Source } from "../build/source/index.ts";
 import { toolchainOf } from "../build/toolchains/index.ts";
 import { carryInto } from "../diagnose/written.ts";
 import type { Context } from "../engine/context.ts";
-import { place } from "../engine/step.ts";
+import { instanceOf } from "../engine/step.ts";
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { FailedError, messageOf } from "../util/errors.ts";
 import { some } from "../util/names.ts";
 import { allDone } from "../util/wait.ts";
 import { renderNew } from "./templates.ts";
 
 /** Source, shared paths, environment, templates, virtualenv, steps, static files. */
-export async function fill(ctx: Context, site: Site, build: Build, source: Source, forOthers: boolean): Promise<void> {
+export async function runBuild(ctx: Context, root: HostRoot, build: Build, source: Source, forOthers: boolean): Promise<void> {
   const { config, report, signal } = ctx;
-  const at = place(ctx, site, build);
+  const at = instanceOf(ctx, root, build);
   const { env, secrets } = await ctx.values();
-  const log = new BuildLog(site, build.name, report.masker);
+  const log = new BuildLog(root, build.name, report.masker);
   const onLine = (text: string): void => {
     log.add(text);
-    report.emit({ type: "output", text, host: site.name });
+    report.emit({ type: "output", text, host: root.name });
   };
   const onProgress = (sent: number, total: number): void =>
-    report.emit({ type: "transfer", sent, total, host: site.name });
+    report.emit({ type: "transfer", sent, total, host: root.name });
   try {
     log.add(`Build ${build.id} of ${build.revision} in slot ${build.name}, by ${build.by} at ${build.created}`);
     const toolchain = toolchainOf(config, source);
     await allDone([
-      source.sendTo(site, build.name, { signal, onProgress }).then(({ grown }) => {
+      source.sendTo(root, build.name, { signal, onProgress }).then(({ grown }) => {
         if (grown.length > 0)
-          report.warn(`Sent only in part, since they are still being written: ${some(grown)}`, site.name);
+          report.warn(`Sent only in part, since they are still being written: ${some(grown)}`, root.name);
       }),
       installEnv(at, env, secrets),
       installRunner(at),
       toolchain.prepare?.(at, { env, onLine }),
     ]);
-    await carryInto(ctx, site, build);
+    await carryInto(ctx, root, build);
     await linkShared(at, forOthers);
     const moved = await movedMedia(at);
-    if (moved) report.warn(moved, site.name);
+    if (moved) report.warn(moved, root.name);
     const setOwners = await renderNew(ctx, at);
     await toolchain.install?.(at, { env, onLine });
     await handOver(at);
@@ -58,12 +58,12 @@ export async function fill(ctx: Context, site: Site, build: Build, source: Sourc
         `Run ${line}`,
         () =>
           runCommand(shellIn(at), line, { what: `build step ${index + 1}`, signal, onLine, backlog: report.backlog }),
-        site.name,
+        root.name,
       );
     }
-    await warnOfDangling(ctx, site, build, source.dangling.slice(0, 1000));
+    await warnOfDangling(ctx, root, build, source.dangling.slice(0, 1000));
     await kind.finish?.(at);
-    for (const warning of await collectStatic(at)) report.warn(warning, site.name);
+    for (const warning of await collectStatic(at)) report.warn(warning, root.name);
     await log.flush();
   } catch (error) {
     log.add(messageOf(error));
@@ -73,14 +73,14 @@ export async function fill(ctx: Context, site: Site, build: Build, source: Sourc
   }
 }
 
-async function warnOfDangling({ report }: Context, site: Site, build: Build, links: string[]): Promise<void> {
+async function warnOfDangling({ report }: Context, root: HostRoot, build: Build, links: string[]): Promise<void> {
   if (links.length === 0) return;
-  const { stdout } = await site.call(
+  const { stdout } = await root.call(
     sh`cd builds/${build.name}/app
     for link in ${links}; do [ ! -L "$link" ] || [ -e "$link" ] || printf '%s\\0' "$link"; done`,
   );
   const left = stdout.split("\0").filter(Boolean);
   const remedy = "Their targets are missing, ignored or excluded.";
   if (left.length > 0)
-    report.warn(`The source has links that lead nowhere in the build: ${some(left)}. ${remedy}`, site.name);
+    report.warn(`The source has links that lead nowhere in the build: ${some(left)}. ${remedy}`, root.name);
 }

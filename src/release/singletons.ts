@@ -3,7 +3,7 @@ import type { Context } from "../engine/context.ts";
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
 import { nextSerial } from "../model/ledger.ts";
-import { put, type Site } from "../store/host-root.ts";
+import { put, type HostRoot } from "../store/host-root.ts";
 import { packageText } from "../util/package.ts";
 
 const EPOCH = "state/proxy/epoch";
@@ -12,42 +12,42 @@ const EPOCH = "state/proxy/epoch";
  * Tells the hosts who runs the singletons from now on, so that one that is away does not run them too when it is
  * back. conf/host/singleton.sh is the host's side.
  */
-export async function grantSingletons(ctx: Context, jobs: { site: Site; build: Build; name: string }[]): Promise<void> {
+export async function grantSingletons(ctx: Context, jobs: { root: HostRoot; build: Build; name: string }[]): Promise<void> {
   const { fleet, options, proxy } = ctx;
-  const apps = fleet.sites.filter((site) => site.has("app"));
+  const apps = fleet.roots.filter((root) => root.has("app"));
   if (options.dryRun || !proxy.managed) return;
-  const hasAny = [...fleet.picture.builds.values()].some(({ app }) =>
+  const hasAny = [...fleet.state.builds.values()].some(({ app }) =>
     Object.values(app.background).some((one) => one.singleton),
   );
   if (!hasAny && apps.length === fleet.apps.length) return;
   const epoch = nextSerial(fleet.ledger);
-  const homes = [...new Set(jobs.map(({ site }) => site))];
-  const announce = (script: string): Promise<unknown> => fleet.each(fleet.proxies, (site) => site.write(script));
+  const homes = [...new Set(jobs.map(({ root }) => root))];
+  const announce = (script: string): Promise<unknown> => fleet.each(fleet.proxies, (root) => root.write(script));
   if (apps.length > 1) await announce(`[ -f ${EPOCH} ] || ${put(EPOCH, "slots-epoch 0\n")}`);
-  await fleet.each(homes, async (site) => {
+  await fleet.each(homes, async (root) => {
     const names = jobs
-      .filter((job) => job.site === site)
+      .filter((job) => job.root === root)
       .map(({ build, name }) => `${build.name}.${backgroundVassal(name)}`);
-    const proxies = apps.length > 1 ? await witnessesOf(ctx, site) : [];
-    if (proxies.length === 0) return site.write("rm -rf state/singletons");
+    const proxies = apps.length > 1 ? await witnessesOf(ctx, root) : [];
+    if (proxies.length === 0) return root.write("rm -rf state/singletons");
     const write = (name: string): string =>
       sh`slots_put state/singletons/${name} 644 "${epoch} $slots_boot"${`\n${proxies.join("")}`}\n`;
-    await site.write(`mkdir -p state/singletons\n${names.map(write).join("")}`);
+    await root.write(`mkdir -p state/singletons\n${names.map(write).join("")}`);
   });
   await announce(put(EPOCH, `slots-epoch ${epoch}\n`));
 }
 
 /** The other proxies that answer this host, a line each. */
-async function witnessesOf({ config, fleet, report }: Context, site: Site): Promise<string[]> {
-  const others = fleet.proxies.filter((proxy) => proxy !== site);
+async function witnessesOf({ config, fleet, report }: Context, root: HostRoot): Promise<string[]> {
+  const others = fleet.proxies.filter((proxy) => proxy !== root);
   if (others.length === 0) return [];
-  await site.write(put("state/bin/singleton", packageText("conf/host/singleton.sh")));
-  const ask = async (proxy: Site): Promise<string[]> => {
+  await root.write(put("state/bin/singleton", packageText("conf/host/singleton.sh")));
+  const ask = async (proxy: HostRoot): Promise<string[]> => {
     const { host, port } = proxy.state.listen ?? config.proxy.listen;
     const address = host === "0.0.0.0" || host === "::" ? proxy.config.address : host;
-    if ((await site.call(sh`sh state/bin/singleton ask ${address} ${port}`)).stdout) return [`${address} ${port}\n`];
+    if ((await root.call(sh`sh state/bin/singleton ask ${address} ${port}`)).stdout) return [`${address} ${port}\n`];
     const text = `Cannot ask the nginx of ${proxy.name} at ${address}:${port}. If this host misses a release, it may run a singleton a second time.`;
-    report.warn(text, site.name);
+    report.warn(text, root.name);
     return [];
   };
   return (await Promise.all(others.map(ask))).flat();

@@ -1,19 +1,19 @@
 import { nameOf } from "../checks/health.ts";
 import { describe, get } from "../checks/request.ts";
 import type { Context } from "../engine/context.ts";
-import { concern } from "../engine/journal.ts";
+import { recordBuild } from "../engine/journal.ts";
 import { requireAgreement } from "../engine/read.ts";
-import { act } from "../engine/step.ts";
+import { step } from "../engine/step.ts";
 import { namedOr, requireGood } from "../model/rules.ts";
 import { confirmRoute, proxyTarget } from "../proxy/confirm.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { operator } from "../store/lock.ts";
 import { FailedError, RefusedError, UsageError } from "../util/errors.ts";
 import { requireSoundCanary } from "./canary.ts";
 import { makeReady } from "./ready.ts";
 import { endCanary, moveLinks, routeTo, steer, switchMaintenance } from "./route.ts";
 import { ensureLayout, ensureServices } from "./services.ts";
-import { change } from "./with-lock.ts";
+import { withLock } from "./with-lock.ts";
 
 export async function canary(
   outer: Context,
@@ -23,21 +23,21 @@ export async function canary(
   if (!Number.isInteger(percent) || percent < 0 || percent > 100)
     throw new UsageError(`${percent} is not a whole percentage from 0 to 100`);
   if (percent > 0 && !outer.proxy.followsLinks) throw new UsageError("a canary needs proxy.switch: link");
-  return change(outer, { command: `canary:${percent}`, release: percent > 0, urgent: percent === 0 }, async (ctx) => {
-    const picture = ctx.fleet.picture;
-    const result = { canary: percent, stage: picture.stage ?? null };
+  return withLock(outer, { command: `canary:${percent}`, release: percent > 0, urgent: percent === 0 }, async (ctx) => {
+    const fleetState = ctx.fleet.state;
+    const result = { canary: percent, stage: fleetState.stage ?? null };
     if (percent === 0) return endCanary(ctx).then(() => result);
     requireAgreement(ctx);
-    namedOr(picture, "live", undefined);
-    const build = concern(ctx, namedOr(picture, "stage", undefined));
-    requireGood(picture, build, args.force);
-    if (percent > picture.canary) await requireSoundCanary(ctx, build, args.force);
+    namedOr(fleetState, "live", undefined);
+    const build = recordBuild(ctx, namedOr(fleetState, "stage", undefined));
+    requireGood(fleetState, build, args.force);
+    if (percent > fleetState.canary) await requireSoundCanary(ctx, build, args.force);
     await ensureServices(ctx);
     await makeReady(ctx, build, { warm: "if-cold" });
     // No traffic is sent that way before every nginx has been seen to reach the build.
     if (!ctx.options.dryRun)
-      await ctx.fleet.each(ctx.fleet.proxies, (site) => confirmRoute(ctx.config, site, routeTo(ctx, build, "stage")));
-    const to = { live: picture.live, stage: build.name, canary: percent };
+      await ctx.fleet.each(ctx.fleet.proxies, (root) => confirmRoute(ctx.config, root, routeTo(ctx, build, "stage")));
+    const to = { live: fleetState.live, stage: build.name, canary: percent };
     await steer(ctx, () => moveLinks(ctx, { title: `Send ${percent}% of live traffic to build ${build.name}`, to }));
     return result;
   });
@@ -49,33 +49,33 @@ export async function maintenance(
 ): Promise<{ maintenance: boolean }> {
   if (!outer.proxy.managed)
     throw new UsageError("maintenance needs the nginx that slots runs, and proxy.reload names your own");
-  return change(outer, { command: `maintenance:${on ? "on" : "off"}`, urgent: true, now }, async (ctx) => {
+  return withLock(outer, { command: `maintenance:${on ? "on" : "off"}`, urgent: true, now }, async (ctx) => {
     const { fleet } = ctx;
     requireRoot(ctx);
-    for (const site of fleet.members) if (site.state.format === undefined) fleet.setAside.add(site.name);
+    for (const root of fleet.members) if (root.state.format === undefined) fleet.setAside.add(root.name);
     await ensureLayout(ctx);
     if (fleet.members.every(({ state }) => state.maintenance === on)) return { maintenance: on };
     await steer(ctx, async () => {
       await switchMaintenance(ctx, on);
-      const running = fleet.proxies.filter((site) => site.isRunning("nginx"));
-      if (on && !ctx.options.dryRun) await fleet.each(running, (site) => confirmMaintenance(ctx, site));
+      const running = fleet.proxies.filter((root) => root.isRunning("nginx"));
+      if (on && !ctx.options.dryRun) await fleet.each(running, (root) => confirmMaintenance(ctx, root));
     });
     return { maintenance: on };
   });
 }
 
-async function confirmMaintenance({ config }: Context, site: Site): Promise<void> {
+async function confirmMaintenance({ config }: Context, root: HostRoot): Promise<void> {
   const ask = { path: "/", headers: { Host: nameOf(config.proxy.live), "User-Agent": "slots" } };
-  const answer = await get(proxyTarget(config, site), ask, 10_000);
+  const answer = await get(proxyTarget(config, root), ask, 10_000);
   if (answer.status !== 503)
     throw new FailedError(`nginx does not show the maintenance page: ${describe(ask, answer)}`);
 }
 
 export async function lock(outer: Context, { reason }: { reason: string }): Promise<{ frozen: boolean }> {
   if (!reason.trim()) throw new UsageError("lock needs a reason, which those whom it stops will see");
-  return change(outer, { command: "lock" }, async (ctx) => {
+  return withLock(outer, { command: "lock" }, async (ctx) => {
     requireRoot(ctx);
-    await act(ctx, "Freeze releases", async () => {});
+    await step(ctx, "Freeze releases", async () => {});
     ctx.fleet.ledger.frozen = { by: operator(), at: new Date().toISOString(), reason: reason.slice(0, 500) };
     if (ctx.entry) ctx.entry.message = reason;
     return { frozen: true };
@@ -83,8 +83,8 @@ export async function lock(outer: Context, { reason }: { reason: string }): Prom
 }
 
 export function unlock(outer: Context): Promise<{ frozen: boolean }> {
-  return change(outer, { command: "unlock" }, async (ctx) => {
-    if (ctx.fleet.ledger.frozen) await act(ctx, "Allow releases again", async () => {});
+  return withLock(outer, { command: "unlock" }, async (ctx) => {
+    if (ctx.fleet.ledger.frozen) await step(ctx, "Allow releases again", async () => {});
     ctx.fleet.ledger.frozen = undefined;
     return { frozen: false };
   });

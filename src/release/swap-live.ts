@@ -1,17 +1,17 @@
 import { besideWritten } from "../diagnose/written.ts";
 import type { Context } from "../engine/context.ts";
-import { concern } from "../engine/journal.ts";
+import { recordBuild } from "../engine/journal.ts";
 import { requireAgreement } from "../engine/read.ts";
 import { buildIn, namedOr, requireGood } from "../model/rules.ts";
 import { parseSlot } from "../model/slot.ts";
 import { allDone } from "../util/wait.ts";
-import { settle } from "./after-swap.ts";
+import { afterSwap } from "./after-swap.ts";
 import { requireSoundCanary } from "./canary.ts";
 import { cutover } from "./cutover.ts";
 import { warnOfOlderVariables } from "./going-back.ts";
 import { requireEverywhere } from "./ready.ts";
 import { ensureServices } from "./services.ts";
-import { change } from "./with-lock.ts";
+import { withLock } from "./with-lock.ts";
 
 export interface Swapped {
   live: string | null;
@@ -21,7 +21,7 @@ export interface Swapped {
 }
 
 export function swapped({ fleet }: Context, changed: boolean): Swapped {
-  const { live, stage } = fleet.picture;
+  const { live, stage } = fleet.state;
   return { live: live ?? null, stage: stage ?? null, changed };
 }
 
@@ -30,20 +30,20 @@ export async function swapLive(
   args: { slot?: string | undefined; force?: boolean | undefined } = {},
 ): Promise<Swapped> {
   const slot = args.slot === undefined ? undefined : parseSlot(args.slot);
-  return change(outer, { command: "swap-live", release: true }, async (ctx, finished) => {
+  return withLock(outer, { command: "swap-live", release: true }, async (ctx, finished) => {
     // Whoever repeats an interrupted swap wants that swap, and not a second one back.
     if (finished.some(({ kind }) => kind === "swap" || kind === "settle")) return swapped(ctx, true);
     requireAgreement(ctx);
-    const picture = ctx.fleet.picture;
-    const build = concern(ctx, namedOr(picture, "stage", slot));
-    if (build.name === picture.live) return swapped(ctx, false);
-    requireGood(picture, build, args.force);
+    const fleetState = ctx.fleet.state;
+    const build = recordBuild(ctx, namedOr(fleetState, "stage", slot));
+    if (build.name === fleetState.live) return swapped(ctx, false);
+    requireGood(fleetState, build, args.force);
     await requireSoundCanary(ctx, build, args.force);
     requireEverywhere(ctx, build);
     await ensureServices(ctx);
     const rest = await besideWritten(ctx, build, () => cutover(ctx, build));
-    const departing = buildIn(picture, picture.live);
-    await allDone([warnOfOlderVariables(ctx, build, departing), settle(ctx, rest)]);
+    const departing = buildIn(fleetState, fleetState.live);
+    await allDone([warnOfOlderVariables(ctx, build, departing), afterSwap(ctx, rest)]);
     return swapped(ctx, true);
   });
 }

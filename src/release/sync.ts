@@ -1,14 +1,14 @@
 import type { Context } from "../engine/context.ts";
-import { concern } from "../engine/journal.ts";
+import { recordBuild } from "../engine/journal.ts";
 import { stopAll } from "../engine/reconcile.ts";
-import { actOn } from "../engine/step.ts";
+import { stepOn } from "../engine/step.ts";
 import type { Build } from "../model/build.ts";
 import { buildIn, namedOr } from "../model/rules.ts";
 import { serviceProcess } from "../process/services.ts";
 import { confirmRoute } from "../proxy/confirm.ts";
 import { copyEarlierStatic, inheritStatic } from "../proxy/earlier.ts";
 import { servingAddresses } from "../proxy/render.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { RefusedError } from "../util/errors.ts";
 import { moveBackground } from "./after-swap.ts";
 import { checkCommonStorage } from "./build.ts";
@@ -17,7 +17,7 @@ import { finishRemove, stopOn } from "./drain.ts";
 import { makeReady } from "./ready.ts";
 import { linksOf, moveLinks, routeTo, switchMaintenance } from "./route.ts";
 import { ensureEmperor, ensureLayout, ensureNginx } from "./services.ts";
-import { change } from "./with-lock.ts";
+import { withLock } from "./with-lock.ts";
 
 export interface Synced {
   live: string;
@@ -28,46 +28,46 @@ export interface Synced {
 
 /** Each step can be repeated, and a host's links move last, so an interrupted sync needs no recovery. */
 export function sync(outer: Context): Promise<Synced> {
-  return change(outer, { command: "sync", create: true }, async (ctx) => {
+  return withLock(outer, { command: "sync", create: true }, async (ctx) => {
     const { fleet } = ctx;
-    const picture = fleet.picture;
-    const live = concern(ctx, namedOr(picture, "live", undefined));
-    const stage = buildIn(picture, picture.stage);
+    const fleetState = fleet.state;
+    const live = recordBuild(ctx, namedOr(fleetState, "live", undefined));
+    const stage = buildIn(fleetState, fleetState.stage);
     const builds = stage ? [live, stage] : [live];
     const maintenance = fleet.leader?.state.maintenance ?? false;
     const differing = fleet.differing("live", "stage");
     const behind = fleet.members.filter(
-      (site) =>
-        differing.includes(site) || site.state.canary !== picture.canary || builds.some((build) => !site.slotOf(build)),
+      (root) =>
+        differing.includes(root) || root.state.canary !== fleetState.canary || builds.some((build) => !root.slotOf(build)),
     );
-    if (!fleet.apps.some((site) => site.slotOf(live)))
+    if (!fleet.apps.some((root) => root.slotOf(live)))
       throw new RefusedError(`no app host that can be reached holds the live build ${live.name}`);
 
     await ensureLayout(ctx);
     await ensureEmperor(ctx);
     await checkCommonStorage(ctx);
     for (const build of builds) {
-      const lacking = behind.filter((site) => !site.slotOf(build));
+      const lacking = behind.filter((root) => !root.slotOf(build));
       await vacate(ctx, build, lacking);
       await replaceWithCopy(ctx, build, lacking);
-      await makeReady(ctx, build, { warm: "if-cold", sites: behind.filter((site) => site.has("app")) });
+      await makeReady(ctx, build, { warm: "if-cold", roots: behind.filter((root) => root.has("app")) });
     }
     await switchMaintenance(ctx, maintenance);
-    const origin = fleet.members.find((site) => !behind.includes(site));
+    const origin = fleet.members.find((root) => !behind.includes(root));
     const before = !origin && stage && fleet.ledger.served.includes(stage.id) ? inheritStatic(live, [stage]) : "";
-    const proxies = behind.filter((site) => site.has("proxy"));
+    const proxies = behind.filter((root) => root.has("proxy"));
     if (origin && ctx.config.static)
-      await actOn(ctx, proxies, "Copy earlier static files", (site) =>
-        copyEarlierStatic(origin, site, live, ctx.signal),
+      await stepOn(ctx, proxies, "Copy earlier static files", (root) =>
+        copyEarlierStatic(origin, root, live, ctx.signal),
       );
-    await moveLinks(ctx, { title: `Link live to build ${live.name}`, to: linksOf(picture), before, sites: behind });
+    await moveLinks(ctx, { title: `Link live to build ${live.name}`, to: linksOf(fleetState), before, roots: behind });
     await dropOutdated(ctx, behind);
     await ensureNginx(ctx);
     if (behind.length > 0) await renewUpstreams(ctx, live, stage);
     await moveBackground(ctx);
     await confirmLive(ctx, live);
-    for (const slot of fleet.picture.active) {
-      const elsewhere = fleet.apps.some((site) => !behind.includes(site) && site.state.slots.get(slot)?.active);
+    for (const slot of fleet.state.active) {
+      const elsewhere = fleet.apps.some((root) => !behind.includes(root) && root.state.slots.get(slot)?.active);
       if (!elsewhere && !builds.some(({ name }) => name === slot)) await stopOn(ctx, behind, slot, true);
     }
     return { live: live.name, stage: stage?.name ?? null, synced: behind.map(({ name }) => name) };
@@ -75,28 +75,28 @@ export function sync(outer: Context): Promise<Synced> {
 }
 
 /** A stale host may link to an older build in the very slot that the copy needs. It stops serving that first. */
-async function vacate(ctx: Context, build: Build, sites: Site[]): Promise<void> {
-  for (const site of sites) {
-    const { live, stage } = site.state;
+async function vacate(ctx: Context, build: Build, roots: HostRoot[]): Promise<void> {
+  for (const root of roots) {
+    const { live, stage } = root.state;
     if (live !== build.name && stage !== build.name) continue;
-    if (live === build.name && site.isRunning("nginx")) {
-      await stopAll(ctx, [serviceProcess(ctx.config, site, "nginx")]);
+    if (live === build.name && root.isRunning("nginx")) {
+      await stopAll(ctx, [serviceProcess(ctx.config, root, "nginx")]);
     }
     const to = {
       live: live === build.name ? undefined : live,
       stage: stage === build.name ? undefined : stage,
       canary: 0,
     };
-    await moveLinks(ctx, { title: `Unlink the stale build ${build.name}`, to, sites: [site] });
+    await moveLinks(ctx, { title: `Unlink the stale build ${build.name}`, to, roots: [root] });
   }
 }
 
 /** An old build that a stale host still holds would hide the newer one that the others have under its letter. */
-async function dropOutdated(ctx: Context, behind: Site[]): Promise<void> {
-  const level = ctx.fleet.members.filter((site) => !behind.includes(site));
-  for (const slot of ctx.fleet.picture.used) {
-    const build = level.map((site) => site.buildIn(slot)).find(Boolean);
-    const outdated = behind.filter((site) => build && !site.slotOf(build));
+async function dropOutdated(ctx: Context, behind: HostRoot[]): Promise<void> {
+  const level = ctx.fleet.members.filter((root) => !behind.includes(root));
+  for (const slot of ctx.fleet.state.used) {
+    const build = level.map((root) => root.buildIn(slot)).find(Boolean);
+    const outdated = behind.filter((root) => build && !root.slotOf(build));
     if (outdated.length > 0) await finishRemove(ctx, slot, outdated);
   }
 }
@@ -107,15 +107,15 @@ async function renewUpstreams(ctx: Context, live: Build, stage: Build | undefine
   if (!proxy.follow) return;
   await moveLinks(ctx, {
     title: "Send traffic to every app host",
-    to: linksOf(fleet.picture),
+    to: linksOf(fleet.state),
     before: stage ? await proxy.refresh(stage, servingAddresses(fleet)) : "",
     prove: { build: live, side: "live" },
-    sites: fleet.proxies,
+    roots: fleet.proxies,
   });
 }
 
 async function confirmLive(ctx: Context, live: Build): Promise<void> {
   const { config, fleet, options } = ctx;
   if (!options.dryRun)
-    await fleet.each(fleet.proxies, (site) => confirmRoute(config, site, routeTo(ctx, live, "live")));
+    await fleet.each(fleet.proxies, (root) => confirmRoute(config, root, routeTo(ctx, live, "live")));
 }

@@ -1,8 +1,8 @@
 import { kindOf } from "../apps/index.ts";
 import type { HostConfig } from "../config/types.ts";
 import type { Context } from "../engine/context.ts";
-import type { Site } from "../store/host-root.ts";
-import type { Placement } from "../store/instance.ts";
+import type { HostRoot } from "../store/host-root.ts";
+import type { Instance } from "../store/instance.ts";
 import { recipeOf, setOwners, writeIntoBuild } from "../templates/in-build.ts";
 import type { Templates } from "../templates/recipe.ts";
 
@@ -15,34 +15,34 @@ const NOTHING: Finish = async (): Promise<void> => {};
 export function hostsOf({ config, fleet }: Context): HostConfig[] {
   return config.hosts.map((host) => ({
     ...host,
-    root: fleet.sites.find(({ name }) => name === host.name)?.path ?? host.root,
+    root: fleet.roots.find(({ name }) => name === host.name)?.path ?? host.root,
   }));
 }
 
 /** Writes the project's templates into a new build. */
-export async function renderNew(ctx: Context, at: Placement): Promise<Finish> {
+export async function renderNew(ctx: Context, at: Instance): Promise<Finish> {
   if (ctx.config.templates.every(({ to }) => to.startsWith("/"))) return NOTHING;
   const { Templates } = await import("../templates/recipe.ts");
   return render(ctx, at, Templates.ofProject(ctx.config, await ctx.values(), ctx.report.masker, "build"));
 }
 
 /** Renders a copied build's templates again, for the host that it has come to. */
-export async function renderCopied(ctx: Context, at: Placement, from: Site): Promise<Finish> {
+export async function renderCopied(ctx: Context, at: Instance, from: HostRoot): Promise<Finish> {
   const recipe = await recipeOf(at);
   if (!recipe) return NOTHING;
   const { Templates } = await import("../templates/recipe.ts");
   const templates = Templates.ofBuild(recipe, ctx.report.masker);
-  if (kindOf(at.build).isolated && templates.differ(from.config, at.site.config, hostsOf(ctx), at.build)) {
+  if (kindOf(at.build).isolated && templates.differ(from.config, at.root.config, hostsOf(ctx), at.build)) {
     const text = `The image of build ${at.build.name} holds the templates of ${from.name}. Deploy to give this host its own.`;
-    ctx.report.warn(text, at.site.name);
+    ctx.report.warn(text, at.root.name);
   }
   return render(ctx, at, templates);
 }
 
-async function render(ctx: Context, at: Placement, templates: Templates): Promise<Finish> {
+async function render(ctx: Context, at: Instance, templates: Templates): Promise<Finish> {
   const { asAppHost } = await import("../templates/recipe.ts");
   const { name, port, revision } = at.build;
-  const host = asAppHost({ ...at.site.config, root: at.site.path });
+  const host = asAppHost({ ...at.root.config, root: at.root.path });
   const files = templates.render(host, hostsOf(ctx), { name, port, revision });
   await writeIntoBuild(at, templates.recipe, files);
   return () => setOwners(at, files);

@@ -1,15 +1,15 @@
 import type { Context } from "../engine/context.ts";
 import { setAsideStale } from "../engine/read.ts";
 import { stopAll } from "../engine/reconcile.ts";
-import { actOn } from "../engine/step.ts";
+import { stepOn } from "../engine/step.ts";
 import type { Service } from "../process/services.ts";
 import { serviceProcess } from "../process/services.ts";
 import { urlOf } from "../proxy/confirm.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { RefusedError } from "../util/errors.ts";
 import { moveBackground, stopAllBackground } from "./after-swap.ts";
 import { ensureEmperor, ensureLayout, ensureNginx, revive } from "./services.ts";
-import { change } from "./with-lock.ts";
+import { withLock } from "./with-lock.ts";
 
 export interface Running {
   live: string | null;
@@ -18,7 +18,7 @@ export interface Running {
 }
 
 export function up(outer: Context): Promise<Running> {
-  return change(outer, { command: "up", create: true }, bringUp);
+  return withLock(outer, { command: "up", create: true }, bringUp);
 }
 
 /** Starts the services and brings back what was active. nginx comes last, so that the public meets warm workers. */
@@ -27,7 +27,7 @@ export async function bringUp(ctx: Context): Promise<Running> {
   setAsideStale(ctx);
   await ensureLayout(ctx);
   await ensureEmperor(ctx);
-  const { builds, active, live, stage, canary } = fleet.picture;
+  const { builds, active, live, stage, canary } = fleet.state;
   const isPublic = (slot: string): boolean => slot === live || (slot === stage && canary > 0);
   const failures: unknown[] = [];
   const reviveAll = async (chosen: (slot: string) => boolean): Promise<void> => {
@@ -45,7 +45,7 @@ export async function bringUp(ctx: Context): Promise<Running> {
 }
 
 export function running({ config, fleet }: Context): Running {
-  const { live, stage } = fleet.picture;
+  const { live, stage } = fleet.state;
   return {
     live: live ?? null,
     stage: stage ?? null,
@@ -55,14 +55,14 @@ export function running({ config, fleet }: Context): Running {
 
 export function down(outer: Context): Promise<{ stopped: string[] }> {
   // An unfinished change is left for the command that starts things again.
-  return change(outer, { command: "down", recover: false }, async (ctx) => {
+  return withLock(outer, { command: "down", recover: false }, async (ctx) => {
     const { config, fleet } = ctx;
     const laidOut = fleet.members.filter(({ state }) => state.format !== undefined);
     const stop = (service: Service): Promise<unknown> => {
-      const sites = laidOut.filter(({ state }) => state.processes.has(service));
+      const roots = laidOut.filter(({ state }) => state.processes.has(service));
       return stopAll(
         ctx,
-        sites.map((site) => serviceProcess(config, site, service)),
+        roots.map((root) => serviceProcess(config, root, service)),
       );
     };
     await stop("nginx");
@@ -73,16 +73,16 @@ export function down(outer: Context): Promise<{ stopped: string[] }> {
 }
 
 export function nginxReload(outer: Context): Promise<{ reloaded: string[] }> {
-  return change(outer, { command: "nginx-reload" }, async (ctx) => {
+  return withLock(outer, { command: "nginx-reload" }, async (ctx) => {
     const { fleet, proxy } = ctx;
     setAsideStale(ctx);
-    const stopped = fleet.proxies.find((site: Site) =>
-      proxy.managed ? !site.isRunning("nginx") : site.state.format === undefined,
+    const stopped = fleet.proxies.find((root: HostRoot) =>
+      proxy.managed ? !root.isRunning("nginx") : root.state.format === undefined,
     );
     if (stopped)
       throw new RefusedError("nginx is not running", { host: stopped.name, remedy: "Start it with: slots up" });
     await ensureLayout(ctx);
-    await (proxy.reload ? actOn(ctx, fleet.proxies, "Reload nginx", proxy.reload) : ensureNginx(ctx, true));
+    await (proxy.reload ? stepOn(ctx, fleet.proxies, "Reload nginx", proxy.reload) : ensureNginx(ctx, true));
     return { reloaded: fleet.proxies.map(({ name }) => name) };
   });
 }

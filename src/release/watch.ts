@@ -2,16 +2,16 @@ import { inspect } from "../apps/index.ts";
 import { checkSlot } from "../checks/gate.ts";
 import { checksFor } from "../engine/checks.ts";
 import type { Context } from "../engine/context.ts";
-import { place } from "../engine/step.ts";
+import { instanceOf } from "../engine/step.ts";
 import type { Build } from "../model/build.ts";
 import { errorRate, isFailing, type Tally } from "../model/traffic.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { appLog, logSize, readLog } from "../store/logs.ts";
 import { readTraffic, tally } from "../traffic/read.ts";
 import { count, duration, percent } from "../util/figures.ts";
 import { anySignal, waitFor } from "../util/wait.ts";
 
-export interface Verdict extends Tally {
+export interface WatchResult extends Tally {
   /** Why the build must go, if it must. */
   fault?: string | undefined;
 }
@@ -25,24 +25,24 @@ const HEALTH_TIMEOUT = 5000;
 const HEALTH_FAILURES = 3;
 
 /** Takes its bearings before the swap. The function that it gives watches, after the swap, for that many ms. */
-export async function prepareWatch(ctx: Context, build: Build): Promise<(length: number) => Promise<Verdict>> {
+export async function prepareWatch(ctx: Context, build: Build): Promise<(length: number) => Promise<WatchResult>> {
   const { config, fleet, report, signal } = ctx;
-  const old = fleet.picture.live;
+  const old = fleet.state.live;
   const proxies = ctx.proxy.managed ? fleet.proxies : [];
-  const pages = await fleet.each(proxies, (site) => readTraffic(site));
+  const pages = await fleet.each(proxies, (root) => readTraffic(root));
   const before = tally(
     pages.flatMap(({ hits, now }) => hits.filter(({ at }) => at > now - BASELINE)),
     old,
   );
-  const offsets = new Map(proxies.map((site, index) => [site, pages[index]?.offset]));
-  const sentries = await fleet.each(fleet.apps, (site) => postSentry(ctx, site, build));
+  const offsets = new Map(proxies.map((root, index) => [root, pages[index]?.offset]));
+  const sentries = await fleet.each(fleet.apps, (root) => postSentry(ctx, root, build));
   const seen: Tally = { requests: 0, errors: 0 };
 
   const judgeTraffic = async (final: boolean): Promise<string | undefined> => {
-    await fleet.each(proxies, async (site) => {
-      const { hits, offset } = await readTraffic(site, offsets.get(site));
+    await fleet.each(proxies, async (root) => {
+      const { hits, offset } = await readTraffic(root, offsets.get(root));
       const { requests, errors } = tally(hits, build.name);
-      offsets.set(site, offset);
+      offsets.set(root, offset);
       seen.requests += requests;
       seen.errors += errors;
     });
@@ -85,20 +85,20 @@ function describePass({ requests, errors }: Tally, length: number, logged: boole
 /** Gives a look at one host's app: a fault, or true when the watch may end, or false to go on. */
 async function postSentry(
   ctx: Context,
-  site: Site,
+  root: HostRoot,
   build: Build,
 ): Promise<(final: boolean) => Promise<string | boolean>> {
-  const at = place(ctx, site, build);
-  const [first, offset] = await Promise.all([inspect(at), logSize(site, appLog(build.name))]);
-  const where = ctx.fleet.apps.length > 1 ? ` on ${site.name}` : "";
+  const at = instanceOf(ctx, root, build);
+  const [first, offset] = await Promise.all([inspect(at), logSize(root, appLog(build.name))]);
+  const where = ctx.fleet.apps.length > 1 ? ` on ${root.name}` : "";
   let [failures, next] = [0, 0];
   return async (final) => {
     if (performance.now() < next && (!final || failures > 0)) return false;
     next = performance.now() + HEALTH_EVERY;
-    const vitals = await inspect(at);
-    if (vitals.run !== first.run) return `the app died${where}`;
+    const appStatus = await inspect(at);
+    if (appStatus.run !== first.run) return `the app died${where}`;
     // Workers are also replaced on purpose, by max-requests and the like. Only the log tells the two apart.
-    const log = vitals.respawns > first.respawns ? await readLog(site, appLog(build.name), offset) : "";
+    const log = appStatus.respawns > first.respawns ? await readLog(root, appLog(build.name), offset) : "";
     const deaths = log.match(/^DAMN ! worker \d+ .*died/gm)?.length ?? 0;
     if (deaths >= Math.min(2, build.app.workers.max)) return `its workers died ${count(deaths, "time")}${where}`;
     const health = await checkSlot(at, checksFor(ctx, build).health.path, HEALTH_TIMEOUT);

@@ -13,7 +13,7 @@ import { learnSecrets } from "../store/logs.ts";
 import { FailedError, LockedError, messageOf, SlotsError } from "../util/errors.ts";
 import { showHostChanges } from "./differences.ts";
 
-export interface Change {
+export interface LockedCommand {
   command: string;
   /** It is part of a release, so `slots lock` stops it. */
   release?: boolean;
@@ -32,9 +32,9 @@ export interface Change {
  * unfinished, do the work, and write the history. `work` is told which interrupted changes were finished, and
  * whether it had to wait for the lock.
  */
-export async function change<T>(
+export async function withLock<T>(
   outer: Context,
-  spec: Change,
+  spec: LockedCommand,
   work: (ctx: Context, finished: Intent[], waited: boolean) => Promise<T>,
 ): Promise<T> {
   const locked = { ...outer, urgent: spec.urgent === true };
@@ -46,11 +46,11 @@ export async function change<T>(
 
 async function enter(
   ctx: Context,
-  { command, release, create = false, urgent = false, now = false }: Change,
+  { command, release, create = false, urgent = false, now = false }: LockedCommand,
 ): Promise<boolean> {
   const { fleet, options, report } = ctx;
   fleet.setAside.clear();
-  announce(ctx, fleet.sites);
+  announce(ctx, fleet.roots);
   if (create) {
     await readHosts(ctx);
     await preflight(ctx);
@@ -79,9 +79,9 @@ async function enter(
 function noteAbsentProxies({ fleet }: Context): void {
   const absent = { ...fleet.ledger.absent };
   const stale = fleet.differing("live", "stage");
-  for (const site of fleet.sites.filter((site) => site.has("proxy"))) {
-    if (fleet.unreachable.has(site.name)) absent[site.name] ??= [...fleet.picture.used];
-    else if (!stale.includes(site)) delete absent[site.name];
+  for (const root of fleet.roots.filter((root) => root.has("proxy"))) {
+    if (fleet.unreachable.has(root.name)) absent[root.name] ??= [...fleet.state.used];
+    else if (!stale.includes(root)) delete absent[root.name];
   }
   if (fleet.ledger.absent || Object.keys(absent).length > 0) fleet.ledger.absent = absent;
 }
@@ -118,7 +118,7 @@ async function recorded<T>(
     entry.message = (error instanceof SlotsError && error.host ? `${error.host}: ` : "") + messageOf(error);
     await regroup(outer);
     // It may quote a log, and a command that needs no key has not met the secrets in it.
-    await fleet.each(fleet.apps, (site) => learnSecrets(site, report.masker).catch(() => {}));
+    await fleet.each(fleet.apps, (root) => learnSecrets(root, report.masker).catch(() => {}));
     await write().catch((cause) => report.warn(`Could not write the history: ${messageOf(cause)}`));
     if (error instanceof FailedError) error.remedy = [whatServes(outer, entry), error.remedy].filter(Boolean).join(" ");
     throw error;
@@ -128,7 +128,7 @@ async function recorded<T>(
 }
 
 function whatServes({ fleet }: Context, entry: HistoryEntry): string | undefined {
-  const { live } = fleet.picture;
+  const { live } = fleet.state;
   if (live === undefined) return undefined;
   return entry.cutovers.length > 0 ? `Build ${live} is live.` : `Build ${live} is still live.`;
 }

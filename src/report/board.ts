@@ -16,23 +16,23 @@ export interface Lane {
 }
 
 /** A step on all its hosts, with the steps that are its parts. */
-export interface Task {
+export interface BoardRow {
   title: string;
   lanes: Lane[];
-  parts: Task[];
+  parts: BoardRow[];
 }
 
 export const TAIL = 5;
 const READINGS = 64;
 
-export function isRunning({ lanes, parts }: Task): boolean {
+export function isRunning({ lanes, parts }: BoardRow): boolean {
   return lanes.some(({ state }) => state === "started") || parts.some(isRunning);
 }
 
 /** The steps that are not yet written for good. It knows nothing of terminals. */
 export class Board {
-  tasks: Task[] = [];
-  readonly #running: Map<number, { lane: Lane; task: Task }> = new Map();
+  tasks: BoardRow[] = [];
+  readonly #running: Map<number, { lane: Lane; task: BoardRow }> = new Map();
 
   /** Gives false for an event that belongs to no running step. */
   take(event: SlotsEvent, now: number): boolean {
@@ -55,7 +55,7 @@ export class Board {
   }
 
   /** Takes the steps that have ended off the board. */
-  harvest(): Task[] {
+  harvest(): BoardRow[] {
     const ended = this.tasks.filter((task) => !isRunning(task));
     this.tasks = this.tasks.filter(isRunning);
     return ended;
@@ -72,7 +72,7 @@ export class Board {
     this.#running.set(id, { lane, task });
   }
 
-  #innermost(host: string | undefined): { lane: Lane; task: Task } | undefined {
+  #innermost(host: string | undefined): { lane: Lane; task: BoardRow } | undefined {
     return [...this.#running.values()].findLast(({ lane }) => lane.host === host);
   }
 }

@@ -1,5 +1,5 @@
 import { bytes, count, duration } from "../util/figures.ts";
-import { isRunning, type Lane, type Task } from "./board.ts";
+import { isRunning, type Lane, type BoardRow } from "./board.ts";
 import type { Style } from "./style.ts";
 import { clip, oneLine, someOf, width } from "./text.ts";
 
@@ -72,7 +72,7 @@ function outputLine(text: string): string {
   return oneLine(text.slice(0, 2000).split("\r").findLast(Boolean) ?? "");
 }
 
-function heading(task: Task, indent: string, canvas: Canvas): string {
+function heading(task: BoardRow, indent: string, canvas: Canvas): string {
   const { title, lanes } = task;
   const failed = lanes.filter(({ state }) => state === "failed").flatMap(({ host }) => host ?? []);
   const done = lanes.filter(({ state }) => state === "done").length;
@@ -91,12 +91,12 @@ function heading(task: Task, indent: string, canvas: Canvas): string {
 }
 
 /** A step that has ended, with its parts. */
-export function endedLines(task: Task, canvas: Canvas, indent: string = ""): string[] {
+export function endedLines(task: BoardRow, canvas: Canvas, indent: string = ""): string[] {
   return [heading(task, indent, canvas), ...task.parts.flatMap((part) => endedLines(part, canvas, `${indent}  `))];
 }
 
 /** The step that a host is at, within `task`. */
-function innermost(task: Task, lane: Lane): { title: string | undefined; lane: Lane } {
+function innermost(task: BoardRow, lane: Lane): { title: string | undefined; lane: Lane } {
   for (const part of task.parts) {
     const inner = part.lanes.find(({ host, state }) => host === lane.host && state === "started");
     if (inner) return { ...innermost(part, inner), title: part.title };
@@ -104,7 +104,7 @@ function innermost(task: Task, lane: Lane): { title: string | undefined; lane: L
   return { title: undefined, lane };
 }
 
-function laneLine(task: Task, outer: Lane, nameWidth: number, canvas: Canvas): string {
+function laneLine(task: BoardRow, outer: Lane, nameWidth: number, canvas: Canvas): string {
   const { title, lane } = innermost(task, outer);
   const doing = [title && oneLine(title), canvas.paint("dim", outputLine(lane.tail.at(-1) ?? ""))].filter(Boolean);
   const name = clip(oneLine(outer.host ?? ""), nameWidth);
@@ -125,7 +125,7 @@ function dots(lanes: Lane[], { columns, paint }: Canvas): string[] {
 }
 
 /** A step that is running: on one host with its parts and the tail of its output, on several a line a host. */
-export function runningLines(task: Task, canvas: Canvas, indent: string = ""): string[] {
+export function runningLines(task: BoardRow, canvas: Canvas, indent: string = ""): string[] {
   const { lanes, parts } = task;
   const head = heading(task, indent, canvas);
   const [only] = lanes;

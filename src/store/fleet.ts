@@ -4,10 +4,10 @@ import { inPool } from "../host/pool.ts";
 import type { Prompt } from "../host/transport.ts";
 import type { Build } from "../model/build.ts";
 import { emptyLedger, type Ledger, newestLedger } from "../model/ledger.ts";
-import type { Picture } from "../model/rules.ts";
+import type { FleetState } from "../model/rules.ts";
 import { bySlot } from "../model/slot.ts";
 import { ConnectionError, FailedError, TimeoutError } from "../util/errors.ts";
-import { Site } from "./host-root.ts";
+import { HostRoot } from "./host-root.ts";
 import type { LockRequest } from "./root-lock.ts";
 
 export interface FleetOptions {
@@ -26,7 +26,7 @@ const OUR_ROLES: readonly string[] = ["app", "proxy", "builder"];
 
 /** All the hosts of one target, and the one state that they add up to. */
 export class Fleet {
-  sites: Site[];
+  roots: HostRoot[];
   /** The newest ledger of any host. A change alters it here, and `saveLedger` writes it to them all. */
   ledger: Ledger = emptyLedger();
   /** The serials of the ledgers that we have read or written. Any other on a host is someone else's work. */
@@ -45,50 +45,50 @@ export class Fleet {
     this.#project = config.name;
     this.#options = options;
     const ours = config.hosts.filter(({ roles }) => roles.some((role) => OUR_ROLES.includes(role)));
-    this.sites = ours.map((host) => this.#open(host));
+    this.roots = ours.map((host) => this.#open(host));
   }
 
   /**
    * The hosts that answered, builders included. One whose connection is lost later stays here, so that the next
    * step fails on it and is not taken for done.
    */
-  get reachable(): Site[] {
-    return this.sites.filter(({ name }) => !this.unreachable.has(name));
+  get reachable(): HostRoot[] {
+    return this.roots.filter(({ name }) => !this.unreachable.has(name));
   }
 
   /** The hosts that answer and that hold builds and links. */
-  get members(): Site[] {
-    return this.reachable.filter((site) => (site.has("app") || site.has("proxy")) && !this.setAside.has(site.name));
+  get members(): HostRoot[] {
+    return this.reachable.filter((root) => (root.has("app") || root.has("proxy")) && !this.setAside.has(root.name));
   }
 
-  get apps(): Site[] {
-    return this.members.filter((site) => site.has("app"));
+  get apps(): HostRoot[] {
+    return this.members.filter((root) => root.has("app"));
   }
 
-  get proxies(): Site[] {
-    return this.members.filter((site) => site.has("proxy"));
+  get proxies(): HostRoot[] {
+    return this.members.filter((root) => root.has("proxy"));
   }
 
   /** The host with the latest completed cutover. Where hosts disagree, it is right. */
-  get leader(): Site | undefined {
-    const score = ({ state }: Site, live: Build | undefined): number[] => [
+  get leader(): HostRoot | undefined {
+    const score = ({ state }: HostRoot, live: Build | undefined): number[] => [
       Number(live !== undefined && live.id === this.ledger.cutover?.id),
       Number(live !== undefined),
       state.ledger.serial,
       Number(state.stage !== undefined),
     ];
-    const ranked = this.members.map((site) => ({ site, score: score(site, site.buildIn(site.state.live)) }));
+    const ranked = this.members.map((root) => ({ root, score: score(root, root.buildIn(root.state.live)) }));
     ranked.sort((a, b) => b.score.map((value, index) => value - (a.score[index] ?? 0)).find(Boolean) ?? 0);
-    return ranked[0]?.site;
+    return ranked[0]?.root;
   }
 
-  get picture(): Picture {
+  get state(): FleetState {
     const { leader, members } = this;
     const builds = new Map<string, Build>();
     const used = new Set<string>();
     const active = new Set<string>();
-    for (const site of leader ? [leader, ...members] : []) {
-      for (const [name, slot] of site.state.slots) {
+    for (const root of leader ? [leader, ...members] : []) {
+      for (const [name, slot] of root.state.slots) {
         used.add(name);
         if (slot.active) active.add(name);
         if (slot.build && !builds.has(name)) builds.set(name, slot.build);
@@ -100,21 +100,21 @@ export class Fleet {
   }
 
   /** The members whose link on that side leads to another build than the leader's does. */
-  differing(...sides: ("live" | "stage")[]): Site[] {
+  differing(...sides: ("live" | "stage")[]): HostRoot[] {
     const { leader } = this;
-    const key = (site: Site): string =>
-      sides.map((side) => `${site.state[side]} ${site.buildIn(site.state[side])?.id}`).join();
-    return leader ? this.members.filter((site) => key(site) !== key(leader)) : [];
+    const key = (root: HostRoot): string =>
+      sides.map((side) => `${root.state[side]} ${root.buildIn(root.state[side])?.id}`).join();
+    return leader ? this.members.filter((root) => key(root) !== key(leader)) : [];
   }
 
   /** Runs `work` on the hosts side by side. An error names its host. */
-  each<T>(sites: readonly Site[], work: (site: Site) => Promise<T>): Promise<T[]> {
-    return inPool(sites, this.#options.poolSize, work);
+  each<T>(roots: readonly HostRoot[], work: (root: HostRoot) => Promise<T>): Promise<T[]> {
+    return inPool(roots, this.#options.poolSize, work);
   }
 
   /** Begins to connect, so that other work can go on meanwhile. `read` finds out what came of it. */
   connect(): void {
-    void this.each(this.reachable, (site) => site.host.call(":").catch(() => {}));
+    void this.each(this.reachable, (root) => root.host.call(":").catch(() => {}));
   }
 
   /** Reads every host. One that cannot be reached is noted in `unreachable`; that is for the caller to judge. */
@@ -124,46 +124,46 @@ export class Fleet {
     this.#wasRead = true;
     if (!this.#options.skipBadHosts) this.unreachable.clear();
     await this.reopenLost();
-    await this.visit(this.reachable, (site) => site.read(site.locked ? undefined : lock));
+    await this.visit(this.reachable, (root) => root.read(root.locked ? undefined : lock));
     this.adoptLedger();
   }
 
   /** Takes the newest ledger of those that were last read. */
   adoptLedger(): void {
     this.serials.clear();
-    for (const { state } of this.sites) this.serials.add(state.ledger.serial);
+    for (const { state } of this.roots) this.serials.add(state.ledger.serial);
     this.ledger = structuredClone(newestLedger(this.members.map(({ state }) => state.ledger)));
   }
 
   /** Like `each`, but a host that cannot be reached is noted in `unreachable`. */
-  async visit(sites: readonly Site[], look: (site: Site) => Promise<unknown>): Promise<void> {
-    await this.each(sites, async (site) => {
+  async visit(roots: readonly HostRoot[], look: (root: HostRoot) => Promise<unknown>): Promise<void> {
+    await this.each(roots, async (root) => {
       try {
-        await look(site);
+        await look(root);
       } catch (error) {
-        if (!(error instanceof ConnectionError || error instanceof TimeoutError || site.host.lost)) throw error;
-        this.unreachable.set(site.name, error as FailedError);
+        if (!(error instanceof ConnectionError || error instanceof TimeoutError || root.host.lost)) throw error;
+        this.unreachable.set(root.name, error as FailedError);
       }
     });
   }
 
   /** Gives each host whose connection was lost a new one, without the lock. Gives those hosts. */
-  async reopenLost(): Promise<Site[]> {
-    const lost = this.sites.filter(({ name, host }) => host.lost && !this.unreachable.has(name));
-    await Promise.all(lost.map((site) => site.close()));
-    this.sites = this.sites.map((site) => (lost.includes(site) ? this.#open(site.config) : site));
-    return this.sites.filter((site) => lost.some(({ name }) => name === site.name));
+  async reopenLost(): Promise<HostRoot[]> {
+    const lost = this.roots.filter(({ name, host }) => host.lost && !this.unreachable.has(name));
+    await Promise.all(lost.map((root) => root.close()));
+    this.roots = this.roots.map((root) => (lost.includes(root) ? this.#open(root.config) : root));
+    return this.roots.filter((root) => lost.some(({ name }) => name === root.name));
   }
 
   async close(): Promise<void> {
-    await Promise.all(this.sites.map((site) => site.close()));
+    await Promise.all(this.roots.map((root) => root.close()));
   }
 
-  #open(host: HostConfig): Site {
+  #open(host: HostConfig): HostRoot {
     const onChange = (): void => {
       if (this.#options.readOnly) throw new FailedError("a dry run tried to change a host", { host: host.name });
       this.changes++;
     };
-    return new Site(host, this.#options.open(host), this.#project, onChange, this.#options.prompt);
+    return new HostRoot(host, this.#options.open(host), this.#project, onChange, this.#options.prompt);
   }
 }

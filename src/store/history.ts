@@ -1,7 +1,7 @@
 import { sh } from "../host/quote.ts";
 import { nextSerial } from "../model/ledger.ts";
 import type { Fleet } from "./fleet.ts";
-import type { Site } from "./host-root.ts";
+import type { HostRoot } from "./host-root.ts";
 import { parseJson } from "./root-state.ts";
 
 /** A line of `state/history.jsonl`. */
@@ -42,12 +42,12 @@ export async function saveLedger(fleet: Fleet, entry?: HistoryEntry): Promise<vo
   fleet.serials.add(fleet.ledger.serial);
   const ledger = structuredClone(fleet.ledger);
   const append = entry ? appendScript(entry) : "slots_flush state";
-  const sites = fleet.members.filter((site) => site.locked && site.state.format !== undefined);
+  const roots = fleet.members.filter((root) => root.locked && root.state.format !== undefined);
   const failures: unknown[] = [];
   // A host that fails must not keep the others from hearing of it.
-  await fleet.each(sites, async (site) => {
-    await site.write(sh`slots_put_ledger ${`${JSON.stringify(ledger)}\n`}\n` + append).then(
-      () => Object.assign(site.state, { ledger }),
+  await fleet.each(roots, async (root) => {
+    await root.write(sh`slots_put_ledger ${`${JSON.stringify(ledger)}\n`}\n` + append).then(
+      () => Object.assign(root.state, { ledger }),
       (error) => failures.push(error),
     );
   });
@@ -56,12 +56,12 @@ export async function saveLedger(fleet: Fleet, entry?: HistoryEntry): Promise<vo
 
 /** The latest entries of all hosts together, the oldest first. */
 export async function readHistory(fleet: Fleet, limit: number): Promise<HistoryEntry[]> {
-  const sites = fleet.members.filter((site) => site.state.format !== undefined);
-  const read = async (site: Site): Promise<HistoryEntry[]> => {
-    const { stdout } = await site.call(sh`[ ! -f ${FILE} ] || tail -n ${limit + 1} ${FILE}`);
+  const roots = fleet.members.filter((root) => root.state.format !== undefined);
+  const read = async (root: HostRoot): Promise<HistoryEntry[]> => {
+    const { stdout } = await root.call(sh`[ ! -f ${FILE} ] || tail -n ${limit + 1} ${FILE}`);
     return stdout.split("\n").flatMap((line) => parseJson<HistoryEntry>(line) ?? []);
   };
-  return mergeHistory((await fleet.each(sites, read)).flat(), limit);
+  return mergeHistory((await fleet.each(roots, read)).flat(), limit);
 }
 
 /** Each host has a copy of an entry. Gives the latest ones, once each, the oldest first. */

@@ -1,7 +1,7 @@
 import type { HostConfig, Role } from "../config/types.ts";
 import type { CallOptions, Host, Result, RunOptions } from "../host/host.ts";
 import { sh } from "../host/quote.ts";
-import type { HostRoot } from "../host/root.ts";
+import type { RootShell } from "../host/root.ts";
 import { Sudo } from "../host/sudo.ts";
 import type { Prompt } from "../host/transport.ts";
 import type { Build } from "../model/build.ts";
@@ -21,7 +21,7 @@ export interface Login {
 }
 
 /** One root on one host, with what was last read from it. */
-export class Site implements HostRoot {
+export class HostRoot implements RootShell {
   readonly config: HostConfig;
   readonly host: Host;
   readonly sudo: Sudo;
@@ -73,13 +73,13 @@ export class Site implements HostRoot {
 
   /** Reads the whole root in one round trip, after trying for the lock if asked to. */
   async read(lock?: LockRequest): Promise<void> {
-    const root = this.config.root.startsWith("/") ? this.config.root : `./${this.config.root}`;
+    const folder = this.config.root.startsWith("/") ? this.config.root : `./${this.config.root}`;
     const take = lock ? `${this.lock.script(this.#project, lock)} && ` : "";
     const { code, stdout, stderr } = await this.host.callInShell(
       `printf 'login %s %s %s\\n' "$slots_uid" "\${slots_user:--}" "$PATH"; cd "$slots_home" 2>/dev/null; ` +
-        (lock?.create ? sh`{ [ -d ${root}/state ] || (umask 022 && mkdir -p ${root}/state); } && ` : "") +
-        sh`if [ -e ${root} ]; then cd -P ${root} && ` +
-        `${take}slots_read; else printf 'path ' && ${sh`realpath -m ${root}`}; fi`,
+        (lock?.create ? sh`{ [ -d ${folder}/state ] || (umask 022 && mkdir -p ${folder}/state); } && ` : "") +
+        sh`if [ -e ${folder} ]; then cd -P ${folder} && ` +
+        `${take}slots_read; else printf 'path ' && ${sh`realpath -m ${folder}`}; fi`,
     );
     if (code !== 0) {
       const message = `cannot use the root ${this.config.root}: ${stderr.trim().split("\n").at(-1)}`;

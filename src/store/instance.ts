@@ -1,11 +1,11 @@
 import type { Config } from "../config/types.ts";
 import type { Build } from "../model/build.ts";
-import type { Site } from "./host-root.ts";
+import type { HostRoot } from "./host-root.ts";
 
 /** A build on a host. */
-export interface Placement {
+export interface Instance {
   config: Config;
-  site: Site;
+  root: HostRoot;
   build: Build;
   signal?: AbortSignal | undefined;
 }

@@ -1,9 +1,9 @@
-import { skeleton } from "../config/skeleton.ts";
+import { confText } from "../config/conf.ts";
 import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
 import { digest } from "../util/digest.ts";
 import { packageText } from "../util/package.ts";
-import { put, type Site } from "./host-root.ts";
+import { put, type HostRoot } from "./host-root.ts";
 import { FORMAT } from "./root-state.ts";
 
 const FOLDERS = [
@@ -19,10 +19,10 @@ function fixtures(config: Config): { path: string; text: string; mode?: string }
   return [
     { path: "state/bin/launch", text: packageText("conf/host/launch.sh"), mode: "755" },
     { path: "state/bin/rotate", text: packageText("conf/host/rotate.sh") },
-    { path: "state/emperor.ini", text: skeleton(config, "emperor.ini") + mercy },
-    { path: "state/proxy/mime.types", text: skeleton(config, "mime.types") },
-    { path: "state/proxy/pages/unavailable.html", text: skeleton(config, "unavailable.html") },
-    { path: "state/proxy/pages/maintenance.html", text: skeleton(config, "maintenance.html") },
+    { path: "state/emperor.ini", text: confText(config, "emperor.ini") + mercy },
+    { path: "state/proxy/mime.types", text: confText(config, "mime.types") },
+    { path: "state/proxy/pages/unavailable.html", text: confText(config, "unavailable.html") },
+    { path: "state/proxy/pages/maintenance.html", text: confText(config, "maintenance.html") },
   ];
 }
 
@@ -31,16 +31,16 @@ export function layoutVersion(config: Config): string {
 }
 
 /** Makes the root's folders and fixed files. It can be repeated, and touches no build. */
-export async function layOut(config: Config, site: Site): Promise<void> {
+export async function layOut(config: Config, root: HostRoot): Promise<void> {
   const { randomBytes } = await import("node:crypto");
   const files = fixtures(config);
-  await site.change(
+  await root.change(
     // A root that holds nothing else is kept out of any repository around it.
     `if [ "$(ls -A)" = state ]; then echo '*' >.gitignore; fi\n${sh`mkdir -p ${FOLDERS}\n`}` +
       files.map(({ path, text, mode }) => put(path, text, mode)).join("") +
-      (site.state.token ? "" : put("state/token", `${randomBytes(16).toString("hex")}\n`, "600")) +
+      (root.state.token ? "" : put("state/token", `${randomBytes(16).toString("hex")}\n`, "600")) +
       put("state/project", `${config.name}\n`) +
-      (site.state.format ? "" : put("state/format", `${FORMAT}\n`)) +
+      (root.state.format ? "" : put("state/format", `${FORMAT}\n`)) +
       put("state/layout", `${layoutVersion(config)}\n`) +
       RESERVE,
   );

@@ -3,7 +3,7 @@ import { ConnectionError, LockedError } from "../util/errors.ts";
 import { duration } from "../util/figures.ts";
 import { waitFor } from "../util/wait.ts";
 import type { Fleet } from "./fleet.ts";
-import type { Site } from "./host-root.ts";
+import type { HostRoot } from "./host-root.ts";
 import { type Holder, type LockRequest, URGENT_WITHIN } from "./root-lock.ts";
 
 /** A holder that was killed lets go within this many seconds. */
@@ -51,7 +51,7 @@ function holderOf(command: string): Holder {
 export async function lockFleet(fleet: Fleet, options: LockOptions): Promise<boolean> {
   const { command, create, urgent, now, wait, signal, onWait } = options;
   // An urgent command earlier in the chain may have got in beside a drain.
-  if (!urgent && fleet.sites.some(({ lock }) => lock.besideDrain)) releaseAll(fleet);
+  if (!urgent && fleet.roots.some(({ lock }) => lock.besideDrain)) releaseAll(fleet);
   const evict = evictor(fleet, command, onWait);
   let refusal: LockedError | undefined;
   const attempt = async (): Promise<boolean> => {
@@ -73,10 +73,10 @@ export async function lockFleet(fleet: Fleet, options: LockOptions): Promise<boo
 }
 
 /** Takes every host, or none. Gives a host that someone else holds. */
-async function tryLock(fleet: Fleet, request: LockRequest): Promise<Site | undefined> {
+async function tryLock(fleet: Fleet, request: LockRequest): Promise<HostRoot | undefined> {
   await fleet.read(request);
   // Operators who start together each get some hosts. The first host by name decides between them.
-  const [first] = fleet.reachable.filter((site) => site.locked || site.lock.rival).sort(byName);
+  const [first] = fleet.reachable.filter((root) => root.locked || root.lock.rival).sort(byName);
   if (first?.locked && rivalled(fleet)) await fleet.read({ ...request, seconds: YIELDING });
   const busy = rivalled(fleet);
   if (busy) releaseAll(fleet);
@@ -84,11 +84,11 @@ async function tryLock(fleet: Fleet, request: LockRequest): Promise<Site | undef
 }
 
 function releaseAll(fleet: Fleet): void {
-  for (const site of fleet.sites) site.lock.release();
+  for (const root of fleet.roots) root.lock.release();
 }
 
 /** Asks each holder to end as Ctrl-C would. One that is asleep or cut off, or an older slots, is ended on the hosts. */
-function evictor(fleet: Fleet, command: string, say: (text: string) => void): (busy: Site) => Promise<void> {
+function evictor(fleet: Fleet, command: string, say: (text: string) => void): (busy: HostRoot) => Promise<void> {
   const asked = new Map<string | undefined, number>();
   return async ({ lock: { rival = {} } }) => {
     if (!asked.has(rival.since)) say(`Ending the other command: ${describeHolder(rival)}`);
@@ -104,10 +104,10 @@ function evictor(fleet: Fleet, command: string, say: (text: string) => void): (b
 export function watchForInterrupt(fleet: Fleet, stop: (by: string) => void): () => void {
   let looking = false;
   const look = async (): Promise<void> => {
-    const [site] = fleet.sites.filter(({ lock, host }) => lock.state !== "free" && !host.lost).sort(byName);
-    if (!site || looking) return;
+    const [root] = fleet.roots.filter(({ lock, host }) => lock.state !== "free" && !host.lost).sort(byName);
+    if (!root || looking) return;
     looking = true;
-    const by = await site.lock.interruptedBy().catch(() => "");
+    const by = await root.lock.interruptedBy().catch(() => "");
     if (by) stop(by);
     else looking = false;
   };
@@ -120,19 +120,19 @@ export function watchForInterrupt(fleet: Fleet, stop: (by: string) => void): () 
  * are read again afterwards. Gives false if the lock could not be had back, and then nothing more may be changed.
  */
 export async function besideLock(fleet: Fleet, work: () => Promise<void>, signal?: AbortSignal): Promise<boolean> {
-  const sites = fleet.sites.filter((site) => site.locked);
-  await fleet.visit(sites, ({ lock }) => lock.stepAside());
+  const roots = fleet.roots.filter((root) => root.locked);
+  await fleet.visit(roots, ({ lock }) => lock.stepAside());
   await work();
-  const aside = sites.filter(({ lock, host }) => lock.state === "aside" && !host.lost);
-  const regain = async (site: Site): Promise<boolean> => {
-    const request = { holder: site.lock.holder ?? holderOf("drain"), create: false, urgent: true, seconds: LEAVING };
-    await site.read(request).catch((error) => site.host.lost || Promise.reject(error));
-    return site.locked || site.host.lost !== undefined;
+  const aside = roots.filter(({ lock, host }) => lock.state === "aside" && !host.lost);
+  const regain = async (root: HostRoot): Promise<boolean> => {
+    const request = { holder: root.lock.holder ?? holderOf("drain"), create: false, urgent: true, seconds: LEAVING };
+    await root.read(request).catch((error) => root.host.lost || Promise.reject(error));
+    return root.locked || root.host.lost !== undefined;
   };
   const attempt = async (): Promise<boolean | "given up"> => {
     if ((await fleet.each(aside, regain)).every(Boolean)) return true;
     // Holding some hosts while waiting for the others would keep the urgent command from getting them all.
-    for (const site of aside) if (site.locked) site.lock.backOff();
+    for (const root of aside) if (root.locked) root.lock.backOff();
     return signal?.aborted ? "given up" : false;
   };
   const regained = (await waitFor(attempt, { timeout: URGENT_WITHIN })) === true;
@@ -147,21 +147,21 @@ export async function besideLock(fleet: Fleet, work: () => Promise<void>, signal
  * on which someone else has been at work meanwhile is theirs. Gives the names of those that are given up.
  */
 export async function regainLost(fleet: Fleet): Promise<string[]> {
-  const lost = await fleet.each(await fleet.reopenLost(), async (site) => {
-    await site.read({ holder: holderOf("undo"), create: false, urgent: false, seconds: REGAINING }).catch(() => {});
-    if (site.locked && fleet.serials.has(site.state.ledger.serial)) return [];
-    site.lock.release();
-    fleet.unreachable.set(site.name, new ConnectionError("the connection was lost", { host: site.name }));
-    return [site.name];
+  const lost = await fleet.each(await fleet.reopenLost(), async (root) => {
+    await root.read({ holder: holderOf("undo"), create: false, urgent: false, seconds: REGAINING }).catch(() => {});
+    if (root.locked && fleet.serials.has(root.state.ledger.serial)) return [];
+    root.lock.release();
+    fleet.unreachable.set(root.name, new ConnectionError("the connection was lost", { host: root.name }));
+    return [root.name];
   });
   return lost.flat();
 }
 
-function rivalled(fleet: Fleet): Site | undefined {
+function rivalled(fleet: Fleet): HostRoot | undefined {
   return fleet.reachable.sort(byName).find(({ lock }) => lock.rival);
 }
 
-function byName(a: Site, b: Site): number {
+function byName(a: HostRoot, b: HostRoot): number {
   return a.name < b.name ? -1 : 1;
 }
 

@@ -1,6 +1,6 @@
 import { lastLines } from "../host/output.ts";
 import { FailedError } from "../util/errors.ts";
-import type { Site } from "./host-root.ts";
+import type { HostRoot } from "./host-root.ts";
 
 /** What a part of slots needs of one host. `provision`, the preflight and `doctor` all go by these. */
 export interface Need {
@@ -14,12 +14,12 @@ export interface Need {
   prove?(): Promise<void>;
 }
 
-export function isBuilder(site: Site): boolean {
-  return site.has("app") || site.has("builder");
+export function isBuilder(root: HostRoot): boolean {
+  return root.has("app") || root.has("builder");
 }
 
-export async function attempt(site: Site, script: string, failure: string, remedy: string): Promise<string> {
-  const { code, stdout, stderr } = await site.host.call(script, { check: false });
+export async function attempt(root: HostRoot, script: string, failure: string, remedy: string): Promise<string> {
+  const { code, stdout, stderr } = await root.host.call(script, { check: false });
   if (code !== 0) throw notReady(failure, remedy, lastLines(stdout + stderr, 5));
   return stdout + stderr;
 }

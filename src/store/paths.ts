@@ -1,5 +1,28 @@
 import type { Config } from "../config/types.ts";
 
+// Where things are in a root, relative to it. Only conf/ spells these out too.
+export const BUILDS = "builds";
+export const LIVE = "builds/_live";
+export const STAGE = "builds/_stage";
+export const MEDIA = "assets/media";
+export const SHARED = "shared";
+export const SET_ASIDE = "set-aside";
+export const WHEELHOUSE = "deps/wheelhouse";
+export const LOGS = "logs";
+export const STATE = "state";
+export const BIN = "state/bin";
+export const PIDS = "state/pids";
+export const PROXY = "state/proxy";
+export const SOCKETS = "state/run";
+export const VASSALS = "state/vassals";
+export const WARM = "state/warm";
+
+export const slotDir = (slot: string): string => `builds/${slot}`;
+export const appDir = (slot: string): string => `builds/${slot}/app`;
+export const venvDir = (slot: string): string => `builds/${slot}/venv`;
+export const staticDir = (slot: string): string => `assets/static/${slot}`;
+export const socketDir = (slot: string): string => `state/run/${slot}`;
+
 /** Where uploads are kept, relative to the root. */
 export function mediaFolder({ media, shared }: Config): string {
   const from = media?.from?.replace(/\/$/, "");

@@ -27,7 +27,7 @@ export interface SlotState {
 }
 
 /** A process that `state/bin/launch` started. */
-export interface Stamp {
+export interface PidRecord {
   alive: boolean;
   pid: number;
   /** Its start time, which tells it from a later process with the same pid. */
@@ -52,7 +52,7 @@ export interface RootState extends Links {
   ledger: Ledger;
   slots: Map<string, SlotState>;
   /** `nginx`, `emperor`, `a.vassal`, `a.zerg`, `a.zerg.command` … */
-  processes: Map<string, Stamp>;
+  processes: Map<string, PidRecord>;
 }
 
 /** Lines of the form `key value`. */
@@ -63,10 +63,10 @@ export function factsOf(output: string): [string, string][] {
     .map((line) => firstWord(line));
 }
 
-export function stampsOf(output: string): Map<string, Stamp> {
-  const stamps = factsOf(output).filter(([key]) => key === "process");
+export function pidRecordsOf(output: string): Map<string, PidRecord> {
+  const records = factsOf(output).filter(([key]) => key === "process");
   return new Map(
-    stamps.map(([, value]) => {
+    records.map(([, value]) => {
       const [name = "", alive, pid, born = "", starts] = value.split(" ");
       return [name, { alive: alive === "1", pid: Number(pid) || 0, born, starts: Number(starts) || 0 }];
     }),
@@ -94,7 +94,7 @@ export function parseRootState(output: string): RootState {
     maintenance: single.has("maintenance"),
     ledger: known && ledger !== undefined ? parseLedger(ledger) : emptyLedger(),
     slots: known ? slotsOf(facts) : new Map(),
-    processes: stampsOf(output),
+    processes: pidRecordsOf(output),
   };
 }
 

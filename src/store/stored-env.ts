@@ -1,5 +1,5 @@
 import { sh } from "../host/quote.ts";
-import type { Site } from "./host-root.ts";
+import type { HostRoot } from "./host-root.ts";
 
 /** Reads what `exportsOf` wrote. */
 export function parseExports(text: string): Map<string, string> {
@@ -9,12 +9,12 @@ export function parseExports(text: string): Map<string, string> {
 }
 
 /** The variables that a build was made with. They hold its secrets. */
-export async function readEnv(site: Site, slot: string): Promise<Map<string, string>> {
-  return parseExports((await site.call(sh`cat builds/${slot}/env 2>/dev/null || :`)).stdout);
+export async function readEnv(root: HostRoot, slot: string): Promise<Map<string, string>> {
+  return parseExports((await root.call(sh`cat builds/${slot}/env 2>/dev/null || :`)).stdout);
 }
 
 /** The names of the variables in which two builds differ. */
-export async function differingVariables(site: Site, one: string, other: string): Promise<string[]> {
-  const [ours, theirs] = await Promise.all([readEnv(site, one), readEnv(site, other)]);
+export async function differingVariables(root: HostRoot, one: string, other: string): Promise<string[]> {
+  const [ours, theirs] = await Promise.all([readEnv(root, one), readEnv(root, other)]);
   return [...new Set([...ours.keys(), ...theirs.keys()])].filter((name) => ours.get(name) !== theirs.get(name)).sort();
 }

@@ -3,7 +3,7 @@ import type { Context } from "../engine/context.ts";
 import type { HookPlace } from "../engine/hooks.ts";
 import { FailedError, SlotsError, UsageError } from "../util/errors.ts";
 import type { LazySlotsfile } from "./file/find.ts";
-import { Runner, type Settings } from "./runner.ts";
+import { Runner, type RunSettings } from "./runner.ts";
 import { Stage } from "./stage.ts";
 import { requestFor } from "./tools.ts";
 import type { HostSelection } from "./types.ts";
@@ -24,7 +24,7 @@ export async function openForTasks(
 export async function executeOne(
   ctx: Context,
   slotsfile: LazySlotsfile,
-  settings: Settings,
+  settings: RunSettings,
   { task, args, on }: { task: unknown; args?: unknown; on?: HostSelection | undefined },
 ): Promise<Record<string, unknown>> {
   const runner = new Runner(new Stage(ctx), await slotsfile(), settings);

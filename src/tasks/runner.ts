@@ -16,7 +16,7 @@ import { DryRunEnd, Visit } from "./visit.ts";
 import { type BuiltIns, builtInsOf } from "./workflows.ts";
 
 /** What the command line, the library or a hook says of all its tasks. */
-export interface Settings {
+export interface RunSettings {
   on?: HostSelection | undefined;
   parallel?: boolean | undefined;
   warn?: boolean | undefined;
@@ -38,7 +38,7 @@ export interface Ran {
 export class Runner {
   readonly stage: Stage;
   readonly slotsfile: Slotsfile | undefined;
-  readonly settings: Settings;
+  readonly settings: RunSettings;
   readonly builtIns: BuiltIns;
   /** What local paths are relative to. */
   readonly folder: string;
@@ -47,7 +47,7 @@ export class Runner {
   readonly #roster: Roster;
   readonly #once: Map<Definition, Map<string, Promise<Ran>>> = new Map();
 
-  constructor(stage: Stage, slotsfile: Slotsfile | undefined, settings: Settings) {
+  constructor(stage: Stage, slotsfile: Slotsfile | undefined, settings: RunSettings) {
     this.stage = stage;
     this.slotsfile = slotsfile;
     this.settings = settings;

@@ -1,5 +1,5 @@
 import type { Var } from "../config/types.ts";
-import type { Context, RunOptions } from "../engine/context.ts";
+import type { Context, ContextOptions } from "../engine/context.ts";
 import type { Host } from "../host/host.ts";
 import { openHost } from "../host/open.ts";
 import { Sudo } from "../host/sudo.ts";
@@ -13,7 +13,7 @@ export const HERE: Member = { name: "local", location: { kind: "local" }, roles:
 /** What tasks run on: a project, or without a slots.yaml only the SSH settings. It keeps one connection a host. */
 export class Stage {
   readonly ctx: Context | undefined;
-  readonly options: RunOptions;
+  readonly options: ContextOptions;
   readonly report: Reporter;
   readonly signal: AbortSignal | undefined;
   readonly variables: Variables;
@@ -22,7 +22,7 @@ export class Stage {
   readonly #own: Map<string, Host> = new Map();
   readonly #sudos: WeakMap<Host, Sudo> = new WeakMap();
 
-  constructor(on: Context | { options: RunOptions; ssh: SshSettings; vars: Record<string, Var> }) {
+  constructor(on: Context | { options: ContextOptions; ssh: SshSettings; vars: Record<string, Var> }) {
     this.options = on.options;
     if ("config" in on) {
       this.ctx = on;
@@ -48,7 +48,7 @@ export class Stage {
 
   /** The connection that the built-in commands use, if they have one. One that may be root's is only for `inBuild`. */
   connection(member: Member, inBuild: boolean = false): Host {
-    const shared = this.ctx?.fleet.sites.find(({ config }) => config === member)?.host;
+    const shared = this.ctx?.fleet.roots.find(({ config }) => config === member)?.host;
     if (shared && !shared.lost && (inBuild || !shared.mayElevate)) return shared;
     const key = JSON.stringify([member.name, member.location]);
     const known = this.#own.get(key);
@@ -65,7 +65,7 @@ export class Stage {
   }
 
   sudo(host: Host): Sudo {
-    const shared = this.ctx?.fleet.sites.find((site) => site.host === host)?.sudo;
+    const shared = this.ctx?.fleet.roots.find((root) => root.host === host)?.sudo;
     const sudo = shared ?? this.#sudos.get(host) ?? new Sudo(host, this.options.prompt);
     this.#sudos.set(host, sudo);
     return sudo;

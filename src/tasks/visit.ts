@@ -54,11 +54,11 @@ export class Visit {
   }
 
   /** A step that a dry run only announces. */
-  change<T>(title: () => string, host: string, work: () => Promise<T>, pretend: () => T): Promise<T> {
+  change<T>(title: () => string, host: string, work: () => Promise<T>, simulate: () => T): Promise<T> {
     return this.step(async () => {
       if (this.dryRun) {
         this.stage.report.emit({ type: "plan", title: title(), host });
-        return pretend();
+        return simulate();
       }
       const result = await work();
       this.runner.touched = true;

@@ -2,14 +2,14 @@ import type { Command } from "../commands/command.ts";
 import { forced } from "../commands/index.ts";
 import { ignore } from "../host/timing.ts";
 import { RefusedError, UsageError } from "../util/errors.ts";
-import type { Settings } from "./runner.ts";
+import type { RunSettings } from "./runner.ts";
 import type { Stage } from "./stage.ts";
 
 /** Calls a built-in command for a task that runs on this many hosts. */
 export type BuiltIns = (command: Command, args: object, hosts: number) => Promise<unknown>;
 
 /** The calls share the chain's lock and its picture of the hosts, so they run one at a time. */
-export function builtInsOf({ ctx }: Stage, { hook, unfit }: Settings): BuiltIns {
+export function builtInsOf({ ctx }: Stage, { hook, unfit }: RunSettings): BuiltIns {
   let last: Promise<unknown> = Promise.resolve();
   return async ({ name, changes, run }, args, hosts) => {
     if (!ctx) throw new UsageError(`${name} needs a slots.yaml`);

@@ -18,7 +18,7 @@ export interface Finding {
   /** The login cannot write it, so root does that and runs its `reload`. */
   privileged: boolean;
   /** It was changed earlier, and its `reload` has not succeeded since. */
-  owed: boolean;
+  pending: boolean;
   mode: string;
   /** For chown; empty leaves it to whoever writes it. */
   owner: string;
@@ -66,9 +66,9 @@ export class HostFiles {
     const [login, groups = ""] = [own.get("login"), own.get("groups")];
     const foreign = (uid ?? login) !== login || (gid !== undefined && !groups.split(" ").includes(gid));
     const privileged = login !== "0" && (foreign || !own.has("writable") || own.has("hidden"));
-    const owed = own.has("owed") && file.reload !== undefined;
-    if (privileged && (changes.length > 0 || owed)) await this.#sudo.check();
-    return { file, changes, exists, privileged, owed, mode, owner: (uid ?? "") + (gid ? `:${gid}` : "") };
+    const pending = own.has("owed") && file.reload !== undefined;
+    if (privileged && (changes.length > 0 || pending)) await this.#sudo.check();
+    return { file, changes, exists, privileged, pending, mode, owner: (uid ?? "") + (gid ? `:${gid}` : "") };
   }
 
   /** The file as it is, and the masked text that slots last wrote to it. */

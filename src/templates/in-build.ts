@@ -1,7 +1,7 @@
 import { posix } from "node:path";
 import { sh } from "../host/quote.ts";
 import { put } from "../store/host-root.ts";
-import type { Placement } from "../store/instance.ts";
+import type { Instance } from "../store/instance.ts";
 import { parseJson } from "../store/root-state.ts";
 import { digest } from "../util/digest.ts";
 import { FailedError } from "../util/errors.ts";
@@ -11,7 +11,7 @@ import type { Recipe, RenderedFile } from "./recipe.ts";
  * Writes a host's files into a build, and keeps the recipe beside them. Files that were rendered for another host go
  * first, and what they had displaced comes back.
  */
-export async function writeIntoBuild({ site, build }: Placement, recipe: Recipe, files: RenderedFile[]): Promise<void> {
+export async function writeIntoBuild({ root, build }: Instance, recipe: Recipe, files: RenderedFile[]): Promise<void> {
   const folder = `builds/${build.name}`;
   const undo = [...new Set(recipe.templates.map(({ to }) => to))].map((to) => {
     const { path, mark, guard } = spotOf(folder, to);
@@ -32,7 +32,7 @@ export async function writeIntoBuild({ site, build }: Placement, recipe: Recipe,
     );
   });
   const made = files.flatMap(({ secrets }) => secrets);
-  await site.write(
+  await root.write(
     [...undo, ...write].join("") +
       put(`${folder}/templates.json`, JSON.stringify(recipe), "600") +
       (made.length > 0 ? sh`slots_append ${folder}/secrets.json ${`${JSON.stringify(made)}\n`}` : ""),
@@ -50,13 +50,13 @@ function spotOf(folder: string, to: string): { path: string; mark: string; guard
 }
 
 /** Follows `handOver`, which gives the whole app to its user. */
-export async function setOwners({ site, build }: Placement, files: RenderedFile[]): Promise<void> {
+export async function setOwners({ root, build }: Instance, files: RenderedFile[]): Promise<void> {
   for (const { to, owner = "", group, mode } of files.filter((file) => file.owner ?? file.group)) {
     const path = `builds/${build.name}/app/${to}`;
     const wanted = owner + (group ? `:${group}` : "");
     // chown drops the set-id bits.
     const script = sh`chown -h ${wanted} ${path}\n` + (mode ? sh`chmod ${mode} ${path}` : "");
-    const { code, stderr } = await site.call(script, { check: false });
+    const { code, stderr } = await root.call(script, { check: false });
     if (code === 0) continue;
     throw new FailedError(`cannot give ${to} to ${wanted}`, {
       detail: stderr.trim(),
@@ -66,9 +66,9 @@ export async function setOwners({ site, build }: Placement, files: RenderedFile[
 }
 
 /** Absent when the build was made without templates. */
-export async function recipeOf({ site, build }: Placement): Promise<Recipe | undefined> {
+export async function recipeOf({ root, build }: Instance): Promise<Recipe | undefined> {
   const file = `builds/${build.name}/templates.json`;
-  const { stdout } = await site.call(sh`[ ! -e ${file} ] || cat ${file}`);
+  const { stdout } = await root.call(sh`[ ! -e ${file} ] || cat ${file}`);
   const recipe = parseJson<Recipe>(stdout);
   if (stdout && !recipe) throw new FailedError(`${file} is damaged`);
   return recipe;

@@ -1,7 +1,7 @@
 import { UsageError } from "../util/errors.ts";
 import { json } from "./jinja/convert.ts";
 import { GLOBALS } from "./jinja/methods.ts";
-import { type Run, renderPage, Scope, type Template } from "./jinja/scope.ts";
+import { type Evaluation, renderPage, Names, type Template } from "./jinja/scope.ts";
 import { beside, compile } from "./jinja/statements.ts";
 import { type Dict, labels, plain, repr } from "./jinja/values.ts";
 
@@ -45,7 +45,7 @@ export class Renderer {
 
   render(file: string, values: object, secrets: string[]): Rendering {
     const held = new Set<string>();
-    const run: Run = {
+    const run: Evaluation = {
       globals: new Map(Object.entries(GLOBALS)),
       find: (from, name) => {
         try {
@@ -61,8 +61,8 @@ export class Renderer {
       if (typeof value === "string" && secrets.includes(value)) held.add(value);
       return value;
     };
-    const given = new Scope(undefined, watched(values, note) as Dict, run);
-    const text = renderPage(this.load(file), new Scope(given, new Map(), run));
+    const given = new Names(undefined, watched(values, note) as Dict, run);
+    const text = renderPage(this.load(file), new Names(given, new Map(), run));
     if (text.includes("\0")) throw new UsageError(`${file}: the result holds a NUL byte, so it is not text`);
     // Inside a list or a map, a secret is written with escapes.
     const forms = [...secrets, ...held].flatMap((secret) => {

@@ -1,4 +1,4 @@
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import type { Hit } from "./line.ts";
 
 /** Times by a proxy's own clock, which is the one that its log goes by. Milliseconds since 1970. */
@@ -18,8 +18,8 @@ const CANARY = "state/proxy/canary";
 // GNU, uutils and BusyBox disagree on every way to ask for a fraction of a second, except for the one in stat's %y.
 const READ_CLOCK = `date '+%s %z'; stat -c '%n %Y %y' ${CANARY} builds/[a-z]*/build.json 2>/dev/null || :`;
 
-export async function readClock(site: Site): Promise<Clock> {
-  const { stdout } = await site.call(READ_CLOCK);
+export async function readClock(root: HostRoot): Promise<Clock> {
+  const { stdout } = await root.call(READ_CLOCK);
   const now = Number.parseInt(stdout, 10) * 1000;
   const [, sign, hours, minutes] = /^\d+ ([+-])(\d\d)(\d\d)/.exec(stdout) ?? [];
   const zone = (sign === "-" ? -1 : 1) * (Number(hours) * 60 + Number(minutes)) * 60_000 || 0;
@@ -30,11 +30,11 @@ export async function readClock(site: Site): Promise<Clock> {
     times.set(file, time > now + 2000 ? 0 : time);
   }
   const builds: Clock["builds"] = new Map();
-  for (const [slot, { build }] of site.state.slots) {
+  for (const [slot, { build }] of root.state.slots) {
     const since = times.get(`builds/${slot}/build.json`);
     if (build && since !== undefined) builds.set(slot, { id: build.id, since });
   }
-  return { now, zone, canarySince: site.state.canary > 0 ? (times.get(CANARY) ?? 0) : 0, builds };
+  return { now, zone, canarySince: root.state.canary > 0 ? (times.get(CANARY) ?? 0) : 0, builds };
 }
 
 /**

@@ -1,5 +1,5 @@
 import { sh } from "../host/quote.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { ACCESS_LOG } from "../store/logs.ts";
 import { buildOf, type Clock, readClock } from "./clock.ts";
 import { HIT_FIELDS, type Hit, isError, parseHit } from "./line.ts";
@@ -71,7 +71,7 @@ function isLike(log: Buffer, start: number, kind: Kind): boolean {
 
 /** Follows one proxy's access log, across rotations and lost connections. */
 export class RequestLog {
-  #site: Site | undefined;
+  #root: HostRoot | undefined;
   #inode: string = "";
   #offset: number = 0;
   /** Seconds by which our clock is ahead of the proxy's. */
@@ -79,12 +79,12 @@ export class RequestLog {
   #known: { builds: string; clock: Clock } | undefined;
 
   /** The requests that reached a slot since the last call, by our clock. Those of slots itself are left out. */
-  async read(site: Site): Promise<Batch[]> {
+  async read(root: HostRoot): Promise<Batch[]> {
     const open = sh`slots_follow ${ACCESS_LOG} ${MOST_BYTES} ${this.#inode} ${this.#offset}`;
-    if (site !== this.#site) await this.#run(site, open);
-    this.#site = site;
-    const batches = foldRequests(await this.#run(site, sh`slots_requests ${ACCESS_LOG} ${MOST_BYTES} ${HIT_FIELDS}`));
-    const clock = await this.#clock(site);
+    if (root !== this.#root) await this.#run(root, open);
+    this.#root = root;
+    const batches = foldRequests(await this.#run(root, sh`slots_requests ${ACCESS_LOG} ${MOST_BYTES} ${HIT_FIELDS}`));
+    const clock = await this.#clock(root);
     for (const batch of batches) {
       batch.build = buildOf(clock, { slot: batch.slot, at: batch.second * 1000 + 999 });
       batch.second += this.#skew;
@@ -93,14 +93,14 @@ export class RequestLog {
   }
 
   /** It costs two processes, so it is read only when the builds have changed. */
-  async #clock(site: Site): Promise<Clock> {
-    const builds = [...site.state.slots.values()].map(({ build }) => build?.id).join();
-    if (this.#known?.builds !== builds) this.#known = { builds, clock: await readClock(site) };
+  async #clock(root: HostRoot): Promise<Clock> {
+    const builds = [...root.state.slots.values()].map(({ build }) => build?.id).join();
+    if (this.#known?.builds !== builds) this.#known = { builds, clock: await readClock(root) };
     return this.#known.clock;
   }
 
-  async #run(site: Site, script: string): Promise<Buffer> {
-    const { stdout, bytes } = await site.host.callInShell(script);
+  async #run(root: HostRoot, script: string): Promise<Buffer> {
+    const { stdout, bytes } = await root.host.callInShell(script);
     const end = stdout.slice(-200);
     const [, offset] = /^offset (\d+)$/m.exec(end) ?? [];
     const [, inode, clock] = /^opened (\d+) (\d+)$/m.exec(end) ?? [];

@@ -1,6 +1,6 @@
 import { sh } from "../host/quote.ts";
 import type { Tally } from "../model/traffic.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { ACCESS_LOG } from "../store/logs.ts";
 import { buildOf, readClock } from "./clock.ts";
 import { HIT_FIELDS, type Hit, isError, parseHit } from "./line.ts";
@@ -26,10 +26,10 @@ const MOST_BYTES = 2_000_000;
  * The requests that reached a slot since `offset`, or without one the latest. Those of slots itself are left out, and
  * so are those of a build whose letter another has taken: a slot's hits are those of the build that it holds.
  */
-export async function readTraffic(site: Site, offset: number = 0): Promise<TrafficPage> {
+export async function readTraffic(root: HostRoot, offset: number = 0): Promise<TrafficPage> {
   const [clock, { stdout }] = await Promise.all([
-    readClock(site),
-    site.call(sh`slots_log ${ACCESS_LOG} ${offset} ${MOST_BYTES} | cut -f ${HIT_FIELDS}`),
+    readClock(root),
+    root.call(sh`slots_log ${ACCESS_LOG} ${offset} ${MOST_BYTES} | cut -f ${HIT_FIELDS}`),
   ]);
   const [range = "", ...lines] = stdout.split("\n");
   const [from = 0, end = 0] = range.split(" ").map(Number);

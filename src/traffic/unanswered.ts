@@ -1,5 +1,5 @@
 import { sh } from "../host/quote.ts";
-import type { Site } from "../store/host-root.ts";
+import type { HostRoot } from "../store/host-root.ts";
 import { ACCESS_LOG } from "../store/logs.ts";
 
 /** nginx's status for a client that left before any answer. */
@@ -11,8 +11,8 @@ const WAITED = 2;
  * How many of the public's latest requests, in a row, were given up after a wait. Those reached no slot's name in the
  * log, and so are no `Hit`. It looks back `age` milliseconds, and not past the last cutover.
  */
-export async function countUnanswered(site: Site, age: number): Promise<number> {
-  const { stdout } = await site.call(
+export async function countUnanswered(root: HostRoot, age: number): Promise<number> {
+  const { stdout } = await root.call(
     sh`date +%s; stat -c %Y builds/_live 2>/dev/null || echo 0; tail -n 200 ${ACCESS_LOG} 2>/dev/null | cut -f 1,2,4,5`,
   );
   const [now, swapped, ...lines] = stdout.split("\n");

@@ -57,8 +57,8 @@ test("a warm swap takes at most 4 round trips a host, by its own count and by th
   vi.useFakeTimers({ toFake: ["setInterval", "clearInterval"] });
   const ctx = createContext(await readConfigFile(join(project.folder, "slots.yaml")).resolve());
   try {
-    await ctx.fleet.each(ctx.fleet.sites, ({ host }) => host.call(":"));
-    const counts = () => ctx.fleet.sites.map(({ host }, index) => [host.roundTrips, fleet.lines[index].turns]);
+    await ctx.fleet.each(ctx.fleet.roots, ({ host }) => host.call(":"));
+    const counts = () => ctx.fleet.roots.map(({ host }, index) => [host.roundTrips, fleet.lines[index].turns]);
     const before = counts();
     for (const line of fleet.lines) line.delay = 150;
     expect(await swapLive(ctx)).toMatchObject({ changed: true });

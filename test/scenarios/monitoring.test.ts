@@ -40,7 +40,7 @@ describe("status", () => {
     expect(stdout).toContain("Build b is staged, warm and safe to swap.");
     const trips = await withContext(async (ctx) => {
       expect(await status(ctx, { probe: false })).toMatchObject({ well: false, swap: { warm: true, safe: false } });
-      return ctx.fleet.sites[0].host.roundTrips;
+      return ctx.fleet.roots[0].host.roundTrips;
     });
     expect(trips).toBe(2);
   });
@@ -114,7 +114,7 @@ describe("logs", () => {
     const filler = `${"x".repeat(999)}\n`.repeat(10_400);
     const hit = (status) => `${(Date.now() / 1000).toFixed(3)}\tlive\tz\t${status}\t0.001\n`;
     const traffic = (offset?) =>
-      withContext(async ({ fleet }) => fleet.read().then(() => readTraffic(fleet.sites[0], offset)));
+      withContext(async ({ fleet }) => fleet.read().then(() => readTraffic(fleet.roots[0], offset)));
     for (const log of ["a.log", "nginx-access.log"]) append(log, filler);
     const { offset } = await traffic();
     const { child, seen, done } = project.start(["logs", "--log", "app", "--follow", "-n", "1"]);

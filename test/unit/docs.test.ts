@@ -2,9 +2,9 @@ import { existsSync, readdirSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { parseChain } from "../../src/cli/chain.ts";
-import { COMMANDS } from "../../src/cli/command.ts";
+import { CLI_COMMANDS } from "../../src/cli/command.ts";
 import { usageOf } from "../../src/cli/help.ts";
-import { parseLine } from "../../src/cli/options.ts";
+import { parseArgv } from "../../src/cli/options.ts";
 import { GROUPS } from "../../src/commands/command.ts";
 import { blocksIn, page } from "../support/docs.ts";
 import { REPO } from "../support/project.ts";
@@ -26,10 +26,10 @@ const anchorsOf = (name) =>
 
 async function parse(line) {
   const words = line.match(/(?:"[^"]*"|\S)+/g).map((word) => word.replaceAll('"', ""));
-  const parsed = parseLine(words.slice(1));
+  const parsed = parseArgv(words.slice(1));
   if (TARGETS.includes(parsed.words[0])) parsed.words.shift();
   const adHoc = async () => ({ command: { name: "--", flags: ["hosts", "roles"] } });
-  return parseChain(parsed, COMMANDS, { targets: [], taskNames: async () => [], adHoc });
+  return parseChain(parsed, CLI_COMMANDS, { targets: [], taskNames: async () => [], adHoc });
 }
 
 describe.each(["../README.md", ...PAGES])("%s", (name) => {
@@ -71,7 +71,7 @@ test("the README lists every page, and the page of commands every command", asyn
     return `| ${usage} | ${command.summary}. | ${options} | ${json} |\n`;
   };
   const tables = GROUPS.map((group) => {
-    const rows = [...COMMANDS.values()].filter((command) => command.group === group).map(row);
+    const rows = [...CLI_COMMANDS.values()].filter((command) => command.group === group).map(row);
     return `\n## ${group}\n\n| Command | Does | Options | JSON |\n|---|---|---|---|\n${rows.join("")}`;
   });
   const written = page("commands.md").replace(/(?<=-->\n).*/s, "");
@@ -79,7 +79,7 @@ test("the README lists every page, and the page of commands every command", asyn
 });
 
 test("every command's example in the help is accepted", async () => {
-  for (const { name, example } of COMMANDS.values()) {
+  for (const { name, example } of CLI_COMMANDS.values()) {
     const calls = await parse(example.replace(/.*\((slots [^)]*)\).*/, "$1").replace(/ [<>].*/, ""));
     expect(calls.map(({ command }) => command.name)).toEqual([name]);
   }

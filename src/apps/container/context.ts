@@ -1,5 +1,5 @@
 import { sh } from "../../host/quote.ts";
-import type { Placement } from "../../store/instance.ts";
+import type { Instance } from "../../store/instance.ts";
 import { sharedLinks } from "../../store/paths.ts";
 import { notIgnored } from "./dockerignore.ts";
 
@@ -10,11 +10,11 @@ interface Context {
   forClassic: string[];
 }
 
-export async function contextPaths({ config, site, build }: Placement): Promise<Context> {
+export async function contextPaths({ config, root, build }: Instance): Promise<Context> {
   const enter = sh`cd builds/${build.name}/app\n`;
   const [listing, ignoreFile] = await Promise.all([
-    site.call(`${enter}du -0al . | cut -z -f2-`),
-    site.call(
+    root.call(`${enter}du -0al . | cut -z -f2-`),
+    root.call(
       enter +
         sh`for file in ${build.app.entry}.dockerignore .dockerignore; do
           if [ -f "./$file" ]; then printf '%s\\0' "$file"; cat "./$file"; break; fi
@@ -31,10 +31,10 @@ export async function contextPaths({ config, site, build }: Placement): Promise<
 }
 
 /** Packs `paths` into `file`, on the host. With `alias`, it adds the Dockerfile under that name, for root alone to read. */
-export async function packContext(at: Placement, file: string, paths: string[], alias?: string): Promise<void> {
-  const { site, build, signal } = at;
+export async function packContext(at: Instance, file: string, paths: string[], alias?: string): Promise<void> {
+  const { root, build, signal } = at;
   const tar = sh`tar -f ${file} -C builds/${build.name}/app --owner=0 --group=0 --numeric-owner`;
   const pack = `umask 077; ${tar} -c --hard-dereference --no-recursion --null -T -`;
   const add = alias ? ` && ${tar} ${sh`-rh --mode=400 --transform=${`s/.*/${alias}/`} ./${build.app.entry}`}` : "";
-  await site.run(pack + add, { input: paths.map((path) => `./${path}\0`).join(""), signal });
+  await root.run(pack + add, { input: paths.map((path) => `./${path}\0`).join(""), signal });
 }

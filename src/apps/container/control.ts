@@ -3,8 +3,8 @@ import { lastLines } from "../../host/output.ts";
 import { sh } from "../../host/quote.ts";
 import { controlOf } from "../../process/containers.ts";
 import { hostAndPort } from "../../process/ports.ts";
-import { put, type Site } from "../../store/host-root.ts";
-import type { Placement } from "../../store/instance.ts";
+import { put, type HostRoot } from "../../store/host-root.ts";
+import type { Instance } from "../../store/instance.ts";
 import { mediaFolder, sharedLinks } from "../../store/paths.ts";
 import { recipeOf } from "../../templates/in-build.ts";
 import { digest } from "../../util/digest.ts";
@@ -39,21 +39,21 @@ const ENGINE = [
 const STEERING = [...ENGINE, "DOCKER_CONTENT_TRUST", "DOCKER_DEFAULT_PLATFORM", "LD_PRELOAD", "LD_LIBRARY_PATH"];
 
 /** Several roots may use one engine, so every name holds a mark of its root. */
-export function imageOf(site: Site, slot: string): string {
-  return `slots:${nameOf(site, slot)}`;
+export function imageOf(root: HostRoot, slot: string): string {
+  return `slots:${nameOf(root, slot)}`;
 }
 
-function nameOf(site: Site, slot: string): string {
-  return `${site.state.project}-${slot}-${digest(site.path).slice(0, 8)}`;
+function nameOf(root: HostRoot, slot: string): string {
+  return `${root.state.project}-${slot}-${digest(root.path).slice(0, 8)}`;
 }
 
-export function labelsOf(site: Site, slot: string): string[] {
-  return [`slots.root=${site.path}`, `slots.slot=${slot}`];
+export function labelsOf(root: HostRoot, slot: string): string[] {
+  return [`slots.root=${root.path}`, `slots.slot=${slot}`];
 }
 
 /** Finds the engine that the login's docker command uses, and gives the shell function that selects it again. */
-export async function pinEngine(site: Site): Promise<string> {
-  const { code, stdout, stderr } = await site.call(
+export async function pinEngine(root: HostRoot): Promise<string> {
+  const { code, stdout, stderr } = await root.call(
     sh`docker version --format '{{.Server.Version}}' >/dev/null
     [ -n "$DOCKER_HOST$DOCKER_CONTEXT" ] || DOCKER_CONTEXT=$(docker context inspect --format '{{.Name}}')
     for name in ${ENGINE}; do eval "value=\\$$name"; printf '%s\\0' "$value"; done`,
@@ -61,9 +61,9 @@ export async function pinEngine(site: Site): Promise<string> {
   );
   if (code !== 0) {
     throw new FailedError("app.dockerfile needs a Docker Engine, and docker cannot reach one", {
-      host: site.name,
+      host: root.name,
       detail: lastLines(stderr, 3),
-      remedy: `Start Docker, and check that "docker version" works for ${site.login.user}.`,
+      remedy: `Start Docker, and check that "docker version" works for ${root.login.user}.`,
     });
   }
   const values = stdout.split("\0");
@@ -72,15 +72,15 @@ export async function pinEngine(site: Site): Promise<string> {
 }
 
 /** `settings` are lines of shell. With `use_engine` alone, the script can only pass commands to docker. */
-export function putControl({ site, build }: Placement, settings: string): string {
-  const head = sh`slots_build=${`${site.path}/builds/${build.name}`}
-slots_prefix=${`slots-${nameOf(site, build.name)}-${build.id}`}\n`;
+export function putControl({ root, build }: Instance, settings: string): string {
+  const head = sh`slots_build=${`${root.path}/builds/${build.name}`}
+slots_prefix=${`slots-${nameOf(root, build.name)}-${build.id}`}\n`;
   const script = head + settings + packageText("conf/host/container.sh");
   return sh`mkdir -p builds/${build.name}/container\n` + put(controlOf(build.name), script);
 }
 
 /** A file for `--env-file`. A bare name takes its value from docker's environment. */
-export function putVariables(at: Placement, env: Record<string, string | Secret>): string {
+export function putVariables(at: Instance, env: Record<string, string | Secret>): string {
   const lines = Object.entries({ ...env, ...slotVariables(at) }).map(([name, value]) => {
     if (!STEERING.includes(name)) return `${name}\n`;
     if (/[\r\n]/.test(reveal(value))) throw new FailedError(`in a container, app.env.${name} must be one line`);
@@ -96,20 +96,20 @@ export function innerPort({ ExposedPorts }: ImageConfig, fallback: number): numb
 }
 
 /** Writes all that says how the image runs on this host. */
-export async function fitToHost(at: Placement, engine: string, image: ImageConfig): Promise<void> {
-  const { site, build } = at;
+export async function fitToHost(at: Instance, engine: string, image: ImageConfig): Promise<void> {
+  const { root, build } = at;
   const port = innerPort(image, build.port);
   const folder = `builds/${build.name}/container`;
   const workdir = image.WorkingDir || "/";
   const rendered = await renderedFiles(at);
-  const [address, account] = await Promise.all([addressOf(site), accountOf(at, image, rendered)]);
-  const labels = [...labelsOf(site, build.name), `slots.build=${build.id}`].flatMap((label) => ["--label", label]);
-  const settings = sh`slots_image=${imageOf(site, build.name)}
+  const [address, account] = await Promise.all([addressOf(root), accountOf(at, image, rendered)]);
+  const labels = [...labelsOf(root, build.name), `slots.build=${build.id}`].flatMap((label) => ["--label", label]);
+  const settings = sh`slots_image=${imageOf(root, build.name)}
 slots_publish=${`${hostAndPort({ host: address, port: build.port })}:${port}`}
 slots_entrypoint=${JSON.stringify(image.Entrypoint ?? [])}
 slots_cmd=${JSON.stringify(image.Cmd ?? [])}
 make_container() { engine create --pull never ${labels} ${account} ${mountsOf(at, workdir, rendered)} "$@"; }\n`;
-  await site.write(
+  await root.write(
     putControl(at, engine + settings) +
       put(`${folder}/exports`, exportsOf({ ...slotVariables(at), HOST: "0.0.0.0", PORT: String(port) })) +
       put(`${folder}/port`, `port ${port}\n`) +
@@ -118,33 +118,33 @@ make_container() { engine create --pull never ${labels} ${account} ${mountsOf(at
 }
 
 /** Templates are rendered for each host, and an image may come from another, so their files are mounted over it. */
-async function renderedFiles(at: Placement): Promise<string[]> {
+async function renderedFiles(at: Instance): Promise<string[]> {
   const paths = [...new Set((await recipeOf(at))?.templates.map(({ to }) => to))];
-  const { stdout } = await at.site.call(
+  const { stdout } = await at.root.call(
     sh`for path in ${paths}; do [ ! -f builds/${at.build.name}/app/"$path" ] || printf '%s\\0' "$path"; done`,
   );
   return stdout.split("\0").filter(Boolean);
 }
 
 /** The engine publishes on addresses only, and `address` may be a name. */
-async function addressOf(site: Site): Promise<string> {
-  const { address } = site.config;
-  if (ipVersion(address) || !site.has("app")) return address;
-  const { stdout } = await site.call(sh`getent ahostsv4 ${address} || getent ahosts ${address} || :`);
+async function addressOf(root: HostRoot): Promise<string> {
+  const { address } = root.config;
+  if (ipVersion(address) || !root.has("app")) return address;
+  const { stdout } = await root.call(sh`getent ahostsv4 ${address} || getent ahosts ${address} || :`);
   const found = /^\S+/.exec(stdout)?.[0];
-  if (!found) throw new FailedError(`the host cannot resolve its own address, ${address}`, { host: site.name });
+  if (!found) throw new FailedError(`the host cannot resolve its own address, ${address}`, { host: root.name });
   return found;
 }
 
 /** `app.user` wins over the image's USER. That one is unknown on the host, so it writes through the login's group. */
-async function accountOf(at: Placement, image: ImageConfig, rendered: string[]): Promise<string[]> {
-  const { site, build } = at;
+async function accountOf(at: Instance, image: ImageConfig, rendered: string[]): Promise<string[]> {
+  const { root, build } = at;
   const { user } = build.app;
-  if (user) return ["--user", (await site.call(sh`printf %s "$(id -u ${user}):$(id -g ${user})"`)).stdout];
+  if (user) return ["--user", (await root.call(sh`printf %s "$(id -u ${user}):$(id -g ${user})"`)).stdout];
   if (/^(root|0|)(:|$)/.test(image.User ?? "")) return [];
   const kept = sharedLinks(at.config).map((link) => link.kept);
   const parents = kept.map((path) => posix.dirname(path)).filter((path) => path.startsWith("shared/"));
-  const { stdout } = await site.run(
+  const { stdout } = await root.run(
     sh`for path in ${[...kept, ...parents, ...foldersOf(at)]}; do
       case $(stat -c %A "$path" 2>/dev/null) in '' | ?????w*) ;; *) chmod -R g+rwX "$path" 2>/dev/null || : ;; esac
     done
@@ -154,13 +154,13 @@ async function accountOf(at: Placement, image: ImageConfig, rendered: string[]):
   return ["--group-add", stdout.trim()];
 }
 
-function foldersOf({ config, build }: Placement): string[] {
+function foldersOf({ config, build }: Instance): string[] {
   return ["shared", mediaFolder(config), `assets/static/${build.name}`];
 }
 
 /** The root's folders have the paths that they have on the host. Shared folders also stand where the app expects them. */
-function mountsOf(at: Placement, workdir: string, rendered: string[]): string[] {
-  const inRoot = (path: string): string => `${at.site.path}/${path}`;
+function mountsOf(at: Instance, workdir: string, rendered: string[]): string[] {
+  const inRoot = (path: string): string => `${at.root.path}/${path}`;
   const field = (text: string): string => `"${text.replaceAll('"', '""')}"`;
   const bind = (from: string, to: string, flags: string = ""): string[] => [
     "--mount",
@@ -176,11 +176,11 @@ function mountsOf(at: Placement, workdir: string, rendered: string[]): string[] 
 }
 
 /** A script that packs the links to shared files, which are copied into each new container. */
-function packLinks({ config, site, build }: Placement, workdir: string): string {
+function packLinks({ config, root, build }: Instance, workdir: string): string {
   const folder = `builds/${build.name}/container`;
   const links = sharedLinks(config)
     .filter(({ isFolder }) => !isFolder)
-    .map(({ path, kept }) => ({ name: `.${posix.join(workdir, path)}`, target: `${site.path}/${kept}` }));
+    .map(({ path, kept }) => ({ name: `.${posix.join(workdir, path)}`, target: `${root.path}/${kept}` }));
   const clear = sh`rm -rf ${folder}/links ${folder}/links.tar\n`;
   if (links.length === 0) return clear;
   const make = links.map(({ name, target }) => sh`mkdir -p ${posix.dirname(name)}; ln -s ${target} ${name}\n`);

@@ -7,7 +7,7 @@ import { Lines, lastLines } from "../../host/output.ts";
 import { sh } from "../../host/quote.ts";
 import { Tunnel } from "../../host/tunnel.ts";
 import { dockerOf } from "../../process/containers.ts";
-import type { Placement } from "../../store/instance.ts";
+import type { Instance } from "../../store/instance.ts";
 import { FailedError, messageOf, SlotsError } from "../../util/errors.ts";
 import { throwIfCancelled } from "../../util/wait.ts";
 import { contextPaths, packContext } from "./context.ts";
@@ -23,13 +23,13 @@ const NEEDS_BUILDKIT = [
 ];
 
 /** Builds the slot's image on the host's engine. */
-export async function buildImage(at: Placement, onLine: (line: string) => void): Promise<void> {
-  const { site, build, signal } = at;
+export async function buildImage(at: Instance, onLine: (line: string) => void): Promise<void> {
+  const { root, build, signal } = at;
   const dockerfile = build.app.entry;
   const file = `builds/${build.name}/container/context.tar`;
   const [{ stdout: text }, logins, { paths, forClassic }] = await Promise.all([
-    site.call(sh`cat builds/${build.name}/app/${dockerfile}`),
-    loginsOf(site),
+    root.call(sh`cat builds/${build.name}/app/${dockerfile}`),
+    loginsOf(root),
     contextPaths(at),
   ]);
   const tail: string[] = [];
@@ -52,7 +52,7 @@ export async function buildImage(at: Placement, onLine: (line: string) => void):
     const stream = await docker.buildImage(
       Buffer.alloc(0) as never,
       {
-        t: imageOf(site, build.name),
+        t: imageOf(root, build.name),
         dockerfile: hidden ?? dockerfile,
         labels: { "slots.build": build.id },
         forcerm: true,
@@ -71,13 +71,13 @@ export async function buildImage(at: Placement, onLine: (line: string) => void):
       .replace(/^\(HTTP code \d+\) [^-]*- /, "")
       .trim();
     throw new FailedError(`${dockerfile} could not be built: ${reason}`, {
-      host: site.name,
+      host: root.name,
       detail: lastLines(tail.join("\n"), 20) || undefined,
     });
   } finally {
     agent.destroy();
   }
-  await site.write(sh`rm -f ${file}`);
+  await root.write(sh`rm -f ${file}`);
 }
 
 /** dockerode leaves the output of BuildKit's steps in base64. Its own lines, which hold spaces, are plain. */
@@ -104,7 +104,7 @@ function follow(docker: Dockerode, stream: NodeJS.ReadableStream, write: (text: 
  * Connections to the host's engine, through the host's own docker command. The request to build leaves here with no
  * body and gets `context` as its body on the host, so the source does not cross the network again.
  */
-function agentFor({ site, build }: Placement, context: string): Agent {
+function agentFor({ root, build }: Instance, context: string): Agent {
   const dial = sh`${dockerOf(build.name)} system dial-stdio`;
   const splice = sh`{ while IFS= read -r line && [ "$(printf %s "$line" | tr -d '\\r')" ]; do
       case $line in
@@ -115,10 +115,10 @@ function agentFor({ site, build }: Placement, context: string): Agent {
     done
     printf '\\r\\n'; [ -z "$body" ] || cat "$body"; exec cat; } 2>/dev/null`;
   // The shell would wait for the pipe's first half, which waits for us, so the second half ends it.
-  const script = `${sh`cd ${site.path} || exit`}; body=\n${splice} | { ${dial}; kill $$; }`;
+  const script = `${sh`cd ${root.path} || exit`}; body=\n${splice} | { ${dial}; kill $$; }`;
   const tunnels: Duplex[] = [];
   const open = async (): Promise<Duplex> => {
-    const { stdin, stdout, stderr } = await site.host.spawn(script, { endsWithStdin: true });
+    const { stdin, stdout, stderr } = await root.host.spawn(script, { endsWithStdin: true });
     stderr.resume();
     const tunnel = new Tunnel(stdout, stdin, () => stdin.end());
     tunnels.push(tunnel);

@@ -2,13 +2,13 @@ import type { Config } from "../../config/types.ts";
 import { sh } from "../../host/quote.ts";
 import { controlOf } from "../../process/containers.ts";
 import { hasConnections, slotAddress } from "../../process/ports.ts";
-import type { Site } from "../../store/host-root.ts";
-import type { Placement } from "../../store/instance.ts";
+import type { HostRoot } from "../../store/host-root.ts";
+import type { Instance } from "../../store/instance.ts";
 import type { Need } from "../../store/needs.ts";
 import { attempt } from "../../store/needs.ts";
-import { stampsOf } from "../../store/root-state.ts";
+import { pidRecordsOf } from "../../store/root-state.ts";
 import { command } from "../command/index.ts";
-import type { BuildInput, Kind, Vitals } from "../kind.ts";
+import type { BuildInput, Kind, AppStatus } from "../kind.ts";
 import { copyOutOfContainers, writtenInContainers } from "./written.ts";
 
 const LISTEN = "0A";
@@ -31,53 +31,53 @@ export const container: Kind = {
   start: command.start,
   stop: command.stop,
 
-  needs(_config: Config, site: Site): Need {
+  needs(_config: Config, root: HostRoot): Need {
     const remedy = "Start the engine. A login that has just joined the group docker must log out and in first.";
     const failure = "the login cannot reach the Docker Engine";
     const prove = async (): Promise<void> =>
-      void (await attempt(site, "timeout 30 docker version >/dev/null", failure, remedy));
+      void (await attempt(root, "timeout 30 docker version >/dev/null", failure, remedy));
     return { tools: { docker: "docker.io" }, examine: "examine_docker", prove };
   },
 
-  async writtenOutside(site: Site, slot: string): Promise<string[]> {
-    return [...new Set([...(await writtenInContainers(site, slot)).values()].flat())];
+  async writtenOutside(root: HostRoot, slot: string): Promise<string[]> {
+    return [...new Set([...(await writtenInContainers(root, slot)).values()].flat())];
   },
 
-  async uninstall(site: Site, slot: string): Promise<string[]> {
-    const lost = await copyOutOfContainers(site, slot);
-    await (await import("./life.ts")).uninstall(site, slot);
+  async uninstall(root: HostRoot, slot: string): Promise<string[]> {
+    const lost = await copyOutOfContainers(root, slot);
+    await (await import("./life.ts")).uninstall(root, slot);
     return lost;
   },
 
-  prepare: async (at: Placement, input: BuildInput): Promise<void> => (await import("./life.ts")).prepare(at, input),
-  finish: async (at: Placement): Promise<void> => (await import("./life.ts")).copyStaticOut(at),
-  adopt: async (at: Placement, from: Site): Promise<void> => (await import("./life.ts")).adopt(at, from),
+  prepare: async (at: Instance, input: BuildInput): Promise<void> => (await import("./life.ts")).prepare(at, input),
+  finish: async (at: Instance): Promise<void> => (await import("./life.ts")).copyStaticOut(at),
+  adopt: async (at: Instance, from: HostRoot): Promise<void> => (await import("./life.ts")).adopt(at, from),
 
-  async inspect(at: Placement): Promise<Vitals> {
+  async inspect(at: Instance): Promise<AppStatus> {
     const { output, running, sockets } = await look(at, "zerg");
-    const stamp = stampsOf(output).get(`${at.build.name}.zerg.command`);
+    const pidRecord = pidRecordsOf(output).get(`${at.build.name}.zerg.command`);
     const listens = sockets?.some(({ ip, state }) => state === LISTEN && !isLoopback(ip)) ?? true;
     return {
-      run: stamp?.alive ? `${stamp.pid}.${stamp.born}` : undefined,
-      starts: stamp?.starts ?? 0,
+      run: pidRecord?.alive ? `${pidRecord.pid}.${pidRecord.born}` : undefined,
+      starts: pidRecord?.starts ?? 0,
       // The engine starts a container only when it has the port, so an answer from there is the app's.
       ready: running && listens,
       respawns: 0,
     };
   },
 
-  async isServing(at: Placement): Promise<boolean> {
+  async isServing(at: Instance): Promise<boolean> {
     // A socket that is closing counts too: what it has yet to send would vanish with the container.
     const { sockets = [] } = await look(at, "zerg");
     const busy = sockets.some(({ state }) => state !== LISTEN && state !== TIME_WAIT);
-    return busy || hasConnections(at.site, slotAddress(at.site, at.build));
+    return busy || hasConnections(at.root, slotAddress(at.root, at.build));
   },
 
-  isUp: async (at: Placement, vassal: string): Promise<boolean> => (await look(at, vassal)).running,
+  isUp: async (at: Instance, vassal: string): Promise<boolean> => (await look(at, vassal)).running,
 };
 
-async function look({ site, build: { name } }: Placement, vassal: string): Promise<Look> {
-  const { stdout: output } = await site.call(
+async function look({ root, build: { name } }: Instance, vassal: string): Promise<Look> {
+  const { stdout: output } = await root.call(
     sh`cat builds/${name}/container/port; sh ${controlOf(name)} look ${vassal}; slots_process ${name}.${vassal}.command`,
   );
   const port = Number(/^port (\d+)/.exec(output)?.[1]);

@@ -4,7 +4,7 @@ import { createServer } from "node:http2";
 import { buffer } from "node:stream/consumers";
 import { sh } from "../../host/quote.ts";
 import { ignore } from "../../host/timing.ts";
-import type { Site } from "../../store/host-root.ts";
+import type { HostRoot } from "../../store/host-root.ts";
 import { parseJson } from "../../store/root-state.ts";
 
 type Login = { username: string; password: string };
@@ -26,8 +26,8 @@ const HUB = "https://index.docker.io/v1/";
 const CREDENTIALS = "/moby.filesync.v1.Auth/Credentials";
 const HEALTH = "/grpc.health.v1.Health/Check";
 
-export async function loginsOf(site: Site): Promise<Logins> {
-  const { stdout } = await site.call(`cat "\${DOCKER_CONFIG:-$HOME/.docker}/config.json" 2>/dev/null || :`);
+export async function loginsOf(root: HostRoot): Promise<Logins> {
+  const { stdout } = await root.call(`cat "\${DOCKER_CONFIG:-$HOME/.docker}/config.json" 2>/dev/null || :`);
   const { auths = {}, credsStore, credHelpers } = parseJson<DockerConfig>(stdout) ?? {};
   const stored = Object.entries(auths).flatMap(([registry, { auth = "", identitytoken }]): [string, Login][] => {
     const [, username, password = ""] = /^([^:]+):(.*)$/s.exec(Buffer.from(auth, "base64").toString()) ?? [];
@@ -38,7 +38,7 @@ export async function loginsOf(site: Site): Promise<Logins> {
   const of = async (host: string): Promise<Login | undefined> => {
     const registry = host === "registry-1.docker.io" ? HUB : host;
     const helper = credHelpers?.[registry] ?? credsStore;
-    const said = helper && (await site.run(sh`docker-credential-${helper} get || :`, { input: registry })).stdout;
+    const said = helper && (await root.run(sh`docker-credential-${helper} get || :`, { input: registry })).stdout;
     const { Username = "", Secret } = parseJson<{ Username?: string; Secret?: string }>(said ?? "") ?? {};
     if (Secret) return { username: Username === "<token>" ? "" : Username, password: Secret };
     return stored.find(([name]) => hostOf(name) === hostOf(registry))?.[1];

@@ -1,18 +1,18 @@
 import { sh } from "../../host/quote.ts";
 import { controlOf, dockerOf } from "../../process/containers.ts";
-import type { Site } from "../../store/host-root.ts";
+import type { HostRoot } from "../../store/host-root.ts";
 
 const OF_THE_SYSTEM = /^\/(tmp|run|dev|proc|sys|etc|usr\/sbin|sbin|var\/(tmp|run|cache|log))(\/|$)/;
 const CACHE = /\/(__pycache__|\.cache|\.[^/]*[-_]cache|\.next|\.npm|tmp\/cache)(\/|$)|\.pid$/;
 
 /** By container, what the engine has seen written in a build. It sees nothing of an image's VOLUME. */
-export async function writtenInContainers(site: Site, slot: string): Promise<Map<string, string[]>> {
-  if (!site.has("app")) return new Map();
+export async function writtenInContainers(root: HostRoot, slot: string): Promise<Map<string, string[]>> {
+  if (!root.has("app")) return new Map();
   const docker = dockerOf(slot);
   const { labelsOf } = await import("./control.ts");
-  const filters = labelsOf(site, slot).flatMap((label) => ["--filter", `label=${label}`]);
+  const filters = labelsOf(root, slot).flatMap((label) => ["--filter", `label=${label}`]);
   const links = `builds/${slot}/container/links.tar`;
-  const { stdout } = await site.call(
+  const { stdout } = await root.call(
     sh`[ -f ${controlOf(slot)} ] && { [ -f builds/${slot}/build.json ] || [ -f builds/${slot}/removed.json ]; } || exit 0
     ids=$(${docker} ps -aq ${filters})
     for id in $ids; do
@@ -36,12 +36,12 @@ export function changesIn(output: string): string[] {
 }
 
 /** Copies those files into the build's folder, to be set aside with it. Gives the ones that it could not copy. */
-export async function copyOutOfContainers(site: Site, slot: string): Promise<string[]> {
+export async function copyOutOfContainers(root: HostRoot, slot: string): Promise<string[]> {
   const failed: string[][] = [];
-  for (const [id, files] of await writtenInContainers(site, slot)) {
+  for (const [id, files] of await writtenInContainers(root, slot)) {
     const folder = `builds/${slot}/in-container/${id}`;
     // One pass over the whole container, since `docker cp` takes one path a call.
-    const { code } = await site.run(
+    const { code } = await root.run(
       sh`umask 077; mkdir -p ${folder}; cat >builds/${slot}/wanted
       ${dockerOf(slot)} export ${id} | tar -x -C ${folder} --no-same-owner --no-same-permissions \\
         --no-recursion --no-wildcards --no-unquote --null -T "$PWD"/builds/${slot}/wanted`,

@@ -1,20 +1,20 @@
-import { renderSkeleton } from "../../config/skeleton.ts";
+import { renderConf } from "../../config/conf.ts";
 import type { Config } from "../../config/types.ts";
 import { sh } from "../../host/quote.ts";
 import type { AppSettings } from "../../model/build.ts";
 import { hasConnections, holderOf, hostAndPort, requireSlotPort, slotAddress } from "../../process/ports.ts";
 import { REINSTALL_UWSGI, serviceFailure } from "../../process/services.ts";
 import { keepIni, startVassal, stopVassal } from "../../process/vassals.ts";
-import type { Site } from "../../store/host-root.ts";
+import type { HostRoot } from "../../store/host-root.ts";
 import { put } from "../../store/host-root.ts";
-import type { Placement } from "../../store/instance.ts";
+import type { Instance } from "../../store/instance.ts";
 import { logSize, readLog } from "../../store/logs.ts";
 import type { Need } from "../../store/needs.ts";
 import { attempt } from "../../store/needs.ts";
-import { parseJson, type Stamp, stampsOf } from "../../store/root-state.ts";
+import { parseJson, type PidRecord, pidRecordsOf } from "../../store/root-state.ts";
 import { packageText } from "../../util/package.ts";
 import { waitFor } from "../../util/wait.ts";
-import type { Kind, Vitals, Worker } from "../kind.ts";
+import type { Kind, AppStatus, Worker } from "../kind.ts";
 
 interface WorkerStats {
   id: number;
@@ -34,30 +34,30 @@ export const wsgi: Kind = {
   isolated: false,
   files: ["app", "run", "env", "venv/bin/python"],
 
-  needs({ app }: Config, site: Site): Need {
+  needs({ app }: Config, root: HostRoot): Need {
     const own = ["plugin", "plugins"].flatMap((key) => app.uwsgi[key] ?? []).flatMap((names) => names.split(","));
     const plugins = ["python3", "zergpool", ...own.map((name) => name.trim()).filter((name) => /^\w+$/.test(name))];
     // A plugin that is built in is listed too, after a complaint that it has no file.
     const list = `said=$(timeout 20 uwsgi --plugin zergpool --plugins-list 2>&1)
       echo "$said" | grep -qE '^([0-9]+: )?zergpool$' || { echo "$said" | grep -F '!!!'; exit 1; }`;
     const prove = async (): Promise<void> =>
-      void (await attempt(site, list, "uWSGI cannot load its plugin zergpool", REINSTALL_UWSGI));
+      void (await attempt(root, list, "uWSGI cannot load its plugin zergpool", REINSTALL_UWSGI));
     return {
       tools: { uwsgi: "uwsgi-core uwsgi-plugin-python3 python3-venv" },
       packages: ["uwsgi-plugin-python3"],
-      ...(site.has("app") && { examine: sh`examine_uwsgi ${plugins}`, prove }),
+      ...(root.has("app") && { examine: sh`examine_uwsgi ${plugins}`, prove }),
     };
   },
 
-  async install(at: Placement): Promise<void> {
-    const { config, site, build } = at;
+  async install(at: Instance): Promise<void> {
+    const { config, root, build } = at;
     const slot = build.name;
-    const most = Number((await site.call("cat /proc/sys/net/core/somaxconn 2>/dev/null || :")).stdout) || 128;
+    const most = Number((await root.call("cat /proc/sys/net/core/somaxconn 2>/dev/null || :")).stdout) || 128;
     const values = {
       slot,
       // Relative, because a socket's path holds only 107 bytes.
       sockets: `../../../state/run/${slot}`,
-      listen: hostAndPort(slotAddress(site, build)),
+      listen: hostAndPort(slotAddress(root, build)),
       backlog: Math.min(most, 4096),
       wrapper: "../ini/slots_serve.py",
       timeout: Math.ceil((build.app.timeout ?? 2 * config.proxy.timeout) / 1000),
@@ -65,57 +65,57 @@ export const wsgi: Kind = {
       max_memory: Math.ceil((build.app.max_memory ?? 0) / 2 ** 20),
       ...appValues(build.app),
     };
-    await site.write(
+    await root.write(
       sh`mkdir -p builds/${slot}/ini\n` +
         put(`builds/${slot}/ini/slots_serve.py`, packageText("conf/host/wsgi_serve.py")) +
         put(`builds/${slot}/ini/slots_jobs.py`, packageText("conf/host/wsgi_jobs.py")) +
-        keepIni(slot, "vassal", await renderSkeleton(config, "vassal.ini.j2", values)) +
-        keepIni(slot, "zerg", await renderSkeleton(config, "zerg.ini.j2", values)) +
+        keepIni(slot, "vassal", await renderConf(config, "vassal.ini.j2", values)) +
+        keepIni(slot, "zerg", await renderConf(config, "zerg.ini.j2", values)) +
         sh`mkdir -p -m 700 state/run/${slot}\n` +
         (build.app.user ? sh`chown ${build.app.user} state/run/${slot}\n` : ""),
     );
-    await startVassal(site, slot, "vassal");
+    await startVassal(root, slot, "vassal");
   },
 
-  async start(at: Placement): Promise<void> {
+  async start(at: Instance): Promise<void> {
     await awaitPool(at);
-    await startVassal(at.site, at.build.name, "zerg");
+    await startVassal(at.root, at.build.name, "zerg");
   },
 
-  async inspect({ site, build }: Placement): Promise<Vitals> {
+  async inspect({ root, build }: Instance): Promise<AppStatus> {
     const zerg = `${build.name}.zerg`;
-    const { stdout } = await site.call(
+    const { stdout } = await root.call(
       sh`slots_process ${zerg}
       if slots_alive ${zerg} && cd state/run/${build.name} && [ -S stats.sock ]; then
         timeout 5 uwsgi --connect-and-read stats.sock 2>&1 || :
       fi`,
     );
-    return vitalsOf(stampsOf(stdout).get(zerg), stdout);
+    return appStatusOf(pidRecordsOf(stdout).get(zerg), stdout);
   },
 
-  async isServing(at: Placement): Promise<boolean> {
+  async isServing(at: Instance): Promise<boolean> {
     const { workers = [] } = await wsgi.inspect(at);
     // With no worker, nothing that waits at the pool will ever be answered.
     if (!workers.some(({ ready }) => ready)) return false;
-    return workers.some(({ busy }) => busy) || hasConnections(at.site, slotAddress(at.site, at.build));
+    return workers.some(({ busy }) => busy) || hasConnections(at.root, slotAddress(at.root, at.build));
   },
 
-  async stop({ site, build }: Placement, grace: number): Promise<boolean> {
+  async stop({ root, build }: Instance, grace: number): Promise<boolean> {
     const log = `logs/${build.name}.log`;
-    const offset = await logSize(site, log);
-    if (!(await stopVassal(site, build.name, "zerg", grace))) return false;
+    const offset = await logSize(root, log);
+    if (!(await stopVassal(root, build.name, "zerg", grace))) return false;
     // An older build's ini, or the user's own, may make uWSGI kill a worker sooner.
-    return !/^worker \d+ .*NO MERCY/m.test(await readLog(site, log, offset));
+    return !/^worker \d+ .*NO MERCY/m.test(await readLog(root, log, offset));
   },
 };
 
 /** `output` ends with what the zerg's stats socket gave, if it gave anything. */
-export function vitalsOf(stamp: Stamp | undefined, output: string): Vitals {
+export function appStatusOf(pidRecord: PidRecord | undefined, output: string): AppStatus {
   const stats = parseJson<{ workers?: WorkerStats[] }>(output.slice(output.indexOf("{")));
   const workers = (stats?.workers ?? []).filter(({ status }) => status !== "cheap").map(workerOf);
   return {
-    run: stamp?.alive ? `${stamp.pid}.${stamp.born}` : undefined,
-    starts: stamp?.starts ?? 0,
+    run: pidRecord?.alive ? `${pidRecord.pid}.${pidRecord.born}` : undefined,
+    starts: pidRecord?.starts ?? 0,
     ready: workers.length > 0 && workers.every(({ ready }) => ready),
     workers,
     respawns: workers.reduce((sum, { respawns }) => sum + respawns, 0),
@@ -150,19 +150,19 @@ function appValues({ entry, workers, uwsgi }: AppSettings): object {
 }
 
 /** Zergs that find no pool give up, so they are started only when it listens. */
-async function awaitPool({ site, build, signal }: Placement): Promise<void> {
+async function awaitPool({ root, build, signal }: Instance): Promise<void> {
   const pool = `${build.name}.vassal`;
   const look = async (): Promise<"up" | "dying" | undefined> => {
-    const { stdout } = await site.call(
+    const { stdout } = await root.call(
       sh`slots_listeners; slots_process ${pool}
       if slots_alive ${pool}; then slots_sockets "$pid"; else slots_signal WINCH emperor; fi
       [ ! -S state/run/${build.name}/pool.sock ] || echo pool`,
     );
-    const holder = holderOf(stdout, slotAddress(site, build));
-    if (holder === "stranger" && !stampsOf(stdout).get(pool)?.alive) return "dying";
+    const holder = holderOf(stdout, slotAddress(root, build));
+    if (holder === "stranger" && !pidRecordsOf(stdout).get(pool)?.alive) return "dying";
     return holder === "us" && /^pool$/m.test(stdout) ? "up" : undefined;
   };
   if ((await waitFor(look, { timeout: 15_000, signal })) === "up") return;
-  await requireSlotPort(site, build);
-  throw await serviceFailure(site, "emperor", `could not start the zerg pool of build ${build.name}`, 0);
+  await requireSlotPort(root, build);
+  throw await serviceFailure(root, "emperor", `could not start the zerg pool of build ${build.name}`, 0);
 }

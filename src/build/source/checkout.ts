@@ -4,7 +4,7 @@ import { isAbsolute, join } from "node:path";
 import type { Config } from "../../config/types.ts";
 import { FailedError, UsageError } from "../../util/errors.ts";
 import type { Tree } from "./entry.ts";
-import type { Snapshot } from "./folder.ts";
+import type { FolderState } from "./folder.ts";
 import { hasLfsPointers } from "./gaps.ts";
 import { type GitOptions, type GitResult, git, headCommit } from "./git.ts";
 import { realPath, secretsIn } from "./left-out.ts";
@@ -35,7 +35,7 @@ export async function readCheckout(
   folder: string,
   config: Config,
   signal: AbortSignal | undefined,
-): Promise<Snapshot> {
+): Promise<FolderState> {
   if (!/^[^-+\s:*^~][^\s:*^~]*$/.test(source.ref)) {
     throw new UsageError(`source.ref ${JSON.stringify(source.ref)} is not a branch, a tag or a commit id`);
   }

@@ -12,7 +12,7 @@ import { type Lineage, lineageInFolder, NO_LINEAGE } from "./lineage.ts";
 import { manifestOf } from "./manifest.ts";
 import { readTree } from "./walk.ts";
 
-export interface Snapshot extends Omit<Commit, "id"> {
+export interface FolderState extends Omit<Commit, "id"> {
   tree: Tree;
   lineage: Lineage;
   /** What git shows to be missing. */
@@ -30,7 +30,7 @@ interface Repository {
 
 const NO_REPOSITORY: Repository = { tracked: new Set(), changes: [], head: undefined };
 
-export async function readFolder(path: string, config: Config, signal: AbortSignal | undefined): Promise<Snapshot> {
+export async function readFolder(path: string, config: Config, signal: AbortSignal | undefined): Promise<FolderState> {
   if (!existsSync(path) || !statSync(path).isDirectory()) {
     throw new UsageError(`the source ${path} is not a folder`, { remedy: `Check source in ${config.file}.` });
   }

@@ -1,5 +1,4 @@
-import { spawn } from "node:child_process";
-import { CancelledError, FailedError, messageOf } from "../../util/errors.ts";
+import { FailedError } from "../../util/errors.ts";
 import { throwIfCancelled } from "../../util/wait.ts";
 
 export interface GitOptions {
@@ -26,38 +25,31 @@ export interface Commit {
 const OF_ANOTHER_REPOSITORY = /^GIT_(DIR|WORK_TREE|INDEX_FILE|COMMON_DIR|OBJECT_DIRECTORY|PREFIX|QUARANTINE_PATH)$/;
 const STDERR_KEPT = 8192;
 
-/** Runs git so that it cannot ask anything. Not through execa, which takes longer to load than git takes to run. */
-export function git(words: readonly string[], options: GitOptions): Promise<GitResult> {
+/** Runs git so that it cannot ask anything: a session of its own has no terminal on which ssh could. */
+export async function git(words: readonly string[], options: GitOptions): Promise<GitResult> {
   const { folder, signal } = options;
+  const { execa } = await import("execa");
   throwIfCancelled(signal);
-  return new Promise((resolve, reject): void => {
-    // A session of its own has no terminal on which ssh could ask.
-    const child = spawn("git", words, { cwd: folder, env: environment(options), detached: true, stdio: "pipe" });
-    const stdout: Buffer[] = [];
-    let stderr = "";
-    const stop = (): void => {
-      try {
-        if (child.pid !== undefined) process.kill(-child.pid, "SIGKILL");
-      } catch {
-        // It has just ended by itself.
-      }
-    };
-    signal?.addEventListener("abort", stop);
-    child.stdin.destroy();
-    child.stdout.on("data", (chunk: Buffer): number => stdout.push(chunk));
-    child.stderr.setEncoding("utf8").on("data", (text: string): void => {
-      stderr = (stderr + text).slice(-STDERR_KEPT);
-    });
-    child.on("error", (error: Error): void => {
-      const remedy = "The source is a git repository. Install git on this machine.";
-      reject(new FailedError(`cannot run git: ${messageOf(error)}`, { remedy }));
-    });
-    child.on("close", (code: number | null): void => {
-      signal?.removeEventListener("abort", stop);
-      if (signal?.aborted) reject(new CancelledError());
-      else resolve({ ok: code === 0, stdout: Buffer.concat(stdout), stderr: stderr.trim() });
-    });
-  });
+  const pipes = { stdin: "ignore", encoding: "buffer", maxBuffer: 2 ** 31, stripFinalNewline: false } as const;
+  const where = { cwd: folder, env: environment(options), extendEnv: false, detached: true };
+  const child = execa("git", words, { ...pipes, ...where, reject: false });
+  const stop = (): void => {
+    try {
+      if (child.pid !== undefined) process.kill(-child.pid, "SIGKILL");
+    } catch {
+      // It has just ended by itself.
+    }
+  };
+  signal?.addEventListener("abort", stop);
+  const { exitCode, stdout, stderr, originalMessage } = await child;
+  signal?.removeEventListener("abort", stop);
+  throwIfCancelled(signal);
+  if (child.pid === undefined) {
+    const remedy = "The source is a git repository. Install git on this machine.";
+    throw new FailedError(`cannot run git: ${originalMessage}`, { remedy });
+  }
+  const said = Buffer.from(stderr).toString().slice(-STDERR_KEPT).trim();
+  return { ok: exitCode === 0, stdout: Buffer.from(stdout), stderr: said };
 }
 
 function environment({ settings = [], env }: GitOptions): NodeJS.ProcessEnv {

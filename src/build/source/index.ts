@@ -3,12 +3,12 @@ import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join, posix } from "node:path";
 import type { Config } from "../../config/types.ts";
-import type { HostRoot } from "../../host/root.ts";
+import type { RootShell } from "../../host/root.ts";
 import { UsageError } from "../../util/errors.ts";
 import { throwIfCancelled } from "../../util/wait.ts";
 import { readCheckout } from "./checkout.ts";
 import { ancestorsOf, onDisk, type RawName, rawName, readable, type Tree } from "./entry.ts";
-import { readFolder, type Snapshot } from "./folder.ts";
+import { readFolder, type FolderState } from "./folder.ts";
 import { gapsInTree } from "./gaps.ts";
 import type { Lineage } from "./lineage.ts";
 import { Sender, type SendOptions, type Sent } from "./send.ts";
@@ -25,7 +25,7 @@ export interface Source extends Lineage {
   /** Whether a build will have this file or folder. */
   has(path: string): boolean;
   /** Creates `builds/SLOT/app`. */
-  sendTo(site: HostRoot, slot: string, options?: SendOptions): Promise<Sent>;
+  sendTo(root: RootShell, slot: string, options?: SendOptions): Promise<Sent>;
   dispose(): Promise<void>;
 }
 
@@ -46,7 +46,7 @@ export async function prepareSource(config: Config, signal?: AbortSignal): Promi
 }
 
 function sourceOf(
-  { tree, revision, subject, lineage, gaps }: Snapshot,
+  { tree, revision, subject, lineage, gaps }: FolderState,
   config: Config,
   dispose: () => Promise<void>,
 ): Source {
@@ -66,8 +66,8 @@ function sourceOf(
     gaps: [...gaps, ...found.gaps],
     dangling: found.dangling.map(readable),
     has: (path: string): boolean => holds(tree, path),
-    sendTo: (site: HostRoot, slot: string, options: SendOptions = {}): Promise<Sent> =>
-      sender.sendTo(site, slot, options),
+    sendTo: (root: RootShell, slot: string, options: SendOptions = {}): Promise<Sent> =>
+      sender.sendTo(root, slot, options),
     dispose,
   };
 }

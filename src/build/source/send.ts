@@ -5,7 +5,7 @@ import { gunzip, gzip } from "node:zlib";
 import type { RunOptions } from "../../host/host.ts";
 import { sh } from "../../host/quote.ts";
 import { failureOf } from "../../host/result.ts";
-import type { HostRoot } from "../../host/root.ts";
+import type { RootShell } from "../../host/root.ts";
 import { packageText } from "../../util/package.ts";
 import { Reader } from "./content.ts";
 import { copyScript } from "./copy-plan.ts";
@@ -49,8 +49,8 @@ export class Sender {
     this.#tree = tree;
   }
 
-  async sendTo(site: HostRoot, slot: string, options: SendOptions): Promise<Sent> {
-    const asking = readMirror(site, options.signal);
+  async sendTo(root: RootShell, slot: string, options: SendOptions): Promise<Sent> {
+    const asking = readMirror(root, options.signal);
     this.#closing ??= closingMembers(this.#tree);
     const [mirror, closing] = await Promise.all([asking, this.#closing]);
     const { remove, send } = changesSince(mirror.manifest, this.#tree);
@@ -58,7 +58,7 @@ export class Sender {
     const upload = new Upload(this.#tree, options);
     const input = Readable.from(upload.archive(send, [...removal, ...closing]), { objectMode: false });
     try {
-      await onMirror(site, sh`receive ${mirror.stamp} ${`builds/${slot}/app`}`, { input, signal: options.signal });
+      await onMirror(root, sh`receive ${mirror.stamp} ${`builds/${slot}/app`}`, { input, signal: options.signal });
     } catch (error) {
       throw upload.error ?? error;
     } finally {
@@ -80,10 +80,10 @@ async function closingMembers(tree: Tree): Promise<Buffer[]> {
   return [...wholeFile("copy", bytesOf(copyScript(tree))), ...wholeFile("manifest", await packing), endOfArchive()];
 }
 
-async function readMirror(site: HostRoot, signal: AbortSignal | undefined): Promise<Mirror> {
+async function readMirror(root: RootShell, signal: AbortSignal | undefined): Promise<Mirror> {
   // A result keeps only the end of long output, and a large source has a long manifest.
   const stdout = new PassThrough();
-  const [reply] = await Promise.all([buffer(stdout), onMirror(site, "describe", { stdout, signal })]);
+  const [reply] = await Promise.all([buffer(stdout), onMirror(root, "describe", { stdout, signal })]);
   const end = reply.indexOf("\n");
   try {
     const manifest = parseManifest(await promisify(gunzip)(reply.subarray(end + 1)));
@@ -93,8 +93,8 @@ async function readMirror(site: HostRoot, signal: AbortSignal | undefined): Prom
   }
 }
 
-async function onMirror(site: HostRoot, command: string, options: RunOptions): Promise<void> {
-  const result = await site.run(`${packageText("conf", "host", "source.sh")}\n${command}`, {
+async function onMirror(root: RootShell, command: string, options: RunOptions): Promise<void> {
+  const result = await root.run(`${packageText("conf", "host", "source.sh")}\n${command}`, {
     ...options,
     check: false,
   });
@@ -103,8 +103,8 @@ async function onMirror(site: HostRoot, command: string, options: RunOptions): P
   const stderr = result.stderr
     .replace(/^tar: (Exiting with failure|Error is not recoverable).*\n/gm, "")
     .replace(/Wrote only \d+ of \d+ bytes/, "No space left on device");
-  const failure = failureOf({ ...result, stderr }, site.host.name);
-  failure.message = `cannot copy the source to ${site.path}: ${failure.message}`;
+  const failure = failureOf({ ...result, stderr }, root.host.name);
+  failure.message = `cannot copy the source to ${root.path}: ${failure.message}`;
   throw failure;
 }
 

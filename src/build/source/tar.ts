@@ -3,7 +3,7 @@ import { bytesOf, type RawName } from "./entry.ts";
 /**
  * Headers in GNU tar's format. Node.js's tar libraries take names as text, and so cannot carry one that is not UTF-8.
  */
-export interface Member {
+export interface TarMember {
   kind: keyof typeof TYPES;
   name: RawName;
   mode: number;
@@ -16,7 +16,7 @@ const TYPES = { file: "0", link: "2", folder: "5", longName: "L", longTarget: "K
 const BLOCK = 512;
 const NAME_FIELD = 100;
 
-export function header(member: Member): Buffer {
+export function header(member: TarMember): Buffer {
   const { name, target = "" } = member;
   return Buffer.concat([...overflow("longName", name), ...overflow("longTarget", target), block(member)]);
 }
@@ -26,7 +26,7 @@ export function padding(size: number): Buffer {
   return Buffer.alloc((BLOCK - (size % BLOCK)) % BLOCK);
 }
 
-export function wholeFile(name: RawName, content: Buffer, kind: Member["kind"] = "file"): Buffer[] {
+export function wholeFile(name: RawName, content: Buffer, kind: TarMember["kind"] = "file"): Buffer[] {
   return [header({ kind, name, mode: 0o600, size: content.length, time: 0 }), content, padding(content.length)];
 }
 
@@ -34,11 +34,11 @@ export function endOfArchive(): Buffer {
   return Buffer.alloc(2 * BLOCK);
 }
 
-function overflow(kind: Member["kind"], text: RawName): Buffer[] {
+function overflow(kind: TarMember["kind"], text: RawName): Buffer[] {
   return text.length < NAME_FIELD ? [] : wholeFile("././@LongLink", bytesOf(`${text}\0`), kind);
 }
 
-function block({ kind, name, mode, size, time, target = "" }: Member): Buffer {
+function block({ kind, name, mode, size, time, target = "" }: TarMember): Buffer {
   const bytes = Buffer.alloc(BLOCK);
   const octal = (value: number, at: number, digits: number): void => {
     bytes.write(value.toString(8).padStart(digits, "0"), at, "latin1");

@@ -1,8 +1,8 @@
 import { configuredKind } from "../../apps/index.ts";
 import type { Config } from "../../config/types.ts";
 import { sh } from "../../host/quote.ts";
-import type { Site } from "../../store/host-root.ts";
-import type { Placement } from "../../store/instance.ts";
+import type { HostRoot } from "../../store/host-root.ts";
+import type { Instance } from "../../store/instance.ts";
 import type { Need } from "../../store/needs.ts";
 import type { Source } from "../source/index.ts";
 import { pip } from "./pip.ts";
@@ -18,8 +18,8 @@ export function toolchainOf(config: Config, source?: Source): Toolchain {
 }
 
 /** Fits what was installed on another host to this one. The build's files say what that is. */
-export async function relocate({ site, build }: Placement, from: Site): Promise<void> {
+export async function relocate({ root, build }: Instance, from: HostRoot): Promise<void> {
   const venv = `builds/${build.name}/venv`;
-  if ((await site.call(sh`[ -d ${venv} ]`, { check: false })).code === 0)
-    await relocateVirtualenv(site, build.name, `${from.path}/${venv}`);
+  if ((await root.call(sh`[ -d ${venv} ]`, { check: false })).code === 0)
+    await relocateVirtualenv(root, build.name, `${from.path}/${venv}`);
 }

@@ -2,9 +2,9 @@ import { configuredKind } from "../../apps/index.ts";
 import type { BuildInput } from "../../apps/kind.ts";
 import type { Config } from "../../config/types.ts";
 import { sh } from "../../host/quote.ts";
-import type { HostRoot } from "../../host/root.ts";
-import type { Site } from "../../store/host-root.ts";
-import type { Placement } from "../../store/instance.ts";
+import type { RootShell } from "../../host/root.ts";
+import type { HostRoot } from "../../store/host-root.ts";
+import type { Instance } from "../../store/instance.ts";
 import type { Need } from "../../store/needs.ts";
 import { SlotsError } from "../../util/errors.ts";
 import { reveal } from "../../util/secret.ts";
@@ -26,31 +26,31 @@ export function pip(config: Config, source: Source | undefined): Toolchain | und
     onLine,
     signal,
   });
-  const make = ({ site, build, signal }: Placement, input: BuildInput): Promise<void> =>
-    makeVirtualenv(site, build.name, options(input, signal));
-  const needs = (site: Site): Need => ({
-    packages: ["python3-venv", ...(site.has("builder") ? ["build-essential", "python3-dev"] : [])],
+  const make = ({ root, build, signal }: Instance, input: BuildInput): Promise<void> =>
+    makeVirtualenv(root, build.name, options(input, signal));
+  const needs = (root: HostRoot): Need => ({
+    packages: ["python3-venv", ...(root.has("builder") ? ["build-essential", "python3-dev"] : [])],
     examine: embedded
       ? "command -v uwsgi >/dev/null && examine_python embedded_python"
       : "examine_python system_python",
-    prove: () => prove(site, embedded, requirements && "requirements.txt"),
+    prove: () => prove(root, embedded, requirements && "requirements.txt"),
   });
   // An empty virtualenv needs nothing of the source.
   if (!requirements) return { needs, prepare: make };
   return {
     needs,
     install: make,
-    fetch: async (site, folder, input) => (await fillWheelhouse(site, folder, options(input, input.signal))).wheels,
+    fetch: async (root, folder, input) => (await fillWheelhouse(root, folder, options(input, input.signal))).wheels,
   };
 }
 
 /** Makes a virtualenv as a build does, in a root that is thrown away. For a WSGI app that runs uWSGI's plugin too. */
-async function prove({ host }: Site, embedded: boolean, requirements: string | undefined): Promise<void> {
+async function prove({ host }: HostRoot, embedded: boolean, requirements: string | undefined): Promise<void> {
   const { stdout: path } = await host.call(
     `cd "$(mktemp -d)" && mkdir -p builds/a/app deps/wheelhouse && : >builds/a/app/requirements.txt && printf %s "$PWD"`,
   );
   const inside = (script: string): string => sh`set -e; cd ${path}\n` + script;
-  const trial: HostRoot = {
+  const trial: RootShell = {
     host,
     path,
     call: (script, options) => host.call(inside(script), options),

@@ -1,7 +1,7 @@
 import type { BuildInput } from "../../apps/kind.ts";
 import type { Config } from "../../config/types.ts";
-import type { Site } from "../../store/host-root.ts";
-import type { Placement } from "../../store/instance.ts";
+import type { HostRoot } from "../../store/host-root.ts";
+import type { Instance } from "../../store/instance.ts";
 import type { Need } from "../../store/needs.ts";
 import type { Source } from "../source/index.ts";
 
@@ -10,13 +10,13 @@ export interface Toolchain {
   /** Another may turn out to apply, once the source is known. */
   dependsOnSource?: boolean;
   /** Of a host that builds. */
-  needs(site: Site): Need;
+  needs(root: HostRoot): Need;
   /** Runs while the source is still on its way. */
-  prepare?(at: Placement, input: BuildInput): Promise<void>;
+  prepare?(at: Instance, input: BuildInput): Promise<void>;
   /** Runs when the source and the templates are in the slot. */
-  install?(at: Placement, input: BuildInput): Promise<void>;
+  install?(at: Instance, input: BuildInput): Promise<void>;
   /** Stores the dependencies of the app in `folder` on the host, for builds without a network. Gives their names. */
-  fetch?(site: Site, folder: string, input: BuildInput & { signal: AbortSignal | undefined }): Promise<string[]>;
+  fetch?(root: HostRoot, folder: string, input: BuildInput & { signal: AbortSignal | undefined }): Promise<string[]>;
 }
 
 /** Gives the toolchain if it applies. Without the source, it goes by the settings alone. */

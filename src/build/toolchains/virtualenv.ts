@@ -1,5 +1,5 @@
 import { sh } from "../../host/quote.ts";
-import type { HostRoot } from "../../host/root.ts";
+import type { RootShell } from "../../host/root.ts";
 import { FailedError } from "../../util/errors.ts";
 import { packageText } from "../../util/package.ts";
 
@@ -24,38 +24,28 @@ interface Answer {
 
 const MODULES = ["python", "python_venv", "python_requirements", "python_pip", "python_cache"];
 
-/** Imports the modules from stdin, each when it is first needed. Nothing of slots is installed on a host. */
-const BOOTSTRAP = `import json, sys
-from importlib.machinery import ModuleSpec
-given = json.load(sys.stdin)
-class Given:
-    def find_spec(name, *_): return ModuleSpec(name, Given) if name in given["modules"] else None
-    def create_module(spec): pass
-    def exec_module(module): exec(compile(given["modules"][module.__name__], module.__name__ + ".py", "exec"), vars(module))
-sys.meta_path.insert(0, Given)
-__import__("python").main(given["request"])`;
 
 /** Makes `builds/SLOT/venv`, with the requirements installed. */
-export async function makeVirtualenv(site: HostRoot, slot: string, options: PythonOptions): Promise<void> {
+export async function makeVirtualenv(root: RootShell, slot: string, options: PythonOptions): Promise<void> {
   const request = { action: "make", venv: venvOf(slot), app: `builds/${slot}/app`, ...settingsOf(options) };
-  await runPython(site, finderFor(options), request, options);
+  await runPython(root, finderFor(options), request, options);
 }
 
 /** Puts a wheel of every requirement in `deps/wheelhouse`, and gives their names. `appFolder` is relative to the root. */
 export async function fillWheelhouse(
-  site: HostRoot,
+  root: RootShell,
   appFolder: string,
   options: PythonOptions,
 ): Promise<{ wheels: string[] }> {
   const request = { action: "fill", app: appFolder, ...settingsOf(options) };
-  const { wheels = [] } = await runPython(site, finderFor(options), request, options);
+  const { wheels = [] } = await runPython(root, finderFor(options), request, options);
   return { wheels };
 }
 
 /** Mends a slot's virtualenv that was made on another host, at the absolute path `fromVenvPath`. */
-export async function relocateVirtualenv(site: HostRoot, slot: string, fromVenvPath: string): Promise<void> {
+export async function relocateVirtualenv(root: RootShell, slot: string, fromVenvPath: string): Promise<void> {
   const venv = venvOf(slot);
-  await runPython(site, sh`python_like ${venv}`, { action: "relocate", venv, from: fromVenvPath }, {});
+  await runPython(root, sh`python_like ${venv}`, { action: "relocate", venv, from: fromVenvPath }, {});
 }
 
 function venvOf(slot: string): string {
@@ -71,20 +61,20 @@ function settingsOf({ embedded, requirements, systemPackages, env }: PythonOptio
 }
 
 async function runPython(
-  site: HostRoot,
+  root: RootShell,
   finder: string,
   request: object,
   { signal, onLine }: Pick<PythonOptions, "signal" | "onLine">,
 ): Promise<Answer> {
   const text = (file: string): string => packageText("conf", "host", file);
   const modules = Object.fromEntries(MODULES.map((name): [string, string] => [name, text(`${name}.py`)]));
-  const script = `${text("python.sh")}\npython=$(${finder})\n${sh`"$python" -I -X utf8 -c ${BOOTSTRAP}`}`;
-  const input = JSON.stringify({ modules, request: { ...request, root: site.path } });
+  const script = `${text("python.sh")}\npython=$(${finder})\n${sh`"$python" -I -X utf8 -c ${text("python_start.py")}`}`;
+  const input = JSON.stringify({ modules, request: { ...request, root: root.path } });
   const progress = (line: string, stream: string): void => {
     if (stream === "stderr") onLine?.(line);
   };
-  const { stdout } = await site.run(script, { input, signal, onLine: progress });
-  const host = site.host.name;
+  const { stdout } = await root.run(script, { input, signal, onLine: progress });
+  const host = root.host.name;
   // A site's own start-up file may have printed something first.
   const answer = JSON.parse(stdout.slice(stdout.lastIndexOf("\n") + 1)) as Answer;
   if (answer.error === undefined) return answer;

@@ -1,7 +1,7 @@
 import { basename, dirname, join } from "node:path";
 import { sh } from "../../host/quote.ts";
 import { nameInApp, serverName, urlPrefix } from "../schema/values.ts";
-import { accepted, healthRoute, NO_ROUTE, type Project, type Starter } from "./project.ts";
+import { accepted, healthRoute, NO_ROUTE, type AppFolder, type Starter } from "./project.ts";
 import { pythonPackages } from "./python.ts";
 
 const COLLECT_INTO_SLOT = [
@@ -17,9 +17,9 @@ class Settings {
   readonly text: string;
   /** The folder of manage.py, which BASE_DIR is taken to be. */
   readonly base: string;
-  readonly project: Project;
+  readonly project: AppFolder;
 
-  constructor(project: Project, base: string, module: string) {
+  constructor(project: AppFolder, base: string, module: string) {
     this.project = project;
     this.base = base;
     const path = join(base, module.replaceAll(".", "/"));
@@ -47,7 +47,7 @@ class Settings {
   }
 }
 
-export function detectDjango(project: Project): Starter | undefined {
+export function detectDjango(project: AppFolder): Starter | undefined {
   const manage = project.files.find((file) => basename(file) === "manage.py" && file.split("/").length <= 2);
   const module = manage && /DJANGO_SETTINGS_MODULE["']\]?\s*[,=]\s*["']([\w.]+)["']/.exec(project.text(manage))?.[1];
   if (!manage || !module) return undefined;

@@ -1,5 +1,5 @@
 import { sh } from "../../host/quote.ts";
-import { healthRoute, type Project, type Starter, sqliteFiles } from "./project.ts";
+import { healthRoute, type AppFolder, type Starter, sqliteFiles } from "./project.ts";
 
 const INSTALLERS: [lockfile: string, install: string][] = [
   ["package-lock.json", "npm ci --include=dev"],
@@ -15,7 +15,7 @@ interface Manifest {
   devDependencies?: object;
 }
 
-export function detectNode(project: Project): Starter | undefined {
+export function detectNode(project: AppFolder): Starter | undefined {
   const manifest = manifestOf(project);
   const sources = project.files.filter(
     (file) => /\.[cm]?[jt]s$/.test(file) && !/^(public|static)\/|\.min\./.test(file),
@@ -42,7 +42,7 @@ export function detectNode(project: Project): Starter | undefined {
   };
 }
 
-function manifestOf(project: Project): Manifest | undefined {
+function manifestOf(project: AppFolder): Manifest | undefined {
   try {
     return JSON.parse(project.text("package.json")) ?? undefined;
   } catch {
@@ -51,7 +51,7 @@ function manifestOf(project: Project): Manifest | undefined {
 }
 
 /** A plain `node FILE` is run without npm, which would stay in memory between the server and its signals. */
-function commandOf(project: Project, { scripts, main }: Manifest): string | undefined {
+function commandOf(project: AppFolder, { scripts, main }: Manifest): string | undefined {
   const start = scripts?.start;
   if (typeof start === "string") return /^node [\w ./=-]+$/.test(start) && !scripts?.prestart ? start : "npm start";
   const files = [...(typeof main === "string" ? [main] : []), "server.js", "server.mjs", "app.js", "index.js"];

@@ -1,7 +1,7 @@
 import { createServer } from "node:net";
 import { FailedError } from "../../util/errors.ts";
 
-export interface Ports {
+export interface StarterPorts {
   listen: number;
   base: number;
   step: number;
@@ -11,7 +11,7 @@ const SLOTS = 26;
 const TRIES = 50;
 
 /** `wanted`, or the nearest ports above it on which nothing listens. */
-export async function freePorts(wanted: Ports): Promise<Ports> {
+export async function freePorts(wanted: StarterPorts): Promise<StarterPorts> {
   const { step } = wanted;
   const slotPorts = (base: number): number[] => Array.from({ length: SLOTS }, (_, index) => base + index * step);
   // Another project holds only its built slots' ports, so the whole of its range is passed over.

@@ -26,7 +26,7 @@ const DEEPEST = 4;
 const MOST_FILES = 5000;
 
 /** A project's files, which are only read: nothing in them is run. */
-export class Project {
+export class AppFolder {
   readonly folder: string;
   /** Relative paths, the shallowest first. */
   readonly files: string[] = [];
@@ -95,7 +95,7 @@ export function healthRoute(routes: string[]): string | undefined {
 export const NO_ROUTE = "No page was found to check. If / does not answer 200, set health.path to one that does.";
 
 /** The SQLite files that exist or that `sources` name, relative to the project. */
-export function sqliteFiles(project: Project, sources: string[]): string[] {
+export function sqliteFiles(project: AppFolder, sources: string[]): string[] {
   const present = project.files.filter((path) => /\.(sqlite3?|db)$/.test(path) && !path.endsWith("Thumbs.db"));
   const named = sources.flatMap((source) =>
     project

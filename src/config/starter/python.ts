@@ -1,7 +1,7 @@
 import { basename, dirname } from "node:path";
 import { sh } from "../../host/quote.ts";
 import { nameInApp } from "../schema/values.ts";
-import { accepted, healthRoute, NO_ROUTE, type Project, type Starter, sqliteFiles } from "./project.ts";
+import { accepted, healthRoute, NO_ROUTE, type AppFolder, type Starter, sqliteFiles } from "./project.ts";
 
 const ENTRY_NAMES = ["wsgi.py", "asgi.py", "app.py", "application.py", "main.py", "server.py", "run.py", "__init__.py"];
 const REQUIREMENTS = ["production", "prod", "base"].map((name) => `requirements/${name}.txt`);
@@ -17,7 +17,7 @@ interface Entry {
 }
 
 /** How the project's Python packages are installed. */
-export function pythonPackages(project: Project, folder: string = "."): Pick<Starter, "app" | "build" | "notes"> {
+export function pythonPackages(project: AppFolder, folder: string = "."): Pick<Starter, "app" | "build" | "notes"> {
   if (project.has("requirements.txt")) return { app: {}, build: [], notes: [] };
   const requirements = [...REQUIREMENTS, `${folder}/requirements.txt`].find((path) => project.has(path));
   if (requirements) return { app: { requirements }, build: [], notes: [] };
@@ -30,7 +30,7 @@ export function pythonPackages(project: Project, folder: string = "."): Pick<Sta
 }
 
 /** Flask, an ASGI app, or a plain WSGI callable. */
-export function detectPython(project: Project): Starter | undefined {
+export function detectPython(project: AppFolder): Starter | undefined {
   const rank = (file: string): number => (ENTRY_NAMES.indexOf(basename(file)) + 1 || 9) + 10 * file.split("/").length;
   const sources = project.files.filter((file) => /^([a-z_][\w-]*\/)*(?!test_|conftest)[\w-]+\.py$/i.test(file));
   sources.sort((a, b) => rank(a) - rank(b));
@@ -57,7 +57,7 @@ export function detectPython(project: Project): Starter | undefined {
 
 type Packages = Pick<Starter, "app" | "build">;
 
-function underUvicorn(project: Project, target: string, { app, build }: Packages): Packages {
+function underUvicorn(project: AppFolder, target: string, { app, build }: Packages): Packages {
   const serve = `uvicorn ${target} --host $HOST --port $PORT`;
   // A command gets a virtualenv only for a requirements file, so with pyproject.toml it makes its own.
   if (build.length > 0) {
@@ -114,7 +114,7 @@ function routeOf(code: string): string | undefined {
   return healthRoute([...ofApp, ...starlette]) ?? healthRoute(ofParts);
 }
 
-function dataOf(project: Project, sources: string[], code: string): string[] {
+function dataOf(project: AppFolder, sources: string[], code: string): string[] {
   const usesInstance = /instance_path|instance_relative_config/.test(code) || /flask_sqlalchemy/.test(code);
   const uploads = sources.flatMap((file) => {
     const [line = "", folder] =

@@ -1,7 +1,7 @@
 import type { Chart, SlotSeries, Swap, WarmUp } from "../types.ts";
 import { byId, h } from "./dom.ts";
 import { amount, clock, latency } from "./format.ts";
-import { type Line, Plot } from "./plot.ts";
+import { type PlotLine, Plot } from "./plot.ts";
 
 /** The three charts of traffic, and the curve of the warm-up. */
 export class Charts {
@@ -26,7 +26,7 @@ export class Charts {
     const marks = swaps
       .map(({ at, to }) => ({ x: at / 1000, label: `→ ${to}` }))
       .filter(({ x }) => x >= (times[0] ?? 0));
-    const draw = (plot: Plot, linesOf: (one: SlotSeries) => Line | Line[]): void =>
+    const draw = (plot: Plot, linesOf: (one: SlotSeries) => PlotLine | PlotLine[]): void =>
       plot.draw({ xs: times, lines: series.flatMap(linesOf), marks });
     draw(this.#requests, ({ slot, requests }) => ({ slot, label: slot, values: requests }));
     draw(this.#errors, ({ slot, errors }) => ({ slot, label: slot, values: errors }));
@@ -45,7 +45,7 @@ function overTime(title: string, value: (y: number) => string): Plot {
   return new Plot({ title, time: true, place: (seconds) => clock(seconds * 1000), value });
 }
 
-function percentiles(slot: string, prefix: string, p50: Line["values"], p99: Line["values"]): Line[] {
+function percentiles(slot: string, prefix: string, p50: PlotLine["values"], p99: PlotLine["values"]): PlotLine[] {
   return [
     { slot, label: `${prefix}p99`, values: p99 },
     { slot, label: `${prefix}p50`, values: p50, dashed: true },

@@ -3,7 +3,7 @@ import { h, show, withAttributes } from "./dom.ts";
 import { UNKNOWN } from "./format.ts";
 import { colourOf } from "./marks.ts";
 
-export interface Line {
+export interface PlotLine {
   /** It gives the line its colour. */
   slot: string;
   label: string;
@@ -13,7 +13,7 @@ export interface Line {
 
 export interface Drawing {
   xs: number[];
-  lines: Line[];
+  lines: PlotLine[];
   marks: { x: number; label: string }[];
 }
 

@@ -5,7 +5,7 @@ import type { Config } from "../../config/types.ts";
 import { quote, sh } from "../../host/quote.ts";
 import { type Problem, problem } from "../../model/problem.ts";
 import { probe, proxyTarget } from "../../proxy/confirm.ts";
-import type { Site } from "../../store/host-root.ts";
+import type { HostRoot } from "../../store/host-root.ts";
 import { mediaFolder } from "../../store/paths.ts";
 import { factsOf } from "../../store/root-state.ts";
 import { ipVersion } from "../../util/ip.ts";
@@ -56,16 +56,16 @@ export function settingsExposure({ proxy, hosts }: Config): Problem[] {
 }
 
 /** The app's rights, its open ports, and files that are open to all. The root need not exist. */
-export async function hostExposure(config: Config, site: Site): Promise<Problem[]> {
-  const active = [...site.state.slots.values()].flatMap(({ active, build }) => (active && build) || []);
+export async function hostExposure(config: Config, root: HostRoot): Promise<Problem[]> {
+  const active = [...root.state.slots.values()].flatMap(({ active, build }) => (active && build) || []);
   const [{ stdout }, ...ports] = await Promise.all([
-    site.host.call([packageText("conf/host/doctor.sh"), ...questions(config, site), ":"].join("\n")),
-    ...(site.has("app") ? active : []).map((build) => openPorts(site, build)),
+    root.host.call([packageText("conf/host/doctor.sh"), ...questions(config, root), ":"].join("\n")),
+    ...(root.has("app") ? active : []).map((build) => openPorts(root, build)),
   ]);
   const facts = factsOf(stdout);
   const all = (key: string): string[] => [...new Set(facts.flatMap(([name, value]) => (name === key ? value : [])))];
   const warn = (code: string, message: string, remedy: string): Problem =>
-    problem("warning", code, site.name, message, remedy);
+    problem("warning", code, root.name, message, remedy);
   return [
     ...ports.flat(),
     ...all("served").map((file) =>
@@ -81,56 +81,56 @@ export async function hostExposure(config: Config, site: Site): Promise<Problem[
         `Close it with: chmod o-w ${quote(path)}`,
       ),
     ),
-    ...usersOf(config, site).flatMap((user) => rightsOf(config, site, user, all("rights"))),
+    ...usersOf(config, root).flatMap((user) => rightsOf(config, root, user, all("rights"))),
   ];
 }
 
 /** Who runs the live build, and who would run the next. A container's rights are those of its image. */
-function usersOf(config: Config, site: Site): string[] {
-  const live = site.buildIn(site.state.live);
+function usersOf(config: Config, root: HostRoot): string[] {
+  const live = root.buildIn(root.state.live);
   const next = configuredKind(config).isolated ? [] : [config.app.user];
   const users = [...(live && !kindOf(live).isolated ? [live.app.user] : []), ...next];
-  return site.has("app") ? [...new Set(users.map((user) => user ?? site.login.user))] : [];
+  return root.has("app") ? [...new Set(users.map((user) => user ?? root.login.user))] : [];
 }
 
-function questions(config: Config, site: Site): string[] {
-  const inRoot = (...paths: string[]): string[] => paths.map((path) => `${site.path}/${path}`);
-  const { live } = site.state;
+function questions(config: Config, root: HostRoot): string[] {
+  const inRoot = (...paths: string[]): string[] => paths.map((path) => `${root.path}/${path}`);
+  const { live } = root.state;
   const served = [
     ...(config.static && live ? [`assets/static/${live}`] : []),
     ...(config.media ? [mediaFolder(config)] : []),
   ];
-  const key = config.proxy.tls && site.has("proxy") ? [config.proxy.tls.key] : [];
-  const logs = [...site.state.slots.keys()].map((slot) => `logs/${slot}.log`);
+  const key = config.proxy.tls && root.has("proxy") ? [config.proxy.tls.key] : [];
+  const logs = [...root.state.slots.keys()].map((slot) => `logs/${slot}.log`);
   return [
-    ...usersOf(config, site).map((user) => sh`examine_rights ${user}`),
+    ...usersOf(config, root).map((user) => sh`examine_rights ${user}`),
     sh`examine_modes read ${key} ${inRoot("state/proxy/nginx.conf", ...logs)}`,
-    sh`examine_modes write ${site.path} ${inRoot("builds", "state", "state/bin", ...(live ? [`builds/${live}/app`] : []))}`,
-    ...(site.has("proxy") ? inRoot(...served) : []).map((folder) => sh`examine_served ${folder}`),
+    sh`examine_modes write ${root.path} ${inRoot("builds", "state", "state/bin", ...(live ? [`builds/${live}/app`] : []))}`,
+    ...(root.has("proxy") ? inRoot(...served) : []).map((folder) => sh`examine_served ${folder}`),
   ];
 }
 
-function rightsOf({ app }: Config, site: Site, user: string, rights: string[]): Problem[] {
+function rightsOf({ app }: Config, root: HostRoot, user: string, rights: string[]): Problem[] {
   const ways = rights.flatMap((line) => (line.startsWith(`${user} `) ? line.slice(user.length + 1) : []));
   if (ways.length === 0) return [];
   const who = ways.includes("root") ? "root" : `${user}, who ${ways.map((way) => WAYS[way]).join(" and ")}`;
   // From a sudo login, the services must start again as root before they can run the app as another user.
-  const steps = site.login.uid === 0 ? "provision deploy" : "down provision up deploy";
+  const steps = root.login.uid === 0 ? "provision deploy" : "down provision up deploy";
   const remedy =
     app.user === undefined || app.user === user
       ? `Set app.user to an account of its own. Then make and use that with: slots ${steps}`
       : "The next release runs as app.user: slots deploy";
   const message = `the app runs as ${who}, so a hole in it can give away the whole host`;
-  return [problem("note", "privileged", site.name, message, remedy)];
+  return [problem("note", "privileged", root.name, message, remedy)];
 }
 
 /** Frameworks often exempt the health check from their redirect to https, so the front page is asked too. */
-export async function frontPageProblems(config: Config, site: Site): Promise<Problem[]> {
-  const { live } = site.state;
-  if (!live || !site.has("proxy") || !site.isRunning("nginx") || !lacksHttps(config)) return [];
-  const answer = await get(proxyTarget(config, site), probe(config, site, "/"), 3000);
+export async function frontPageProblems(config: Config, root: HostRoot): Promise<Problem[]> {
+  const { live } = root.state;
+  if (!live || !root.has("proxy") || !root.isRunning("nginx") || !lacksHttps(config)) return [];
+  const answer = await get(proxyTarget(config, root), probe(config, root, "/"), 3000);
   const location = (answer.status && answer.status >= 300 && answer.headers.location) || "";
   if (!/^https:/i.test(location) || !URL.canParse(location)) return [];
   const isOurs = config.proxy.live.some((name) => matches(name, new URL(location).hostname));
-  return isOurs ? [httpsProblem(site.name, live, "/")] : [];
+  return isOurs ? [httpsProblem(root.name, live, "/")] : [];
 }

@@ -7,7 +7,7 @@ import { requireOwnRoots } from "../../engine/target.ts";
 import { newestLedger } from "../../model/ledger.ts";
 import { type Problem, problem, worstFirst } from "../../model/problem.ts";
 import { buildIn } from "../../model/rules.ts";
-import type { Site } from "../../store/host-root.ts";
+import type { HostRoot } from "../../store/host-root.ts";
 import { CancelledError, ConnectionError, SlotsError } from "../../util/errors.ts";
 import { observe } from "../observe.ts";
 import { forTarget, problemsOf } from "../problems.ts";
@@ -42,38 +42,38 @@ export async function doctor(ctx: Context): Promise<Diagnosis> {
   const found = [...fileProblems(config), ...settingsExposure(config)];
   const said = new Map<string | null, Map<string, string>>([[null, await ownVersions(config)]]);
   /** One host's failure is a finding, and does not keep the others from being examined. */
-  const attempt = (site: Site, code: string, look: () => Promise<unknown>): Promise<boolean> =>
+  const attempt = (root: HostRoot, code: string, look: () => Promise<unknown>): Promise<boolean> =>
     look().then(
       () => true,
       (error) => {
-        if (error instanceof ConnectionError || site.host.lost) throw error;
-        found.push({ ...findingOf(error, code), host: site.name });
+        if (error instanceof ConnectionError || root.host.lost) throw error;
+        found.push({ ...findingOf(error, code), host: root.name });
         return false;
       },
     );
 
   fleet.unreachable.clear();
-  const unread = new Set<Site>();
-  await fleet.visit(fleet.sites, async (site) => {
-    if (!(await attempt(site, "root", () => site.read()))) unread.add(site);
+  const unread = new Set<HostRoot>();
+  await fleet.visit(fleet.roots, async (root) => {
+    if (!(await attempt(root, "root", () => root.read()))) unread.add(root);
   });
   for (const { name } of unread) fleet.setAside.add(name);
   fleet.ledger = newestLedger(fleet.members.map(({ state }) => state.ledger));
   await requireOwnRoots(ctx).catch((error) => found.push(findingOf(error, "root")));
 
-  await fleet.visit(fleet.reachable, async (site) => {
-    if (unread.has(site)) return;
-    await attempt(site, "tools", () => checkTools(ctx, site));
-    await attempt(site, "host", async () => {
+  await fleet.visit(fleet.reachable, async (root) => {
+    if (unread.has(root)) return;
+    await attempt(root, "tools", () => checkTools(ctx, root));
+    await attempt(root, "host", async () => {
       const [host, ...others] = await Promise.all([
-        examineHost(ctx, site),
-        portProblems(ctx, site),
-        hostExposure(config, site),
-        frontPageProblems(config, site),
-        writtenProblems(config, site),
-        survivalProblems(config, site, servicesOn(ctx, site)),
+        examineHost(ctx, root),
+        portProblems(ctx, root),
+        hostExposure(config, root),
+        frontPageProblems(config, root),
+        writtenProblems(config, root),
+        survivalProblems(config, root, servicesOn(ctx, root)),
       ]);
-      said.set(site.name, host.said);
+      said.set(root.name, host.said);
       found.push(...host.found, ...others.flat());
     });
   });
@@ -81,13 +81,13 @@ export async function doctor(ctx: Context): Promise<Diagnosis> {
     ({ host, code }) => !found.some((one) => one.host === host && one.code === SAID_AS[code]),
   );
   // Before the first init, all that can be asked of a host is that it is fit for one.
-  const fresh = fleet.picture.used.size === 0 && fleet.ledger.cutover === undefined;
+  const fresh = fleet.state.used.size === 0 && fleet.ledger.cutover === undefined;
   const softened = running.map(
     (one): Problem => (fresh && one.code === "nothing-live" ? { ...one, level: "note" } : one),
   );
   const versions = [...said].flatMap(([host, parts]) => versionProblems(host, parts));
   const leftovers = running.some(({ code }) => code === "under-way" || code === "unfinished") ? [] : incomplete(ctx);
-  const dropped = droppedPaths(config, buildIn(fleet.picture, fleet.picture.live));
+  const dropped = droppedPaths(config, buildIn(fleet.state, fleet.state.live));
   if (dropped) found.push(problem("warning", "unshared", null, dropped, "If that is not meant, correct shared."));
   const result = diagnosisOf([...found, ...versions, ...softened, ...leftovers].map((one) => forTarget(ctx, one)));
   for (const [host, parts] of said) {

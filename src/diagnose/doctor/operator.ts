@@ -1,4 +1,3 @@
-import { execFile } from "node:child_process";
 import { existsSync } from "node:fs";
 import type { Config } from "../../config/types.ts";
 import { type Problem, problem } from "../../model/problem.ts";
@@ -28,8 +27,7 @@ export function fileProblems({ source, app, templates, conf, ssh }: Config): Pro
 export async function ownVersions({ hosts }: Config): Promise<Map<string, string>> {
   const said = new Map([["Node.js", process.versions.node]]);
   if (!hosts.some(({ location }) => location.kind === "ssh")) return said;
-  const ssh = await new Promise<string>((resolve) => {
-    execFile("ssh", ["-V"], { timeout: 5000 }, (_error, _stdout, stderr) => resolve(stderr));
-  });
+  const { execa } = await import("execa");
+  const { stderr: ssh = "" } = await execa("ssh", ["-V"], { timeout: 5000, reject: false });
   return ssh.includes("OpenSSH") ? said.set("OpenSSH", ssh) : said;
 }

@@ -6,7 +6,7 @@ import { freeSlot } from "../../model/rules.ts";
 import { slotPort } from "../../model/slot.ts";
 import { type Address, holderOf, slotAddress } from "../../process/ports.ts";
 import { processesOf } from "../../process/processes.ts";
-import type { Site } from "../../store/host-root.ts";
+import type { HostRoot } from "../../store/host-root.ts";
 
 interface Wanted {
   address: Address;
@@ -16,22 +16,22 @@ interface Wanted {
   holders: string[];
 }
 
-function wantedOn({ config: { proxy, ports }, fleet, proxy: own }: Context, site: Site): Wanted[] {
-  const picture = fleet.picture;
+function wantedOn({ config: { proxy, ports }, fleet, proxy: own }: Context, root: HostRoot): Wanted[] {
+  const fleetState = fleet.state;
   const nginx = (address: Address | undefined, key: string): Wanted[] =>
     address ? [{ address, purpose: "where nginx should listen", key, holders: ["nginx"] }] : [];
-  const coming = picture.used.size === 0 ? ["a", "b"] : [freeSlot(picture)];
+  const coming = fleetState.used.size === 0 ? ["a", "b"] : [freeSlot(fleetState)];
   // The port of a running container is held by the Docker Engine, which cannot be told from a stranger.
-  const built = [...picture.builds.values()].filter(
-    ({ name, app }) => !kindOf({ app }).isolated || !picture.active.has(name),
+  const built = [...fleetState.builds.values()].filter(
+    ({ name, app }) => !kindOf({ app }).isolated || !fleetState.active.has(name),
   );
   const slots = [...built, ...coming.map((name) => ({ name, port: slotPort(name, ports) }))];
   return [
-    ...(own.runsOn(site)
+    ...(own.runsOn(root)
       ? [...nginx(proxy.listen, "proxy.listen"), ...nginx(proxy.tls?.listen, "proxy.tls.listen")]
       : []),
-    ...(site.has("app") ? slots : []).map((slot) => ({
-      address: slotAddress(site, slot),
+    ...(root.has("app") ? slots : []).map((slot) => ({
+      address: slotAddress(root, slot),
       purpose: `which slot ${slot.name} needs`,
       key: "ports.base",
       holders: [`${slot.name}.vassal`, `${slot.name}.zerg`, `${slot.name}.zerg.command`],
@@ -40,16 +40,16 @@ function wantedOn({ config: { proxy, ports }, fleet, proxy: own }: Context, site
 }
 
 /** The ports of nginx, of each build and of the next one. The kernel is asked, so no listener is disturbed. */
-export async function portProblems(ctx: Context, site: Site): Promise<Problem[]> {
-  const { stdout: listeners } = await site.host.call("slots_listeners");
-  const taken = wantedOn(ctx, site).filter(({ address }) => holderOf(listeners, address) !== "nobody");
+export async function portProblems(ctx: Context, root: HostRoot): Promise<Problem[]> {
+  const { stdout: listeners } = await root.host.call("slots_listeners");
+  const taken = wantedOn(ctx, root).filter(({ address }) => holderOf(listeners, address) !== "nobody");
   const judge = async ({ address, purpose, key, holders }: Wanted): Promise<Problem[]> => {
-    const ours = site.state.format === undefined ? [] : await processesOf(site, holders);
+    const ours = root.state.format === undefined ? [] : await processesOf(root, holders);
     const topmost = ours.filter(({ parent }) => !ours.some(({ pid }) => pid === parent)).map(({ pid }) => pid);
-    const { stdout } = await site.host.call(sh`for pid in ${topmost}; do slots_sockets "$pid"; done`);
+    const { stdout } = await root.host.call(sh`for pid in ${topmost}; do slots_sockets "$pid"; done`);
     if (holderOf(listeners + stdout, address) === "us") return [];
     const message = `port ${address.port}, ${purpose}, is taken: another program is listening on it`;
-    return [problem("error", "port-taken", site.name, message, `Stop that program, or change ${key} in slots.yaml.`)];
+    return [problem("error", "port-taken", root.name, message, `Stop that program, or change ${key} in slots.yaml.`)];
   };
   return (await Promise.all(taken.map(judge))).flat();
 }

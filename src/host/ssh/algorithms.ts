@@ -2,7 +2,7 @@ import type { Algorithms } from "ssh2";
 import { matches } from "./config-file.ts";
 import { knownName } from "./errors.ts";
 import { knownKeys } from "./known-hosts.ts";
-import type { Target } from "./target.ts";
+import type { SshTarget } from "./target.ts";
 
 /** AES-GCM runs in OpenSSL. ssh2's ChaCha20 needs WebAssembly or an addon, and is much slower. */
 const CIPHERS = ["aes128-gcm@openssh.com", "aes256-gcm@openssh.com", "aes128-ctr", "aes192-ctr", "aes256-ctr"];
@@ -18,7 +18,7 @@ const MACS = ["hmac-sha2-256-etm@openssh.com", "hmac-sha2-512-etm@openssh.com", 
 const HOST_KEYS = ["ssh-ed25519", ...CURVES.map((curve) => `ecdsa-sha2-${curve}`), "rsa-sha2-512", "rsa-sha2-256"];
 
 /** What to offer, within what ssh_config allows. `undefined` when that leaves nothing that ssh2 has. */
-export function algorithmsFor(target: Target): Algorithms | undefined {
+export function algorithmsFor(target: SshTarget): Algorithms | undefined {
   const allowed = (ours: string[], keyword: string): string[] => {
     const list = target.option(keyword) ?? "+";
     if (/^[+^]/.test(list)) return ours;

@@ -2,7 +2,7 @@ import type { Options } from "p-retry";
 import { askInTurn } from "../questions.ts";
 import { type Deferred, deferred } from "../timing.ts";
 import { DroppedError, silent } from "./errors.ts";
-import type { SshContext, Target } from "./target.ts";
+import type { SshContext, SshTarget } from "./target.ts";
 
 /** One try at logging in, with a deadline that stands still while a person is being asked. */
 export class Attempt {
@@ -10,11 +10,11 @@ export class Attempt {
   readonly ask: ((question: string, hidden?: boolean) => Promise<string>) | undefined;
   readonly #failed: Deferred<never> = deferred();
   readonly #context: SshContext;
-  readonly #target: Target;
+  readonly #target: SshTarget;
   #timer: NodeJS.Timeout | undefined;
   #over: boolean = false;
 
-  constructor(target: Target, context: SshContext) {
+  constructor(target: SshTarget, context: SshContext) {
     this.#target = target;
     this.#context = context;
     const { prompt } = context;

@@ -1,10 +1,9 @@
-import { spawn } from "node:child_process";
 import { connect } from "node:net";
 import type { Duplex } from "node:stream";
 import pRetry from "p-retry";
 import ssh2, { type Client, type ConnectConfig } from "ssh2";
 import { ConnectionError, SlotsError } from "../../util/errors.ts";
-import { channelOf, childEnvironment } from "../child.ts";
+import { startChild } from "../child.ts";
 import { lastLines, Tail } from "../output.ts";
 import { ignore } from "../timing.ts";
 import { Tunnel } from "../tunnel.ts";
@@ -12,8 +11,8 @@ import { algorithmsFor } from "./algorithms.ts";
 import { Attempt, retryPolicy } from "./attempt.ts";
 import { UnsupportedError, unreachable } from "./errors.ts";
 import { verifyHostKey } from "./known-hosts.ts";
-import { Login } from "./login.ts";
-import { labelOf, resolveJump, type SshContext, type Target } from "./target.ts";
+import { SshLogin } from "./login.ts";
+import { labelOf, resolveJump, type SshContext, type SshTarget } from "./target.ts";
 
 export interface Connection {
   client: Client;
@@ -22,7 +21,7 @@ export interface Connection {
 }
 
 /** Logs in with ssh2. `depth` counts the jump hosts that led here. */
-export async function connectClient(target: Target, context: SshContext, depth: number = 0): Promise<Connection> {
+export async function connectClient(target: SshTarget, context: SshContext, depth: number = 0): Promise<Connection> {
   const jumpHost = await resolveJump(target, context.ssh, depth);
   const jump = jumpHost && (await connectClient(jumpHost, context, depth + 1));
   try {
@@ -35,11 +34,11 @@ export async function connectClient(target: Target, context: SshContext, depth: 
   }
 }
 
-async function logIn(target: Target, context: SshContext, jump: Client | undefined): Promise<Connection> {
+async function logIn(target: SshTarget, context: SshContext, jump: Client | undefined): Promise<Connection> {
   const algorithms = algorithmsFor(target);
   if (!algorithms) throw new UnsupportedError("the SSH configuration allows no algorithm that ssh2 has");
   const attempt = new Attempt(target, context);
-  const login = new Login(target, context, attempt);
+  const login = new SshLogin(target, context, attempt);
   const client = new ssh2.Client();
   const proxySaid = new Tail(4096);
   const explain = (error: Error & { level?: string }): Error => {
@@ -102,23 +101,22 @@ async function logIn(target: Target, context: SshContext, jump: Client | undefin
   return { client, end };
 }
 
-function reach(target: Target, proxySaid: Tail): Duplex {
+function reach(target: SshTarget, proxySaid: Tail): Duplex {
   if (!target.proxyCommand) {
     const family = { inet: 4, inet6: 6 }[target.option("addressfamily") ?? ""] ?? 0;
     const localAddress = target.option("bindaddress");
     return connect({ host: target.hostname, port: target.port, noDelay: true, family, localAddress });
   }
   // It keeps the terminal, to ask its own questions, but has to outlive Ctrl-C so that the host can be tidied.
-  const child = spawn("/bin/sh", ["-c", `trap '' INT; exec ${target.proxyCommand}`], { env: childEnvironment() });
-  const proxy = channelOf(child);
+  const proxy = startChild("/bin/sh", ["-c", `trap '' INT; exec ${target.proxyCommand}`]);
   proxy.stderr.on("data", (chunk) => proxySaid.add(chunk));
   return new Tunnel(proxy.stdout, proxy.stdin, () => {
     proxy.release();
-    child.kill();
+    proxy.child.kill();
   });
 }
 
-function through(jump: Client, target: Target): Promise<Duplex> {
+function through(jump: Client, target: SshTarget): Promise<Duplex> {
   return forwardOut(jump, { host: target.hostname, port: target.port }).catch((error) => {
     if (!/prohibited|open failed/i.test(error.message)) throw error;
     throw new ConnectionError(`the jump host does not forward to ${labelOf(target)}`, {

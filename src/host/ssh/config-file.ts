@@ -28,7 +28,7 @@ export function matches(name: string, patterns: string[]): boolean {
 }
 
 /** For a machine where `ssh` cannot answer: plain Host blocks. Anything more is refused. */
-export function readConfigFile(alias: string, file: string = expandHome("~/.ssh/config")): Options {
+export function readSshConfig(alias: string, file: string = expandHome("~/.ssh/config")): Options {
   const options: Options = new Map();
   let active = true;
   for (const [index, line] of readIfThere(file).split("\n").entries()) {

@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import type { Wire } from "../wire.ts";
 import { knownName, UnsupportedError } from "./errors.ts";
 import { knownKeys } from "./known-hosts.ts";
-import { type Address, resolveJump, resolveTarget, type SshContext, type Target } from "./target.ts";
+import { type SshAddress, resolveJump, resolveTarget, type SshContext, type SshTarget } from "./target.ts";
 
 /** ssh_config keywords that ssh2 has no counterpart for. */
 const SYSTEM_ONLY = [
@@ -18,7 +18,7 @@ const SYSTEM_ONLY = [
   "setenv",
 ];
 
-export async function connectSsh(address: Address, context: SshContext): Promise<Wire> {
+export async function connectSsh(address: SshAddress, context: SshContext): Promise<Wire> {
   const target = await resolveTarget(address, context.ssh);
   const { client } = context.ssh;
   const system = async (): Promise<Wire> => (await import("./system-wire.ts")).SystemWire.connect(target, context);
@@ -32,7 +32,7 @@ export async function connectSsh(address: Address, context: SshContext): Promise
   }
 }
 
-async function needsSystem(target: Target, context: SshContext, depth: number): Promise<boolean> {
+async function needsSystem(target: SshTarget, context: SshContext, depth: number): Promise<boolean> {
   if (SYSTEM_ONLY.some((keyword) => target.option(keyword))) return true;
   if (target.identities.some((file) => existsSync(`${file}-cert.pub`))) return true;
   const names = [knownName(target), target.hostname];

@@ -1,7 +1,7 @@
 import { ConnectionError, HostKeyError, messageOf } from "../../util/errors.ts";
 import { sh } from "../quote.ts";
 import { seconds } from "../timing.ts";
-import { labelOf, type Target } from "./target.ts";
+import { labelOf, type SshTarget } from "./target.ts";
 
 /** The server went away before the login. Nothing has run, so it is safe to try again. */
 export class DroppedError extends ConnectionError {}
@@ -9,7 +9,7 @@ export class DroppedError extends ConnectionError {}
 /** ssh2 found no way to log in, or no algorithm in common. The system's ssh knows more of both. */
 export class UnsupportedError extends ConnectionError {}
 
-export function unreachable(target: Target, error: unknown, detail?: string): ConnectionError {
+export function unreachable(target: SshTarget, error: unknown, detail?: string): ConnectionError {
   const reason = `${(error as { code?: string }).code ?? ""} ${messageOf(error)}`.trim();
   const where = labelOf(target);
   if (/refused/i.test(reason)) {
@@ -28,14 +28,14 @@ export function unreachable(target: Target, error: unknown, detail?: string): Co
   return new ConnectionError(`cannot connect to ${where}: ${messageOf(error) || reason}`, { remedy, detail });
 }
 
-export function silent(target: Target, timeout: number): ConnectionError {
+export function silent(target: SshTarget, timeout: number): ConnectionError {
   return new ConnectionError(`${labelOf(target)} did not answer within ${seconds(timeout)}`, {
     remedy: "Check that the host is up and that no firewall is in the way, or raise ssh.connect_timeout.",
   });
 }
 
 export function denied(
-  target: Target,
+  target: SshTarget,
   detail: string,
   Kind: typeof ConnectionError = ConnectionError,
 ): ConnectionError {
@@ -54,12 +54,12 @@ export function lost(reason?: string): ConnectionError {
 }
 
 /** The name under which known_hosts lists a host. */
-export function knownName(target: Target): string {
+export function knownName(target: SshTarget): string {
   const { hostname, port } = target;
   return target.option("hostkeyalias") ?? (port === 22 ? hostname : `[${hostname}]:${port}`);
 }
 
-export function changedKey(target: Target, file: string, detail: string): ConnectionError {
+export function changedKey(target: SshTarget, file: string, detail: string): ConnectionError {
   const forget = sh`ssh-keygen -R ${knownName(target)} -f ${file}`;
   return new HostKeyError(`the host key of ${labelOf(target)} has changed`, {
     detail,
@@ -67,12 +67,12 @@ export function changedKey(target: Target, file: string, detail: string): Connec
   });
 }
 
-export function revokedKey(target: Target, detail: string): ConnectionError {
+export function revokedKey(target: SshTarget, detail: string): ConnectionError {
   const remedy = "Give the host a new key.";
   return new HostKeyError(`the host key of ${labelOf(target)} is revoked`, { detail, remedy });
 }
 
-export function unknownKey(target: Target, detail: string): ConnectionError {
+export function unknownKey(target: SshTarget, detail: string): ConnectionError {
   return new HostKeyError(`the host key of ${labelOf(target)} is not known`, {
     detail,
     remedy: `Check the key and add it to ${target.knownHosts[0]}, or set ssh.accept_new to trust a host on first use.`,

@@ -33,7 +33,7 @@ export function readKeyFile(path: string): KeyFile {
   };
 }
 
-export function unlock(file: KeyFile, context: SshContext, attempt: Attempt): Promise<ParsedKey | undefined> {
+export function unlockKey(file: KeyFile, context: SshContext, attempt: Attempt): Promise<ParsedKey | undefined> {
   const owner = context.prompt ?? context.ssh;
   const keys = unlocked.get(owner) ?? new Map<string, Promise<ParsedKey | undefined>>();
   const key = keys.get(file.path) ?? decrypt(file.path, attempt);

@@ -4,7 +4,7 @@ import { dirname } from "node:path";
 import { messageOf } from "../../util/errors.ts";
 import { matches, readIfThere } from "./config-file.ts";
 import { changedKey, knownName, revokedKey, unknownKey } from "./errors.ts";
-import type { Target } from "./target.ts";
+import type { SshTarget } from "./target.ts";
 
 export interface KnownKey {
   marker: string | undefined;
@@ -29,7 +29,7 @@ export function knownKeys(files: string[], name: string): KnownKey[] {
 
 /** Returns only when the key can be trusted. `ask` is absent when there is no terminal. */
 export async function verifyHostKey(
-  target: Target,
+  target: SshTarget,
   key: Buffer,
   ask: ((question: string) => Promise<string>) | undefined,
   warn: ((text: string) => void) | undefined,

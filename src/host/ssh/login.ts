@@ -2,8 +2,8 @@ import type { AnyAuthMethod, ParsedKey, Prompt as Question } from "ssh2";
 import { ConnectionError } from "../../util/errors.ts";
 import type { Attempt } from "./attempt.ts";
 import { denied, UnsupportedError } from "./errors.ts";
-import { agentSigners, asAgent, type KeyFile, readKeyFile, type Signer, unlock } from "./keys.ts";
-import type { SshContext, Target } from "./target.ts";
+import { agentSigners, asAgent, type KeyFile, readKeyFile, type Signer, unlockKey } from "./keys.ts";
+import type { SshContext, SshTarget } from "./target.ts";
 
 const PASSWORD_TRIES = 3;
 /** The keyword of ssh_config that can switch each method off. */
@@ -14,8 +14,8 @@ const SWITCHES = {
 };
 
 /** Offers the ways to log in, one after another: keys, then passwords. */
-export class Login {
-  readonly #target: Target;
+export class SshLogin {
+  readonly #target: SshTarget;
   readonly #context: SshContext;
   readonly #attempt: Attempt;
   readonly #tried: Set<string> = new Set();
@@ -26,7 +26,7 @@ export class Login {
   #questioned: boolean = true;
   #offered: string[] | undefined;
 
-  constructor(target: Target, context: SshContext, attempt: Attempt) {
+  constructor(target: SshTarget, context: SshContext, attempt: Attempt) {
     this.#target = target;
     this.#context = context;
     this.#attempt = attempt;
@@ -103,7 +103,7 @@ export class Login {
   }
 
   async #unlock(file: KeyFile): Promise<ParsedKey | undefined> {
-    const key = await unlock(file, this.#context, this.#attempt).catch(this.#attempt.fail);
+    const key = await unlockKey(file, this.#context, this.#attempt).catch(this.#attempt.fail);
     if (!key) this.#notes.push(`${file.path} needs a passphrase, and the right one was not given.`);
     return key ?? undefined;
   }

@@ -10,7 +10,7 @@ import { connectError, resetError, Tunnel } from "../tunnel.ts";
 import { type Channel, SSH_SCRIPTS_AT_ONCE, type Wire } from "../wire.ts";
 import { type Connection, connectClient, forwardOut } from "./client.ts";
 import { lost } from "./errors.ts";
-import type { SshContext, Target } from "./target.ts";
+import type { SshContext, SshTarget } from "./target.ts";
 
 const PROHIBITED = 1;
 
@@ -25,7 +25,7 @@ export class Ssh2Wire implements Wire {
   #forwardsTcp: boolean = true;
   #lost: ConnectionError | undefined;
 
-  static async connect(target: Target, context: SshContext): Promise<Wire> {
+  static async connect(target: SshTarget, context: SshContext): Promise<Wire> {
     return new Ssh2Wire(await connectClient(target, context), target.forwardAgent !== undefined, context);
   }
 

@@ -2,10 +2,10 @@ import type { ConnectionError } from "../../util/errors.ts";
 import { lastLines } from "../output.ts";
 import { sh } from "../quote.ts";
 import { changedKey, denied, revokedKey, unknownKey, unreachable } from "./errors.ts";
-import { resolveJump, type SshContext, type Target } from "./target.ts";
+import { resolveJump, type SshContext, type SshTarget } from "./target.ts";
 
 /** The arguments that make the system's ssh log in to a target as ssh2 would, up to and including the host's name. */
-export async function loginArguments(target: Target, context: SshContext, depth: number = 0): Promise<string[]> {
+export async function loginArguments(target: SshTarget, context: SshContext, depth: number = 0): Promise<string[]> {
   const { ssh, prompt } = context;
   const canAnswer = prompt || process.env.SLOTS_SSH_PASSWORD || process.env.SLOTS_SSH_PASSPHRASE;
   const jump = await resolveJump(target, ssh, depth);
@@ -35,7 +35,7 @@ export async function loginArguments(target: Target, context: SshContext, depth:
 }
 
 /** The error for what ssh printed when it could not log in. */
-export function loginFailure(target: Target, said: string): ConnectionError {
+export function loginFailure(target: SshTarget, said: string): ConnectionError {
   const detail = lastLines(said, 6);
   if (/REVOKED HOST KEY|revoked by file/.test(said)) return revokedKey(target, detail);
   if (/IDENTIFICATION HAS CHANGED/.test(said)) {

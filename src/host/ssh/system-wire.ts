@@ -1,4 +1,3 @@
-import { type ChildProcess, spawn } from "node:child_process";
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -6,7 +5,7 @@ import type { Duplex } from "node:stream";
 import { text } from "node:stream/consumers";
 import pRetry from "p-retry";
 import { ConnectionError, FailedError } from "../../util/errors.ts";
-import { channelOf, childEnvironment } from "../child.ts";
+import { type Child, startChild } from "../child.ts";
 import { listen } from "../local.ts";
 import { Tail } from "../output.ts";
 import { forLoginShell } from "../quote.ts";
@@ -17,7 +16,7 @@ import { serveAskpass } from "./askpass.ts";
 import { Attempt, retryPolicy } from "./attempt.ts";
 import { lost } from "./errors.ts";
 import { loginArguments, loginFailure } from "./system-command.ts";
-import type { SshContext, Target } from "./target.ts";
+import type { SshContext, SshTarget } from "./target.ts";
 
 const SSH_FAILED = 255;
 const KILLED = 137;
@@ -31,7 +30,7 @@ export class SystemWire implements Wire {
   #master: Channel | undefined;
   #ended: boolean = false;
 
-  static async connect(target: Target, context: SshContext): Promise<Wire> {
+  static async connect(target: SshTarget, context: SshContext): Promise<Wire> {
     const wire = new SystemWire(target.forwardAgent !== undefined);
     try {
       await pRetry(() => wire.#logIn(target, context), retryPolicy(context.signal));
@@ -80,7 +79,7 @@ export class SystemWire implements Wire {
   }
 
   /** The master runs a command that ends with its stdin, so that it cannot outlive us. */
-  async #logIn(target: Target, context: SshContext): Promise<void> {
+  async #logIn(target: SshTarget, context: SshContext): Promise<void> {
     const attempt = new Attempt(target, context);
     const login = await loginArguments(target, context);
     const askpass = await serveAskpass(this.#folder, attempt, context.warn);
@@ -128,14 +127,13 @@ export class SystemWire implements Wire {
 }
 
 /** In a session of its own, so that Ctrl-C leaves the connection up for tidying the host. */
-function start(args: string[], env: NodeJS.ProcessEnv = {}): Channel & { child: ChildProcess } {
-  const child = spawn("ssh", args, { detached: true, env: { ...childEnvironment(), ...env } });
-  const channel = channelOf(child);
+function start(args: string[], env: NodeJS.ProcessEnv = {}): Child {
+  const channel = startChild("ssh", args, { detached: true, env });
   const release = (): void => {
     channel.release();
-    child.kill();
+    channel.child.kill();
   };
-  return { ...channel, release, child };
+  return { ...channel, release };
 }
 
 function noClient(): ConnectionError {

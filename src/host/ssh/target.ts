@@ -2,12 +2,12 @@ import { createHash } from "node:crypto";
 import { existsSync } from "node:fs";
 import { hostname as ownName } from "node:os";
 import { UsageError } from "../../util/errors.ts";
-import { childEnvironment } from "../child.ts";
-import { Turns } from "../timing.ts";
+import { childEnvironment } from "../environment.ts";
+import { Semaphore } from "../timing.ts";
 import type { Prompt, SshSettings } from "../transport.ts";
-import { account, expandHome, type Options, parseResolved, readConfigFile } from "./config-file.ts";
+import { account, expandHome, type Options, parseResolved, readSshConfig } from "./config-file.ts";
 
-export interface Address {
+export interface SshAddress {
   hostname: string;
   user?: string | undefined;
   port?: number | undefined;
@@ -22,7 +22,7 @@ export interface SshContext {
 }
 
 /** Everything that `ssh ALIAS` would go by, with the settings of `slots.yaml` on top. */
-export interface Target {
+export interface SshTarget {
   alias: string;
   hostname: string;
   port: number;
@@ -37,7 +37,7 @@ export interface Target {
   forwardAgent: string | undefined;
   /** For logging in, in milliseconds. */
   timeout: number;
-  jumps: Address[];
+  jumps: SshAddress[];
   proxyCommand: string | undefined;
   /** Seconds between keepalives, and how many may go unanswered. */
   keepalive: { interval: number; count: number };
@@ -50,10 +50,10 @@ const MOST_JUMPS = 10;
 const DEFAULT_TIMEOUT = 10_000;
 
 /** What ssh has answered under one run's settings. A fleet asks about its jump host once, and about few hosts at a time. */
-const answers: WeakMap<SshSettings, { turns: Turns; known: Map<string, Promise<Options>> }> = new WeakMap();
+const answers: WeakMap<SshSettings, { semaphore: Semaphore; known: Map<string, Promise<Options>> }> = new WeakMap();
 
 /** `depth` counts the jump hosts that led here. The login and gateway of `slots.yaml` are not for those. */
-export async function resolveTarget(address: Address, settings: SshSettings, depth: number = 0): Promise<Target> {
+export async function resolveTarget(address: SshAddress, settings: SshSettings, depth: number = 0): Promise<SshTarget> {
   check(address, settings, depth);
   const alias = address.hostname;
   const named = { ...address, user: address.user ?? (depth === 0 ? settings.user : undefined) };
@@ -106,20 +106,20 @@ export async function resolveTarget(address: Address, settings: SshSettings, dep
 }
 
 /** The last jump host on the way to a target, itself reached through the ones before it. */
-export async function resolveJump(target: Target, settings: SshSettings, depth: number): Promise<Target | undefined> {
+export async function resolveJump(target: SshTarget, settings: SshSettings, depth: number): Promise<SshTarget | undefined> {
   const last = target.jumps.at(-1);
   if (!last) return undefined;
   const jump = await resolveTarget(last, settings, depth + 1);
   return target.jumps.length > 1 ? { ...jump, jumps: target.jumps.slice(0, -1), proxyCommand: undefined } : jump;
 }
 
-export function parseAddress(text: string): Address {
+export function parseAddress(text: string): SshAddress {
   const parts = /^(?:ssh:\/\/)?(?:(.+)@)?(?:\[(.+)\]|([^:]+))(?::(\d+))?$/.exec(text.trim());
   if (!parts) throw new UsageError(`"${text}" is not an SSH address`, { remedy: "Write it as [USER@]HOST[:PORT]." });
   return { user: parts[1], hostname: parts[2] ?? parts[3] ?? "", port: parts[4] ? Number(parts[4]) : undefined };
 }
 
-export function labelOf({ hostname, port }: Target): string {
+export function labelOf({ hostname, port }: SshTarget): string {
   return `${hostname} port ${port}`;
 }
 
@@ -127,7 +127,7 @@ function askOrRefuse(strict: string): "ask" | "refuse" {
   return strict === "ask" ? "ask" : "refuse";
 }
 
-function check({ hostname, user }: Address, settings: SshSettings, depth: number): void {
+function check({ hostname, user }: SshAddress, settings: SshSettings, depth: number): void {
   if (depth > MOST_JUMPS) throw new UsageError(`the jump hosts on the way to ${hostname} lead in a circle`);
   // Both end up in ProxyCommand's shell, and on ssh's command line.
   for (const word of [hostname, user ?? settings.user ?? ""]) {
@@ -137,15 +137,15 @@ function check({ hostname, user }: Address, settings: SshSettings, depth: number
   if (missing) throw new UsageError(`${missing} does not exist`, { remedy: "Correct the path in the ssh settings." });
 }
 
-function optionsFor(address: Address, settings: SshSettings): Promise<Options> {
-  const { turns, known } = answers.get(settings) ?? { turns: new Turns(8), known: new Map() };
+function optionsFor(address: SshAddress, settings: SshSettings): Promise<Options> {
+  const { semaphore, known } = answers.get(settings) ?? { semaphore: new Semaphore(8), known: new Map() };
   const key = JSON.stringify(address);
-  const ask = (): Promise<Options> => askSsh(address, settings).finally(() => turns.give());
-  answers.set(settings, { turns, known: known.set(key, known.get(key) ?? turns.take().then(ask)) });
+  const ask = (): Promise<Options> => askSsh(address, settings).finally(() => semaphore.give());
+  answers.set(settings, { semaphore, known: known.set(key, known.get(key) ?? semaphore.take().then(ask)) });
   return known.get(key);
 }
 
-async function askSsh({ hostname, user, port }: Address, { config, identity }: SshSettings): Promise<Options> {
+async function askSsh({ hostname, user, port }: SshAddress, { config, identity }: SshSettings): Promise<Options> {
   const { execa } = await import("execa");
   // Given a key, ssh leaves out its default ones.
   const flags = Object.entries({ "-F": config, "-l": user, "-p": port, "-i": identity[0] }).filter(
@@ -161,7 +161,7 @@ async function askSsh({ hostname, user, port }: Address, { config, identity }: S
   const ssh = await execa("ssh", ["-G", "-T", ...flags.flat().map(String), "--", hostname], options);
   if (!ssh.failed) return parseResolved(ssh.stdout);
   // ssh does not start for an account that the user database lacks, as in some containers.
-  if (ssh.code === "ENOENT" || ssh.stderr.startsWith("No user exists")) return readConfigFile(hostname, config);
+  if (ssh.code === "ENOENT" || ssh.stderr.startsWith("No user exists")) return readSshConfig(hostname, config);
   throw new UsageError(`ssh does not accept its configuration for ${hostname}`, {
     detail: ssh.stderr.trim() || ssh.shortMessage,
   });

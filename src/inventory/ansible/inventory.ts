@@ -3,17 +3,17 @@ import { MOST_HOSTS } from "../member.ts";
 
 /** `text` is absent for null. A value that Ansible does not take for text or a plain number is `opaque`. */
 export type Variable = { text: string | undefined; where: string; opaque?: boolean };
-export type Variables = Map<string, Variable>;
+export type HostVars = Map<string, Variable>;
 
 interface Group {
   parents: Set<string>;
-  variables: Variables;
+  variables: HostVars;
 }
 
 export interface InventoryHost {
   where: string;
   groups: Set<string>;
-  variables: Variables;
+  variables: HostVars;
 }
 
 const MOST_GROUPS = 10_000;
@@ -48,7 +48,7 @@ export class Inventory {
     this.group(child).parents.add(parent);
   }
 
-  addHost(group: string, name: string, where: string, variables: Variables): void {
+  addHost(group: string, name: string, where: string, variables: HostVars): void {
     const host = this.hosts.get(name) ?? { where, groups: new Set(), variables: new Map() };
     this.hosts.set(name, host);
     this.#facts += 1 + variables.size;

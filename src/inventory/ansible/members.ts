@@ -4,24 +4,24 @@ import { address, hostName, login, type Parse, rootPath, wholeNumber } from "../
 import type { Location } from "../../host/transport.ts";
 import { UsageError } from "../../util/errors.ts";
 import { at, type Member } from "../member.ts";
-import { BUILT_IN_GROUPS, type Inventory, type Variable, type Variables } from "./inventory.ts";
+import { BUILT_IN_GROUPS, type Inventory, type Variable, type HostVars } from "./inventory.ts";
 
 const READ = /^(ansible_(ssh_)?(host|user|port)|ansible_connection|slots_(address|root))$/i;
 
-type VariableFiles = (kind: "group_vars" | "host_vars", name: string) => Variables;
+type VariableFiles = (kind: "group_vars" | "host_vars", name: string) => HostVars;
 
 export function membersOf(inventory: Inventory, files: VariableFiles = () => new Map()): Member[] {
   // Next to a group such as [db], a host outside every group is no more an app host than those in it are.
   const hasGroups = [...inventory.hosts.values()].some(({ groups }) => groups.size > 0);
-  const checked = new WeakSet<Variables>();
-  const check = (variables: Variables): Variables => {
+  const checked = new WeakSet<HostVars>();
+  const check = (variables: HostVars): HostVars => {
     if (!checked.has(variables)) checkCase(variables);
     checked.add(variables);
     return variables;
   };
   return [...inventory.hosts].map(([name, host]) => {
     const groups = at(host.where, () => inventory.groupsOf(host));
-    const layers = (): Variables[] => [
+    const layers = (): HostVars[] => [
       ...groups.map((group) => inventory.group(group).variables),
       ...groups.map((group) => files("group_vars", group)),
       host.variables,
@@ -39,7 +39,7 @@ export function membersOf(inventory: Inventory, files: VariableFiles = () => new
   });
 }
 
-function hostOf(name: string, where: string, layers: Variables[]): ReturnType<Member["host"]> {
+function hostOf(name: string, where: string, layers: HostVars[]): ReturnType<Member["host"]> {
   const find = (key: string): Variable | undefined => layers.findLast((layer) => layer.has(key))?.get(key);
   const textOf = (key: string): string | undefined => {
     if (find(key)?.opaque) throw new Invalid("Ansible does not read this as plain text; write one value, in quotes");
@@ -70,7 +70,7 @@ function hostOf(name: string, where: string, layers: Variables[]): ReturnType<Me
 }
 
 /** Ansible would pass over `Ansible_Port`, and connect to another port than its writer meant. */
-function checkCase(variables: Variables): void {
+function checkCase(variables: HostVars): void {
   for (const [key, { where }] of variables) {
     if (!READ.test(key) || key === key.toLowerCase()) continue;
     throw new UsageError(`${where}: ${key}: variables are in lower case. Did you mean ${key.toLowerCase()}?`);

@@ -1,11 +1,11 @@
 import { Invalid, shown } from "../../config/problems.ts";
 import { MOST_HOSTS } from "../member.ts";
-import type { Inventory, Variables } from "./inventory.ts";
+import type { Inventory, HostVars } from "./inventory.ts";
 
 const LETTERS = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ";
 
 /** Adds the hosts that a pattern such as `web[01:20].example.com:2222` stands for. */
-export function addHosts(inventory: Inventory, group: string, pattern: string, where: string, own: Variables): void {
+export function addHosts(inventory: Inventory, group: string, pattern: string, where: string, own: HostVars): void {
   if (pattern.length > 300) throw new Invalid(`${shown(pattern)} is too long for a host's name`);
   const withPort = /^\[(.+)\]:(\d+)$/.exec(pattern) ?? /^((?:[^:@[\]]|\[[^\]]*\])+):(\d+)$/.exec(pattern);
   const [, names = pattern, port] = withPort ?? [];

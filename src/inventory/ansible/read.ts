@@ -4,7 +4,7 @@ import { readText, shownPath } from "../../config/text.ts";
 import { messageOf, UsageError } from "../../util/errors.ts";
 import type { Member } from "../member.ts";
 import { readIni } from "./ini.ts";
-import { Inventory, type Variables } from "./inventory.ts";
+import { Inventory, type HostVars } from "./inventory.ts";
 import { membersOf } from "./members.ts";
 import { readVariables, readYaml } from "./yaml.ts";
 
@@ -17,7 +17,7 @@ export function readAnsible(path: string): Member[] {
   const many = isFolder(path);
   const files = many ? filesIn(path, (name) => !NOT_INVENTORY.test(name)) : [path];
   for (const file of files) readFile(inventory, file);
-  const known = new Map<string, Variables>();
+  const known = new Map<string, HostVars>();
   return membersOf(inventory, (kind, name) => {
     const stem = join(many ? path : dirname(path), kind, name);
     const variables = known.get(stem) ?? variablesAt(stem);
@@ -39,7 +39,7 @@ function readFile(inventory: Inventory, file: string): void {
 }
 
 /** Files in a vault are passed over: slots has no password for them. */
-function variablesAt(stem: string): Variables {
+function variablesAt(stem: string): HostVars {
   const endings = ["", ...YAML_ENDINGS];
   const found = endings.map((ending) => stem + ending).find(existsSync);
   if (found === undefined) return new Map();

@@ -9,7 +9,7 @@ const SDK = "@aws-sdk/client-ec2";
 const PATIENCE = 60_000;
 const MOST_PAGES = 1000;
 
-export interface Instance {
+export interface Ec2Instance {
   id: string;
   state: string;
   zone: string;
@@ -37,8 +37,8 @@ export class Ec2 {
   }
 
   /** Every page, oldest instance first. */
-  async instances(filters: Filters): Promise<Instance[]> {
-    const found = new Map<string, Instance>();
+  async instances(filters: Filters): Promise<Ec2Instance[]> {
+    const found = new Map<string, Ec2Instance>();
     const Filters = Object.entries(filters).map(([Name, Values]) => ({ Name, Values }));
     let NextToken: string | undefined;
     for (let pages = 0; pages === 0 || NextToken; pages++) {
@@ -54,7 +54,7 @@ export class Ec2 {
     return [...found.values()].sort((a, b) => a.launched - b.launched || (a.id < b.id ? -1 : 1));
   }
 
-  async run(input: Sdk.RunInstancesCommandInput): Promise<Instance> {
+  async run(input: Sdk.RunInstancesCommandInput): Promise<Ec2Instance> {
     const command = new this.#sdk.RunInstancesCommand(input);
     const reply = await explained("start an instance", (options) => this.#client.send(command, options));
     if (!reply.Instances?.[0]) throw new FailedError("EC2 could not start an instance: its reply holds none");
@@ -118,7 +118,7 @@ async function explained<T>(action: string, send: (options: { abortSignal: Abort
   }
 }
 
-function instanceOf(instance: Sdk.Instance): Instance {
+function instanceOf(instance: Sdk.Instance): Ec2Instance {
   return {
     id: instance.InstanceId ?? "",
     state: instance.State?.Name ?? "unknown",

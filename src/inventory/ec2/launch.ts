@@ -7,7 +7,7 @@ import type { Config, LaunchSettings } from "../../config/types.ts";
 import { FailedError, RefusedError, TimeoutError, UsageError } from "../../util/errors.ts";
 import { didYouMean } from "../../util/suggest.ts";
 import { type Deadline, waitFor } from "../../util/wait.ts";
-import { type Ec2, type Instance, withEc2 } from "./client.ts";
+import { type Ec2, type Ec2Instance, withEc2 } from "./client.ts";
 import { type Ec2Entry, EXISTING, ec2Entries, filtersOf } from "./members.ts";
 import { freeName, isNamed, type Naming } from "./names.ts";
 
@@ -147,7 +147,7 @@ async function runOnce(ec2: Ec2, request: Request): Promise<string> {
 }
 
 /** A filter, unlike an id, is no error while EC2 does not show a new instance yet. */
-async function running(ec2: Ec2, id: string): Promise<Instance | undefined> {
+async function running(ec2: Ec2, id: string): Promise<Ec2Instance | undefined> {
   const [instance] = await ec2.instances({ "instance-id": [id] });
   if (!instance || instance.state === "pending") return undefined;
   if (instance.state === "running") return instance;

@@ -2,7 +2,7 @@ import { address } from "../../config/schema/values.ts";
 import type { Config, Ec2Settings, HostEntry } from "../../config/types.ts";
 import { UsageError } from "../../util/errors.ts";
 import { at, type Member } from "../member.ts";
-import { type Filters, type Instance, withEc2 } from "./client.ts";
+import { type Filters, type Ec2Instance, withEc2 } from "./client.ts";
 
 /** Every state but those from which an instance never runs again. */
 export const EXISTING: string[] = ["pending", "running", "stopping", "stopped"];
@@ -37,15 +37,15 @@ export function filtersOf({ tags, group }: Ec2Settings, states: string[]): Filte
   };
 }
 
-export function groupsOf({ tags }: Instance, settings: Ec2Settings): string[] | undefined {
+export function groupsOf({ tags }: Ec2Instance, settings: Ec2Settings): string[] | undefined {
   return tags.get(settings.role_tag)?.match(/[^\s,]+/g) ?? undefined;
 }
 
-function addressOf(instance: Instance, { connect }: Ec2Settings): string | undefined {
+function addressOf(instance: Ec2Instance, { connect }: Ec2Settings): string | undefined {
   return connect === "public" ? instance.publicAddress : instance.privateAddress;
 }
 
-function hostOf(instance: Instance, settings: Ec2Settings, name: string): ReturnType<Member["host"]> {
+function hostOf(instance: Ec2Instance, settings: Ec2Settings, name: string): ReturnType<Member["host"]> {
   const { id, zone, privateAddress } = instance;
   const hostname = addressOf(instance, settings);
   if (hostname === undefined) {

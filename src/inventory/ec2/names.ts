@@ -1,6 +1,6 @@
 import type { Config } from "../../config/types.ts";
 import { rolesOf } from "../list.ts";
-import { type Ec2, type Instance, withEc2 } from "./client.ts";
+import { type Ec2, type Ec2Instance, withEc2 } from "./client.ts";
 import { type Ec2Entry, EXISTING, ec2Entries, filtersOf, groupsOf } from "./members.ts";
 
 export interface Naming {
@@ -25,12 +25,12 @@ export async function tagInstances(config: Config, options: { dryRun?: boolean |
   return namings;
 }
 
-export function isNamed({ tags }: Instance): boolean {
+export function isNamed({ tags }: Ec2Instance): boolean {
   return Boolean(tags.get("Name")?.trim());
 }
 
 /** Stopped instances and other projects' hold their names too. EC2 may not show those in `given` yet. */
-export async function freeName(ec2: Ec2, entry: Ec2Entry, instance: Instance, given: Naming[]): Promise<string> {
+export async function freeName(ec2: Ec2, entry: Ec2Entry, instance: Ec2Instance, given: Naming[]): Promise<string> {
   const role = rolesOf(groupsOf(instance, entry.ec2), entry)[0] ?? "host";
   const stem = `${role}-${instance.zone}-`.replace(/[^\w.-]/g, "-");
   const others = await ec2.instances({ "tag:Name": [`${stem}*`], "instance-state-name": EXISTING });

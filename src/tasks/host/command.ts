@@ -51,7 +51,7 @@ export function command(
     if (!options.quiet) report.warn(message, host);
     return { code, ok: false, stdout, stderr };
   };
-  const pretend = (): CommandResult => {
+  const simulate = (): CommandResult => {
     const unknown = { get: (): never => visit.unknown(`the result of ${line()}`) };
     return Object.defineProperties({} as CommandResult, {
       code: unknown,
@@ -64,7 +64,7 @@ export function command(
     () => `${verb}: ${line()}${spot.cwd && verb !== "local" ? ` (in ${spot.cwd})` : ""}`,
     host,
     work,
-    pretend,
+    simulate,
   );
 }
 

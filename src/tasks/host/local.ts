@@ -1,5 +1,5 @@
 import { localPath } from "../../config/paths.ts";
-import { childEnvironment } from "../../host/child.ts";
+import { childEnvironment } from "../../host/environment.ts";
 import { FailedError } from "../../util/errors.ts";
 import { throwIfCancelled } from "../../util/wait.ts";
 import { HERE } from "../stage.ts";

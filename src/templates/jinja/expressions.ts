@@ -2,22 +2,22 @@ import { UsageError } from "../../util/errors.ts";
 import { runFilter } from "./filters.ts";
 import { methodOf } from "./methods.ts";
 import { COMPARISONS, operate, slice } from "./operators.ts";
-import { placed, type Scope } from "./scope.ts";
+import { placed, type Names } from "./scope.ts";
 import { runTest } from "./tests.ts";
 import type { Tokens } from "./tokens.ts";
 import { type Callable, type Dict, dictOf, fail, member, NOTHING, own, truthy, tuple } from "./values.ts";
 
 export interface Expression {
-  (scope: Scope): unknown;
+  (scope: Names): unknown;
   /** The same, but it may give `undefined`. */
-  lenient?: (scope: Scope) => unknown;
+  lenient?: (scope: Names) => unknown;
   /** As it was written, for errors. It never holds a value. */
   spelling?: string;
   /** Set for fixed text. */
   literal?: string;
 }
 
-type Arguments = (scope: Scope) => [unknown[], Dict];
+type Arguments = (scope: Names) => [unknown[], Dict];
 
 /** From the loosest to the tightest. All of them, `**` too, group from the left. */
 const OPERATORS = [["+", "-"], ["~"], ["*", "/", "//", "%"], ["**"]];
@@ -164,13 +164,13 @@ function unescaped(tokens: Tokens, written: string): string {
 function parseSuffixes(tokens: Tokens, target: Expression): Expression {
   const { place } = tokens.peek();
   const lookUp = (key: Expression, spelling: string): Expression => {
-    const find = (from: (scope: Scope) => unknown) => (scope: Scope) => member(from(scope), key(scope));
+    const find = (from: (scope: Names) => unknown) => (scope: Names) => member(from(scope), key(scope));
     const strict = defined(place, (target.spelling ?? "…") + spelling, find(target));
     return parseSuffixes(tokens, Object.assign(strict, { lenient: find(target.lenient ?? target) }));
   };
   const call = (pick: (value: unknown) => unknown): Expression => {
     const args = parseArguments(tokens);
-    const run = (scope: Scope): unknown => {
+    const run = (scope: Names): unknown => {
       const [value, given] = [target(scope), args(scope)];
       const work = pick(value);
       if (typeof work !== "function") fail(`${target.spelling ?? "this"} cannot be called`);
@@ -193,7 +193,7 @@ function parseSuffixes(tokens: Tokens, target: Expression): Expression {
     const key = bounds[0] ?? tokens.refuse("expected an index");
     return lookUp(key, /^\w+$/.test(key.literal ?? "") ? `.${key.literal}` : `[${key.spelling ?? "…"}]`);
   }
-  const cut = (scope: Scope): unknown => {
+  const cut = (scope: Names): unknown => {
     const value = target(scope);
     return scope.page.run.derived(
       [value],
@@ -218,7 +218,7 @@ export function parseFilters(tokens: Tokens, subject: Expression, begun: boolean
   const isBare = !isFilter && (kind === "sign" ? /^[[{]$/.test(value) : !/^(else|or|and|if|is|in|not)$/.test(value));
   const bare = isBare ? parseSuffixes(tokens, parsePrimary(tokens)) : undefined;
   const args: Arguments = bare ? (scope) => [[bare(scope)], new Map()] : parseArguments(tokens);
-  const run = (scope: Scope): unknown => {
+  const run = (scope: Names): unknown => {
     const [first, [rest, named]] = [input(scope), args(scope)];
     if (!isFilter) return runTest(name, [first, ...rest]) === wanted;
     const inputs = name === "map" ? [first].flat() : [first, ...(name === "format" ? rest : [])];
@@ -241,8 +241,8 @@ export function parseArguments(tokens: Tokens): Arguments {
   return (scope) => [given.map((part) => part(scope)), new Map(named.map(([name, part]) => [name, part(scope)]))];
 }
 
-function defined(place: string, spelling: string, find: (scope: Scope) => unknown): Expression {
-  const strict = (scope: Scope): unknown => {
+function defined(place: string, spelling: string, find: (scope: Names) => unknown): Expression {
+  const strict = (scope: Names): unknown => {
     const value = find(scope);
     if (value !== undefined) return value;
     const remedy = /^\w+$/.test(spelling)

@@ -1,7 +1,7 @@
 import { messageOf, UsageError } from "../../util/errors.ts";
 import type { Dict } from "./values.ts";
 
-export type Body = (scope: Scope) => string;
+export type Body = (scope: Names) => string;
 
 export interface Template {
   file: string;
@@ -12,7 +12,7 @@ export interface Template {
 }
 
 /** What the templates of one rendering share. */
-export interface Run {
+export interface Evaluation {
   globals: Dict;
   /** The template `name` as `file` means it, if there is one. */
   find(file: string, name: string): Template | undefined;
@@ -22,23 +22,23 @@ export interface Run {
 
 /** One template with its ancestors, as it is being rendered. */
 export interface Page {
-  run: Run;
-  top: Scope;
+  run: Evaluation;
+  top: Names;
   /** Each block's versions, the child's first. */
   blocks: Map<string, Body[]>;
   parent?: Template | undefined;
 }
 
 /** What is set in a loop, a macro or a block stays there. */
-export class Scope {
+export class Names {
   readonly variables: Dict;
   readonly page: Page;
-  readonly #outer: Scope | undefined;
+  readonly #outer: Names | undefined;
 
-  constructor(outer: Scope | undefined, variables: Dict = new Map(), run?: Run) {
+  constructor(outer: Names | undefined, variables: Dict = new Map(), run?: Evaluation) {
     this.#outer = outer;
     this.variables = variables;
-    this.page = run ? { run, top: this, blocks: new Map() } : (outer as Scope).page;
+    this.page = run ? { run, top: this, blocks: new Map() } : (outer as Names).page;
   }
 
   get(name: string): unknown {
@@ -50,7 +50,7 @@ export class Scope {
 class PlacedError extends UsageError {}
 
 /** Gives what `work` throws a file and a line, unless it has them. */
-export function placed<T>(place: string, work: (scope: Scope) => T): (scope: Scope) => T {
+export function placed<T>(place: string, work: (scope: Names) => T): (scope: Names) => T {
   return (scope) => {
     try {
       return work(scope);
@@ -63,7 +63,7 @@ export function placed<T>(place: string, work: (scope: Scope) => T): (scope: Sco
 }
 
 /** Renders a template in `top`, and then the one that it extends. */
-export function renderPage(template: Template, top: Scope, depth: number = 0): string {
+export function renderPage(template: Template, top: Names, depth: number = 0): string {
   const { page } = top;
   for (const [name, body] of template.blocks) page.blocks.set(name, [...(page.blocks.get(name) ?? []), body]);
   let output = "";

@@ -1,12 +1,12 @@
 import { posix } from "node:path";
 import { type Expression, parseArguments, parseExpression, parseFilters, parseOr, parseTuple } from "./expressions.ts";
 import { Namespace } from "./methods.ts";
-import { type Body, placed, renderPage, Scope, type Template } from "./scope.ts";
+import { type Body, placed, renderPage, Names, type Template } from "./scope.ts";
 import { Tokens } from "./tokens.ts";
 import { asDict, asText, type Callable, fail, items, own, pairs, text, truthy } from "./values.ts";
 
-type Assign = ((scope: Scope, value: unknown) => void) & { count?: number };
-type Tag = (tokens: Tokens, template: Template) => (scope: Scope) => unknown;
+type Assign = ((scope: Names, value: unknown) => void) & { count?: number };
+type Tag = (tokens: Tokens, template: Template) => (scope: Names) => unknown;
 
 export function compile(file: string, source: string): Template {
   const template: Template = { file, statements: [], blocks: new Map(), refers: [] };
@@ -88,14 +88,14 @@ function parseMacro(
   template: Template,
   end: string,
   afterParameters?: () => void,
-): (scope: Scope) => Callable {
+): (scope: Names) => Callable {
   const parameter = (): [string, Expression | false] => [tokens.name(), tokens.skip("=") && parseExpression(tokens)];
   const parameters = tokens.skip("(") ? tokens.list(")", parameter) : [];
   afterParameters?.();
   const [body, words] = tokens.noting(() => parseBody(tokens, template, end));
   return (outer) => (args, named) => {
     const kwargs = new Map(named);
-    const scope = new Scope(
+    const scope = new Names(
       outer,
       new Map(Object.entries({ varargs: Object.freeze(args.slice(parameters.length)), kwargs })),
     );
@@ -112,7 +112,7 @@ function parseMacro(
 }
 
 /** The first that exists of the templates that an expression names. */
-function parseSource(tokens: Tokens, { file, refers }: Template): (scope: Scope) => Template | undefined {
+function parseSource(tokens: Tokens, { file, refers }: Template): (scope: Names) => Template | undefined {
   const names = parseExpression(tokens);
   if (names.literal) refers.push(names.literal);
   const optional = tokens.skip("ignore", "missing");
@@ -135,17 +135,17 @@ function parseContext(
   tokens: Tokens,
   source: ReturnType<typeof parseSource>,
   usually: boolean,
-): (scope: Scope) => { output: string; top: Scope } {
+): (scope: Names) => { output: string; top: Names } {
   const shares = tokens.skip("with", "context") || (!tokens.skip("without", "context") && usually);
   return (scope) => {
-    const [template, top] = [source(scope), new Scope(shares ? scope : undefined, new Map(), scope.page.run)];
+    const [template, top] = [source(scope), new Names(shares ? scope : undefined, new Map(), scope.page.run)];
     return { output: template ? renderPage(template, top) : "", top };
   };
 }
 
 /** A body whose output goes through the filters that stand before it. */
 function parseFiltered(tokens: Tokens, template: Template, end: string, begun: boolean): Expression {
-  const filtered = parseFilters(tokens, (scope) => body(new Scope(scope)), begun);
+  const filtered = parseFilters(tokens, (scope) => body(new Names(scope)), begun);
   const body = parseBody(tokens, template, end);
   return filtered;
 }
@@ -167,8 +167,8 @@ const parseFor: Tag = (tokens, template) => {
   const otherwise = parseElse(tokens, template, "endfor");
   return (outer) => {
     const value = source(outer);
-    const scopeOf = (item: unknown): Scope => {
-      const scope = new Scope(outer);
+    const scopeOf = (item: unknown): Names => {
+      const scope = new Names(outer);
       assign(scope, item);
       return scope;
     };
@@ -194,7 +194,7 @@ const parseFor: Tag = (tokens, template) => {
       scope.variables.set("loop", facts);
       return body(scope);
     };
-    return all.length > 0 ? all.map(turn).join("") : otherwise(new Scope(outer));
+    return all.length > 0 ? all.map(turn).join("") : otherwise(new Names(outer));
   };
 };
 
@@ -217,7 +217,7 @@ const TAGS: Record<string, Tag> = {
     }
     const body = parseBody(tokens, template, "endwith");
     return (outer) => {
-      const scope = new Scope(outer);
+      const scope = new Names(outer);
       for (const [assign, value] of values) assign(scope, value(outer));
       return body(scope);
     };
@@ -251,7 +251,7 @@ const TAGS: Record<string, Tag> = {
       const { blocks, parent, top } = scope.page;
       const version = (index: number): string => {
         const body = blocks.get(name)?.[index] ?? fail(`no parent has a block ${name}`);
-        return body(new Scope(scoped ? scope : top, new Map([["super", () => version(index + 1)]])));
+        return body(new Names(scoped ? scope : top, new Map([["super", () => version(index + 1)]])));
       };
       return parent ? "" : version(0);
     };

@@ -6,7 +6,7 @@ import fc from "fast-check";
 import { afterAll, afterEach, describe, expect, test, vi } from "vitest";
 import { pickContainer } from "../../../src/host/docker/container.ts";
 import { findEngine } from "../../../src/host/docker/engine.ts";
-import { Marks } from "../../../src/host/marks.ts";
+import { OutputMarks } from "../../../src/host/marks.ts";
 import { Lines } from "../../../src/host/output.ts";
 import { forLoginShell, quote } from "../../../src/host/quote.ts";
 import { failureOf, hostFor } from "../../contract/support.ts";
@@ -26,7 +26,7 @@ test("any words reach a program unchanged, also through a login shell", () => {
 });
 
 test("a mark is found wherever the stream is cut, and near misses pass as data", () => {
-  const marks = new Marks();
+  const marks = new OutputMarks();
   const mark = shell(marks.print("42")).toString("latin1");
   const data = fc.array(fc.constantFrom("a", ";", "\x1e", mark.slice(0, 5))).map((parts) => parts.join(""));
   const property = fc.property(data, data, fc.integer({ min: 1, max: 40 }), (before, after, size) => {

@@ -27,7 +27,7 @@ test.each([
 ])("the units for %s pass systemd-analyze verify", async (root, user) => {
   const render = async (service) => [
     `${managedName(config, root, service)}.service`,
-    await renderService(config, MANAGERS.systemd, { root, user }, service),
+    await renderService(config, MANAGERS.systemd, { folder: root, user }, service),
   ];
   const units = [await render("nginx"), await render("emperor")];
   expect(verify(units)).toEqual([0, []]);
@@ -35,7 +35,7 @@ test.each([
 });
 
 test.each(["/srv/a\nUser=root", "/srv/a ;b", "/srv/a\\"])("no service is written for the root %j", (root) => {
-  expect(() => renderService(config, MANAGERS.supervisor, { root, user: "me" }, "nginx")).toThrow(
+  expect(() => renderService(config, MANAGERS.supervisor, { folder: root, user: "me" }, "nginx")).toThrow(
     /cannot run a service/,
   );
 });

@@ -13,7 +13,7 @@ afterAll(() => Promise.all(projects.map((one) => one.dispose())));
 async function planOf(settings) {
   projects.push(await makeProject(settings, { app: null }));
   const { config, fleet } = createContext(await readConfigFile(join(projects.at(-1).folder, "slots.yaml")).resolve());
-  return planProxy(config, fleet, fleet.sites[0], ["10.0.0.1", "fd00::2"]);
+  return planProxy(config, fleet, fleet.roots[0], ["10.0.0.1", "fd00::2"]);
 }
 
 const FULL = {

@@ -32,7 +32,7 @@ test("both readers count by build and leave streams out of latency, whatever dat
   fs.utimesSync(project.path("builds/a/build.json"), now - 30, now - 30);
   const ctx = createContext(await readConfigFile(join(project.folder, "slots.yaml")).resolve());
   try {
-    const [site] = ctx.fleet.sites;
+    const [site] = ctx.fleet.roots;
     site.host.define(`PATH=${project.path("bin")}:$PATH\n${packageText("conf/host/watch.sh")}`);
     await ctx.fleet.read();
     const { hits } = lastMinute([await readTraffic(site)]);

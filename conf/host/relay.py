@@ -1,9 +1,9 @@
-/**
- * Carries many connections over its stdin and stdout. A frame is a letter, a connection's number, a length and a body:
- * O opens or has opened, D is data, A acknowledges one D, E ends one direction, X closes or fails. Frames wait for their
- * acknowledgements, so a slow reader holds up only its own connection. It imports nothing that python3-minimal lacks.
- */
-export const PROGRAM = `import os, socket, struct, sys, threading
+"""Carries many connections over stdin and stdout. A frame is a letter, a connection's number, a length and a body.
+
+O opens or has opened, D is data, A acknowledges one D, E ends one direction, X closes or fails. Frames wait for their
+acknowledgements, so a slow reader holds up only its own connection. It imports nothing that python3-minimal lacks.
+"""
+import os, socket, struct, sys, threading
 lock, peers = threading.Lock(), {}
 def send(kind, number, body=b""):
     with lock:
@@ -60,4 +60,4 @@ while True:
     else:
         peer = peers.pop(number) if kind == b"X" else peers[number]
         peer.inbox.append((kind, body))
-        peer.waiting.release()`;
+        peer.waiting.release()

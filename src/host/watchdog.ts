@@ -1,31 +1,13 @@
+import { packageText } from "../util/package.ts";
 import { ignore, within } from "./timing.ts";
 import type { Channel, Wire } from "./wire.ts";
 
-const SCRIPT = `trap '' HUP INT TERM PIPE
-exec 2>/dev/null
-end() {
-  kill -TERM "-$1" || kill -TERM "$1" || return
-  (
-    for _ in 1 2 3 4 5 6 7 8 9 10; do sleep 0.2; kill -0 "-$1" || kill -0 "$1" || exit; done
-    kill -KILL "-$1" || kill -KILL "$1"
-  ) </dev/null >/dev/null &
-}
-watched=' '
-while read -r verb pid columns rows; do
-  case $verb in
-    watch) watched="$watched$pid " ;;
-    forget) case $watched in *" $pid "*) watched="\${watched%% $pid *} \${watched#* $pid }" ;; esac ;;
-    end) end "$pid" ;;
-    resize) stty -F "/proc/$pid/fd/0" cols "$columns" rows "$rows" ;;
-  esac
-done
-for pid in $watched; do end "$pid"; done`;
 
 /**
  * A shell on the host that ends process groups: when told to, and all that it watches when its stdin closes. That is
  * how a lost connection or our own death ends a script, since closing a script's own channel does not.
  */
-export class Warden {
+export class Watchdog {
   readonly #wire: Wire;
   #channel: Promise<Channel> | undefined;
 
@@ -34,7 +16,7 @@ export class Warden {
   }
 
   start(): Promise<Channel> {
-    this.#channel ??= this.#wire.open(SCRIPT, { endsWithStdin: true }).then((channel) => {
+    this.#channel ??= this.#wire.open(packageText("conf/host/watchdog.sh"), { endsWithStdin: true }).then((channel) => {
       channel.stdin.on("error", ignore);
       channel.stdout.resume();
       channel.stderr.resume();
