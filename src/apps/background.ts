@@ -7,6 +7,7 @@ import { startVassal, stopVassal } from "../process/vassals.ts";
 import type { HostRoot } from "../store/host-root.ts";
 import type { Instance } from "../store/instance.ts";
 import { readLog } from "../store/logs.ts";
+import { LOGS } from "../store/paths.ts";
 import { type PidRecord, pidRecordsOf } from "../store/root-state.ts";
 import { FailedError } from "../util/errors.ts";
 import { waitFor } from "../util/wait.ts";
@@ -52,7 +53,7 @@ async function startBackground(at: Instance, name: string): Promise<void> {
   const process = processOf(build.name, name);
   const look = async (): Promise<PidRecord | undefined> =>
     pidRecordsOf((await root.call(RESCAN + sh`slots_process ${process}`)).stdout).get(process);
-  const died = async (): Promise<boolean> => look().then((pidRecord) => !pidRecord?.alive || pidRecord.starts > 1);
+  const died = async (): Promise<boolean> => look().then((record) => !record?.alive || record.starts > 1);
   const isUp = async (): Promise<boolean> => kind.isUp?.(at, vassal) ?? true;
   const hasBegun = async (): Promise<boolean> => ((await look())?.starts ?? 0) > 0 && ((await isUp()) || died());
   await startVassal(root, build.name, vassal);
@@ -64,7 +65,7 @@ async function startBackground(at: Instance, name: string): Promise<void> {
 export async function backgroundFailure({ root, build }: Instance, name: string): Promise<FailedError> {
   return new FailedError(`the background process ${name} of build ${build.name} does not stay up`, {
     host: root.name,
-    detail: lastLines(await readLog(root, `logs/${build.name}.${backgroundVassal(name)}.log`), 15),
+    detail: lastLines(await readLog(root, `${LOGS}/${build.name}.${backgroundVassal(name)}.log`), 15),
   });
 }
 

@@ -4,6 +4,7 @@ import type { Build } from "../model/build.ts";
 import type { HostRoot } from "../store/host-root.ts";
 import type { Need } from "../store/needs.ts";
 import { isBuilder } from "../store/needs.ts";
+import { appDir } from "../store/paths.ts";
 import { packageText } from "../util/package.ts";
 import { kindOf } from "./index.ts";
 
@@ -23,7 +24,7 @@ export function formerAccounts(root: HostRoot, build: Build): string[] {
 export async function handOverData(root: HostRoot, build: Build): Promise<string[]> {
   const { user } = build.app;
   if (user === undefined || root.login.uid !== 0) return [];
-  const paths = build.shared.map((path) => `builds/${build.name}/app/${path}`);
+  const paths = build.shared.map((path) => `${appDir(build.name)}/${path}`);
   const { stdout } = await root.run(
     packageText("conf/host/hand_over.sh") +
       sh`hand_over ${[user, ...formerAccounts(root, build)]}; closed_to ${[user, ...paths]}`,

@@ -1,7 +1,7 @@
 import { quote, sh } from "../host/quote.ts";
 import { put } from "../store/host-root.ts";
 import type { Instance } from "../store/instance.ts";
-import { mediaFolder } from "../store/paths.ts";
+import { appDir, mediaFolder, slotDir, staticDir, venvDir } from "../store/paths.ts";
 import { packageText } from "../util/package.ts";
 import { reveal, type Secret } from "../util/secret.ts";
 import { handOverData } from "./data-owner.ts";
@@ -19,19 +19,15 @@ export function slotVariables({ config, root, build }: Instance): Record<string,
     SLOTS_SLOT: build.name,
     SLOTS_ROOT: root.path,
     SLOTS_REVISION: build.revision,
-    SLOTS_STATIC_DIR: `${root.path}/assets/static/${build.name}`,
+    SLOTS_STATIC_DIR: `${root.path}/${staticDir(build.name)}`,
     SLOTS_MEDIA_DIR: `${root.path}/${mediaFolder(config)}`,
     ...(kindOf(build).pooled ? {} : { HOST: root.config.address, PORT: String(build.port) }),
   };
 }
 
 /** Stores `app.env` with the build. It is read by a shell, never by uWSGI, which would expand it. */
-export async function installEnv(
-  at: Instance,
-  env: Record<string, string | Secret>,
-  secrets: Secret[],
-): Promise<void> {
-  const folder = `builds/${at.build.name}`;
+export async function installEnv(at: Instance, env: Record<string, string | Secret>, secrets: Secret[]): Promise<void> {
+  const folder = slotDir(at.build.name);
   await at.root.write(
     put(`${folder}/env`, exportsOf(env), "600") +
       put(`${folder}/secrets.json`, `${JSON.stringify(secrets.map(reveal))}\n`, "600"),
@@ -43,7 +39,7 @@ export async function installRunner(at: Instance): Promise<void> {
   const { root, build } = at;
   const head = sh`slots_user=${build.app.user ?? ""}\nslots_path=${root.login.path}\n`;
   const script = `${head}slots_export() {\n${exportsOf(slotVariables(at))}}\n${packageText("conf/host/run.sh")}`;
-  await root.write(put(`builds/${build.name}/run`, script));
+  await root.write(put(`${slotDir(build.name)}/run`, script));
 }
 
 /** Gives the app's user what it must read and write. The build's own folder stays the login's. */
@@ -53,7 +49,7 @@ export async function handOver({ root, build }: Instance): Promise<void> {
   const slot = build.name;
   await root.run(
     sh`owner=${user}:$(id -g ${user})
-    for path in builds/${slot}/app builds/${slot}/venv builds/${slot}/env assets/static/${slot}; do
+    for path in ${appDir(slot)} ${venvDir(slot)} ${slotDir(slot)}/env ${staticDir(slot)}; do
       [ ! -e "$path" ] || chown -hR "$owner" "$path"
     done`,
   );
@@ -62,5 +58,5 @@ export async function handOver({ root, build }: Instance): Promise<void> {
 
 /** A script, for the root, that runs a command as the build's app runs. */
 export function inBuild(slot: string, command: string[]): string {
-  return sh`sh builds/${slot}/run ${command}`;
+  return sh`sh ${slotDir(slot)}/run ${command}`;
 }

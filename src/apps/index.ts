@@ -5,7 +5,7 @@ import type { Build } from "../model/build.ts";
 import type { Instance } from "../store/instance.ts";
 import { command } from "./command/index.ts";
 import { container } from "./container/index.ts";
-import type { Kind, AppStatus } from "./kind.ts";
+import type { AppStatus, Kind } from "./kind.ts";
 import { wsgi } from "./wsgi/index.ts";
 
 export const KINDS: Record<AppKind, Kind> = { wsgi, command, container };

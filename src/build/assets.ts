@@ -1,6 +1,6 @@
 import { sh } from "../host/quote.ts";
 import type { Instance } from "../store/instance.ts";
-import { sharedLinks } from "../store/paths.ts";
+import { appDir, sharedLinks, slotDir, staticDir } from "../store/paths.ts";
 import { FailedError } from "../util/errors.ts";
 import { packageText } from "../util/package.ts";
 
@@ -32,7 +32,7 @@ export async function collectStatic(at: Instance): Promise<string[]> {
       remedy: "Add the build step that makes it, such as collectstatic, or correct static.from.",
     });
   }
-  const short = (path: string): string => path.replace(`${root.path}/`, "").replace(`builds/${build.name}/app/`, "");
+  const short = (path: string): string => path.replace(`${root.path}/`, "").replace(`${appDir(build.name)}/`, "");
   const found = omissions.flatMap(({ why, path, to }) => {
     if (why === "missing") return [];
     const [clause, remedy] = REASONS[why];
@@ -50,7 +50,7 @@ export async function collectStatic(at: Instance): Promise<string[]> {
 }
 
 async function copyAsApp({ config, root, build, signal }: Instance, from: string | undefined): Promise<Omission[]> {
-  const [folder, target] = [`builds/${build.name}`, `assets/static/${build.name}`];
+  const [folder, target] = [slotDir(build.name), staticDir(build.name)];
   const source = from ? `${folder}/app/${from}` : "";
   const shared = sharedLinks(config).filter(({ path }) =>
     `${folder}/app/${path}`.startsWith(source.replace(/\/?$/, "/")),

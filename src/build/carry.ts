@@ -1,7 +1,7 @@
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
 import type { Instance } from "../store/instance.ts";
-import { sharedLinks } from "../store/paths.ts";
+import { appDir, sharedLinks } from "../store/paths.ts";
 import { factsOf } from "../store/root-state.ts";
 import { FailedError } from "../util/errors.ts";
 import { packageText } from "../util/package.ts";
@@ -31,7 +31,7 @@ export async function carryOver({ config, root, build, signal }: Instance, earli
       ({ path, kept }) =>
         refuseAppLinks(kept, owner) +
         sh`source=${seedOf(build.name, path)}
-      [ -e "$source" ] || source=${`builds/${build.name}/app/${path}`}
+      [ -e "$source" ] || source=${`${appDir(build.name)}/${path}`}
       carry ${path} ${kept} "$source" ${owner} ${String(isUnused(path))} ${slots}\n`,
     );
   if (scripts.length === 0) return [];

@@ -3,6 +3,7 @@ import type { Result, RunOptions } from "../host/host.ts";
 import { lastLines } from "../host/output.ts";
 import { sh } from "../host/quote.ts";
 import type { Instance } from "../store/instance.ts";
+import { appDir } from "../store/paths.ts";
 import { FailedError } from "../util/errors.ts";
 
 /** Where the user's shell commands run: in a build, or in the project's folder on the operator's machine. */
@@ -14,7 +15,7 @@ export interface Shell {
 
 export function shellIn({ root, build }: Instance): Shell {
   return {
-    peek: (script) => root.call(sh`cd builds/${build.name}/app\n` + script),
+    peek: (script) => root.call(sh`cd ${appDir(build.name)}\n` + script),
     run: (line, options) => root.run(inBuild(build.name, ["sh", "-ec", line]), options),
   };
 }

@@ -2,6 +2,7 @@ import { PassThrough } from "node:stream";
 import { sh } from "../host/quote.ts";
 import { type Build, newId } from "../model/build.ts";
 import type { HostRoot } from "../store/host-root.ts";
+import { STATE, slotDir, staticDir } from "../store/paths.ts";
 import { FailedError } from "../util/errors.ts";
 import { anySignal } from "../util/wait.ts";
 
@@ -30,10 +31,10 @@ const LOCAL = [
 
 /** `whole` is for an app host. A proxy needs only the static files. */
 export async function pack(from: HostRoot, build: Build, whole: boolean, signal?: AbortSignal): Promise<Pack> {
-  const file = `state/packs/${newId()}.tar`;
-  const folder = `builds/${build.name}`;
+  const file = `${STATE}/packs/${newId()}.tar`;
+  const folder = slotDir(build.name);
   const skipped = LOCAL.map((name) => `--exclude=${folder}/${name}`);
-  const paths = [`assets/static/${build.name}`, ...(whole ? [folder] : [])];
+  const paths = [staticDir(build.name), ...(whole ? [folder] : [])];
   // tar exits with 1 when a file changes as it is read, which a running app's caches do.
   const { stdout } = await from.run(
     sh`umask 077; tar --anchored --no-wildcards-match-slash ${skipped} -cf ${file} ${paths} || [ $? = 1 ]

@@ -5,7 +5,7 @@ import { type Build, newId } from "../model/build.ts";
 import type { Fleet } from "../store/fleet.ts";
 import type { HostRoot } from "../store/host-root.ts";
 import type { Instance } from "../store/instance.ts";
-import { mediaFolder, sharedLinks } from "../store/paths.ts";
+import { appDir, LIVE, mediaFolder, sharedLinks, slotDir } from "../store/paths.ts";
 import { digest } from "../util/digest.ts";
 
 /**
@@ -13,7 +13,7 @@ import { digest } from "../util/digest.ts";
  * With `forOthers`, a copy of it travels with the build, as a seed for the hosts that receive it.
  */
 export async function linkShared({ config, root, build }: Instance, forOthers: boolean = false): Promise<void> {
-  const app = `builds/${build.name}/app`;
+  const app = appDir(build.name);
   const owner = root.login.uid === 0 ? (build.app.user ?? "") : "";
   const link = (path: string, kept: string, isFolder: boolean): string => {
     const [inApp, parent] = [`${app}/${path}`, posix.dirname(`${app}/${path}`)];
@@ -70,7 +70,7 @@ export function droppedPaths(config: Config, live: Build | undefined): string | 
 /** Says so when the live build keeps its uploads in another folder than today's settings name. */
 export async function movedMedia({ config, root }: Instance): Promise<string | undefined> {
   if (!config.media?.from || root.state.live === undefined) return undefined;
-  const [link, folder] = [`builds/_live/app/${config.media.from.replace(/\/$/, "")}`, mediaFolder(config)];
+  const [link, folder] = [`${LIVE}/app/${config.media.from.replace(/\/$/, "")}`, mediaFolder(config)];
   const { stdout } = await root.call(
     sh`if [ -d ${link} ] && [ ! ${link} -ef ${folder} ] && [ -n "$(ls -A ${link}/)" ]; then realpath ${link}; fi`,
   );
@@ -82,7 +82,7 @@ export async function movedMedia({ config, root }: Instance): Promise<string | u
 /** SQLite files near the top of the app that were written after the build, and that will go with it. */
 export async function unsharedDatabases({ root, build }: Instance): Promise<string[]> {
   const { stdout } = await root.call(
-    sh`cd builds/${build.name}/app
+    sh`cd ${appDir(build.name)}
     for file in *.sqlite *.sqlite3 *.db */*.sqlite */*.sqlite3 */*.db; do
       if [ -f "$file" ] && [ ! -L "$file" ] && [ ! -L "$(dirname "$file")" ] && [ "$file" -nt ../build.json ]; then echo "$file"; fi
     done`,
@@ -99,7 +99,7 @@ export function seedOf(slot: string, path: string): string {
 }
 
 function seedsOf(slot: string): string {
-  return `builds/${slot}/seeds`;
+  return `${slotDir(slot)}/seeds`;
 }
 
 /** The folders that must be common storage, each with the hosts that do not see what the first app host writes. */

@@ -6,9 +6,10 @@ import { stopVassal } from "../process/vassals.ts";
 import { keepStatic } from "../proxy/earlier.ts";
 import { installRoute, installUpstreams, removeRoute } from "../proxy/links.ts";
 import type { Reporter } from "../report/reporter.ts";
-import { put, type HostRoot } from "../store/host-root.ts";
+import { type HostRoot, put } from "../store/host-root.ts";
 import type { Instance } from "../store/instance.ts";
 import { RESERVE } from "../store/layout.ts";
+import { LOGS, PIDS, SHARED, STATE, slotDir, socketDir, staticDir, WARM, WHEELHOUSE } from "../store/paths.ts";
 import { some } from "../util/names.ts";
 import { allDone } from "../util/wait.ts";
 import { setAside, withWritten } from "./written.ts";
@@ -17,8 +18,8 @@ import { setAside, withWritten } from "./written.ts";
 export async function openSlot(root: HostRoot, slot: string): Promise<void> {
   await root.write(
     RESERVE +
-      sh`rm -rf assets/static/${slot} logs/${slot}.*
-      mkdir builds/${slot} assets/static/${slot}`,
+      sh`rm -rf ${staticDir(slot)} ${LOGS}/${slot}.*
+      mkdir ${slotDir(slot)} ${staticDir(slot)}`,
   );
 }
 
@@ -31,7 +32,7 @@ export async function sealSlot(at: Instance, addresses: string[]): Promise<void>
     ...(root.has("app") ? [kind.install(at), installBackground(at)] : []),
   ]);
   await root.run(withWritten(sh`take_inventory ${build.name}\n`) + flushBuild(build), { signal: at.signal });
-  await root.change(put(`builds/${build.name}/build.json`, `${JSON.stringify(build)}\n`));
+  await root.change(put(`${slotDir(build.name)}/build.json`, `${JSON.stringify(build)}\n`));
 }
 
 /**
@@ -39,12 +40,12 @@ export async function sealSlot(at: Instance, addresses: string[]): Promise<void>
  * which is far quicker than file by file but waits for others' data too. So a swap never does it.
  */
 export function flushBuild({ name, app }: Build): string {
-  const folders = [`builds/${name}`, `assets/static/${name}`, "shared", "state", "deps/wheelhouse"];
+  const folders = [slotDir(name), staticDir(name), SHARED, STATE, WHEELHOUSE];
   // An image is wherever the engine keeps it.
   const flush = kindOf({ app }).isolated
     ? "sync"
     : sh`sync -f $(stat -Lc '%d %n' ${folders} | sort -uk1,1 | cut -d' ' -f2)`;
-  return `${flush}\n[ ! -d state/source ] || : >state/source/flushed\n`;
+  return `${flush}\n[ ! -d ${STATE}/source ] || : >${STATE}/source/flushed\n`;
 }
 
 /** Ends whatever still runs in a slot and deletes it, whole or not. Its logs stay, and what the app wrote is set aside. */
@@ -54,9 +55,9 @@ export async function eraseSlot(root: HostRoot, slot: string, report: Reporter):
   const state = root.state.slots.get(slot);
   if (!state) return;
   // The slot stops being built before any file goes. The new name says that its written files are yet to be saved.
-  const [built, removed] = [`builds/${slot}/build.json`, `builds/${slot}/removed.json`];
+  const [built, removed] = [`${slotDir(slot)}/build.json`, `${slotDir(slot)}/removed.json`];
   await root.write(
-    sh`[ ! -f ${built} ] || mv -f ${built} ${removed}; rm -f state/warm/${slot}; slots_flush builds/${slot}`,
+    sh`[ ! -f ${built} ] || mv -f ${built} ${removed}; rm -f ${WARM}/${slot}; slots_flush ${slotDir(slot)}`,
   );
   const vassals = [...state.background.map(backgroundVassal), ...(state.active ? ["zerg"] : []), "vassal"];
   for (const name of vassals) await stopVassal(root, slot, name, 5000);
@@ -68,8 +69,8 @@ export async function eraseSlot(root: HostRoot, slot: string, report: Reporter):
   for (const text of await setAside(root, slot)) report.warn(text, root.name);
   // Only now: a second name changes a file's change time, by which an older build's files are judged.
   await root.write(keepStatic(slot));
-  const paths = [`assets/static/${slot}`, `state/run/${slot}`, `builds/${slot}`];
+  const paths = [staticDir(slot), socketDir(slot), slotDir(slot)];
   await root.run(sh`rm -f ${removed}
     rm -rf ${paths} 2>/dev/null || { chmod -R u+rwX ${paths} 2>/dev/null || :; rm -rf ${paths}; }`);
-  await root.change(removeRoute(slot) + sh`rm -f state/pids/${slot}.*`);
+  await root.change(removeRoute(slot) + sh`rm -f ${PIDS}/${slot}.*`);
 }

@@ -4,6 +4,7 @@ import type { Checks } from "../model/ledger.ts";
 import type { Latency, Listener } from "../report/events.ts";
 import { put } from "../store/host-root.ts";
 import type { Instance } from "../store/instance.ts";
+import { WARM } from "../store/paths.ts";
 import { FailedError } from "../util/errors.ts";
 import { count, duration } from "../util/figures.ts";
 import { throwIfCancelled, waitFor } from "../util/wait.ts";
@@ -55,7 +56,7 @@ export async function warm(at: Instance, settings: Settings, emit: Listener): Pr
   const mark = { run: appStatus.run, checks: checksKey(settings), pids };
   // The mark is the first line, which every command reads. The report below it is for the dashboard.
   const lines = [mark, { at: new Date().toISOString(), ...report }].map((value) => `${JSON.stringify(value)}\n`);
-  await at.root.change(put(`state/warm/${at.build.name}`, lines.join("")));
+  await at.root.change(put(`${WARM}/${at.build.name}`, lines.join("")));
   return report;
 }
 
@@ -114,7 +115,12 @@ async function warmPath(
   return load.samples;
 }
 
-function countWarm(before: AppStatus, now: AppStatus, settings: Settings, assumed: number): { warm: number; of: number } {
+function countWarm(
+  before: AppStatus,
+  now: AppStatus,
+  settings: Settings,
+  assumed: number,
+): { warm: number; of: number } {
   if (!now.workers) return { warm: assumed, of: assumed };
   const served = servedSince(before.workers ?? [], now.workers);
   return { warm: served.filter((requests) => requests >= settings.requests).length, of: Math.max(1, served.length) };

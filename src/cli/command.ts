@@ -33,7 +33,7 @@ export function builtIn(command: Command): BuiltIn {
   return { ...command, params, options, flags: options.map(({ option }) => option.attributeName()) };
 }
 
-export const CLI_COMMANDS: ReadonlyMap<string, BuiltIn> = new Map(DECLARED.map((one) => [one.name, builtIn(one)]));
+export const BUILT_INS: ReadonlyMap<string, BuiltIn> = new Map(DECLARED.map((one) => [one.name, builtIn(one)]));
 
 /** No target may have these names, and they win over tasks. Never add one: users may have taken it already. */
 export const RESERVED: readonly string[] = `init deploy rollback find-free-build create-build activate stage warmup
@@ -42,7 +42,7 @@ export const RESERVED: readonly string[] = `init deploy rollback find-free-build
   tag-instances launch completion`.split(/\s+/);
 
 /** `slots.NAME` names the command too, and is the way to one whose name the user has taken. */
-export function commandIn(word: string, commands = CLI_COMMANDS): BuiltIn | undefined {
+export function commandIn(word: string, commands = BUILT_INS): BuiltIn | undefined {
   return commands.get(parseWord(word).name.replace(/^slots\./, ""));
 }
 

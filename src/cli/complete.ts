@@ -2,7 +2,7 @@ import { setTimeout as delay } from "node:timers/promises";
 import type { Option } from "commander";
 import { oneLine } from "../report/text.ts";
 import { canonical } from "../util/word.ts";
-import { type BuiltIn, CLI_COMMANDS, commandIn, type Flags, type Param } from "./command.ts";
+import { BUILT_INS, type BuiltIn, commandIn, type Flags, type Param } from "./command.ts";
 import { Run } from "./invocation.ts";
 import { FOR_TASKS, GLOBAL, parseArgv, SPECIFIC } from "./options.ts";
 
@@ -63,14 +63,14 @@ async function candidates(before: string[], word: string, open: (flags: Flags) =
       : [];
   }
   // `stage b` is the same as `stage:b`.
-  const [param] = CLI_COMMANDS.get(canonical(words.at(-1) ?? ""))?.params ?? [];
+  const [param] = BUILT_INS.get(canonical(words.at(-1) ?? ""))?.params ?? [];
   if (param?.required) return values(param, run);
   const spelt = (name: string): string =>
     (word.startsWith("slots.") || targets.includes(name) ? "slots." : "") +
     (word.includes("_") ? name.replaceAll("-", "_") : name);
   return [
     ...(words.length === 0 ? targets.map((target): Candidate => [target, "target"]) : []),
-    ...[...CLI_COMMANDS.values()].map(
+    ...[...BUILT_INS.values()].map(
       ({ name, params, summary }): Candidate => [spelt(name) + (params[0]?.required ? ":" : ""), summary],
     ),
   ];
@@ -91,7 +91,7 @@ async function optionValues(option: Option, typed: string, run: Run): Promise<Ca
   if (option.flags.includes("<file>")) return FILES;
   const earlier = typed.replace(/[^,]*$/, "");
   const { choices } =
-    [...CLI_COMMANDS.values()].flatMap((one) => one.options).find(({ name }) => name === option.flags) ?? {};
+    [...BUILT_INS.values()].flatMap((one) => one.options).find(({ name }) => name === option.flags) ?? {};
   if (choices) return choices.map((name) => [earlier + name]);
   if (option.long !== "--host") return [];
   return inTime(run, async () => (await run.config()).hosts.map(({ name, roles }) => [name, roles.join(", ")]));

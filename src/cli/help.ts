@@ -1,6 +1,6 @@
 import { Help, type Option } from "commander";
 import { GROUPS } from "../commands/command.ts";
-import { type BuiltIn, CLI_COMMANDS } from "./command.ts";
+import { BUILT_INS, type BuiltIn } from "./command.ts";
 import { FOR_TASKS, GLOBAL } from "./options.ts";
 
 export function usageOf({ name, params, takesRest }: BuiltIn): string {
@@ -21,7 +21,7 @@ function optionRows(options: Option[]): string {
 
 export function generalHelp(): string {
   const rows = (group: string): [string, string][] =>
-    [...CLI_COMMANDS.values()].filter((one) => one.group === group).map((one) => [usageOf(one), one.summary]);
+    [...BUILT_INS.values()].filter((one) => one.group === group).map((one) => [usageOf(one), one.summary]);
   return [
     "slots: blue/green deploys that lose no request",
     "Usage: slots [options] [target] command[:arg,key=value] …",

@@ -11,7 +11,7 @@ import { hookTasks } from "../tasks/hooks.ts";
 import { FailedError, UsageError } from "../util/errors.ts";
 import { anySignal } from "../util/wait.ts";
 import { canonical, splitAt } from "../util/word.ts";
-import { CLI_COMMANDS, type Flags, isReserved, RESERVED } from "./command.ts";
+import { BUILT_INS, type Flags, isReserved, RESERVED } from "./command.ts";
 import { durationFlag } from "./options.ts";
 import { guardUserCode, leaveSoon } from "./user-code.ts";
 
@@ -87,7 +87,7 @@ export class Run implements Terminal {
   }
 
   async shadowed(): Promise<string[]> {
-    const open = [...CLI_COMMANDS.keys()].filter((name) => !isReserved(name));
+    const open = [...BUILT_INS.keys()].filter((name) => !isReserved(name));
     if (open.length === 0) return [];
     const targets = (await this.findFile().catch(() => undefined))?.targets ?? [];
     const taken = [...targets.map(canonical), ...(await this.taskNames(true))];

@@ -7,7 +7,7 @@ import { packageText } from "../util/package.ts";
 import { throwIfCancelled } from "../util/wait.ts";
 import { canonical, parseWord, spelling } from "../util/word.ts";
 import { commandFor, type Others, parseChain } from "./chain.ts";
-import { type Call, CLI_COMMANDS, type Flags, isReserved } from "./command.ts";
+import { BUILT_INS, type Call, type Flags, isReserved } from "./command.ts";
 import { commandHelp, generalHelp } from "./help.ts";
 import { Run } from "./invocation.ts";
 import { durationFlag, type Line, parseArgv, parseValue } from "./options.ts";
@@ -44,7 +44,7 @@ async function helpFor({ flags, words, rest }: Line, run: Run): Promise<Outcome 
   const display = typeof flags.display === "string" ? flags.display : undefined;
   if (display === undefined && !flags.help && words[0] !== "help" && (words.length > 0 || rest)) return undefined;
   const asked = display === undefined ? words.filter((word) => word !== "help") : [display];
-  const found = await Promise.all(asked.map((word) => commandFor(word, CLI_COMMANDS, () => run.taskNames(true))));
+  const found = await Promise.all(asked.map((word) => commandFor(word, BUILT_INS, () => run.taskNames(true))));
   const named = found.flatMap((command) => command ?? []);
   if (named.length > 0) return printed(named.map(commandHelp).join("\n\n"));
   const task = spelling(parseWord(asked.at(-1)?.replace(/^task:/, "") ?? "").name);
@@ -95,12 +95,12 @@ async function plan(line: Line, run: Run): Promise<Call[]> {
     targets.find((target) => target === first) ?? targets.find((target) => canonical(target) === canonical(first));
   const words = run.target === undefined ? line.words : others;
   if (words.length === 0 && !line.rest) {
-    const remedy = CLI_COMMANDS.has(canonical(first))
+    const remedy = BUILT_INS.has(canonical(first))
       ? `${first} is a target. The command is slots.${first}`
       : "See: slots --help";
     throw new UsageError("no command was given", { remedy });
   }
-  const calls = await parseChain({ ...line, words }, CLI_COMMANDS, othersOf(run, run.target === undefined ? targets : []));
+  const calls = await parseChain({ ...line, words }, BUILT_INS, othersOf(run, run.target === undefined ? targets : []));
   for (const { command } of calls) await command.verify?.(run);
   // `init` may have to write the file first.
   if (calls.some(({ command }) => command.needsSecrets) && (await run.findFile())) await (await run.context()).values();

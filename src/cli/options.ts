@@ -1,7 +1,7 @@
 import { CommanderError, Option, Command as Program } from "commander";
 import { duration } from "../config/schema/values.ts";
 import { messageOf, UsageError } from "../util/errors.ts";
-import { CLI_COMMANDS, type Flags } from "./command.ts";
+import { BUILT_INS, type Flags } from "./command.ts";
 
 const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
 
@@ -34,7 +34,7 @@ export const GLOBAL: Option[] = [
 /** The options of single commands. They may stand anywhere in the line, so commander is told of all. */
 export const SPECIFIC: Option[] = [
   ...new Map(
-    [...CLI_COMMANDS.values()].flatMap(({ options }) => options.map(({ name, option }) => [name, option] as const)),
+    [...BUILT_INS.values()].flatMap(({ options }) => options.map(({ name, option }) => [name, option] as const)),
   ).values(),
 ];
 

@@ -9,7 +9,7 @@ import { pathInApp } from "./schema/values.ts";
 import { detectDjango } from "./starter/django.ts";
 import { detectNode } from "./starter/node.ts";
 import { freePorts, type StarterPorts } from "./starter/ports.ts";
-import { accepted, AppFolder, type Starter } from "./starter/project.ts";
+import { AppFolder, accepted, type Starter } from "./starter/project.ts";
 import { detectPython } from "./starter/python.ts";
 import { readText } from "./text.ts";
 

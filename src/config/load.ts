@@ -3,7 +3,7 @@ import { UsageError } from "../util/errors.ts";
 import { didYouMean } from "../util/suggest.ts";
 import { assemble } from "./assemble.ts";
 import { type Candidate, candidatesOf, checkEntries, checkFleet, completeHosts, writtenHost } from "./hosts.ts";
-import { keyName, type ConfigProblem, problemsError, type Report, shown } from "./problems.ts";
+import { type ConfigProblem, keyName, problemsError, type Report, shown } from "./problems.ts";
 import { checkRules } from "./rules.ts";
 import { fields, type Settings } from "./schema/index.ts";
 import { readText, shownPath } from "./text.ts";
@@ -106,7 +106,10 @@ function targetProblems(top: View, views: View[]): ConfigProblem[] {
   const wrong = new Set(top.wrong.map((problem) => `${problem.line} ${identity(problem)}`));
   const unfit = new Map(top.unfit.map((problem) => [identity(problem), problem]));
   return views.flatMap((view) => {
-    const own = (problem: ConfigProblem): ConfigProblem => ({ ...problem, key: `targets.${view.target}.${problem.key}` });
+    const own = (problem: ConfigProblem): ConfigProblem => ({
+      ...problem,
+      key: `targets.${view.target}.${problem.key}`,
+    });
     const inherited = (problem: ConfigProblem): ConfigProblem | undefined => {
       const same = unfit.get(identity(problem));
       return same?.line === problem.line || problem.line === view.tree.line ? same : undefined;

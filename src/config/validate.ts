@@ -3,7 +3,7 @@ import { didYouMean, suggest } from "../util/suggest.ts";
 import type { KeyPath, Report } from "./problems.ts";
 import { fields, type Settings } from "./schema/index.ts";
 import { shownPath } from "./text.ts";
-import { type Mapping, nearest, type Yaml, toData } from "./tree.ts";
+import { type Mapping, nearest, toData, type Yaml } from "./tree.ts";
 
 type Issue = z.core.$ZodIssue;
 

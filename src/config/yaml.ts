@@ -1,7 +1,7 @@
 import type { Scalar, YAMLError, YAMLMap } from "yaml";
 import { Composer, type CST, isAlias, isMap, isScalar, isSeq, Lexer, LineCounter, type Node, Parser } from "yaml";
 import { didYouMean } from "../util/suggest.ts";
-import { type KeyPath, keyName, type ConfigProblem, problemsError } from "./problems.ts";
+import { type ConfigProblem, type KeyPath, keyName, problemsError } from "./problems.ts";
 import { isNull, type Leaf, type Mapping, type Yaml } from "./tree.ts";
 
 export const LIMITS = { depth: 32, tokens: 200_000, values: 100_000, characters: 8_000_000 } as const;

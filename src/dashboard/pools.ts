@@ -12,6 +12,7 @@ import { sh } from "../host/quote.ts";
 import { ignore, within } from "../host/timing.ts";
 import type { Build } from "../model/build.ts";
 import type { HostRoot } from "../store/host-root.ts";
+import { socketDir } from "../store/paths.ts";
 import { factsOf } from "../store/root-state.ts";
 import type { Pool, WorkerView } from "./types.ts";
 
@@ -45,13 +46,15 @@ export class PoolReader {
 
   async #wsgi(build: Build, shell: number): Promise<Sighting> {
     const root = this.#root;
-    const pidRecord = root.state.processes.get(`${build.name}.zerg`);
+    const record = root.state.processes.get(`${build.name}.zerg`);
     // Through the shell's folder the path is short, however deep the root: a socket's path holds only 107 bytes.
-    const path = `/proc/${shell}/cwd/state/run/${build.name}/stats.sock`;
+    const path = `/proc/${shell}/cwd/${socketDir(build.name)}/stats.sock`;
     const stats = await readAll(root.host.connect({ path }));
     // A transport that cannot reach the socket, or a run that has ended since the root was read, takes the long way.
     const appStatus =
-      stats === undefined && pidRecord?.alive ? await inspect(instanceOf(this.#ctx, root, build)) : appStatusOf(pidRecord, stats ?? "");
+      stats === undefined && record?.alive
+        ? await inspect(instanceOf(this.#ctx, root, build))
+        : appStatusOf(record, stats ?? "");
     const memory = await this.#memory(sh`slots_memory ${(appStatus.workers ?? []).map(({ pid }) => pid)}`);
     const workers = (appStatus.workers ?? []).map(
       ({ id, pid, ready, busy, requests, averageTime, respawns }): WorkerView => ({
@@ -69,12 +72,13 @@ export class PoolReader {
   }
 
   async #other(build: Build): Promise<Sighting> {
-    const pidRecord = this.#root.state.processes.get(`${build.name}.zerg.command`);
+    const record = this.#root.state.processes.get(`${build.name}.zerg.command`);
     // A container's processes are the Docker Engine's children.
-    const visible = !kindOf(build).isolated && pidRecord?.alive;
-    const memory = visible ? await this.#memory(sh`slots_family ${pidRecord.pid}`) : new Map<number, number>();
+    const visible = !kindOf(build).isolated && record?.alive;
+    const memory = visible ? await this.#memory(sh`slots_family ${record.pid}`) : new Map<number, number>();
     let known = this.#commands.get(build.name);
-    const same = pidRecord?.alive && known?.appStatus.run === `${pidRecord.pid}.${pidRecord.born}` && (!visible || memory.size > 0);
+    const same =
+      record?.alive && known?.appStatus.run === `${record.pid}.${record.born}` && (!visible || memory.size > 0);
     const family = [...memory.keys()].join();
     if (!same || !known?.appStatus.ready || known.family !== family || Date.now() - known.at > TRUST) {
       const at = instanceOf(this.#ctx, this.#root, build);

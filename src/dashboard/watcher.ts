@@ -7,6 +7,7 @@ import { requireOwnRoots } from "../engine/target.ts";
 import { ignore } from "../host/timing.ts";
 import { type HistoryEntry, readHistory } from "../store/history.ts";
 import type { HostRoot } from "../store/host-root.ts";
+import { WARM } from "../store/paths.ts";
 import { factsOf, parseJson } from "../store/root-state.ts";
 import { type Batch, RequestLog } from "../traffic/follow.ts";
 import { FailedError, messageOf, SlotsError, TimeoutError } from "../util/errors.ts";
@@ -173,7 +174,7 @@ export class Watcher {
     const [history, { stdout }] = await Promise.all([
       readHistory(this.#ctx.fleet, HISTORY_LENGTH),
       root.call(
-        `for file in state/warm/*; do
+        `for file in ${WARM}/*; do
           if [ -f "$file" ] && { read -r _ && IFS= read -r line; } <"$file"; then printf '%s %s\\n' "\${file##*/}" "$line"; fi
         done`,
       ),

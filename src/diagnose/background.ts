@@ -17,8 +17,8 @@ const STEADY = 6000;
 const MEND = "Start and stop what should run with: slots up";
 
 /** Compares what runs with what the live build wants. `whole` says that every app host was seen. */
-export function backgroundProblems(fleetState: FleetState, seen: Observation[], whole: boolean): Problem[] {
-  const live = buildIn(fleetState, fleetState.live);
+export function backgroundProblems(state: FleetState, seen: Observation[], whole: boolean): Problem[] {
+  const live = buildIn(state, state.live);
   // Without the Emperor nothing runs, and that is named already.
   const apps = seen.filter(({ root }) => root.has("app") && root.isRunning("emperor"));
   const jobs = apps.flatMap((one) =>
@@ -62,13 +62,13 @@ function isSingleton({ build, name }: Job): boolean {
   return build.app.background[name]?.singleton ?? false;
 }
 
-function troubleOf({ seen: { root, checkup }, build, name, pidRecord }: Job): Problem[] {
+function troubleOf({ seen: { root, checkup }, build, name, pidRecord: record }: Job): Problem[] {
   const trouble = backgroundTrouble(root, build.name, name);
   if (!trouble) return [];
-  const earlier = checkup?.earlierRuns.get(pidRecord);
+  const earlier = checkup?.earlierRuns.get(record);
   // A worker may end after so many jobs, by design, and be started again.
-  const lasted = earlier === 0 || Number(root.state.processes.get(pidRecord)?.born) - (earlier ?? Number.NaN) > STEADY;
-  const isBack = root.isRunning(pidRecord) && lasted;
+  const lasted = earlier === 0 || Number(root.state.processes.get(record)?.born) - (earlier ?? Number.NaN) > STEADY;
+  const isBack = root.isRunning(record) && lasted;
   const message = `the background process ${name} of build ${build.name} ${isBack ? "has just been started again" : trouble}`;
   const remedy = `See why with: slots logs:${build.name} --log background`;
   return [problem(isBack ? "note" : "error", isBack ? "restarts" : "background-down", root.name, message, remedy)];

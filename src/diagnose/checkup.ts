@@ -6,7 +6,18 @@ import { type Problem, problem } from "../model/problem.ts";
 import { managedName, managerOf } from "../process/manager.ts";
 import { proxyOf } from "../proxy/index.ts";
 import type { HostRoot } from "../store/host-root.ts";
-import { mediaFolder, sharedLinks } from "../store/paths.ts";
+import {
+  BUILDS,
+  LOGS,
+  MEDIA,
+  mediaFolder,
+  PROXY,
+  SHARED,
+  STATE,
+  sharedLinks,
+  slotDir,
+  staticDir,
+} from "../store/paths.ts";
 import { factsOf } from "../store/root-state.ts";
 import { countUnanswered } from "../traffic/unanswered.ts";
 import { packageText } from "../util/package.ts";
@@ -25,7 +36,7 @@ export interface Checkup {
 
 type Facts = (key: string) => string[];
 
-const BUFFERS = "state/proxy/temp";
+const BUFFERS = `${PROXY}/temp`;
 
 /** One round trip, and a handshake with `proxy.tls`. It sends nothing to the app. */
 export async function checkUp(config: Config, root: HostRoot): Promise<Checkup | undefined> {
@@ -48,7 +59,7 @@ export async function checkUp(config: Config, root: HostRoot): Promise<Checkup |
       ...hangingProblems(root.name, unanswered),
     ],
     loaded: { tlsPorts: all("https").map(Number), trusts: all("trusts").length > 0 },
-    earlierRuns: new Map(runs.map(([pidRecord = "", began]) => [pidRecord, Number(began)])),
+    earlierRuns: new Map(runs.map(([record = "", began]) => [record, Number(began)])),
   };
 }
 
@@ -61,12 +72,12 @@ function linkedBuilds(root: HostRoot): Build[] {
 }
 
 function questions(config: Config, root: HostRoot): string {
-  const folders = ["state", "logs", "builds", "assets/media", ...(root.has("app") ? ["shared"] : [])];
+  const folders = [STATE, LOGS, BUILDS, MEDIA, ...(root.has("app") ? [SHARED] : [])];
   const files = (build: Build): string => {
     const { name, shared } = build;
     const parts = kindOf(build).files;
-    const runs = sh`check_files ${name} ${parts.map((part) => `builds/${name}/${part}`)}; check_shared ${name} ${shared}\n`;
-    const serves = sh`[ -d assets/static/${name} ] || echo missing ${name} assets/static/${name}`;
+    const runs = sh`check_files ${name} ${parts.map((part) => `${slotDir(name)}/${part}`)}; check_shared ${name} ${shared}\n`;
+    const serves = sh`[ -d ${staticDir(name)} ] || echo missing ${name} ${staticDir(name)}`;
     return (
       (root.has("app") && !kindOf(build).isolated ? runs : "") + (root.has("proxy") && config.static ? serves : "")
     );

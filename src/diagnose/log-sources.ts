@@ -4,6 +4,7 @@ import type { LogKind } from "../model/log-kinds.ts";
 import { proxyOf } from "../proxy/index.ts";
 import type { HostRoot } from "../store/host-root.ts";
 import { ACCESS_LOG, appLog, buildLog } from "../store/logs.ts";
+import { LOGS } from "../store/paths.ts";
 import { buildOf, type Clock } from "../traffic/clock.ts";
 import { parseLine } from "../traffic/line.ts";
 import { duration } from "../util/figures.ts";
@@ -50,15 +51,15 @@ export function sourcesOn(config: Config, root: HostRoot, { slot, named, clock }
   if (proxyOf(config).runsOn(root) && (build || !named)) {
     const only = named && build && clock ? { build, clock } : undefined;
     add("access", ACCESS_LOG, { slot: null, parse: (line) => accessEntry(line, only) });
-    add("error", "logs/nginx-error.log", { slot: null, parse: (line) => errorEntry(line, only) });
+    add("error", `${LOGS}/nginx-error.log`, { slot: null, parse: (line) => errorEntry(line, only) });
   }
-  if (root.has("app")) add("emperor", "logs/emperor.log", { slot: null });
+  if (root.has("app")) add("emperor", `${LOGS}/emperor.log`, { slot: null });
   if (slot === undefined) return sources;
   add("build", buildLog(slot));
   // A build's log is masked before it is stored. The others can be masked only while the build and its secrets are there.
   if (!build || !root.has("app")) return sources;
   for (const name of Object.keys(build.app.background)) {
-    add("background", `logs/${slot}.background-${name}.log`, { name });
+    add("background", `${LOGS}/${slot}.background-${name}.log`, { name });
   }
   add("app", appLog(slot));
   return sources;

@@ -14,6 +14,7 @@ import type { Ledger } from "../model/ledger.ts";
 import { family, type Process, parseProcesses, TABLE } from "../process/processes.ts";
 import { probe, proxyTarget } from "../proxy/confirm.ts";
 import type { Holder, HostRoot } from "../store/host-root.ts";
+import { LIVE, STATE } from "../store/paths.ts";
 import { factsOf, parseJson } from "../store/root-state.ts";
 import { isError } from "../traffic/line.ts";
 import { readTraffic, type TrafficPage } from "../traffic/read.ts";
@@ -136,9 +137,9 @@ export async function readChange(root: HostRoot): Promise<Observation["change"]>
   // A command that only drains has let go of the lock, so that a rollback can run.
   const { stdout } = await root.call(
     `held() { [ -r "$1" ] && ! flock -sn 6 6<"$1"; }
-    if held state/lock; then echo busy; slots_line holder state/holder
-    elif held state/draining; then echo busy; slots_line holder state/draining
-    else slots_line ledger state/ledger.json; fi`,
+    if held ${STATE}/lock; then echo busy; slots_line holder ${STATE}/holder
+    elif held ${STATE}/draining; then echo busy; slots_line holder ${STATE}/draining
+    else slots_line ledger ${STATE}/ledger.json; fi`,
   );
   const facts = new Map(factsOf(stdout));
   if (facts.has("busy")) return parseJson<Holder>(facts.get("holder") ?? "") ?? {};
@@ -153,8 +154,10 @@ function presenceOf(
   { processes, pageSize }: Table,
 ): Omit<Presence, "health" | "connections"> {
   const under = (matches: (name: string) => boolean): Process[] => {
-    const records = [...root.state.processes].filter(([name]) => matches(name)).map(([, pidRecord]) => pidRecord);
-    const seeds = processes.filter(({ pid, born }) => records.some((pidRecord) => pidRecord.pid === pid && pidRecord.born === born));
+    const records = [...root.state.processes].filter(([name]) => matches(name)).map(([, record]) => record);
+    const seeds = processes.filter(({ pid, born }) =>
+      records.some((record) => record.pid === pid && record.born === born),
+    );
     return family(processes, seeds);
   };
   const bytes = (some: Process[]): number => some.reduce((sum, { pages }) => sum + pages * pageSize, 0);
@@ -205,7 +208,7 @@ function askNginx(ctx: Context, root: HostRoot, build: Build): Promise<Verdict> 
     const answer = await send(ctx, proxyTarget(ctx.config, root), ask);
     if (answer.status === undefined || answer.status >= 400 || answer.headers["x-slot"] === build.name) return answer;
     // A swap may have come between the reading of the link and the request.
-    const { stdout: link } = await root.call("readlink builds/_live || :");
+    const { stdout: link } = await root.call(`readlink ${LIVE} || :`);
     if (link.trim() === answer.headers["x-slot"]) return answer;
     return { fault: `was not answered by build ${build.name} (X-Slot: ${answer.headers["x-slot"] ?? "none"})` };
   });

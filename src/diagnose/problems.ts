@@ -6,6 +6,7 @@ import { type Problem, problem, worstFirst } from "../model/problem.ts";
 import type { FleetState } from "../model/rules.ts";
 import { isCurrent } from "../proxy/nginx.ts";
 import { planProxy } from "../proxy/render.ts";
+import { BUILDS } from "../store/paths.ts";
 import { count } from "../util/figures.ts";
 import { backgroundProblems } from "./background.ts";
 import { failureProblems } from "./failures.ts";
@@ -64,7 +65,11 @@ function whenNothingIsLive(ctx: Context, { ledger, builds }: FleetState): string
     : [targetHint(ctx), `Start with: slots init`].filter(Boolean).join(" ");
 }
 
-function hostProblems(ctx: Context, fleetState: FleetState, { root, presences, front, checkup }: Observation): Problem[] {
+function hostProblems(
+  ctx: Context,
+  fleetState: FleetState,
+  { root, presences, front, checkup }: Observation,
+): Problem[] {
   if (root.state.format === undefined) return [];
   const found: Problem[] = [];
   const up = `Start it with: slots up`;
@@ -78,7 +83,7 @@ function hostProblems(ctx: Context, fleetState: FleetState, { root, presences, f
     if (slot === undefined) continue;
     const level = side === "live" || root.state.canary > 0 ? "error" : "warning";
     if (!root.buildIn(slot)) {
-      const message = `builds/_${side} dangles: slot ${slot} holds no build`;
+      const message = `${BUILDS}/_${side} dangles: slot ${slot} holds no build`;
       found.push(problem(level, "dangling-link", root.name, message, whenDangling(fleetState, side)));
     } else if (root.has("app") && !presences.has(slot)) {
       const message = `build ${slot} is ${side === "live" ? "live" : "staged"} but not active`;

@@ -76,8 +76,8 @@ export async function status(ctx: Context, looks: Looks = {}): Promise<Status> {
   await requireOwnRoots(ctx);
   const seen = await observe(ctx, looks);
   if (fleet.members.length === 0) requireReachable(ctx);
-  const fleetState = fleet.state;
-  const { live, stage, canary, ledger } = fleetState;
+  const state = fleet.state;
+  const { live, stage, canary, ledger } = state;
   const pages = seen.flatMap(({ traffic }) => traffic ?? []);
   const { hits, seconds } = lastMinute(pages);
   // The staged build may have been live a moment ago.
@@ -89,9 +89,9 @@ export async function status(ctx: Context, looks: Looks = {}): Promise<Status> {
   const [own, trial] = [publicOf(live), publicOf(stage)];
   const worse = isCanaryFailing(trial, own, config.watch.max_error_rate);
   const comparison = canary > 0 ? { live: own, canary: trial, worse } : null;
-  const problems = [...problemsOf(ctx, seen), ...freeze(ctx, fleetState)];
+  const problems = [...problemsOf(ctx, seen), ...freeze(ctx, state)];
   const fronts = seen.filter(({ root }) => root.has("proxy")).map(({ front }) => front?.passed);
-  const described = [...fleetState.builds.values()].map((build) => slotStatus(fleetState, build, seen, hits));
+  const described = [...state.builds.values()].map((build) => slotStatus(state, build, seen, hits));
   return {
     live: live ?? null,
     stage: stage ?? null,
@@ -111,7 +111,7 @@ export async function status(ctx: Context, looks: Looks = {}): Promise<Status> {
   };
 }
 
-function slotStatus(fleetState: FleetState, build: Build, seen: Observation[], hits: Hit[]): SlotStatus {
+function slotStatus(state: FleetState, build: Build, seen: Observation[], hits: Hit[]): SlotStatus {
   const { name, id, port, revision, created, by } = build;
   const hosts = seen.flatMap(({ root, presences }) => (root.slotOf(build) && presences.get(name)) || []);
   const sum = (figure: (presence: Presence) => number | null | undefined): number | null =>
@@ -119,24 +119,24 @@ function slotStatus(fleetState: FleetState, build: Build, seen: Observation[], h
       const value = figure(one);
       return value === null || value === undefined ? total : (total ?? 0) + value;
     }, null);
-  const bad = fleetState.ledger.marks[id]?.bad;
-  const staged = fleetState.canary > 0 ? "canary" : "stage";
+  const bad = state.ledger.marks[id]?.bad;
+  const staged = state.canary > 0 ? "canary" : "stage";
   // With one app host, the live build is asked only through nginx.
   const refused = seen.some(
-    ({ root, front }) => name === fleetState.live && root.isRunning("nginx") && front?.passed === false,
+    ({ root, front }) => name === state.live && root.isRunning("nginx") && front?.passed === false,
   );
   const busy = sum(({ workers }) => workers?.filter((worker) => worker.busy).length);
   const total = sum(({ processes }) => processes);
   return {
     name,
     id,
-    state: fleetState.active.has(name) ? "active" : "built",
+    state: state.active.has(name) ? "active" : "built",
     port,
     revision,
     created,
     bad: bad !== undefined,
     bad_reason: bad ?? null,
-    role: name === fleetState.live ? "live" : name === fleetState.stage ? staged : null,
+    role: name === state.live ? "live" : name === state.stage ? staged : null,
     subject: build.subject ?? null,
     by,
     condition: conditionOf(hosts, refused),

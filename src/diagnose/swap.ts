@@ -24,14 +24,14 @@ const OBSTACLES: Record<string, string> = {
 };
 
 export function swapVerdict({ fleet }: Context, seen: Observation[], problems: Problem[]): Swap | null {
-  const fleetState = fleet.state;
-  const build = buildIn(fleetState, fleetState.stage);
-  if (!build || build.name === fleetState.live) return null;
+  const state = fleet.state;
+  const build = buildIn(state, state.stage);
+  if (!build || build.name === state.live) return null;
   const hosts = seen
     .filter(({ root }) => root.has("app"))
     .map(({ root, presences }) => root.slotOf(build) && presences.get(build.name));
   const warm = hosts.length > 0 && hosts.every((host) => host?.warm);
-  const bad = fleetState.ledger.marks[build.id]?.bad;
+  const bad = state.ledger.marks[build.id]?.bad;
   const own = (): string | undefined => {
     if (hosts.length === 0 || hosts.some((host) => !host?.running)) return "it is not running";
     if (hosts.some((host) => host?.health?.passed === false)) return "it fails its health check";

@@ -9,7 +9,7 @@ import type { Build } from "../model/build.ts";
 import { type Problem, problem } from "../model/problem.ts";
 import { buildIn } from "../model/rules.ts";
 import type { HostRoot } from "../store/host-root.ts";
-import { sharedLinks } from "../store/paths.ts";
+import { appDir, SET_ASIDE, sharedLinks } from "../store/paths.ts";
 import { messageOf } from "../util/errors.ts";
 import { bytes, count } from "../util/figures.ts";
 import { some } from "../util/names.ts";
@@ -62,7 +62,7 @@ export async function writtenProblems(config: Config, root: HostRoot): Promise<P
   const builds = [...root.state.slots.values()].flatMap(({ build }) => build ?? []);
   const found: Problem[] = [];
   for (const build of builds) found.push(...(await problemsIn(root, build, shared)));
-  const { stdout } = await root.call(sh`[ ! -d set-aside ] || ls set-aside`);
+  const { stdout } = await root.call(sh`[ ! -d ${SET_ASIDE} ] || ls ${SET_ASIDE}`);
   const folders = stdout.split("\n").filter(Boolean);
   if (folders.length === 0) return found;
   const message = `${root.path}/set-aside holds the files that were written in ${count(folders.length, "removed build")}`;
@@ -76,7 +76,7 @@ async function problemsIn(root: HostRoot, build: Build, shared: string[]): Promi
     writtenIn(root, build),
     kindOf(build).writtenOutside?.(root, build.name) ?? [],
   ]);
-  const app = `builds/${build.name}/app/`;
+  const app = `${appDir(build.name)}/`;
   const inApp = written.filter(({ path }) => path.startsWith(app));
   const isShared = ({ path }: Written): boolean =>
     shared.some((other) => `${path.replace(/-(wal|journal)$/, "")}/`.startsWith(`${app}${other}/`));

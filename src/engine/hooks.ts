@@ -5,9 +5,10 @@ import type { Config, HostConfig } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
 import { learnSecrets } from "../store/logs.ts";
+import { appDir } from "../store/paths.ts";
 import { RefusedError, SlotsError } from "../util/errors.ts";
 import type { Context } from "./context.ts";
-import { step, instanceOf } from "./step.ts";
+import { instanceOf, step } from "./step.ts";
 
 type Hook = keyof Config["hooks"];
 /** Is told of each line as it begins, and gives what takes its output. */
@@ -80,7 +81,7 @@ export async function hookOnHost(ctx: Context, hook: Hook, build: Build, listen?
   if (!ctx.options.dryRun) await learnSecrets(root, ctx.report.masker);
   const at = instanceOf(ctx, root, build);
   const scope = {
-    cwd: `${root.path}/builds/${build.name}/app`,
+    cwd: `${root.path}/${appDir(build.name)}`,
     inBuild: (words: string[]): string => root.fenced(inBuild(build.name, words)),
   };
   await runHook(ctx, hook, shellIn(at), { env: slotVariables(at), member: root.config, scope }, listen);

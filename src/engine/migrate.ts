@@ -1,6 +1,7 @@
 import { FORMAT_STEPS } from "../store/formats.ts";
 import type { HostRoot } from "../store/host-root.ts";
 import { put } from "../store/host-root.ts";
+import { STATE } from "../store/paths.ts";
 import type { Context } from "./context.ts";
 import { stepOn } from "./step.ts";
 
@@ -10,7 +11,7 @@ export async function migrateRoots(ctx: Context): Promise<void> {
     const due = ctx.fleet.reachable.filter(({ state }) => state.format === String(index + 1));
     const format = String(index + 2);
     const migrate = (root: HostRoot): Promise<void> =>
-      root.change(`(${script}\n)\nsync -f state\n${put("state/format", `${format}\n`)}slots_flush state`);
+      root.change(`(${script}\n)\nsync -f state\n${put(`${STATE}/format`, `${format}\n`)}slots_flush state`);
     await stepOn(ctx, due, `Upgrade the root to format ${format}: ${title}`, migrate, (root) =>
       Object.assign(root.state, { format }),
     );

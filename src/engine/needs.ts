@@ -13,7 +13,11 @@ const BASICS: Need = {
 };
 
 /** All that the project needs of a host. The toolchain may depend on the source, which only some callers read. */
-export function needsOf({ config, proxy }: Context, root: HostRoot, toolchain: Toolchain = toolchainOf(config)): Need[] {
+export function needsOf(
+  { config, proxy }: Context,
+  root: HostRoot,
+  toolchain: Toolchain = toolchainOf(config),
+): Need[] {
   return [
     BASICS,
     ...proxy.needs(root),

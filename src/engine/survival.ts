@@ -22,7 +22,12 @@ export async function survivalProblems(config: Config, root: HostRoot, services:
   return [problem("warning", "dies-at-logout", root.name, message, remedy)];
 }
 
-async function outdatedFiles(config: Config, manager: Manager, root: HostRoot, services: Service[]): Promise<Problem[]> {
+async function outdatedFiles(
+  config: Config,
+  manager: Manager,
+  root: HostRoot,
+  services: Service[],
+): Promise<Problem[]> {
   const look = async (service: Service): Promise<Problem[]> => {
     const file = manager.file(managedName(config, root.path, service));
     const { stdout } = await root.host.call(sh`cat ${file}`, { check: false });

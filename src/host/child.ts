@@ -1,7 +1,7 @@
-import { execa, type Subprocess } from "execa";
-import { childEnvironment } from "./environment.ts";
 import { constants } from "node:os";
+import { execa, type Subprocess } from "execa";
 import { ConnectionError } from "../util/errors.ts";
+import { childEnvironment } from "./environment.ts";
 import { deferred } from "./timing.ts";
 import type { Channel } from "./wire.ts";
 

@@ -1,5 +1,5 @@
-import { packageText } from "../util/package.ts";
 import type { Duplex } from "node:stream";
+import { packageText } from "../util/package.ts";
 import { printfFormat, quote, sh } from "./quote.ts";
 import { ignore, within } from "./timing.ts";
 

@@ -2,7 +2,7 @@ import { type Duplex, PassThrough } from "node:stream";
 import { ConnectionError, FailedError } from "../util/errors.ts";
 import type { Relay } from "./relay/relay.ts";
 import { Script } from "./script.ts";
-import { ignore, seconds, Semaphore, within } from "./timing.ts";
+import { ignore, Semaphore, seconds, within } from "./timing.ts";
 import type { Endpoint, HostProcess, Listener, SpawnOptions, Transport } from "./transport.ts";
 import { Watchdog } from "./watchdog.ts";
 import type { Channel, Wire } from "./wire.ts";

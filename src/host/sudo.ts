@@ -1,12 +1,11 @@
-import { packageText } from "../util/package.ts";
 import { PassThrough, Readable } from "node:stream";
 import { FailedError } from "../util/errors.ts";
+import { packageText } from "../util/package.ts";
 import type { Host, Result, RunOptions } from "./host.ts";
 import { lastLines } from "./output.ts";
 import { askInTurn } from "./questions.ts";
 import { sh } from "./quote.ts";
 import type { Prompt } from "./transport.ts";
-
 
 /** How to become a user. No command means that the login is that user. */
 export interface Way {
@@ -44,7 +43,9 @@ export class Sudo {
   /** A script that runs `script` as `user`. If there is a password, it must be the first line on stdin. */
   async wrap(script: string, user: string): Promise<{ script: string; password?: string | undefined }> {
     const { command, password } = await this.wayTo(user);
-    return command ? { script: sh`${command} sh -c ${packageText("conf/host/sudo.sh")} sh $$ ${script}; exit $?`, password } : { script };
+    return command
+      ? { script: sh`${command} sh -c ${packageText("conf/host/sudo.sh")} sh $$ ${script}; exit $?`, password }
+      : { script };
   }
 
   wayTo(user: string): Promise<Way> {

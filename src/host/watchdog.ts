@@ -2,7 +2,6 @@ import { packageText } from "../util/package.ts";
 import { ignore, within } from "./timing.ts";
 import type { Channel, Wire } from "./wire.ts";
 
-
 /**
  * A shell on the host that ends process groups: when told to, and all that it watches when its stdin closes. That is
  * how a lost connection or our own death ends a script, since closing a script's own channel does not.

@@ -1,5 +1,5 @@
 import { Invalid } from "../config/problems.ts";
-import { Inventory, type HostVars } from "./ansible/inventory.ts";
+import { type HostVars, Inventory } from "./ansible/inventory.ts";
 import { membersOf } from "./ansible/members.ts";
 import { at, type Member, memberOf } from "./member.ts";
 

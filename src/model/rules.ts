@@ -13,14 +13,14 @@ export interface FleetState extends Links {
   ledger: Ledger;
 }
 
-export function buildIn(fleetState: FleetState, slot: string | undefined): Build | undefined {
-  return slot === undefined ? undefined : fleetState.builds.get(slot);
+export function buildIn(state: FleetState, slot: string | undefined): Build | undefined {
+  return slot === undefined ? undefined : state.builds.get(slot);
 }
 
-export function requireBuild(fleetState: FleetState, slot: string): Build {
-  const build = fleetState.builds.get(slot);
+export function requireBuild(state: FleetState, slot: string): Build {
+  const build = state.builds.get(slot);
   if (build) return build;
-  if (fleetState.used.has(slot)) {
+  if (state.used.has(slot)) {
     throw new RefusedError(`slot ${slot} holds an incomplete build`, {
       remedy: `Remove it with: slots remove:${slot}`,
     });
@@ -29,29 +29,29 @@ export function requireBuild(fleetState: FleetState, slot: string): Build {
 }
 
 /** The named build, or else the one that `side` links to. */
-export function namedOr(fleetState: FleetState, side: "live" | "stage", slot: string | undefined): Build {
-  const name = slot ?? fleetState[side];
-  if (name !== undefined) return requireBuild(fleetState, name);
+export function namedOr(state: FleetState, side: "live" | "stage", slot: string | undefined): Build {
+  const name = slot ?? state[side];
+  if (name !== undefined) return requireBuild(state, name);
   throw side === "live"
     ? new RefusedError("nothing is live yet", { remedy: "Start with: slots init" })
     : new RefusedError("no build is staged", { remedy: "Name a slot, or stage one with: slots stage:SLOT" });
 }
 
-export function isLinked(fleetState: Links, slot: string): boolean {
-  return slot === fleetState.live || slot === fleetState.stage;
+export function isLinked(state: Links, slot: string): boolean {
+  return slot === state.live || slot === state.stage;
 }
 
-export function requireUnlinked(fleetState: Links, slot: string, verb: string): void {
-  if (slot === fleetState.live) {
+export function requireUnlinked(state: Links, slot: string, verb: string): void {
+  if (slot === state.live) {
     throw new RefusedError(`cannot ${verb} ${slot}: it is live`, { remedy: "Swap another build live first." });
   }
-  if (slot === fleetState.stage) {
+  if (slot === state.stage) {
     throw new RefusedError(`cannot ${verb} ${slot}: it is staged`, { remedy: "Stage another build first." });
   }
 }
 
-export function requireGood(fleetState: FleetState, build: Build, force: boolean | undefined): void {
-  const reason = fleetState.ledger.marks[build.id]?.bad;
+export function requireGood(state: FleetState, build: Build, force: boolean | undefined): void {
+  const reason = state.ledger.marks[build.id]?.bad;
   if (reason === undefined || force) return;
   throw new RefusedError(`build ${build.name} is marked bad: ${reason}`, {
     remedy: "Release a new build, or pass --force to use this one all the same.",
@@ -59,9 +59,9 @@ export function requireGood(fleetState: FleetState, build: Build, force: boolean
 }
 
 /** A letter to which an absent proxy may still send visitors is not given to another build. */
-export function freeSlot(fleetState: FleetState): string {
-  const reserved = Object.values(fleetState.ledger.absent ?? {}).flat();
-  const slot = firstFreeSlot(new Set([...fleetState.used, ...reserved, fleetState.live ?? "", fleetState.stage ?? ""]));
+export function freeSlot(state: FleetState): string {
+  const reserved = Object.values(state.ledger.absent ?? {}).flat();
+  const slot = firstFreeSlot(new Set([...state.used, ...reserved, state.live ?? "", state.stage ?? ""]));
   if (slot === undefined) throw new RefusedError("every slot is used", { remedy: "Free some with: slots prune" });
   return slot;
 }
@@ -71,35 +71,35 @@ export function isPending({ ledger }: FleetState, kind: Retirement["kind"], slot
 }
 
 /** The build that `rollback` goes to: the latest that has been live, is not live now, and is not marked bad. */
-export function lastGood(fleetState: FleetState): Build | undefined {
-  const { served, marks } = fleetState.ledger;
-  return [...fleetState.builds.values()]
-    .filter((build) => build.name !== fleetState.live && served.includes(build.id) && !marks[build.id]?.bad)
-    .filter((build) => !isPending(fleetState, "remove", build.name))
+export function lastGood(state: FleetState): Build | undefined {
+  const { served, marks } = state.ledger;
+  return [...state.builds.values()]
+    .filter((build) => build.name !== state.live && served.includes(build.id) && !marks[build.id]?.bad)
+    .filter((build) => !isPending(state, "remove", build.name))
     .sort((a, b) => served.indexOf(a.id) - served.indexOf(b.id))
     .at(-1);
 }
 
 /** The oldest builds beyond `keep`. The live, the staged and the last good one always stay. */
-export function surplus(fleetState: FleetState, keep: number): Build[] {
-  const fallback = lastGood(fleetState);
-  return [...fleetState.builds.values()]
-    .filter((build) => !isLinked(fleetState, build.name) && build !== fallback)
+export function surplus(state: FleetState, keep: number): Build[] {
+  const fallback = lastGood(state);
+  return [...state.builds.values()]
+    .filter((build) => !isLinked(state, build.name) && build !== fallback)
     .sort(byAge)
-    .slice(0, Math.max(0, fleetState.builds.size - keep));
+    .slice(0, Math.max(0, state.builds.size - keep));
 }
 
 /** After a failed release only earlier failures make room, so that a run of them cannot push out a good build. */
-export function surplusFailures(fleetState: FleetState, keep: number, latest: string): Build[] {
-  const { served, marks } = fleetState.ledger;
-  return surplus(fleetState, 0)
+export function surplusFailures(state: FleetState, keep: number, latest: string): Build[] {
+  const { served, marks } = state.ledger;
+  return surplus(state, 0)
     .filter(({ id, name }) => name !== latest && (!served.includes(id) || marks[id]?.bad))
-    .slice(0, Math.max(0, fleetState.builds.size - keep));
+    .slice(0, Math.max(0, state.builds.size - keep));
 }
 
 /** The migrations that ran after those of `build`, and that its code therefore may not know. */
-export function migrationsAfter(fleetState: FleetState, build: Build): Migration[] {
-  const { migrations, marks } = fleetState.ledger;
+export function migrationsAfter(state: FleetState, build: Build): Migration[] {
+  const { migrations, marks } = state.ledger;
   const own = migrations.findIndex(({ id }) => id === build.id);
   if (own >= 0) return migrations.slice(own + 1);
   return migrations.filter(({ at }) => at > (marks[build.id]?.migrated ?? build.created));

@@ -1,8 +1,9 @@
 import { sh } from "../host/quote.ts";
+import { slotDir } from "../store/paths.ts";
 
 /** The script through which everything on a host reaches a build's containers: conf/host/container.sh. */
 export function controlOf(slot: string): string {
-  return `builds/${slot}/container/control`;
+  return `${slotDir(slot)}/container/control`;
 }
 
 /** The start of a command line that runs docker on the build's engine. */

@@ -1,6 +1,7 @@
 import { sh } from "../host/quote.ts";
 import { put } from "../store/host-root.ts";
 import type { Instance } from "../store/instance.ts";
+import { BIN, VASSALS } from "../store/paths.ts";
 import { packageText } from "../util/package.ts";
 import { RESCAN } from "./services.ts";
 
@@ -10,8 +11,8 @@ export async function cutConnectionsLater({ config, root, build }: Instance): Pr
   const words = [build.name, build.id, build.port, Math.ceil(config.drain / 1000)];
   const { stdout: open } = await root.call(sh`set -- list ${words}\n` + script);
   if (!open) return false;
-  const vassal = `state/vassals/cut-${build.name}`;
+  const vassal = `${VASSALS}/cut-${build.name}`;
   const ini = packageText("conf/cut.ini").replace("ARGUMENTS", words.join(" "));
-  await root.write(put("state/bin/cut", script) + put(`${vassal}.open`, open) + put(`${vassal}.ini`, ini) + RESCAN);
+  await root.write(put(`${BIN}/cut`, script) + put(`${vassal}.open`, open) + put(`${vassal}.ini`, ini) + RESCAN);
   return true;
 }

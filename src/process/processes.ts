@@ -1,5 +1,6 @@
 import { sh } from "../host/quote.ts";
 import type { HostRoot } from "../store/host-root.ts";
+import { PIDS } from "../store/paths.ts";
 import { pidRecordsOf } from "../store/root-state.ts";
 import { FailedError } from "../util/errors.ts";
 import { waitFor } from "../util/wait.ts";
@@ -45,9 +46,9 @@ export async function processesOf(root: HostRoot, names: string[]): Promise<Proc
   const { stdout } = await root.call(`${sh`for name in ${names}; do slots_process "$name"; done`}; ${TABLE}`);
   const table = parseProcesses(stdout);
   const records = [...pidRecordsOf(stdout).values()].filter(({ pid }) => pid > 1);
-  const seeds = table.filter(({ pid }) => records.some((pidRecord) => pidRecord.alive && pidRecord.pid === pid));
+  const seeds = table.filter(({ pid }) => records.some((record) => record.alive && record.pid === pid));
   // What a killed leader left behind is still in its session. It is ours only if it also works in the root.
-  const gone = records.filter((pidRecord) => !table.some(({ pid }) => pid === pidRecord.pid));
+  const gone = records.filter((record) => !table.some(({ pid }) => pid === record.pid));
   for (const orphan of table.filter(({ session }) => gone.some(({ pid }) => pid === session))) {
     const folder = (await root.call(sh`readlink /proc/${orphan.pid}/cwd || :`)).stdout.trimEnd();
     if (`${folder}/`.startsWith(`${root.path}/`)) seeds.push(orphan);
@@ -60,7 +61,7 @@ export async function allProcessesOf(root: HostRoot, name: string): Promise<Proc
   const attached = await processesOf(root, [name]);
   const { stdout } = await root.call(
     sh`echo "shell $$"
-    if read -r pid born boot _ 2>/dev/null <state/pids/${name} && [ "$boot" = "$slots_boot" ]; then
+    if read -r pid born boot _ 2>/dev/null <${PIDS}/${name} && [ "$boot" = "$slots_boot" ]; then
       grep -ls "^Max file locks  *$((born * 4194304 + pid)) " /proc/[0-9]*/limits || :
     fi\n` + TABLE,
   );
@@ -97,7 +98,11 @@ export interface Ending {
 }
 
 /** Returns when none of the processes is left. Gives false if some had to be killed. */
-export async function awaitEnd(root: HostRoot, processes: Process[], { grace, signal, urge }: Ending): Promise<boolean> {
+export async function awaitEnd(
+  root: HostRoot,
+  processes: Process[],
+  { grace, signal, urge }: Ending,
+): Promise<boolean> {
   let left = processes;
   const ended = (press: Ending["urge"]) => async (): Promise<boolean> => {
     if (left.length > 0) await press?.(left);

@@ -5,6 +5,7 @@ import type { HostRoot } from "../store/host-root.ts";
 import { logSize, readLog } from "../store/logs.ts";
 import type { Need } from "../store/needs.ts";
 import { attempt } from "../store/needs.ts";
+import { BIN, LOGS, PIDS, STATE, WARM } from "../store/paths.ts";
 import { FailedError } from "../util/errors.ts";
 import { waitFor } from "../util/wait.ts";
 import { KILL_CONTAINERS } from "./containers.ts";
@@ -14,12 +15,12 @@ import type { Supervised } from "./supervised.ts";
 
 export type Service = "nginx" | "emperor";
 
-const LOGS: Record<Service, string> = { nginx: "logs/nginx-error.log", emperor: "logs/emperor.log" };
+const SERVICE_LOGS: Record<Service, string> = { nginx: `${LOGS}/nginx-error.log`, emperor: `${LOGS}/emperor.log` };
 /** The signals that let running requests finish. */
 export const GRACEFUL: Record<Service, string> = { nginx: "QUIT", emperor: "TERM" };
 
 /** The stamps of a service and of all that it has started. */
-function stampsUnder(root: HostRoot, service: Service): string[] {
+function recordsUnder(root: HostRoot, service: Service): string[] {
   return service === "nginx" ? ["nginx"] : [...root.state.processes.keys()].filter((name) => name !== "nginx");
 }
 
@@ -29,12 +30,12 @@ export async function startService(config: Config, root: HostRoot, service: Serv
   await requireManaged(config, root, [service]);
   // The manager may be about to start it by itself, and that run would lose its stamp.
   await stopManaged(config, root, service);
-  const records = stampsUnder(root, service).map((name) => `state/pids/${name}`);
-  const offset = await logSize(root, LOGS[service]);
-  await root.write(sh`rm -f ${records} state/pids/${service}`);
-  if (service === "emperor") await root.write("rm -f state/stopping/* state/warm/*");
+  const records = recordsUnder(root, service).map((name) => `${PIDS}/${name}`);
+  const offset = await logSize(root, SERVICE_LOGS[service]);
+  await root.write(sh`rm -f ${records} ${PIDS}/${service}`);
+  if (service === "emperor") await root.write(`rm -f ${STATE}/stopping/* ${WARM}/*`);
   if (manager) await startManaged(manager, config, root, service);
-  else await root.write(sh`setsid -f state/bin/launch ${service} </dev/null >/dev/null 2>&1 9>&-`);
+  else await root.write(sh`setsid -f ${BIN}/launch ${service} </dev/null >/dev/null 2>&1 9>&-`);
   const started = async (): Promise<boolean> => {
     await root.change(":");
     return (root.state.processes.get(service)?.starts ?? 0) > 0;
@@ -45,21 +46,26 @@ export async function startService(config: Config, root: HostRoot, service: Serv
   throw await serviceFailure(root, service, "did not start", offset);
 }
 
-export async function serviceFailure(root: HostRoot, service: Service, what: string, offset: number): Promise<FailedError> {
-  const detail = lastLines(await readLog(root, LOGS[service], offset), 8);
+export async function serviceFailure(
+  root: HostRoot,
+  service: Service,
+  what: string,
+  offset: number,
+): Promise<FailedError> {
+  const detail = lastLines(await readLog(root, SERVICE_LOGS[service], offset), 8);
   return new FailedError(`${service === "nginx" ? "nginx" : "the Emperor"} ${what}`, { host: root.name, detail });
 }
 
 /** Ends what a service left behind when it was killed: it would hold the ports that its successor needs. */
 export async function clearRemains(root: HostRoot, service: Service): Promise<void> {
-  const remains = await processesOf(root, stampsUnder(root, service));
+  const remains = await processesOf(root, recordsUnder(root, service));
   await signalAll(root, GRACEFUL[service], remains);
   await awaitEnd(root, remains, { grace: 5000 });
 }
 
 /** Returns when no process of the service is left. Gives false if some had to be killed. */
 export async function stopService(config: Config, root: HostRoot, service: Service): Promise<boolean> {
-  const processes = root.isRunning(service) ? await processesOf(root, stampsUnder(root, service)) : [];
+  const processes = root.isRunning(service) ? await processesOf(root, recordsUnder(root, service)) : [];
   let finished = true;
   await stopManaged(config, root, service);
   // Whatever `services` says today, the service may have been started in another way.
@@ -69,7 +75,7 @@ export async function stopService(config: Config, root: HostRoot, service: Servi
   }
   await clearRemains(root, service);
   if (service === "emperor") await root.write(KILL_CONTAINERS);
-  await root.change(sh`rm -f ${stampsUnder(root, service).map((name) => `state/pids/${name}`)}`);
+  await root.change(sh`rm -f ${recordsUnder(root, service).map((name) => `${PIDS}/${name}`)}`);
   return finished;
 }
 

@@ -1,5 +1,6 @@
 import { sh } from "../host/quote.ts";
-import { put, type HostRoot } from "../store/host-root.ts";
+import { type HostRoot, put } from "../store/host-root.ts";
+import { PIDS, STATE, slotDir } from "../store/paths.ts";
 import { askerOf } from "./asking.ts";
 import { killContainer } from "./containers.ts";
 import { allProcessesOf, awaitEnd, type Ending, type Process } from "./processes.ts";
@@ -10,18 +11,18 @@ import { RESCAN } from "./services.ts";
  * The Emperor runs it while a copy stands in the build's own folder.
  */
 export function keepIni(slot: string, name: string, text: string): string {
-  return sh`mkdir -p builds/${slot}/ini\n` + put(`builds/${slot}/ini/${name}.ini`, text);
+  return sh`mkdir -p ${slotDir(slot)}/ini\n` + put(`${slotDir(slot)}/ini/${name}.ini`, text);
 }
 
 /** Does nothing to a vassal that is in place: a newer ini would make the Emperor restart it. */
 export async function startVassal(root: HostRoot, slot: string, name: string): Promise<void> {
-  const ini = `builds/${slot}/${name}.ini`;
-  const pidRecord = `state/pids/${slot}.${name}`;
+  const ini = `${slotDir(slot)}/${name}.ini`;
+  const record = `${PIDS}/${slot}.${name}`;
   await root.change(
-    sh`rm -f state/stopping/${slot}.${name}
+    sh`rm -f ${STATE}/stopping/${slot}.${name}
     if [ ! -s ${ini} ]; then
-      rm -f ${pidRecord} ${pidRecord}.command
-      slots_copy builds/${slot}/ini/${name}.ini ${ini}
+      rm -f ${record} ${record}.command
+      slots_copy ${slotDir(slot)}/ini/${name}.ini ${ini}
     fi\n` + RESCAN,
   );
 }
@@ -35,13 +36,13 @@ const SUPERVISOR_GRACE = 5000;
  * every second. If `startVassal` is called meanwhile, the new run is left alone.
  */
 export async function stopVassal(root: HostRoot, slot: string, name: string, grace: number): Promise<boolean> {
-  const pidRecord = `${slot}.${name}`;
-  const stopping = `state/stopping/${pidRecord}`;
+  const record = `${slot}.${name}`;
+  const stopping = `${STATE}/stopping/${record}`;
   const whileStopping = (script: string): string => `${sh`if [ -e ${stopping} ]; then`}\n${script}\nfi`;
   const { stdout } = await root.call(
-    sh`[ ! -e ${stopping} ] || echo again; [ ! -f builds/${slot}/commands/${name} ] || echo command`,
+    sh`[ ! -e ${stopping} ] || echo again; [ ! -f ${slotDir(slot)}/commands/${name} ] || echo command`,
   );
-  await root.write(sh`mkdir -p state/stopping; : >${stopping}`);
+  await root.write(sh`mkdir -p ${STATE}/stopping; : >${stopping}`);
 
   /** A process may start another just as it ends, and the Emperor may be starting one, so it looks until none is found. */
   const endAll = async (process: string, time: number, urgeFor: Urging): Promise<boolean> => {
@@ -55,15 +56,15 @@ export async function stopVassal(root: HostRoot, slot: string, name: string, gra
     }
   };
   const ask: Urging = async (left, round) =>
-    round > 0 ? wake() : askerOf(root, `${pidRecord}.command`, left, !stdout.includes("again"));
+    round > 0 ? wake() : askerOf(root, `${record}.command`, left, !stdout.includes("again"));
   const wake = async (): Promise<Urge> => () => root.write(sh`slots_wake ${slot}`);
 
   const isCommand = stdout.includes("command");
-  const commandEnded = !isCommand || (await endAll(`${pidRecord}.command`, grace, ask));
-  await root.write(whileStopping(sh`rm -f builds/${slot}/${name}.ini\n` + RESCAN));
-  const vassalEnded = await endAll(pidRecord, isCommand ? SUPERVISOR_GRACE : grace, wake);
+  const commandEnded = !isCommand || (await endAll(`${record}.command`, grace, ask));
+  await root.write(whileStopping(sh`rm -f ${slotDir(slot)}/${name}.ini\n` + RESCAN));
+  const vassalEnded = await endAll(record, isCommand ? SUPERVISOR_GRACE : grace, wake);
   await root.change(
-    whileStopping(killContainer(slot, name) + sh`rm -f state/pids/${pidRecord} state/pids/${pidRecord}.command ${stopping}`),
+    whileStopping(killContainer(slot, name) + sh`rm -f ${PIDS}/${record} ${PIDS}/${record}.command ${stopping}`),
   );
   return isCommand ? commandEnded : vassalEnded;
 }

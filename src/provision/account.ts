@@ -2,6 +2,7 @@ import { kindOf } from "../apps/index.ts";
 import { elevationOf } from "../config/elevation.ts";
 import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
+import { STATE } from "../store/paths.ts";
 import { RefusedError } from "../util/errors.ts";
 import { packageText } from "../util/package.ts";
 import type { Change, Ground } from "./change.ts";
@@ -22,8 +23,8 @@ export function planTakeOver({ app }: Config, { root, user, folder }: Ground): C
     if (!build || build.app.user !== undefined || kindOf(build).isolated) return [];
     return [sh`pin_build ${build.name} ${user} ${JSON.stringify({ ...build, app: { ...build.app, user } })}\n`];
   });
-  const lock = `if [ -f state/lock ]; then
-      exec 9<state/lock; flock -n 9 || { echo "another slots command is at work here" >&2; exit 1; }
+  const lock = `if [ -f ${STATE}/lock ]; then
+      exec 9<${STATE}/lock; flock -n 9 || { echo "another slots command is at work here" >&2; exit 1; }
     fi\n`;
   const script = sh`umask 022; cd ${folder}\n` + (root.locked ? "" : lock) + packageText("conf/host/take_root.sh");
   const title = `Give the root ${folder} to root, for ${user} to manage through sudo`;

@@ -3,12 +3,13 @@ import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
 import { MANAGERS, type Manager, managedName, managerOf } from "../process/manager.ts";
 import { GRACEFUL, type Service } from "../process/services.ts";
+import { PROXY, STATE } from "../store/paths.ts";
 import { FailedError, UsageError } from "../util/errors.ts";
 import type { Change, Ground } from "./change.ts";
 
 const { systemd, supervisor } = MANAGERS;
 /** Until this file of the root is there, a service has nothing to start. */
-const NEEDS: Record<Service, string> = { emperor: "state/emperor.ini", nginx: "state/proxy/nginx.conf" };
+const NEEDS: Record<Service, string> = { emperor: `${STATE}/emperor.ini`, nginx: `${PROXY}/nginx.conf` };
 /** Neither manager's files can quote a path, and these would end or continue the line. */
 const UNWRITABLE = /\p{Cc}|\s[;#]|[\s\\]$/u;
 

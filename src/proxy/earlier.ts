@@ -2,6 +2,7 @@ import { PassThrough } from "node:stream";
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
 import type { HostRoot } from "../store/host-root.ts";
+import { PROXY, slotDir } from "../store/paths.ts";
 import { packageText } from "../util/package.ts";
 import { anySignal } from "../util/wait.ts";
 
@@ -16,7 +17,7 @@ function withFunctions(script: string): string {
 export function inheritStatic(build: Build, earlier: Build[], rolledBack: boolean = false): string {
   const [departing, ...older] = earlier;
   if (!departing) return "";
-  const routes = [departing, build].map(({ name }) => `builds/${name}/route`);
+  const routes = [departing, build].map(({ name }) => `${slotDir(name)}/route`);
   return withFunctions(
     (rolledBack ? sh`earlier_mark ${departing.id}\n` : "") +
       sh`[ ! -e "$earlier"/${build.id}.bad ] || rm -f "$earlier"/${build.id}.bad
@@ -30,8 +31,13 @@ export function keepStatic(slot: string): string {
 }
 
 /** Gives a proxy that missed releases the earlier static files that `from` serves with the live build. */
-export async function copyEarlierStatic(from: HostRoot, to: HostRoot, live: Build, signal?: AbortSignal): Promise<void> {
-  const route = `builds/${live.name}/route`;
+export async function copyEarlierStatic(
+  from: HostRoot,
+  to: HostRoot,
+  live: Build,
+  signal?: AbortSignal,
+): Promise<void> {
+  const route = `${slotDir(live.name)}/route`;
   const { stdout } = await from.call(
     sh`for link in ${route}/previous[1-4]; do if [ -d "$link" ]; then readlink "$link"; fi; done`,
   );
@@ -39,7 +45,7 @@ export async function copyEarlierStatic(from: HostRoot, to: HostRoot, live: Buil
   const idOf = (folder: string): string => folder.replace(/.*[./]/, "");
   const held = [...to.state.slots.values()].map(({ build }) => build?.id);
   for (const folder of folders.filter((one) => !held.includes(idOf(one)))) {
-    const kept = `state/proxy/earlier/${idOf(folder)}`;
+    const kept = `${PROXY}/earlier/${idOf(folder)}`;
     const [stream, failed] = [new PassThrough(), new AbortController()];
     const options = { signal: anySignal(signal, failed.signal) };
     const unpack = sh`rm -rf ${kept}.new; mkdir -p ${kept}.new; tar --no-same-owner -C ${kept}.new -xf -
@@ -50,7 +56,7 @@ export async function copyEarlierStatic(from: HostRoot, to: HostRoot, live: Buil
     ]).finally(() => failed.abort());
   }
   if (folders.length === 0) return;
-  const bad = await from.call(`for mark in state/proxy/earlier/*.bad; do [ ! -e "$mark" ] || echo "$mark"; done`);
+  const bad = await from.call(`for mark in ${PROXY}/earlier/*.bad; do [ ! -e "$mark" ] || echo "$mark"; done`);
   const marks = folders.map(idOf).filter((id) => bad.stdout.includes(id));
   await to.write(
     withFunctions(sh`for id in ${marks}; do earlier_mark "$id"; done; earlier_link ${live.name} ${folders.map(idOf)}`),

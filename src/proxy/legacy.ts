@@ -1,3 +1,4 @@
+import { PROXY } from "../store/paths.ts";
 import type { ProxySettings } from "./settings.ts";
 
 /** The addresses in `server` lines of upstreams. */
@@ -24,7 +25,7 @@ export function legacySettings(conf: string): ProxySettings {
     const optional = ["tls.certificate", "tls.key", "tls.listen", "directives.server"].map((key) => `proxy.${key}`);
     for (const key of [...optional, "static.url", "media.url", "media folder"]) found[key] = [];
     found["proxy.switch"] = [conf.includes("$slots_upstream") ? "link" : "reload"];
-    found["proxy.workers_view"] = [`${conf.includes("alias state/proxy/view/;")}`];
+    found["proxy.workers_view"] = [`${conf.includes(`alias ${PROXY}/view/;`)}`];
   }
   const addresses = upstreamAddresses(
     conf.match(/^ *upstream slot_.*|^# Build \w+ as live\.[^}]*\}[^}]*/gm)?.join() ?? "",

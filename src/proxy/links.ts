@@ -2,19 +2,20 @@ import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
 import type { Links } from "../model/ledger.ts";
-import { put, type HostRoot } from "../store/host-root.ts";
+import { type HostRoot, put } from "../store/host-root.ts";
+import { LIVE, PROXY, STAGE, slotDir, staticDir } from "../store/paths.ts";
 import { renderUpstream, routeOf, SIDES } from "./render.ts";
 
-const ROUTES = "state/proxy/routes";
+const ROUTES = `${PROXY}/routes`;
 
 /** A script that makes the folder through which nginx finds a build and its static files, which hold no links. */
 export function installRoute(build: Build): string {
   const slot = build.name;
   const route = `${ROUTES}/${routeOf(build)}`;
-  return sh`rm -rf ${ROUTES}/${slot}-*; mkdir -p ${route} assets/static/${slot}
-    ln -s ../../../../assets/static/${slot} ${route}/static; : >${route}/no-links
-    ln -sfT ../../${route} builds/${slot}/route
-    ln -sfT ../../assets/static/${slot} builds/${slot}/static.${build.id}\n`;
+  return sh`rm -rf ${ROUTES}/${slot}-*; mkdir -p ${route} ${staticDir(slot)}
+    ln -s ../../../../${staticDir(slot)} ${route}/static; : >${route}/no-links
+    ln -sfT ../../${route} ${slotDir(slot)}/route
+    ln -sfT ../../${staticDir(slot)} ${slotDir(slot)}/static.${build.id}\n`;
 }
 
 export function removeRoute(slot: string): string {
@@ -24,7 +25,7 @@ export function removeRoute(slot: string): string {
 /** A script that writes a build's `live.conf` and `stage.conf`. */
 export async function installUpstreams(config: Config, build: Build, addresses: string[]): Promise<string> {
   const write = async (side: (typeof SIDES)[number]): Promise<string> =>
-    put(`builds/${build.name}/${side}.conf`, await renderUpstream(config, build, side, addresses));
+    put(`${slotDir(build.name)}/${side}.conf`, await renderUpstream(config, build, side, addresses));
   return (await Promise.all(SIDES.map(write))).join("");
 }
 
@@ -38,18 +39,18 @@ export function relink(root: HostRoot, to: Links): string {
     slot === undefined ? sh`rm -f ${link}\n` : sh`slots_link ${link} ${slot}\n`;
   const restaged = from.stage !== to.stage;
   return [
-    from.live !== to.live ? point("builds/_live", to.live) : "",
+    from.live !== to.live ? point(LIVE, to.live) : "",
     from.canary > 0 && (restaged || to.canary === 0) ? share(0) : "",
-    restaged ? point("builds/_stage", to.stage) : "",
+    restaged ? point(STAGE, to.stage) : "",
     to.canary > 0 && (restaged || from.canary !== to.canary) ? share(to.canary) : "",
   ].join("");
 }
 
 /** One rename puts another share in place. The share of 0 is made first, so that ending a canary needs no space. */
 function share(percent: number): string {
-  return sh`slots_shares 0; slots_shares ${percent}; slots_link state/proxy/canary shares/${percent}\n`;
+  return sh`slots_shares 0; slots_shares ${percent}; slots_link ${PROXY}/canary shares/${percent}\n`;
 }
 
 export function setMaintenance(on: boolean): string {
-  return on ? "slots_with_reserve touch state/proxy/maintenance\n" : "rm -f state/proxy/maintenance\n";
+  return on ? `slots_with_reserve touch ${PROXY}/maintenance\n` : `rm -f ${PROXY}/maintenance\n`;
 }

@@ -5,15 +5,16 @@ import { sh } from "../host/quote.ts";
 import { isTaken, requireFree } from "../process/ports.ts";
 import { type Process, processesOf } from "../process/processes.ts";
 import { clearRemains, serviceFailure, startService } from "../process/services.ts";
-import { put, type HostRoot } from "../store/host-root.ts";
+import { type HostRoot, put } from "../store/host-root.ts";
 import { logSize } from "../store/logs.ts";
+import { LOGS, PROXY } from "../store/paths.ts";
 import { FailedError } from "../util/errors.ts";
 import { waitFor } from "../util/wait.ts";
 import { probe, proxyTarget } from "./confirm.ts";
 import type { ProxyPlan } from "./render.ts";
 import { installView } from "./workers-view.ts";
 
-const ERROR_LOG = "logs/nginx-error.log";
+const ERROR_LOG = `${LOGS}/nginx-error.log`;
 
 export function isCurrent(root: HostRoot, plan: ProxyPlan): boolean {
   return root.isRunning("nginx") && root.state.proxy === plan.version;
@@ -51,11 +52,11 @@ export async function loadNginx(config: Config, root: HostRoot, plan: ProxyPlan)
       offset,
     );
     if (running)
-      await root.change("[ ! -f state/proxy/nginx.conf.old ] || mv state/proxy/nginx.conf.old state/proxy/nginx.conf");
+      await root.change(`[ ! -f ${PROXY}/nginx.conf.old ] || mv ${PROXY}/nginx.conf.old ${PROXY}/nginx.conf`);
     throw failure;
   }
   const { host, port } = config.proxy.listen;
-  await root.change(put("state/proxy/loaded", `${plan.version} ${host} ${port}\n`));
+  await root.change(put(`${PROXY}/loaded`, `${plan.version} ${host} ${port}\n`));
 }
 
 /** A mistake in today's `proxy` must not keep a stopped site down. */
@@ -71,13 +72,13 @@ async function install(config: Config, root: HostRoot, text: string): Promise<vo
   // Under root, nginx's workers run as the app does, so that they can read whatever it uploads.
   const user = sh`user=${config.app.user ?? "root"}; id "$user" >/dev/null 2>&1 || user=root
     if [ "$(id -u)" = 0 ]; then line="user $user $(id -gn "$user");"; else line=; fi
-    slots_put state/proxy/user.conf 644 "$line"\n`;
+    slots_put ${PROXY}/user.conf 644 "$line"\n`;
   // What the test says is no news of the site, so it stays out of the site's log.
   const quiet = text.replace(/^\s*?error_log\s+logs\/nginx-error\.log/m, (line) =>
     line.replace(ERROR_LOG, "/dev/null"),
   );
-  await root.write(user + put("state/proxy/next.conf", quiet, "600"));
-  const test = await root.call(`nginx -t -q -p "$PWD/" -c state/proxy/next.conf 2>&1`, { check: false });
+  await root.write(user + put(`${PROXY}/next.conf`, quiet, "600"));
+  const test = await root.call(`nginx -t -q -p "$PWD/" -c ${PROXY}/next.conf 2>&1`, { check: false });
   // The test binds the ports last, and only systemd gives a login other than root the right to the low ones.
   const denied = /bind\(\) to \S+ failed \(13:/.test(test.stdout);
   if (test.code !== 0 && !(denied && config.services === "systemd")) {
@@ -86,12 +87,12 @@ async function install(config: Config, root: HostRoot, text: string): Promise<vo
       detail: lastLines(test.stdout, 5),
       remedy: denied
         ? "A port below 1024 needs a root login, or services: systemd."
-        : "Check proxy in slots.yaml. The refused file is state/proxy/next.conf under the root.",
+        : `Check proxy in slots.yaml. The refused file is ${PROXY}/next.conf under the root.`,
     });
   }
   await root.change(
-    put("state/proxy/next.conf", text, "600") +
-      `cd state/proxy; rm -f loaded; [ ! -f nginx.conf ] || ln -f nginx.conf nginx.conf.old; mv next.conf nginx.conf`,
+    put(`${PROXY}/next.conf`, text, "600") +
+      `cd ${PROXY}; rm -f loaded; [ ! -f nginx.conf ] || ln -f nginx.conf nginx.conf.old; mv next.conf nginx.conf`,
   );
 }
 

@@ -1,4 +1,4 @@
-import { renderConf, confText } from "../config/conf.ts";
+import { confText, renderConf } from "../config/conf.ts";
 import type { Config } from "../config/types.ts";
 import type { Build } from "../model/build.ts";
 import { slotName, slotPort } from "../model/slot.ts";
@@ -7,7 +7,7 @@ import type { Fleet } from "../store/fleet.ts";
 import type { HostRoot } from "../store/host-root.ts";
 import { mediaFolder } from "../store/paths.ts";
 import { digest } from "../util/digest.ts";
-import { recordOf, type ProxySettings, settingsOf } from "./settings.ts";
+import { type ProxySettings, recordOf, settingsOf } from "./settings.ts";
 import { PAGE_HEADERS, viewFiles } from "./workers-view.ts";
 
 export type Side = "live" | "stage";
@@ -30,7 +30,12 @@ export function routeOf({ name, port }: { name: string; port: number }): string 
   return `${name}-${port}`;
 }
 
-export function planProxy(config: Config, fleet: Fleet, root: HostRoot, addresses = servingAddresses(fleet)): ProxyPlan {
+export function planProxy(
+  config: Config,
+  fleet: Fleet,
+  root: HostRoot,
+  addresses = servingAddresses(fleet),
+): ProxyPlan {
   const { proxy } = config;
   const linked = proxy.switch === "link";
   // With one app host nginx can reach any port without a declared upstream, and so without a reload.

@@ -2,7 +2,8 @@ import { configuredKind } from "../apps/index.ts";
 import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
 import { RESCAN } from "../process/services.ts";
-import { put, type HostRoot } from "../store/host-root.ts";
+import { type HostRoot, put } from "../store/host-root.ts";
+import { BIN, PROXY, SOCKETS, VASSALS } from "../store/paths.ts";
 import { digest } from "../util/digest.ts";
 import { packageText } from "../util/package.ts";
 
@@ -17,10 +18,10 @@ export const PAGE_HEADERS: Readonly<Record<string, string>> = {
   "Cache-Control": "no-store",
 };
 
-const PAGES = "state/proxy/view";
-const READER = "state/bin/workers_view.py";
-const VASSAL = "state/vassals/workers-view";
-const SOCKETS = "state/run/_view";
+const PAGES = `${PROXY}/view`;
+const READER = `${BIN}/workers_view.py`;
+const VASSAL = `${VASSALS}/workers-view`;
+const VIEW_SOCKETS = `${SOCKETS}/_view`;
 
 /** A file that scripts/build.mjs made from src/dashboard/page. */
 export function pageFile(name: string): string {
@@ -52,10 +53,10 @@ export function viewFiles(config: Config, root: HostRoot): Record<string, string
 export async function installView(config: Config, root: HostRoot): Promise<void> {
   const files = viewFiles(config, root);
   const vassal = Object.keys(files).find((path) => path.startsWith(VASSAL)) ?? "";
-  const owner = root.login.uid === 0 ? sh`chown ${config.app.user ?? "root"} ${SOCKETS}\n` : "";
+  const owner = root.login.uid === 0 ? sh`chown ${config.app.user ?? "root"} ${VIEW_SOCKETS}\n` : "";
   await root.write(
     sh`for ini in ${VASSAL}-*.ini; do [ "$ini" = ${vassal} ] || rm -f "$ini"; done\n` +
-      (vassal ? sh`mkdir -p -m 700 ${SOCKETS}\n` + owner : sh`rm -f ${READER}\n`) +
+      (vassal ? sh`mkdir -p -m 700 ${VIEW_SOCKETS}\n` + owner : sh`rm -f ${READER}\n`) +
       (config.proxy.workers_view ? sh`mkdir -p ${PAGES}\n` : sh`rm -rf ${PAGES}\n`) +
       Object.entries(files)
         .map(([path, text]) => put(path, text))

@@ -25,14 +25,14 @@ export async function stage(outer: Context, args: { slot: string }): Promise<{ s
   const slot = parseSlot(args.slot);
   return withLock(outer, { command: "stage", release: true }, async (ctx) => {
     requireAgreement(ctx);
-    const fleetState = ctx.fleet.state;
-    const build = recordBuild(ctx, requireBuild(fleetState, slot));
-    if (slot === fleetState.live) throw new RefusedError(`cannot stage ${slot}: it is live`);
+    const state = ctx.fleet.state;
+    const build = recordBuild(ctx, requireBuild(state, slot));
+    if (slot === state.live) throw new RefusedError(`cannot stage ${slot}: it is live`);
     requireEverywhere(ctx, build);
     await ensureServices(ctx);
     await makeReady(ctx, build, { warm: "if-cold" });
-    if (slot !== fleetState.stage) await linkStage(ctx, build);
-    return { stage: slot, changed: slot !== fleetState.stage };
+    if (slot !== state.stage) await linkStage(ctx, build);
+    return { stage: slot, changed: slot !== state.stage };
   });
 }
 

@@ -5,6 +5,7 @@ import type { Context } from "../engine/context.ts";
 import { stepOn } from "../engine/step.ts";
 import { sh } from "../host/quote.ts";
 import type { HostRoot } from "../store/host-root.ts";
+import { slotDir } from "../store/paths.ts";
 import { UsageError } from "../util/errors.ts";
 import { withSource } from "./build.ts";
 import { builderOf } from "./builder.ts";
@@ -43,7 +44,7 @@ async function fillOn(
   { fetch }: Toolchain,
 ): Promise<Wheelhouses["hosts"][number]> {
   const { report, signal } = ctx;
-  const folder = `builds/${SCRATCH}`;
+  const folder = slotDir(SCRATCH);
   const onLine = (text: string): void => report.emit({ type: "output", text, host: root.name });
   const clear = (): Promise<unknown> => root.run(sh`chmod -R u+rwX ${folder} 2>/dev/null || :; rm -rf ${folder}`);
   await clear();

@@ -4,8 +4,8 @@ import { prepareSource, type Source } from "../build/source/index.ts";
 import { entryOf } from "../config/schema/app.ts";
 import type { Config } from "../config/types.ts";
 import type { Context } from "../engine/context.ts";
-import { recordBuild, journalled } from "../engine/journal.ts";
-import { stepOn, instanceOf } from "../engine/step.ts";
+import { journalled, recordBuild } from "../engine/journal.ts";
+import { instanceOf, stepOn } from "../engine/step.ts";
 import { type Build, newId } from "../model/build.ts";
 import { buildIn } from "../model/rules.ts";
 import { slotPort } from "../model/slot.ts";
@@ -13,7 +13,7 @@ import { requireSlotPort } from "../process/ports.ts";
 import { servingAddresses } from "../proxy/render.ts";
 import type { HostRoot } from "../store/host-root.ts";
 import { operator } from "../store/lock.ts";
-import { sharedLinks } from "../store/paths.ts";
+import { STATE, sharedLinks } from "../store/paths.ts";
 import { FailedError, UsageError } from "../util/errors.ts";
 import { builderOf, buildOnce, pureBuilders } from "./builder.ts";
 import { copyBuild } from "./copy.ts";
@@ -142,7 +142,7 @@ export async function undoBuild(
     ours,
     `Free slot ${slot}`,
     // An interrupted copy leaves an archive of the build, which holds its secrets.
-    (root) => root.write("rm -f state/packs/*").then(() => eraseSlot(root, slot, ctx.report)),
+    (root) => root.write(`rm -f ${STATE}/packs/*`).then(() => eraseSlot(root, slot, ctx.report)),
     (root) => root.state.slots.delete(slot),
   );
 }

@@ -5,7 +5,7 @@ import { stepOn } from "../engine/step.ts";
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
 import type { Fleet } from "../store/fleet.ts";
-import { put, type HostRoot } from "../store/host-root.ts";
+import { type HostRoot, put } from "../store/host-root.ts";
 import { appLog, buildLog, readLog } from "../store/logs.ts";
 import { ConnectionError, RefusedError } from "../util/errors.ts";
 import { copyBuild } from "./copy.ts";

@@ -6,7 +6,7 @@ import { eraseSlot, openSlot, sealSlot } from "../build/slot.ts";
 import { relocate } from "../build/toolchains/index.ts";
 import { carryInto } from "../diagnose/written.ts";
 import type { Context } from "../engine/context.ts";
-import { stepOn, instanceOf } from "../engine/step.ts";
+import { instanceOf, stepOn } from "../engine/step.ts";
 import type { Build } from "../model/build.ts";
 import { requireSlotPort } from "../process/ports.ts";
 import { servingAddresses } from "../proxy/render.ts";
@@ -40,7 +40,8 @@ export async function copyBuild(ctx: Context, build: Build, roots: HostRoot[], o
       throw error;
     }
   };
-  const simulate = (root: HostRoot): unknown => root.state.slots.set(build.name, { build, active: false, background: [] });
+  const simulate = (root: HostRoot): unknown =>
+    root.state.slots.set(build.name, { build, active: false, background: [] });
   try {
     await stepOn(ctx, roots, `Copy build ${build.name} from ${from.name}`, receive, simulate);
   } finally {

@@ -3,7 +3,7 @@ import type { Build } from "../model/build.ts";
 import { freeSlot, requireUnlinked } from "../model/rules.ts";
 import { parseSlot } from "../model/slot.ts";
 import { RefusedError } from "../util/errors.ts";
-import { buildSlot, withLockAndSource, checkCommonStorage } from "./build.ts";
+import { buildSlot, checkCommonStorage, withLockAndSource } from "./build.ts";
 import { retire } from "./drain.ts";
 import { ensureLayout } from "./services.ts";
 
@@ -24,16 +24,16 @@ export async function createBuild(
 ): Promise<Built> {
   const named = args.slot === undefined ? undefined : parseSlot(args.slot);
   return withLockAndSource(outer, "create-build", async (ctx, source) => {
-    const fleetState = ctx.fleet.state;
-    const slot = named ?? freeSlot(fleetState);
+    const state = ctx.fleet.state;
+    const slot = named ?? freeSlot(state);
     for (const root of ctx.fleet.members) requireUnlinked(root.state, slot, "rebuild");
-    if (fleetState.used.has(slot) && !args.force) {
+    if (state.used.has(slot) && !args.force) {
       throw new RefusedError(`slot ${slot} is used`, {
-        remedy: `Take ${freeSlot(fleetState)}, which is free, or pass --force to rebuild ${slot}.`,
+        remedy: `Take ${freeSlot(state)}, which is free, or pass --force to rebuild ${slot}.`,
       });
     }
     await ensureLayout(ctx);
-    if (fleetState.used.has(slot)) await retire(ctx, "remove", slot);
+    if (state.used.has(slot)) await retire(ctx, "remove", slot);
     await checkCommonStorage(ctx);
     return builtOf(await buildSlot(ctx, slot, source));
   });

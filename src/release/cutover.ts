@@ -48,11 +48,11 @@ export async function switchEverywhere(ctx: Context, build: Build, intent: SwapI
   const { fleet } = ctx;
   const { from, slot } = intent;
   throwIfCancelled(ctx.signal);
-  const fleetState = fleet.state;
-  const departing = buildIn(fleetState, from.live);
+  const state = fleet.state;
+  const departing = buildIn(state, from.live);
   const served = fleet.ledger.served
     .toReversed()
-    .flatMap((id) => [...fleetState.builds.values()].find((other) => other.id === id) ?? []);
+    .flatMap((id) => [...state.builds.values()].find((other) => other.id === id) ?? []);
   const earlier = [...new Set([departing, ...served])].filter(
     (other): other is Build => other !== undefined && other.id !== build.id,
   );

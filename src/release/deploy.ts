@@ -13,7 +13,7 @@ import { slotPort } from "../model/slot.ts";
 import type { Tally } from "../model/traffic.ts";
 import { withStageUrl } from "../proxy/stage-url.ts";
 import { FailedError, messageOf } from "../util/errors.ts";
-import { buildSlot, withLockAndSource, checkCommonStorage } from "./build.ts";
+import { buildSlot, checkCommonStorage, withLockAndSource } from "./build.ts";
 import { type Built, builtOf } from "./create-build.ts";
 import { removalOf, removeSurplus, retireAll, unlinked } from "./drain.ts";
 import { goLiveAndWatch } from "./go-live.ts";
@@ -44,7 +44,9 @@ export async function deploy(outer: Context, options: DeployOptions = {}): Promi
   } catch (error) {
     if (error instanceof FailedError && !outer.options.dryRun) {
       const variables = { ...about, SLOTS_ERROR: outer.report.masker.mask(error.message) };
-      await hookHere(uncancellable(outer), "on_failure", variables).catch((cause) => outer.report.warn(messageOf(cause)));
+      await hookHere(uncancellable(outer), "on_failure", variables).catch((cause) =>
+        outer.report.warn(messageOf(cause)),
+      );
     }
     throw error;
   }
@@ -84,9 +86,9 @@ function abandoning({ fleet, signal }: Context, intent: DeployIntent): Undoing {
     async undo(ctx): Promise<void> {
       if (!wentLive()) await undoDeploy(ctx, intent);
       journal.commit(ctx, intent);
-      const { state: fleetState } = fleet;
-      const stopped = wentLive() ? unlinked(fleetState) : fleetState.ledger.intents.filter(isRetirement);
-      await retireAll(ctx, [...stopped, ...surplusFailures(fleetState, ctx.config.keep, intent.slot).map(removalOf)]);
+      const { state } = fleet;
+      const stopped = wentLive() ? unlinked(state) : state.ledger.intents.filter(isRetirement);
+      await retireAll(ctx, [...stopped, ...surplusFailures(state, ctx.config.keep, intent.slot).map(removalOf)]);
     },
   };
 }

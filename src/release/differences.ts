@@ -1,6 +1,7 @@
 import type { Context } from "../engine/context.ts";
 import type { ProxyPlan } from "../proxy/render.ts";
 import type { HostRoot } from "../store/host-root.ts";
+import { LIVE, PROXY } from "../store/paths.ts";
 
 /** Says how today's slots.yaml differs from what each of these proxies has loaded, before it is loaded over that. */
 export async function showProxyChanges({ fleet, report }: Context, plans: Map<HostRoot, ProxyPlan>): Promise<void> {
@@ -11,7 +12,7 @@ export async function showProxyChanges({ fleet, report }: Context, plans: Map<Ho
   await fleet.each(
     due.map(([root]) => root),
     async (root) => {
-      const { stdout } = await root.call("cat state/proxy/nginx.conf builds/_live/live.conf 2>/dev/null || :");
+      const { stdout } = await root.call(`cat ${PROXY}/nginx.conf ${LIVE}/live.conf 2>/dev/null || :`);
       const changes = await changesBetween(settingsIn(stdout), plans.get(root)?.settings() ?? {});
       const text = changes.map((line) => `\n  ${line}`).join("");
       if (text) sitesOf.set(text, [...(sitesOf.get(text) ?? []), root]);
@@ -38,7 +39,7 @@ export async function showHostChanges({ config, fleet, report }: Context): Promi
   // A ledger of slots 0.1 lists no hosts. The live build's upstream names those that ran the app when it was made.
   if (!known && fleet.leader?.state.live !== undefined) {
     const { upstreamAddresses } = await import("../proxy/legacy.ts");
-    const { stdout } = await fleet.leader.call("cat builds/_live/live.conf 2>/dev/null || :");
+    const { stdout } = await fleet.leader.call(`cat ${LIVE}/live.conf 2>/dev/null || :`);
     const lacking = upstreamAddresses(stdout).filter((at) => !config.hosts.some(({ address }) => address === at));
     gone.push(...lacking.map((address) => `an app host at ${address}`));
   }

@@ -5,7 +5,7 @@ import { stopAll } from "../engine/reconcile.ts";
 import { stepOn } from "../engine/step.ts";
 import type { Build } from "../model/build.ts";
 import { forget, type Retirement } from "../model/ledger.ts";
-import { buildIn, isLinked, type FleetState, surplus } from "../model/rules.ts";
+import { buildIn, type FleetState, isLinked, surplus } from "../model/rules.ts";
 import type { HostRoot } from "../store/host-root.ts";
 import { besideLock } from "../store/lock.ts";
 import { FailedError } from "../util/errors.ts";
@@ -96,8 +96,8 @@ async function stopAndErase(ctx: Context, intents: Retirement[], removed: string
 }
 
 /** The builds that run although no link leads to them. */
-export function unlinked(fleetState: FleetState): Retirement[] {
-  return [...fleetState.active].filter((slot) => !isLinked(fleetState, slot)).map((slot) => ({ kind: "deactivate", slot }));
+export function unlinked(state: FleetState): Retirement[] {
+  return [...state.active].filter((slot) => !isLinked(state, slot)).map((slot) => ({ kind: "deactivate", slot }));
 }
 
 export function removalOf({ name }: Build): Retirement {

@@ -7,7 +7,7 @@ import { buildIn } from "../model/rules.ts";
 import type { Tally } from "../model/traffic.ts";
 import { FailedError, messageOf } from "../util/errors.ts";
 import { duration } from "../util/figures.ts";
-import { checkBackground, afterSwap } from "./after-swap.ts";
+import { afterSwap, checkBackground } from "./after-swap.ts";
 import { cutover } from "./cutover.ts";
 import { swapBack } from "./rollback.ts";
 import { prepareWatch, type WatchResult } from "./watch.ts";

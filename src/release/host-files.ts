@@ -5,6 +5,7 @@ import { step } from "../engine/step.ts";
 import type { Host } from "../host/host.ts";
 import { inPool } from "../host/pool.ts";
 import { sh } from "../host/quote.ts";
+import { STATE } from "../store/paths.ts";
 import { maskedDiff, maskedText } from "../templates/diff.ts";
 import { type Finding, HostFiles } from "../templates/host-files.ts";
 import { type RenderedFile, type SlotFacts, Templates } from "../templates/recipe.ts";
@@ -60,7 +61,7 @@ export async function withHostFiles<T>(
 function reach(ctx: Context, { name, location }: HostConfig, opened: Host[]): HostFiles {
   const { config, fleet, options } = ctx;
   const root = fleet.roots.find((root) => root.name === name);
-  if (root) return new HostFiles(root.host, sh`${root.path}/state/files`, options.prompt);
+  if (root) return new HostFiles(root.host, sh`${root.path}/${STATE}/files`, options.prompt);
   const host = ctx.open(name, location);
   opened.push(host);
   return new HostFiles(host, sh`"$HOME"/.local/state/slots/${config.name}`, options.prompt);

@@ -1,6 +1,6 @@
 import type { ResolveOptions } from "../config/load.ts";
 import type { Config, HostConfig } from "../config/types.ts";
-import { type Context, createContext, type ContextOptions } from "../engine/context.ts";
+import { type Context, type ContextOptions, createContext } from "../engine/context.ts";
 import { readHosts } from "../engine/read.ts";
 import { step } from "../engine/step.ts";
 import { finishLaunch, type LaunchPlan, planLaunch, startInstance } from "../inventory/ec2/launch.ts";

@@ -5,6 +5,7 @@ import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
 import type { Supervised } from "../process/supervised.ts";
 import type { HostRoot } from "../store/host-root.ts";
+import { LIVE, slotDir, WARM } from "../store/paths.ts";
 import { duration } from "../util/figures.ts";
 import { waitFor } from "../util/wait.ts";
 
@@ -23,7 +24,7 @@ export function serverProcess(ctx: Context, root: HostRoot, build: Build, drain:
       report.warn(`Build ${slot} still had open connections after ${duration(config.drain)}. They are cut.`, root.name);
     const grace = drained ? Math.max(config.drain, GRACE.least) : GRACE.short;
     const whole = await kindOf(build).stop(at, grace);
-    await root.change(sh`rm -f state/warm/${slot}`);
+    await root.change(sh`rm -f ${WARM}/${slot}`);
     return whole || !drain ? undefined : drained ? grace : config.drain;
   };
   return {
@@ -32,7 +33,7 @@ export function serverProcess(ctx: Context, root: HostRoot, build: Build, drain:
     name: "server",
     title: `build ${slot}`,
     verbs: { start: "Activate", stop: drain ? "Drain and stop" : "Stop" },
-    start: () => root.write(sh`rm -f state/warm/${slot}`).then(() => kindOf(build).start(at)),
+    start: () => root.write(sh`rm -f ${WARM}/${slot}`).then(() => kindOf(build).start(at)),
     stop,
     simulate: (active) => void Object.assign(root.slotOf(build) ?? {}, { active, warm: undefined }),
   };
@@ -44,7 +45,7 @@ async function drainOn(ctx: Context, root: HostRoot, build: Build): Promise<bool
   const kind = kindOf(build);
   let quiet = 0;
   const isQuiet = async (): Promise<boolean> => {
-    if (root.lock.state === "aside" && (await root.holds(sh`[ builds/_live -ef builds/${slot} ]`))) return true;
+    if (root.lock.state === "aside" && (await root.holds(sh`[ ${LIVE} -ef ${slotDir(slot)} ]`))) return true;
     const looks = await Promise.all([kind.isServing(instanceOf(ctx, root, build)), ...fleet.proxies.map(proxy.lags)]);
     // The kernel's list of connections is not read in one piece, so one look can miss one.
     quiet = looks.includes(true) ? 0 : quiet + 1;

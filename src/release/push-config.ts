@@ -10,9 +10,9 @@ export async function pushConfig(outer: Context): Promise<Pushed> {
   await outer.values();
   if (!outer.config.templates.some(({ to }) => to.startsWith("/"))) return { files: [], reloaded: [] };
   return withLock(outer, { command: "push-config", release: true, create: true }, (ctx) => {
-    const { state: fleetState } = ctx.fleet;
+    const { state } = ctx.fleet;
     // Before `init`, the slot is the one that it will make live.
-    const { name = "a", port = slotPort("a", ctx.config.ports), revision } = buildIn(fleetState, fleetState.live) ?? {};
+    const { name = "a", port = slotPort("a", ctx.config.ports), revision } = buildIn(state, state.live) ?? {};
     return withHostFiles(ctx, { name, port, revision }, async (push) => {
       await ensureLayout(ctx);
       return push();

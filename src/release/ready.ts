@@ -11,7 +11,7 @@ import type { Context } from "../engine/context.ts";
 import { hookOnHost } from "../engine/hooks.ts";
 import { journalled, save } from "../engine/journal.ts";
 import { startAll } from "../engine/reconcile.ts";
-import { stepOn, instanceOf } from "../engine/step.ts";
+import { instanceOf, stepOn } from "../engine/step.ts";
 import type { Build } from "../model/build.ts";
 import { mark } from "../model/ledger.ts";
 import { migrationReader } from "../model/migration-output.ts";

@@ -7,7 +7,7 @@ import { buildIn } from "../model/rules.ts";
 import { relink } from "../proxy/links.ts";
 import type { HostRoot } from "../store/host-root.ts";
 import { CancelledError, messageOf } from "../util/errors.ts";
-import { moveBackground, afterSwap } from "./after-swap.ts";
+import { afterSwap, moveBackground } from "./after-swap.ts";
 import { undoBuild } from "./build.ts";
 import { checkEverywhere, switchEverywhere } from "./cutover.ts";
 import { finishRemove, retireAll, stopOn, unlinked } from "./drain.ts";

@@ -8,19 +8,19 @@ import { withLock } from "./with-lock.ts";
 export async function deactivate(outer: Context, args: { slot: string }): Promise<{ slot: string; changed: boolean }> {
   const slot = parseSlot(args.slot);
   return withLock(outer, { command: "deactivate" }, async (ctx) => {
-    const fleetState = ctx.fleet.state;
-    recordBuild(ctx, requireBuild(fleetState, slot));
+    const state = ctx.fleet.state;
+    recordBuild(ctx, requireBuild(state, slot));
     for (const root of ctx.fleet.members) requireUnlinked(root.state, slot, "deactivate");
-    if (fleetState.active.has(slot)) await retire(ctx, "deactivate", slot);
-    return { slot, changed: fleetState.active.has(slot) };
+    if (state.active.has(slot)) await retire(ctx, "deactivate", slot);
+    return { slot, changed: state.active.has(slot) };
   });
 }
 
 export async function remove(outer: Context, args: { slot: string }): Promise<{ slot: string }> {
   const slot = parseSlot(args.slot);
   return withLock(outer, { command: "remove" }, async (ctx) => {
-    const fleetState = ctx.fleet.state;
-    if (fleetState.builds.has(slot) || !fleetState.used.has(slot)) recordBuild(ctx, requireBuild(fleetState, slot));
+    const state = ctx.fleet.state;
+    if (state.builds.has(slot) || !state.used.has(slot)) recordBuild(ctx, requireBuild(state, slot));
     for (const root of ctx.fleet.members) requireUnlinked(root.state, slot, "remove");
     await retire(ctx, "remove", slot);
     return { slot };

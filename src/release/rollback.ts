@@ -1,6 +1,6 @@
 import { warnOfLeftBehind } from "../diagnose/written.ts";
 import type { Context } from "../engine/context.ts";
-import { recordBuild, journal } from "../engine/journal.ts";
+import { journal, recordBuild } from "../engine/journal.ts";
 import { setAsideStale } from "../engine/read.ts";
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
@@ -8,6 +8,7 @@ import type { Intent, Migration } from "../model/ledger.ts";
 import { buildIn, isPending, lastGood, migrationsAfter, requireBuild, requireGood } from "../model/rules.ts";
 import { parseSlot } from "../model/slot.ts";
 import { operator } from "../store/lock.ts";
+import { STATE } from "../store/paths.ts";
 import { URGENT_WITHIN } from "../store/root-lock.ts";
 import { RefusedError } from "../util/errors.ts";
 import { count } from "../util/figures.ts";
@@ -55,20 +56,20 @@ async function goBack(
   // Whoever repeats an interrupted rollback wants that one, and not a second one further back.
   if (slot === undefined && finished.some((intent) => "blame" in intent && intent.blame)) return unchanged(ctx, true);
   setAsideStale(ctx);
-  const fleetState = ctx.fleet.state;
-  const build = slot === undefined ? lastGood(fleetState) : requireBuild(fleetState, slot);
-  if (!build && fleetState.canary === 0) {
+  const state = ctx.fleet.state;
+  const build = slot === undefined ? lastGood(state) : requireBuild(state, slot);
+  if (!build && state.canary === 0) {
     throw new RefusedError("there is no earlier good build to go back to", {
       remedy: "See what has been live with: slots history",
     });
   }
-  if (!build || build.name === fleetState.live) {
+  if (!build || build.name === state.live) {
     await endCanary(ctx);
-    await cutLater(ctx, fleetState.canary > 0 ? buildIn(fleetState, fleetState.stage) : undefined);
+    await cutLater(ctx, state.canary > 0 ? buildIn(state, state.stage) : undefined);
     return unchanged(ctx, false);
   }
-  requireGood(fleetState, recordBuild(ctx, build), force);
-  if (isPending(fleetState, "remove", build.name)) throw new RefusedError(`build ${build.name} is being removed`);
+  requireGood(state, recordBuild(ctx, build), force);
+  if (isPending(state, "remove", build.name)) throw new RefusedError(`build ${build.name} is being removed`);
   if (ctx.fleet.apps.some(({ lock }) => lock.besideDrain?.includes(build.name))) return undefined;
   await callOffStop(ctx, build);
   const { rest, migrations, variables } = await swapBack(ctx, build, `rolled back by ${operator()}`);
@@ -85,9 +86,9 @@ async function callOffStop(ctx: Context, { name }: Build): Promise<void> {
   if (moot.length === 0 || ctx.options.dryRun) return;
   await fleet.each(fleet.apps, async (root) => {
     const halfStopped =
-      !root.state.slots.get(name)?.active || (await root.holds(sh`[ -e state/stopping/${name}.zerg ]`));
+      !root.state.slots.get(name)?.active || (await root.holds(sh`[ -e ${STATE}/stopping/${name}.zerg ]`));
     if (halfStopped) await stopOn(ctx, [root], name);
-    await root.write(sh`rm -f state/stopping/${name}.*`);
+    await root.write(sh`rm -f ${STATE}/stopping/${name}.*`);
   });
   journal.commit(ctx, ...moot);
 }

@@ -64,7 +64,11 @@ export async function restoreLinks(ctx: Context, to: Links): Promise<void> {
   if (failures.length > 0) throw failures[0];
 }
 
-export async function switchMaintenance(ctx: Context, on: boolean, roots: HostRoot[] = ctx.fleet.members): Promise<void> {
+export async function switchMaintenance(
+  ctx: Context,
+  on: boolean,
+  roots: HostRoot[] = ctx.fleet.members,
+): Promise<void> {
   const due = roots.filter(({ state }) => state.maintenance !== on);
   const simulate = (root: HostRoot): void => void Object.assign(root.state, { maintenance: on });
   await stepOn(ctx, due, `Turn maintenance ${on ? "on" : "off"}`, (root) => root.change(setMaintenance(on)), simulate);

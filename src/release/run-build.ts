@@ -12,13 +12,20 @@ import { instanceOf } from "../engine/step.ts";
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
 import type { HostRoot } from "../store/host-root.ts";
+import { appDir } from "../store/paths.ts";
 import { FailedError, messageOf } from "../util/errors.ts";
 import { some } from "../util/names.ts";
 import { allDone } from "../util/wait.ts";
 import { renderNew } from "./templates.ts";
 
 /** Source, shared paths, environment, templates, virtualenv, steps, static files. */
-export async function runBuild(ctx: Context, root: HostRoot, build: Build, source: Source, forOthers: boolean): Promise<void> {
+export async function runBuild(
+  ctx: Context,
+  root: HostRoot,
+  build: Build,
+  source: Source,
+  forOthers: boolean,
+): Promise<void> {
   const { config, report, signal } = ctx;
   const at = instanceOf(ctx, root, build);
   const { env, secrets } = await ctx.values();
@@ -76,7 +83,7 @@ export async function runBuild(ctx: Context, root: HostRoot, build: Build, sourc
 async function warnOfDangling({ report }: Context, root: HostRoot, build: Build, links: string[]): Promise<void> {
   if (links.length === 0) return;
   const { stdout } = await root.call(
-    sh`cd builds/${build.name}/app
+    sh`cd ${appDir(build.name)}
     for link in ${links}; do [ ! -L "$link" ] || [ -e "$link" ] || printf '%s\\0' "$link"; done`,
   );
   const left = stdout.split("\0").filter(Boolean);

@@ -3,16 +3,20 @@ import type { Context } from "../engine/context.ts";
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
 import { nextSerial } from "../model/ledger.ts";
-import { put, type HostRoot } from "../store/host-root.ts";
+import { type HostRoot, put } from "../store/host-root.ts";
+import { BIN, PROXY, STATE } from "../store/paths.ts";
 import { packageText } from "../util/package.ts";
 
-const EPOCH = "state/proxy/epoch";
+const EPOCH = `${PROXY}/epoch`;
 
 /**
  * Tells the hosts who runs the singletons from now on, so that one that is away does not run them too when it is
  * back. conf/host/singleton.sh is the host's side.
  */
-export async function grantSingletons(ctx: Context, jobs: { root: HostRoot; build: Build; name: string }[]): Promise<void> {
+export async function grantSingletons(
+  ctx: Context,
+  jobs: { root: HostRoot; build: Build; name: string }[],
+): Promise<void> {
   const { fleet, options, proxy } = ctx;
   const apps = fleet.roots.filter((root) => root.has("app"));
   if (options.dryRun || !proxy.managed) return;
@@ -29,10 +33,10 @@ export async function grantSingletons(ctx: Context, jobs: { root: HostRoot; buil
       .filter((job) => job.root === root)
       .map(({ build, name }) => `${build.name}.${backgroundVassal(name)}`);
     const proxies = apps.length > 1 ? await witnessesOf(ctx, root) : [];
-    if (proxies.length === 0) return root.write("rm -rf state/singletons");
+    if (proxies.length === 0) return root.write(`rm -rf ${STATE}/singletons`);
     const write = (name: string): string =>
-      sh`slots_put state/singletons/${name} 644 "${epoch} $slots_boot"${`\n${proxies.join("")}`}\n`;
-    await root.write(`mkdir -p state/singletons\n${names.map(write).join("")}`);
+      sh`slots_put ${STATE}/singletons/${name} 644 "${epoch} $slots_boot"${`\n${proxies.join("")}`}\n`;
+    await root.write(`mkdir -p ${STATE}/singletons\n${names.map(write).join("")}`);
   });
   await announce(put(EPOCH, `slots-epoch ${epoch}\n`));
 }
@@ -41,11 +45,11 @@ export async function grantSingletons(ctx: Context, jobs: { root: HostRoot; buil
 async function witnessesOf({ config, fleet, report }: Context, root: HostRoot): Promise<string[]> {
   const others = fleet.proxies.filter((proxy) => proxy !== root);
   if (others.length === 0) return [];
-  await root.write(put("state/bin/singleton", packageText("conf/host/singleton.sh")));
+  await root.write(put(`${BIN}/singleton`, packageText("conf/host/singleton.sh")));
   const ask = async (proxy: HostRoot): Promise<string[]> => {
     const { host, port } = proxy.state.listen ?? config.proxy.listen;
     const address = host === "0.0.0.0" || host === "::" ? proxy.config.address : host;
-    if ((await root.call(sh`sh state/bin/singleton ask ${address} ${port}`)).stdout) return [`${address} ${port}\n`];
+    if ((await root.call(sh`sh ${BIN}/singleton ask ${address} ${port}`)).stdout) return [`${address} ${port}\n`];
     const text = `Cannot ask the nginx of ${proxy.name} at ${address}:${port}. If this host misses a release, it may run a singleton a second time.`;
     report.warn(text, root.name);
     return [];

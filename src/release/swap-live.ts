@@ -34,15 +34,15 @@ export async function swapLive(
     // Whoever repeats an interrupted swap wants that swap, and not a second one back.
     if (finished.some(({ kind }) => kind === "swap" || kind === "settle")) return swapped(ctx, true);
     requireAgreement(ctx);
-    const fleetState = ctx.fleet.state;
-    const build = recordBuild(ctx, namedOr(fleetState, "stage", slot));
-    if (build.name === fleetState.live) return swapped(ctx, false);
-    requireGood(fleetState, build, args.force);
+    const state = ctx.fleet.state;
+    const build = recordBuild(ctx, namedOr(state, "stage", slot));
+    if (build.name === state.live) return swapped(ctx, false);
+    requireGood(state, build, args.force);
     await requireSoundCanary(ctx, build, args.force);
     requireEverywhere(ctx, build);
     await ensureServices(ctx);
     const rest = await besideWritten(ctx, build, () => cutover(ctx, build));
-    const departing = buildIn(fleetState, fleetState.live);
+    const departing = buildIn(state, state.live);
     await allDone([warnOfOlderVariables(ctx, build, departing), afterSwap(ctx, rest)]);
     return swapped(ctx, true);
   });

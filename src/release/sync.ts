@@ -30,15 +30,15 @@ export interface Synced {
 export function sync(outer: Context): Promise<Synced> {
   return withLock(outer, { command: "sync", create: true }, async (ctx) => {
     const { fleet } = ctx;
-    const fleetState = fleet.state;
-    const live = recordBuild(ctx, namedOr(fleetState, "live", undefined));
-    const stage = buildIn(fleetState, fleetState.stage);
+    const state = fleet.state;
+    const live = recordBuild(ctx, namedOr(state, "live", undefined));
+    const stage = buildIn(state, state.stage);
     const builds = stage ? [live, stage] : [live];
     const maintenance = fleet.leader?.state.maintenance ?? false;
     const differing = fleet.differing("live", "stage");
     const behind = fleet.members.filter(
       (root) =>
-        differing.includes(root) || root.state.canary !== fleetState.canary || builds.some((build) => !root.slotOf(build)),
+        differing.includes(root) || root.state.canary !== state.canary || builds.some((build) => !root.slotOf(build)),
     );
     if (!fleet.apps.some((root) => root.slotOf(live)))
       throw new RefusedError(`no app host that can be reached holds the live build ${live.name}`);
@@ -60,7 +60,7 @@ export function sync(outer: Context): Promise<Synced> {
       await stepOn(ctx, proxies, "Copy earlier static files", (root) =>
         copyEarlierStatic(origin, root, live, ctx.signal),
       );
-    await moveLinks(ctx, { title: `Link live to build ${live.name}`, to: linksOf(fleetState), before, roots: behind });
+    await moveLinks(ctx, { title: `Link live to build ${live.name}`, to: linksOf(state), before, roots: behind });
     await dropOutdated(ctx, behind);
     await ensureNginx(ctx);
     if (behind.length > 0) await renewUpstreams(ctx, live, stage);

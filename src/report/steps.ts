@@ -1,5 +1,5 @@
 import { bytes, count, duration } from "../util/figures.ts";
-import { isRunning, type Lane, type BoardRow } from "./board.ts";
+import { type BoardRow, isRunning, type Lane } from "./board.ts";
 import type { Style } from "./style.ts";
 import { clip, oneLine, someOf, width } from "./text.ts";
 

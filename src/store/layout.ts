@@ -3,7 +3,7 @@ import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
 import { digest } from "../util/digest.ts";
 import { packageText } from "../util/package.ts";
-import { put, type HostRoot } from "./host-root.ts";
+import { type HostRoot, put } from "./host-root.ts";
 import { FORMAT } from "./root-state.ts";
 
 const FOLDERS = [

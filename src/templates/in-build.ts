@@ -2,6 +2,7 @@ import { posix } from "node:path";
 import { sh } from "../host/quote.ts";
 import { put } from "../store/host-root.ts";
 import type { Instance } from "../store/instance.ts";
+import { appDir, slotDir } from "../store/paths.ts";
 import { parseJson } from "../store/root-state.ts";
 import { digest } from "../util/digest.ts";
 import { FailedError } from "../util/errors.ts";
@@ -12,7 +13,7 @@ import type { Recipe, RenderedFile } from "./recipe.ts";
  * first, and what they had displaced comes back.
  */
 export async function writeIntoBuild({ root, build }: Instance, recipe: Recipe, files: RenderedFile[]): Promise<void> {
-  const folder = `builds/${build.name}`;
+  const folder = slotDir(build.name);
   const undo = [...new Set(recipe.templates.map(({ to }) => to))].map((to) => {
     const { path, mark, guard } = spotOf(folder, to);
     const restore = sh`rm -f ${path}; [ -z "$(ls -A ${mark})" ] || mv -T ${mark}/source ${path}; rmdir ${mark}`;
@@ -52,7 +53,7 @@ function spotOf(folder: string, to: string): { path: string; mark: string; guard
 /** Follows `handOver`, which gives the whole app to its user. */
 export async function setOwners({ root, build }: Instance, files: RenderedFile[]): Promise<void> {
   for (const { to, owner = "", group, mode } of files.filter((file) => file.owner ?? file.group)) {
-    const path = `builds/${build.name}/app/${to}`;
+    const path = `${appDir(build.name)}/${to}`;
     const wanted = owner + (group ? `:${group}` : "");
     // chown drops the set-id bits.
     const script = sh`chown -h ${wanted} ${path}\n` + (mode ? sh`chmod ${mode} ${path}` : "");
@@ -67,7 +68,7 @@ export async function setOwners({ root, build }: Instance, files: RenderedFile[]
 
 /** Absent when the build was made without templates. */
 export async function recipeOf({ root, build }: Instance): Promise<Recipe | undefined> {
-  const file = `builds/${build.name}/templates.json`;
+  const file = `${slotDir(build.name)}/templates.json`;
   const { stdout } = await root.call(sh`[ ! -e ${file} ] || cat ${file}`);
   const recipe = parseJson<Recipe>(stdout);
   if (stdout && !recipe) throw new FailedError(`${file} is damaged`);

@@ -1,7 +1,7 @@
 import { UsageError } from "../util/errors.ts";
 import { json } from "./jinja/convert.ts";
 import { GLOBALS } from "./jinja/methods.ts";
-import { type Evaluation, renderPage, Names, type Template } from "./jinja/scope.ts";
+import { type Evaluation, Names, renderPage, type Template } from "./jinja/scope.ts";
 import { beside, compile } from "./jinja/statements.ts";
 import { type Dict, labels, plain, repr } from "./jinja/values.ts";
 

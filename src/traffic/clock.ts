@@ -1,4 +1,5 @@
 import type { HostRoot } from "../store/host-root.ts";
+import { BUILDS, PROXY, slotDir } from "../store/paths.ts";
 import type { Hit } from "./line.ts";
 
 /** Times by a proxy's own clock, which is the one that its log goes by. Milliseconds since 1970. */
@@ -13,10 +14,10 @@ export interface Clock {
   builds: Map<string, { id: string; since: number }>;
 }
 
-const CANARY = "state/proxy/canary";
+const CANARY = `${PROXY}/canary`;
 
 // GNU, uutils and BusyBox disagree on every way to ask for a fraction of a second, except for the one in stat's %y.
-const READ_CLOCK = `date '+%s %z'; stat -c '%n %Y %y' ${CANARY} builds/[a-z]*/build.json 2>/dev/null || :`;
+const READ_CLOCK = `date '+%s %z'; stat -c '%n %Y %y' ${CANARY} ${BUILDS}/[a-z]*/build.json 2>/dev/null || :`;
 
 export async function readClock(root: HostRoot): Promise<Clock> {
   const { stdout } = await root.call(READ_CLOCK);
@@ -31,7 +32,7 @@ export async function readClock(root: HostRoot): Promise<Clock> {
   }
   const builds: Clock["builds"] = new Map();
   for (const [slot, { build }] of root.state.slots) {
-    const since = times.get(`builds/${slot}/build.json`);
+    const since = times.get(`${slotDir(slot)}/build.json`);
     if (build && since !== undefined) builds.set(slot, { id: build.id, since });
   }
   return { now, zone, canarySince: root.state.canary > 0 ? (times.get(CANARY) ?? 0) : 0, builds };

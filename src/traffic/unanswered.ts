@@ -1,6 +1,7 @@
 import { sh } from "../host/quote.ts";
 import type { HostRoot } from "../store/host-root.ts";
 import { ACCESS_LOG } from "../store/logs.ts";
+import { LIVE } from "../store/paths.ts";
 
 /** nginx's status for a client that left before any answer. */
 const LEFT = "499";
@@ -13,7 +14,7 @@ const WAITED = 2;
  */
 export async function countUnanswered(root: HostRoot, age: number): Promise<number> {
   const { stdout } = await root.call(
-    sh`date +%s; stat -c %Y builds/_live 2>/dev/null || echo 0; tail -n 200 ${ACCESS_LOG} 2>/dev/null | cut -f 1,2,4,5`,
+    sh`date +%s; stat -c %Y ${LIVE} 2>/dev/null || echo 0; tail -n 200 ${ACCESS_LOG} 2>/dev/null | cut -f 1,2,4,5`,
   );
   const [now, swapped, ...lines] = stdout.split("\n");
   const since = Math.max(Number(now) - age / 1000, Number(swapped));

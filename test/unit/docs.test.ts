@@ -2,7 +2,7 @@ import { existsSync, readdirSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { parseChain } from "../../src/cli/chain.ts";
-import { CLI_COMMANDS } from "../../src/cli/command.ts";
+import { BUILT_INS } from "../../src/cli/command.ts";
 import { usageOf } from "../../src/cli/help.ts";
 import { parseArgv } from "../../src/cli/options.ts";
 import { GROUPS } from "../../src/commands/command.ts";
@@ -29,7 +29,7 @@ async function parse(line) {
   const parsed = parseArgv(words.slice(1));
   if (TARGETS.includes(parsed.words[0])) parsed.words.shift();
   const adHoc = async () => ({ command: { name: "--", flags: ["hosts", "roles"] } });
-  return parseChain(parsed, CLI_COMMANDS, { targets: [], taskNames: async () => [], adHoc });
+  return parseChain(parsed, BUILT_INS, { targets: [], taskNames: async () => [], adHoc });
 }
 
 describe.each(["../README.md", ...PAGES])("%s", (name) => {
@@ -71,7 +71,7 @@ test("the README lists every page, and the page of commands every command", asyn
     return `| ${usage} | ${command.summary}. | ${options} | ${json} |\n`;
   };
   const tables = GROUPS.map((group) => {
-    const rows = [...CLI_COMMANDS.values()].filter((command) => command.group === group).map(row);
+    const rows = [...BUILT_INS.values()].filter((command) => command.group === group).map(row);
     return `\n## ${group}\n\n| Command | Does | Options | JSON |\n|---|---|---|---|\n${rows.join("")}`;
   });
   const written = page("commands.md").replace(/(?<=-->\n).*/s, "");
@@ -79,7 +79,7 @@ test("the README lists every page, and the page of commands every command", asyn
 });
 
 test("every command's example in the help is accepted", async () => {
-  for (const { name, example } of CLI_COMMANDS.values()) {
+  for (const { name, example } of BUILT_INS.values()) {
     const calls = await parse(example.replace(/.*\((slots [^)]*)\).*/, "$1").replace(/ [<>].*/, ""));
     expect(calls.map(({ command }) => command.name)).toEqual([name]);
   }

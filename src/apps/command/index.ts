@@ -6,8 +6,9 @@ import { keepIni, startVassal, stopVassal } from "../../process/vassals.ts";
 import { put } from "../../store/host-root.ts";
 import type { Instance } from "../../store/instance.ts";
 import type { Need } from "../../store/needs.ts";
+import { slotDir } from "../../store/paths.ts";
 import { pidRecordsOf } from "../../store/root-state.ts";
-import type { Kind, AppStatus } from "../kind.ts";
+import type { AppStatus, Kind } from "../kind.ts";
 
 /** Any HTTP server that listens on $HOST:$PORT. A vassal supervises it. */
 export const command: Kind = {
@@ -33,10 +34,10 @@ export const command: Kind = {
     const { stdout } = await root.call(
       sh`slots_process ${name}; if slots_alive ${name}; then slots_listeners; slots_sockets "$pid"; fi`,
     );
-    const pidRecord = pidRecordsOf(stdout).get(name);
+    const record = pidRecordsOf(stdout).get(name);
     return {
-      run: pidRecord?.alive ? `${pidRecord.pid}.${pidRecord.born}` : undefined,
-      starts: pidRecord?.starts ?? 0,
+      run: record?.alive ? `${record.pid}.${record.born}` : undefined,
+      starts: record?.starts ?? 0,
       // An answer from the port counts only if the app is who listens there.
       ready: holderOf(stdout, slotAddress(root, build)) === "us",
       respawns: 0,
@@ -53,6 +54,8 @@ export async function installCommand({ config, root, build }: Instance, name: st
   const slot = build.name;
   const ini = await renderConf(config, "daemon.ini.j2", { slot, name, mercy: Math.ceil(config.drain / 1000) || 1 });
   await root.write(
-    sh`mkdir -p builds/${slot}/commands\n` + put(`builds/${slot}/commands/${name}`, line) + keepIni(slot, name, ini),
+    sh`mkdir -p ${slotDir(slot)}/commands\n` +
+      put(`${slotDir(slot)}/commands/${name}`, line) +
+      keepIni(slot, name, ini),
   );
 }

@@ -1,6 +1,6 @@
 import { sh } from "../../host/quote.ts";
 import type { Instance } from "../../store/instance.ts";
-import { sharedLinks } from "../../store/paths.ts";
+import { appDir, sharedLinks } from "../../store/paths.ts";
 import { notIgnored } from "./dockerignore.ts";
 
 interface Context {
@@ -11,7 +11,7 @@ interface Context {
 }
 
 export async function contextPaths({ config, root, build }: Instance): Promise<Context> {
-  const enter = sh`cd builds/${build.name}/app\n`;
+  const enter = sh`cd ${appDir(build.name)}\n`;
   const [listing, ignoreFile] = await Promise.all([
     root.call(`${enter}du -0al . | cut -z -f2-`),
     root.call(
@@ -33,7 +33,7 @@ export async function contextPaths({ config, root, build }: Instance): Promise<C
 /** Packs `paths` into `file`, on the host. With `alias`, it adds the Dockerfile under that name, for root alone to read. */
 export async function packContext(at: Instance, file: string, paths: string[], alias?: string): Promise<void> {
   const { root, build, signal } = at;
-  const tar = sh`tar -f ${file} -C builds/${build.name}/app --owner=0 --group=0 --numeric-owner`;
+  const tar = sh`tar -f ${file} -C ${appDir(build.name)} --owner=0 --group=0 --numeric-owner`;
   const pack = `umask 077; ${tar} -c --hard-dereference --no-recursion --null -T -`;
   const add = alias ? ` && ${tar} ${sh`-rh --mode=400 --transform=${`s/.*/${alias}/`} ./${build.app.entry}`}` : "";
   await root.run(pack + add, { input: paths.map((path) => `./${path}\0`).join(""), signal });

@@ -3,9 +3,9 @@ import { lastLines } from "../../host/output.ts";
 import { sh } from "../../host/quote.ts";
 import { controlOf } from "../../process/containers.ts";
 import { hostAndPort } from "../../process/ports.ts";
-import { put, type HostRoot } from "../../store/host-root.ts";
+import { type HostRoot, put } from "../../store/host-root.ts";
 import type { Instance } from "../../store/instance.ts";
-import { mediaFolder, sharedLinks } from "../../store/paths.ts";
+import { appDir, mediaFolder, SHARED, sharedLinks, slotDir, staticDir } from "../../store/paths.ts";
 import { recipeOf } from "../../templates/in-build.ts";
 import { digest } from "../../util/digest.ts";
 import { FailedError } from "../../util/errors.ts";
@@ -73,10 +73,10 @@ export async function pinEngine(root: HostRoot): Promise<string> {
 
 /** `settings` are lines of shell. With `use_engine` alone, the script can only pass commands to docker. */
 export function putControl({ root, build }: Instance, settings: string): string {
-  const head = sh`slots_build=${`${root.path}/builds/${build.name}`}
+  const head = sh`slots_build=${`${root.path}/${slotDir(build.name)}`}
 slots_prefix=${`slots-${nameOf(root, build.name)}-${build.id}`}\n`;
   const script = head + settings + packageText("conf/host/container.sh");
-  return sh`mkdir -p builds/${build.name}/container\n` + put(controlOf(build.name), script);
+  return sh`mkdir -p ${slotDir(build.name)}/container\n` + put(controlOf(build.name), script);
 }
 
 /** A file for `--env-file`. A bare name takes its value from docker's environment. */
@@ -86,7 +86,7 @@ export function putVariables(at: Instance, env: Record<string, string | Secret>)
     if (/[\r\n]/.test(reveal(value))) throw new FailedError(`in a container, app.env.${name} must be one line`);
     return `${name}=${reveal(value)}\n`;
   });
-  return put(`builds/${at.build.name}/container/variables`, lines.join(""), "600");
+  return put(`${slotDir(at.build.name)}/container/variables`, lines.join(""), "600");
 }
 
 /** An image that exposes one port is told to listen there, so it also works if that port is hard-coded. */
@@ -99,7 +99,7 @@ export function innerPort({ ExposedPorts }: ImageConfig, fallback: number): numb
 export async function fitToHost(at: Instance, engine: string, image: ImageConfig): Promise<void> {
   const { root, build } = at;
   const port = innerPort(image, build.port);
-  const folder = `builds/${build.name}/container`;
+  const folder = `${slotDir(build.name)}/container`;
   const workdir = image.WorkingDir || "/";
   const rendered = await renderedFiles(at);
   const [address, account] = await Promise.all([addressOf(root), accountOf(at, image, rendered)]);
@@ -121,7 +121,7 @@ make_container() { engine create --pull never ${labels} ${account} ${mountsOf(at
 async function renderedFiles(at: Instance): Promise<string[]> {
   const paths = [...new Set((await recipeOf(at))?.templates.map(({ to }) => to))];
   const { stdout } = await at.root.call(
-    sh`for path in ${paths}; do [ ! -f builds/${at.build.name}/app/"$path" ] || printf '%s\\0' "$path"; done`,
+    sh`for path in ${paths}; do [ ! -f ${appDir(at.build.name)}/"$path" ] || printf '%s\\0' "$path"; done`,
   );
   return stdout.split("\0").filter(Boolean);
 }
@@ -143,19 +143,19 @@ async function accountOf(at: Instance, image: ImageConfig, rendered: string[]): 
   if (user) return ["--user", (await root.call(sh`printf %s "$(id -u ${user}):$(id -g ${user})"`)).stdout];
   if (/^(root|0|)(:|$)/.test(image.User ?? "")) return [];
   const kept = sharedLinks(at.config).map((link) => link.kept);
-  const parents = kept.map((path) => posix.dirname(path)).filter((path) => path.startsWith("shared/"));
+  const parents = kept.map((path) => posix.dirname(path)).filter((path) => path.startsWith(`${SHARED}/`));
   const { stdout } = await root.run(
     sh`for path in ${[...kept, ...parents, ...foldersOf(at)]}; do
       case $(stat -c %A "$path" 2>/dev/null) in '' | ?????w*) ;; *) chmod -R g+rwX "$path" 2>/dev/null || : ;; esac
     done
-    for path in ${rendered}; do chmod g+r builds/${build.name}/app/"$path"; done
+    for path in ${rendered}; do chmod g+r ${appDir(build.name)}/"$path"; done
     id -g`,
   );
   return ["--group-add", stdout.trim()];
 }
 
 function foldersOf({ config, build }: Instance): string[] {
-  return ["shared", mediaFolder(config), `assets/static/${build.name}`];
+  return [SHARED, mediaFolder(config), staticDir(build.name)];
 }
 
 /** The root's folders have the paths that they have on the host. Shared folders also stand where the app expects them. */
@@ -166,18 +166,18 @@ function mountsOf(at: Instance, workdir: string, rendered: string[]): string[] {
     "--mount",
     `type=bind,${field(`source=${inRoot(from)}`)},${field(`target=${to}`)}${flags}`,
   ];
-  const outer = foldersOf(at).filter((path) => !path.startsWith("shared/"));
+  const outer = foldersOf(at).filter((path) => !path.startsWith(`${SHARED}/`));
   const inApp = sharedLinks(at.config).filter(({ isFolder }) => isFolder);
   return [
     ...outer.flatMap((path) => bind(path, inRoot(path))),
     ...inApp.flatMap(({ path, kept }) => bind(kept, posix.join(workdir, path))),
-    ...rendered.flatMap((path) => bind(`builds/${at.build.name}/app/${path}`, posix.join(workdir, path), ",readonly")),
+    ...rendered.flatMap((path) => bind(`${appDir(at.build.name)}/${path}`, posix.join(workdir, path), ",readonly")),
   ];
 }
 
 /** A script that packs the links to shared files, which are copied into each new container. */
 function packLinks({ config, root, build }: Instance, workdir: string): string {
-  const folder = `builds/${build.name}/container`;
+  const folder = `${slotDir(build.name)}/container`;
   const links = sharedLinks(config)
     .filter(({ isFolder }) => !isFolder)
     .map(({ path, kept }) => ({ name: `.${posix.join(workdir, path)}`, target: `${root.path}/${kept}` }));

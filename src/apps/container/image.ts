@@ -8,6 +8,7 @@ import { sh } from "../../host/quote.ts";
 import { Tunnel } from "../../host/tunnel.ts";
 import { dockerOf } from "../../process/containers.ts";
 import type { Instance } from "../../store/instance.ts";
+import { appDir, slotDir } from "../../store/paths.ts";
 import { FailedError, messageOf, SlotsError } from "../../util/errors.ts";
 import { throwIfCancelled } from "../../util/wait.ts";
 import { contextPaths, packContext } from "./context.ts";
@@ -26,9 +27,9 @@ const NEEDS_BUILDKIT = [
 export async function buildImage(at: Instance, onLine: (line: string) => void): Promise<void> {
   const { root, build, signal } = at;
   const dockerfile = build.app.entry;
-  const file = `builds/${build.name}/container/context.tar`;
+  const file = `${slotDir(build.name)}/container/context.tar`;
   const [{ stdout: text }, logins, { paths, forClassic }] = await Promise.all([
-    root.call(sh`cat builds/${build.name}/app/${dockerfile}`),
+    root.call(sh`cat ${appDir(build.name)}/${dockerfile}`),
     loginsOf(root),
     contextPaths(at),
   ]);

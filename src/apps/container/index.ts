@@ -6,9 +6,10 @@ import type { HostRoot } from "../../store/host-root.ts";
 import type { Instance } from "../../store/instance.ts";
 import type { Need } from "../../store/needs.ts";
 import { attempt } from "../../store/needs.ts";
+import { slotDir } from "../../store/paths.ts";
 import { pidRecordsOf } from "../../store/root-state.ts";
 import { command } from "../command/index.ts";
-import type { BuildInput, Kind, AppStatus } from "../kind.ts";
+import type { AppStatus, BuildInput, Kind } from "../kind.ts";
 import { copyOutOfContainers, writtenInContainers } from "./written.ts";
 
 const LISTEN = "0A";
@@ -55,11 +56,11 @@ export const container: Kind = {
 
   async inspect(at: Instance): Promise<AppStatus> {
     const { output, running, sockets } = await look(at, "zerg");
-    const pidRecord = pidRecordsOf(output).get(`${at.build.name}.zerg.command`);
+    const record = pidRecordsOf(output).get(`${at.build.name}.zerg.command`);
     const listens = sockets?.some(({ ip, state }) => state === LISTEN && !isLoopback(ip)) ?? true;
     return {
-      run: pidRecord?.alive ? `${pidRecord.pid}.${pidRecord.born}` : undefined,
-      starts: pidRecord?.starts ?? 0,
+      run: record?.alive ? `${record.pid}.${record.born}` : undefined,
+      starts: record?.starts ?? 0,
       // The engine starts a container only when it has the port, so an answer from there is the app's.
       ready: running && listens,
       respawns: 0,
@@ -78,7 +79,7 @@ export const container: Kind = {
 
 async function look({ root, build: { name } }: Instance, vassal: string): Promise<Look> {
   const { stdout: output } = await root.call(
-    sh`cat builds/${name}/container/port; sh ${controlOf(name)} look ${vassal}; slots_process ${name}.${vassal}.command`,
+    sh`cat ${slotDir(name)}/container/port; sh ${controlOf(name)} look ${vassal}; slots_process ${name}.${vassal}.command`,
   );
   const port = Number(/^port (\d+)/.exec(output)?.[1]);
   const sockets = [...output.matchAll(/^([\dA-F]+):([\dA-F]{4}) ([\dA-F]{2})$/gm)]

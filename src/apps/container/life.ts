@@ -4,6 +4,7 @@ import { sh } from "../../host/quote.ts";
 import { controlOf, dockerOf } from "../../process/containers.ts";
 import type { HostRoot } from "../../store/host-root.ts";
 import type { Instance } from "../../store/instance.ts";
+import { staticDir } from "../../store/paths.ts";
 import { FailedError } from "../../util/errors.ts";
 import { anySignal } from "../../util/wait.ts";
 import type { BuildInput } from "../kind.ts";
@@ -42,7 +43,7 @@ export async function copyStaticOut({ config, root, build: { name }, signal }: I
   const labels = labelsOf(root, name).flatMap((label) => ["--label", label]);
   await root.run(
     sh`id=$(${docker} create ${labels} ${imageOf(root, name)}); code=0
-    said=$(${docker} cp -L "$id":${posix.join(Config.WorkingDir || "/", from)}/. assets/static/${name} 2>&1) || code=$?
+    said=$(${docker} cp -L "$id":${posix.join(Config.WorkingDir || "/", from)}/. ${staticDir(name)} 2>&1) || code=$?
     ${docker} rm -v "$id" >/dev/null
     case $code$said in 0* | *"No such container:path"* | *"Could not find the file"*) ;; *) echo "$said" >&2; exit 1 ;; esac`,
     { signal },

@@ -1,6 +1,7 @@
 import { sh } from "../../host/quote.ts";
 import { controlOf, dockerOf } from "../../process/containers.ts";
 import type { HostRoot } from "../../store/host-root.ts";
+import { slotDir } from "../../store/paths.ts";
 
 const OF_THE_SYSTEM = /^\/(tmp|run|dev|proc|sys|etc|usr\/sbin|sbin|var\/(tmp|run|cache|log))(\/|$)/;
 const CACHE = /\/(__pycache__|\.cache|\.[^/]*[-_]cache|\.next|\.npm|tmp\/cache)(\/|$)|\.pid$/;
@@ -11,9 +12,9 @@ export async function writtenInContainers(root: HostRoot, slot: string): Promise
   const docker = dockerOf(slot);
   const { labelsOf } = await import("./control.ts");
   const filters = labelsOf(root, slot).flatMap((label) => ["--filter", `label=${label}`]);
-  const links = `builds/${slot}/container/links.tar`;
+  const links = `${slotDir(slot)}/container/links.tar`;
   const { stdout } = await root.call(
-    sh`[ -f ${controlOf(slot)} ] && { [ -f builds/${slot}/build.json ] || [ -f builds/${slot}/removed.json ]; } || exit 0
+    sh`[ -f ${controlOf(slot)} ] && { [ -f ${slotDir(slot)}/build.json ] || [ -f ${slotDir(slot)}/removed.json ]; } || exit 0
     ids=$(${docker} ps -aq ${filters})
     for id in $ids; do
       echo "container $id"
@@ -39,12 +40,12 @@ export function changesIn(output: string): string[] {
 export async function copyOutOfContainers(root: HostRoot, slot: string): Promise<string[]> {
   const failed: string[][] = [];
   for (const [id, files] of await writtenInContainers(root, slot)) {
-    const folder = `builds/${slot}/in-container/${id}`;
+    const folder = `${slotDir(slot)}/in-container/${id}`;
     // One pass over the whole container, since `docker cp` takes one path a call.
     const { code } = await root.run(
-      sh`umask 077; mkdir -p ${folder}; cat >builds/${slot}/wanted
+      sh`umask 077; mkdir -p ${folder}; cat >${slotDir(slot)}/wanted
       ${dockerOf(slot)} export ${id} | tar -x -C ${folder} --no-same-owner --no-same-permissions \\
-        --no-recursion --no-wildcards --no-unquote --null -T "$PWD"/builds/${slot}/wanted`,
+        --no-recursion --no-wildcards --no-unquote --null -T "$PWD"/${slotDir(slot)}/wanted`,
       { input: files.map((path) => `${path.slice(1)}\0`).join(""), check: false },
     );
     if (code !== 0) failed.push(files);

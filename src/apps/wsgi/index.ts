@@ -11,10 +11,11 @@ import type { Instance } from "../../store/instance.ts";
 import { logSize, readLog } from "../../store/logs.ts";
 import type { Need } from "../../store/needs.ts";
 import { attempt } from "../../store/needs.ts";
-import { parseJson, type PidRecord, pidRecordsOf } from "../../store/root-state.ts";
+import { LOGS, slotDir, socketDir } from "../../store/paths.ts";
+import { type PidRecord, parseJson, pidRecordsOf } from "../../store/root-state.ts";
 import { packageText } from "../../util/package.ts";
 import { waitFor } from "../../util/wait.ts";
-import type { Kind, AppStatus, Worker } from "../kind.ts";
+import type { AppStatus, Kind, Worker } from "../kind.ts";
 
 interface WorkerStats {
   id: number;
@@ -56,7 +57,7 @@ export const wsgi: Kind = {
     const values = {
       slot,
       // Relative, because a socket's path holds only 107 bytes.
-      sockets: `../../../state/run/${slot}`,
+      sockets: `../../../${socketDir(slot)}`,
       listen: hostAndPort(slotAddress(root, build)),
       backlog: Math.min(most, 4096),
       wrapper: "../ini/slots_serve.py",
@@ -66,13 +67,13 @@ export const wsgi: Kind = {
       ...appValues(build.app),
     };
     await root.write(
-      sh`mkdir -p builds/${slot}/ini\n` +
-        put(`builds/${slot}/ini/slots_serve.py`, packageText("conf/host/wsgi_serve.py")) +
-        put(`builds/${slot}/ini/slots_jobs.py`, packageText("conf/host/wsgi_jobs.py")) +
+      sh`mkdir -p ${slotDir(slot)}/ini\n` +
+        put(`${slotDir(slot)}/ini/slots_serve.py`, packageText("conf/host/wsgi_serve.py")) +
+        put(`${slotDir(slot)}/ini/slots_jobs.py`, packageText("conf/host/wsgi_jobs.py")) +
         keepIni(slot, "vassal", await renderConf(config, "vassal.ini.j2", values)) +
         keepIni(slot, "zerg", await renderConf(config, "zerg.ini.j2", values)) +
-        sh`mkdir -p -m 700 state/run/${slot}\n` +
-        (build.app.user ? sh`chown ${build.app.user} state/run/${slot}\n` : ""),
+        sh`mkdir -p -m 700 ${socketDir(slot)}\n` +
+        (build.app.user ? sh`chown ${build.app.user} ${socketDir(slot)}\n` : ""),
     );
     await startVassal(root, slot, "vassal");
   },
@@ -86,7 +87,7 @@ export const wsgi: Kind = {
     const zerg = `${build.name}.zerg`;
     const { stdout } = await root.call(
       sh`slots_process ${zerg}
-      if slots_alive ${zerg} && cd state/run/${build.name} && [ -S stats.sock ]; then
+      if slots_alive ${zerg} && cd ${socketDir(build.name)} && [ -S stats.sock ]; then
         timeout 5 uwsgi --connect-and-read stats.sock 2>&1 || :
       fi`,
     );
@@ -101,7 +102,7 @@ export const wsgi: Kind = {
   },
 
   async stop({ root, build }: Instance, grace: number): Promise<boolean> {
-    const log = `logs/${build.name}.log`;
+    const log = `${LOGS}/${build.name}.log`;
     const offset = await logSize(root, log);
     if (!(await stopVassal(root, build.name, "zerg", grace))) return false;
     // An older build's ini, or the user's own, may make uWSGI kill a worker sooner.
@@ -110,12 +111,12 @@ export const wsgi: Kind = {
 };
 
 /** `output` ends with what the zerg's stats socket gave, if it gave anything. */
-export function appStatusOf(pidRecord: PidRecord | undefined, output: string): AppStatus {
+export function appStatusOf(record: PidRecord | undefined, output: string): AppStatus {
   const stats = parseJson<{ workers?: WorkerStats[] }>(output.slice(output.indexOf("{")));
   const workers = (stats?.workers ?? []).filter(({ status }) => status !== "cheap").map(workerOf);
   return {
-    run: pidRecord?.alive ? `${pidRecord.pid}.${pidRecord.born}` : undefined,
-    starts: pidRecord?.starts ?? 0,
+    run: record?.alive ? `${record.pid}.${record.born}` : undefined,
+    starts: record?.starts ?? 0,
     ready: workers.length > 0 && workers.every(({ ready }) => ready),
     workers,
     respawns: workers.reduce((sum, { respawns }) => sum + respawns, 0),
@@ -156,7 +157,7 @@ async function awaitPool({ root, build, signal }: Instance): Promise<void> {
     const { stdout } = await root.call(
       sh`slots_listeners; slots_process ${pool}
       if slots_alive ${pool}; then slots_sockets "$pid"; else slots_signal WINCH emperor; fi
-      [ ! -S state/run/${build.name}/pool.sock ] || echo pool`,
+      [ ! -S ${socketDir(build.name)}/pool.sock ] || echo pool`,
     );
     const holder = holderOf(stdout, slotAddress(root, build));
     if (holder === "stranger" && !pidRecordsOf(stdout).get(pool)?.alive) return "dying";

@@ -8,7 +8,7 @@ import { UsageError } from "../../util/errors.ts";
 import { throwIfCancelled } from "../../util/wait.ts";
 import { readCheckout } from "./checkout.ts";
 import { ancestorsOf, onDisk, type RawName, rawName, readable, type Tree } from "./entry.ts";
-import { readFolder, type FolderState } from "./folder.ts";
+import { type FolderState, readFolder } from "./folder.ts";
 import { gapsInTree } from "./gaps.ts";
 import type { Lineage } from "./lineage.ts";
 import { Sender, type SendOptions, type Sent } from "./send.ts";

@@ -1,22 +1,23 @@
 import { existsSync, realpathSync } from "node:fs";
 import { basename, dirname, join, relative, resolve } from "node:path";
 import type { Config } from "../../config/types.ts";
+import { MEDIA, SET_ASIDE, STATE, WHEELHOUSE } from "../../store/paths.ts";
 import { type RawName, rawName } from "./entry.ts";
 
 /** What slots writes in a root. */
 export const WRITTEN_IN_ROOT: readonly string[] = [
   "builds",
   "assets/static",
-  "assets/media",
+  MEDIA,
   "shared",
-  "set-aside",
-  "deps/wheelhouse",
+  SET_ASIDE,
+  WHEELHOUSE,
   "logs",
   "state",
 ];
 
 /** Every root that has received a source has this file, whichever target or project it belongs to. */
-export const ROOT_MARK = "state/source/slots.lock";
+export const ROOT_MARK = `${STATE}/source/slots.lock`;
 
 /** The files of secrets inside `folder`, both as named and where their links lead. */
 export function secretsIn(folder: string, config: Config): RawName[] {

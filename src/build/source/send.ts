@@ -6,6 +6,7 @@ import type { RunOptions } from "../../host/host.ts";
 import { sh } from "../../host/quote.ts";
 import { failureOf } from "../../host/result.ts";
 import type { RootShell } from "../../host/root.ts";
+import { appDir } from "../../store/paths.ts";
 import { packageText } from "../../util/package.ts";
 import { Reader } from "./content.ts";
 import { copyScript } from "./copy-plan.ts";
@@ -58,7 +59,7 @@ export class Sender {
     const upload = new Upload(this.#tree, options);
     const input = Readable.from(upload.archive(send, [...removal, ...closing]), { objectMode: false });
     try {
-      await onMirror(root, sh`receive ${mirror.stamp} ${`builds/${slot}/app`}`, { input, signal: options.signal });
+      await onMirror(root, sh`receive ${mirror.stamp} ${appDir(slot)}`, { input, signal: options.signal });
     } catch (error) {
       throw upload.error ?? error;
     } finally {

@@ -4,6 +4,7 @@ import { sh } from "../../host/quote.ts";
 import type { HostRoot } from "../../store/host-root.ts";
 import type { Instance } from "../../store/instance.ts";
 import type { Need } from "../../store/needs.ts";
+import { venvDir } from "../../store/paths.ts";
 import type { Source } from "../source/index.ts";
 import { pip } from "./pip.ts";
 import type { Detect, Toolchain } from "./toolchain.ts";
@@ -19,7 +20,7 @@ export function toolchainOf(config: Config, source?: Source): Toolchain {
 
 /** Fits what was installed on another host to this one. The build's files say what that is. */
 export async function relocate({ root, build }: Instance, from: HostRoot): Promise<void> {
-  const venv = `builds/${build.name}/venv`;
+  const venv = venvDir(build.name);
   if ((await root.call(sh`[ -d ${venv} ]`, { check: false })).code === 0)
     await relocateVirtualenv(root, build.name, `${from.path}/${venv}`);
 }

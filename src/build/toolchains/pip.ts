@@ -6,6 +6,7 @@ import type { RootShell } from "../../host/root.ts";
 import type { HostRoot } from "../../store/host-root.ts";
 import type { Instance } from "../../store/instance.ts";
 import type { Need } from "../../store/needs.ts";
+import { BUILDS, WHEELHOUSE } from "../../store/paths.ts";
 import { SlotsError } from "../../util/errors.ts";
 import { reveal } from "../../util/secret.ts";
 import type { Source } from "../source/index.ts";
@@ -47,7 +48,7 @@ export function pip(config: Config, source: Source | undefined): Toolchain | und
 /** Makes a virtualenv as a build does, in a root that is thrown away. For a WSGI app that runs uWSGI's plugin too. */
 async function prove({ host }: HostRoot, embedded: boolean, requirements: string | undefined): Promise<void> {
   const { stdout: path } = await host.call(
-    `cd "$(mktemp -d)" && mkdir -p builds/a/app deps/wheelhouse && : >builds/a/app/requirements.txt && printf %s "$PWD"`,
+    `cd "$(mktemp -d)" && mkdir -p ${BUILDS}/a/app ${WHEELHOUSE} && : >${BUILDS}/a/app/requirements.txt && printf %s "$PWD"`,
   );
   const inside = (script: string): string => sh`set -e; cd ${path}\n` + script;
   const trial: RootShell = {
@@ -58,7 +59,7 @@ async function prove({ host }: HostRoot, embedded: boolean, requirements: string
   };
   try {
     await makeVirtualenv(trial, "a", { embedded, requirements, systemPackages: false, env: {} });
-    await trial.run("builds/a/venv/bin/python -c ''");
+    await trial.run(`${BUILDS}/a/venv/bin/python -c ''`);
   } catch (error) {
     if (error instanceof SlotsError && !host.lost)
       error.message = `not ready: no virtualenv can be made: ${error.message}`;

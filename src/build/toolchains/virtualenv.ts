@@ -1,5 +1,6 @@
 import { sh } from "../../host/quote.ts";
 import type { RootShell } from "../../host/root.ts";
+import { appDir, venvDir } from "../../store/paths.ts";
 import { FailedError } from "../../util/errors.ts";
 import { packageText } from "../../util/package.ts";
 
@@ -24,10 +25,9 @@ interface Answer {
 
 const MODULES = ["python", "python_venv", "python_requirements", "python_pip", "python_cache"];
 
-
 /** Makes `builds/SLOT/venv`, with the requirements installed. */
 export async function makeVirtualenv(root: RootShell, slot: string, options: PythonOptions): Promise<void> {
-  const request = { action: "make", venv: venvOf(slot), app: `builds/${slot}/app`, ...settingsOf(options) };
+  const request = { action: "make", venv: venvDir(slot), app: appDir(slot), ...settingsOf(options) };
   await runPython(root, finderFor(options), request, options);
 }
 
@@ -44,12 +44,8 @@ export async function fillWheelhouse(
 
 /** Mends a slot's virtualenv that was made on another host, at the absolute path `fromVenvPath`. */
 export async function relocateVirtualenv(root: RootShell, slot: string, fromVenvPath: string): Promise<void> {
-  const venv = venvOf(slot);
+  const venv = venvDir(slot);
   await runPython(root, sh`python_like ${venv}`, { action: "relocate", venv, from: fromVenvPath }, {});
-}
-
-function venvOf(slot: string): string {
-  return `builds/${slot}/venv`;
 }
 
 function finderFor({ embedded }: PythonOptions): string {

@@ -1,7 +1,7 @@
 import { basename, dirname, join } from "node:path";
 import { sh } from "../../host/quote.ts";
 import { nameInApp, serverName, urlPrefix } from "../schema/values.ts";
-import { accepted, healthRoute, NO_ROUTE, type AppFolder, type Starter } from "./project.ts";
+import { type AppFolder, accepted, healthRoute, NO_ROUTE, type Starter } from "./project.ts";
 import { pythonPackages } from "./python.ts";
 
 const COLLECT_INTO_SLOT = [

@@ -1,5 +1,5 @@
 import { sh } from "../../host/quote.ts";
-import { healthRoute, type AppFolder, type Starter, sqliteFiles } from "./project.ts";
+import { type AppFolder, healthRoute, type Starter, sqliteFiles } from "./project.ts";
 
 const INSTALLERS: [lockfile: string, install: string][] = [
   ["package-lock.json", "npm ci --include=dev"],

@@ -1,7 +1,7 @@
 import { basename, dirname } from "node:path";
 import { sh } from "../../host/quote.ts";
 import { nameInApp } from "../schema/values.ts";
-import { accepted, healthRoute, NO_ROUTE, type AppFolder, type Starter, sqliteFiles } from "./project.ts";
+import { type AppFolder, accepted, healthRoute, NO_ROUTE, type Starter, sqliteFiles } from "./project.ts";
 
 const ENTRY_NAMES = ["wsgi.py", "asgi.py", "app.py", "application.py", "main.py", "server.py", "run.py", "__init__.py"];
 const REQUIREMENTS = ["production", "prod", "base"].map((name) => `requirements/${name}.txt`);

@@ -1,7 +1,7 @@
 import type { Chart, SlotSeries, Swap, WarmUp } from "../types.ts";
 import { byId, h } from "./dom.ts";
 import { amount, clock, latency } from "./format.ts";
-import { type PlotLine, Plot } from "./plot.ts";
+import { Plot, type PlotLine } from "./plot.ts";
 
 /** The three charts of traffic, and the curve of the warm-up. */
 export class Charts {

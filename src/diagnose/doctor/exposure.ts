@@ -6,7 +6,7 @@ import { quote, sh } from "../../host/quote.ts";
 import { type Problem, problem } from "../../model/problem.ts";
 import { probe, proxyTarget } from "../../proxy/confirm.ts";
 import type { HostRoot } from "../../store/host-root.ts";
-import { mediaFolder } from "../../store/paths.ts";
+import { appDir, BIN, BUILDS, LOGS, mediaFolder, PROXY, STATE, staticDir } from "../../store/paths.ts";
 import { factsOf } from "../../store/root-state.ts";
 import { ipVersion } from "../../util/ip.ts";
 import { packageText } from "../../util/package.ts";
@@ -96,16 +96,13 @@ function usersOf(config: Config, root: HostRoot): string[] {
 function questions(config: Config, root: HostRoot): string[] {
   const inRoot = (...paths: string[]): string[] => paths.map((path) => `${root.path}/${path}`);
   const { live } = root.state;
-  const served = [
-    ...(config.static && live ? [`assets/static/${live}`] : []),
-    ...(config.media ? [mediaFolder(config)] : []),
-  ];
+  const served = [...(config.static && live ? [staticDir(live)] : []), ...(config.media ? [mediaFolder(config)] : [])];
   const key = config.proxy.tls && root.has("proxy") ? [config.proxy.tls.key] : [];
-  const logs = [...root.state.slots.keys()].map((slot) => `logs/${slot}.log`);
+  const logs = [...root.state.slots.keys()].map((slot) => `${LOGS}/${slot}.log`);
   return [
     ...usersOf(config, root).map((user) => sh`examine_rights ${user}`),
-    sh`examine_modes read ${key} ${inRoot("state/proxy/nginx.conf", ...logs)}`,
-    sh`examine_modes write ${root.path} ${inRoot("builds", "state", "state/bin", ...(live ? [`builds/${live}/app`] : []))}`,
+    sh`examine_modes read ${key} ${inRoot(`${PROXY}/nginx.conf`, ...logs)}`,
+    sh`examine_modes write ${root.path} ${inRoot(BUILDS, STATE, BIN, ...(live ? [appDir(live)] : []))}`,
     ...(root.has("proxy") ? inRoot(...served) : []).map((folder) => sh`examine_served ${folder}`),
   ];
 }

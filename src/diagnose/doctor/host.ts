@@ -12,7 +12,10 @@ import { versionIn } from "./versions.ts";
 const PLUGIN_PACKAGES: Record<string, string> = { python3: "uwsgi-plugin-python3", zergpool: "uwsgi-core" };
 
 /** A host's programs, permissions and disk, in one round trip. The root need not exist. */
-export async function examineHost(ctx: Context, root: HostRoot): Promise<{ said: Map<string, string>; found: Problem[] }> {
+export async function examineHost(
+  ctx: Context,
+  root: HostRoot,
+): Promise<{ said: Map<string, string>; found: Problem[] }> {
   const questions = [sh`examine_root ${root.path}`, ...needsOf(ctx, root).flatMap(({ examine }) => examine ?? [])];
   const script = [packageText("conf/host/python.sh"), packageText("conf/host/doctor.sh"), ...questions, ":"];
   const facts = factsOf((await root.host.call(script.join("\n"))).stdout);

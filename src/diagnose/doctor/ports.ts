@@ -17,13 +17,13 @@ interface Wanted {
 }
 
 function wantedOn({ config: { proxy, ports }, fleet, proxy: own }: Context, root: HostRoot): Wanted[] {
-  const fleetState = fleet.state;
+  const state = fleet.state;
   const nginx = (address: Address | undefined, key: string): Wanted[] =>
     address ? [{ address, purpose: "where nginx should listen", key, holders: ["nginx"] }] : [];
-  const coming = fleetState.used.size === 0 ? ["a", "b"] : [freeSlot(fleetState)];
+  const coming = state.used.size === 0 ? ["a", "b"] : [freeSlot(state)];
   // The port of a running container is held by the Docker Engine, which cannot be told from a stranger.
-  const built = [...fleetState.builds.values()].filter(
-    ({ name, app }) => !kindOf({ app }).isolated || !fleetState.active.has(name),
+  const built = [...state.builds.values()].filter(
+    ({ name, app }) => !kindOf({ app }).isolated || !state.active.has(name),
   );
   const slots = [...built, ...coming.map((name) => ({ name, port: slotPort(name, ports) }))];
   return [

@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import type { Wire } from "../wire.ts";
 import { knownName, UnsupportedError } from "./errors.ts";
 import { knownKeys } from "./known-hosts.ts";
-import { type SshAddress, resolveJump, resolveTarget, type SshContext, type SshTarget } from "./target.ts";
+import { resolveJump, resolveTarget, type SshAddress, type SshContext, type SshTarget } from "./target.ts";
 
 /** ssh_config keywords that ssh2 has no counterpart for. */
 const SYSTEM_ONLY = [

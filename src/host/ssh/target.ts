@@ -106,7 +106,11 @@ export async function resolveTarget(address: SshAddress, settings: SshSettings, 
 }
 
 /** The last jump host on the way to a target, itself reached through the ones before it. */
-export async function resolveJump(target: SshTarget, settings: SshSettings, depth: number): Promise<SshTarget | undefined> {
+export async function resolveJump(
+  target: SshTarget,
+  settings: SshSettings,
+  depth: number,
+): Promise<SshTarget | undefined> {
   const last = target.jumps.at(-1);
   if (!last) return undefined;
   const jump = await resolveTarget(last, settings, depth + 1);

@@ -4,7 +4,7 @@ import { address, hostName, login, type Parse, rootPath, wholeNumber } from "../
 import type { Location } from "../../host/transport.ts";
 import { UsageError } from "../../util/errors.ts";
 import { at, type Member } from "../member.ts";
-import { BUILT_IN_GROUPS, type Inventory, type Variable, type HostVars } from "./inventory.ts";
+import { BUILT_IN_GROUPS, type HostVars, type Inventory, type Variable } from "./inventory.ts";
 
 const READ = /^(ansible_(ssh_)?(host|user|port)|ansible_connection|slots_(address|root))$/i;
 

@@ -1,6 +1,6 @@
 import { Invalid, shown } from "../../config/problems.ts";
 import { MOST_HOSTS } from "../member.ts";
-import type { Inventory, HostVars } from "./inventory.ts";
+import type { HostVars, Inventory } from "./inventory.ts";
 
 const LETTERS = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ";
 

@@ -4,7 +4,7 @@ import { readText, shownPath } from "../../config/text.ts";
 import { messageOf, UsageError } from "../../util/errors.ts";
 import type { Member } from "../member.ts";
 import { readIni } from "./ini.ts";
-import { Inventory, type HostVars } from "./inventory.ts";
+import { type HostVars, Inventory } from "./inventory.ts";
 import { membersOf } from "./members.ts";
 import { readVariables, readYaml } from "./yaml.ts";
 

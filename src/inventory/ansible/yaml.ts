@@ -4,7 +4,7 @@ import { child, entriesOf, isNull, type Yaml } from "../../config/tree.ts";
 import { parseYaml } from "../../config/yaml.ts";
 import { didYouMean } from "../../util/suggest.ts";
 import { at } from "../member.ts";
-import type { Inventory, Variable, HostVars } from "./inventory.ts";
+import type { HostVars, Inventory, Variable } from "./inventory.ts";
 import { addHosts } from "./pattern.ts";
 
 const PARTS = ["hosts", "children", "vars"];

@@ -2,7 +2,7 @@ import { address } from "../../config/schema/values.ts";
 import type { Config, Ec2Settings, HostEntry } from "../../config/types.ts";
 import { UsageError } from "../../util/errors.ts";
 import { at, type Member } from "../member.ts";
-import { type Filters, type Ec2Instance, withEc2 } from "./client.ts";
+import { type Ec2Instance, type Filters, withEc2 } from "./client.ts";
 
 /** Every state but those from which an instance never runs again. */
 export const EXISTING: string[] = ["pending", "running", "stopping", "stopped"];

@@ -2,7 +2,7 @@ import { UsageError } from "../../util/errors.ts";
 import { runFilter } from "./filters.ts";
 import { methodOf } from "./methods.ts";
 import { COMPARISONS, operate, slice } from "./operators.ts";
-import { placed, type Names } from "./scope.ts";
+import { type Names, placed } from "./scope.ts";
 import { runTest } from "./tests.ts";
 import type { Tokens } from "./tokens.ts";
 import { type Callable, type Dict, dictOf, fail, member, NOTHING, own, truthy, tuple } from "./values.ts";

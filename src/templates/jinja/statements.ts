@@ -1,7 +1,7 @@
 import { posix } from "node:path";
 import { type Expression, parseArguments, parseExpression, parseFilters, parseOr, parseTuple } from "./expressions.ts";
 import { Namespace } from "./methods.ts";
-import { type Body, placed, renderPage, Names, type Template } from "./scope.ts";
+import { type Body, Names, placed, renderPage, type Template } from "./scope.ts";
 import { Tokens } from "./tokens.ts";
 import { asDict, asText, type Callable, fail, items, own, pairs, text, truthy } from "./values.ts";
 

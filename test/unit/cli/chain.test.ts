@@ -1,14 +1,14 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { parseChain } from "../../../src/cli/chain.ts";
-import { builtIn, CLI_COMMANDS } from "../../../src/cli/command.ts";
+import { BUILT_INS, builtIn } from "../../../src/cli/command.ts";
 import { commandHelp } from "../../../src/cli/help.ts";
 import { FOR_TASKS, GLOBAL, parseArgv, SPECIFIC } from "../../../src/cli/options.ts";
 import { UsageError } from "../../../src/util/errors.ts";
 
 const own = async (name) => ({ command: { name, group: "Tasks", flags: ["hosts"] }, args: {} });
 const others = { targets: [], taskNames: async () => ["db", "status"], task: own, adHoc: () => own("--") };
-const calls = async (...argv) => parseChain(parseArgv(argv), CLI_COMMANDS, others);
+const calls = async (...argv) => parseChain(parseArgv(argv), BUILT_INS, others);
 const brief = async (line) =>
   (await calls(...line.split(" "))).map(({ command, args }) => [command.name, ...Object.values(args)].join(" "));
 
@@ -75,7 +75,7 @@ test.each([
 });
 
 test("any words give calls or a usage error", async () => {
-  const piece = fc.constantFrom(...CLI_COMMANDS.keys(), ..."a:,=\\-_ ", "--", "name", "__proto__", "--force", "1");
+  const piece = fc.constantFrom(...BUILT_INS.keys(), ..."a:,=\\-_ ", "--", "name", "__proto__", "--force", "1");
   await fc.assert(
     fc.asyncProperty(fc.array(fc.string({ unit: piece, maxLength: 4 }), { maxLength: 4 }), async (argv) => {
       try {
@@ -89,12 +89,12 @@ test("any words give calls or a usage error", async () => {
 });
 
 test("each command's help has an example of that command", () => {
-  for (const command of CLI_COMMANDS.values())
+  for (const command of BUILT_INS.values())
     expect(commandHelp(command)).toMatch(new RegExp(`Example:\\n.*slots .*${command.name}`));
 });
 
 test("a task keeps the name of a later command, which is then slots.NAME", async () => {
-  const later = new Map([...CLI_COMMANDS, ["later", builtIn({ name: "later", group: "Look", args: {} })]]);
+  const later = new Map([...BUILT_INS, ["later", builtIn({ name: "later", group: "Look", args: {} })]]);
   const groups = async (line, taskNames) =>
     (await parseChain(parseArgv(line.split(" ")), later, { ...others, taskNames })).map(({ command }) => command.group);
   expect(await groups("later slots.later", async () => [])).toEqual(["Look", "Look"]);
