@@ -69,5 +69,5 @@ function checkByHand(wanted) {
 const wanted = packages[process.argv[2]];
 if (!wanted) stop(`Usage: node scripts/setup.mjs ${Object.keys(packages).join("|")}`);
 installNpmPackages();
-installSystemPackages([...new Set(wanted)]);
+if (wanted.length > 0) installSystemPackages([...new Set(wanted)]);
 if (!run(process.execPath, "scripts/build.mjs")) process.exit(1);

@@ -52,4 +52,4 @@ const image = [
 
 const bench = [...test, "capistrano", "ruby-ed25519", "ruby-bcrypt-pbkdf", "wrk", "time"];
 
-export const packages = { demo, test, bench, rig, image };
+export const packages = { unit: [], demo, test, bench, rig, image };

@@ -11,7 +11,7 @@ check_disks() {
   for folder; do
     if [ ! -d "$folder" ]; then
       echo "gone $folder"
-    # A login that only monitors may not write anywhere, which says nothing about the disk.
+    # An SSH user that only monitors may not write anywhere, which says nothing about the disk.
     elif [ ! -w "$folder" ] && { [ "$slots_uid" = 0 ] || is_mine "$folder"; }; then
       echo "read-only $folder"
     fi

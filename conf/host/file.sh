@@ -1,5 +1,5 @@
 # shellcheck shell=sh
-# Looks at and replaces a file outside the root, as the login or as root.
+# Looks at and replaces a file outside the root, as the SSH user or as root.
 
 # file_look PATH OWNER GROUP: prints facts, one a line. OWNER and GROUP are those that it should have, or empty.
 file_look() {

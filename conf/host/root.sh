@@ -224,3 +224,22 @@ slots_read() {
     if [ -f "$stamp" ]; then slots_process "${stamp##*/}"; fi
   done
 }
+
+# slots_history LINE: beyond 2 MB, some thousands of entries, the older half goes.
+slots_history() {
+  set -- state/history.jsonl "$1"
+  slots_with_reserve slots_append "$1" "$2" || { slots_flush state; return; }
+  if [ "$(stat -c %s "$1")" -gt 2000000 ]; then
+    { tail -c 1000000 "$1" | tail -n +2 >"$1.new" && sync "$1.new" && mv -f "$1.new" "$1"; } || rm -f "$1.new"
+  fi
+  sync "$1" state 2>/dev/null || slots_flush state
+}
+
+# slots_members PID…: the command line and the open files of each.
+slots_members() {
+  for pid; do
+    printf '\nmember %s ' "$pid"
+    tr '\0\n' '  ' 2>/dev/null <"/proc/$pid/cmdline" || :
+    echo; ls -l "/proc/$pid/fd" 2>/dev/null || :
+  done
+}

@@ -1,7 +1,7 @@
 # shellcheck shell=sh
-# Passes a login's root to the superuser, while nothing runs in it. These functions run as root, in the root.
+# Passes an SSH user's root to the superuser, while nothing runs in it. These functions run as root, in the root.
 
-# pin_build SLOT USER BUILD_JSON: a build that ran as the login must go on doing so, and not run as root.
+# pin_build SLOT USER BUILD_JSON: a build that ran as the SSH user must go on doing so, and not run as root.
 pin_build() {
   sed -i "1s/^slots_user=.*/slots_user='$2'/" "builds/$1/run"
   grep -qxF "slots_user='$2'" "builds/$1/run"

@@ -13,7 +13,7 @@ watched=' '
 while read -r verb pid columns rows; do
   case $verb in
     watch) watched="$watched$pid " ;;
-    forget) case $watched in *" $pid "*) watched="${watched%% $pid *} ${watched#* $pid }" ;; esac ;;
+    forget) case $watched in *" $pid "*) watched="${watched%% "$pid" *} ${watched#* "$pid" }" ;; esac ;;
     end) end "$pid" ;;
     resize) stty -F "/proc/$pid/fd/0" cols "$columns" rows "$rows" ;;
   esac

@@ -4,11 +4,10 @@ import type { Build } from "../model/build.ts";
 import { RESCAN } from "../process/services.ts";
 import type { Supervised } from "../process/supervised.ts";
 import { startVassal, stopVassal } from "../process/vassals.ts";
-import type { HostRoot } from "../store/host-root.ts";
-import type { Instance } from "../store/instance.ts";
 import { readLog } from "../store/logs.ts";
 import { LOGS } from "../store/paths.ts";
-import { type PidRecord, pidRecordsOf } from "../store/root-state.ts";
+import type { HostRoot, Instance } from "../store/root.ts";
+import { type PidRecord, pidsOf } from "../store/root-state.ts";
 import { FailedError } from "../util/errors.ts";
 import { waitFor } from "../util/wait.ts";
 import { installCommand } from "./command/index.ts";
@@ -52,7 +51,7 @@ async function startBackground(at: Instance, name: string): Promise<void> {
   const vassal = backgroundVassal(name);
   const process = processOf(build.name, name);
   const look = async (): Promise<PidRecord | undefined> =>
-    pidRecordsOf((await root.call(RESCAN + sh`slots_process ${process}`)).stdout).get(process);
+    pidsOf((await root.call(RESCAN + sh`slots_process ${process}`)).stdout).get(process);
   const died = async (): Promise<boolean> => look().then((record) => !record?.alive || record.starts > 1);
   const isUp = async (): Promise<boolean> => kind.isUp?.(at, vassal) ?? true;
   const hasBegun = async (): Promise<boolean> => ((await look())?.starts ?? 0) > 0 && ((await isUp()) || died());

@@ -1,11 +1,11 @@
 import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
-import type { HostRoot } from "../store/host-root.ts";
 import type { Need } from "../store/needs.ts";
 import { isBuilder } from "../store/needs.ts";
 import { appDir } from "../store/paths.ts";
-import { packageText } from "../util/package.ts";
+import type { HostRoot } from "../store/root.ts";
+import { hostProgram } from "../util/package.ts";
 import { kindOf } from "./index.ts";
 
 /** The account that a build writes as, under a root login. */
@@ -26,7 +26,7 @@ export async function handOverData(root: HostRoot, build: Build): Promise<string
   if (user === undefined || root.login.uid !== 0) return [];
   const paths = build.shared.map((path) => `${appDir(build.name)}/${path}`);
   const { stdout } = await root.run(
-    packageText("conf/host/hand_over.sh") +
+    hostProgram("hand_over.sh") +
       sh`hand_over ${[user, ...formerAccounts(root, build)]}; closed_to ${[user, ...paths]}`,
   );
   return build.shared.filter((_, index) => stdout.split("\n").includes(paths[index] ?? ""));

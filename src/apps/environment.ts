@@ -1,8 +1,8 @@
 import { quote, sh } from "../host/quote.ts";
-import { put } from "../store/host-root.ts";
-import type { Instance } from "../store/instance.ts";
 import { appDir, mediaFolder, slotDir, staticDir, venvDir } from "../store/paths.ts";
-import { packageText } from "../util/package.ts";
+import type { Instance } from "../store/root.ts";
+import { put } from "../store/root.ts";
+import { hostProgram } from "../util/package.ts";
 import { reveal, type Secret } from "../util/secret.ts";
 import { handOverData } from "./data-owner.ts";
 import { kindOf } from "./index.ts";
@@ -38,11 +38,11 @@ export async function installEnv(at: Instance, env: Record<string, string | Secr
 export async function installRunner(at: Instance): Promise<void> {
   const { root, build } = at;
   const head = sh`slots_user=${build.app.user ?? ""}\nslots_path=${root.login.path}\n`;
-  const script = `${head}slots_export() {\n${exportsOf(slotVariables(at))}}\n${packageText("conf/host/run.sh")}`;
+  const script = `${head}slots_export() {\n${exportsOf(slotVariables(at))}}\n${hostProgram("run.sh")}`;
   await root.write(put(`${slotDir(build.name)}/run`, script));
 }
 
-/** Gives the app's user what it must read and write. The build's own folder stays the login's. */
+/** Gives the app's user what it must read and write. The build's own folder stays the SSH user's. */
 export async function handOver({ root, build }: Instance): Promise<void> {
   const { user } = build.app;
   if (user === undefined || root.login.uid !== 0) return;

@@ -2,7 +2,7 @@ import type { AppKind } from "../config/schema/app.ts";
 import { entryOf } from "../config/schema/app.ts";
 import type { Config } from "../config/types.ts";
 import type { Build } from "../model/build.ts";
-import type { Instance } from "../store/instance.ts";
+import type { Instance } from "../store/root.ts";
 import { command } from "./command/index.ts";
 import { container } from "./container/index.ts";
 import type { AppStatus, Kind } from "./kind.ts";

@@ -1,7 +1,6 @@
 import type { Config } from "../config/types.ts";
-import type { HostRoot } from "../store/host-root.ts";
-import type { Instance } from "../store/instance.ts";
 import type { Need } from "../store/needs.ts";
+import type { HostRoot, Instance } from "../store/root.ts";
 import type { Secret } from "../util/secret.ts";
 
 export interface Worker {
@@ -42,7 +41,7 @@ export interface BuildInput {
 
 /** What differs between kinds of app. Each method can be repeated after an interruption. */
 export interface Kind {
-  /** The Python of its virtualenvs: the one that uWSGI embeds, the system's if there are requirements, or none. */
+  /** The Python of its virtualenvs. The system's is used only if there are requirements. */
   python: "embedded" | "system" | "none";
   /** Its workers get their socket from a uWSGI pool, and uWSGI reports on them. Others listen on $HOST:$PORT. */
   pooled: boolean;

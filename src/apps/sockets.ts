@@ -2,7 +2,7 @@ import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
 import { isAt, slotAddress } from "../process/ports.ts";
 import { askSockets } from "../process/sockets.ts";
-import type { HostRoot } from "../store/host-root.ts";
+import type { HostRoot } from "../store/root.ts";
 import { kindOf } from "./index.ts";
 
 /** The open connections to each build's port, by slot. */

@@ -1,8 +1,8 @@
 import { sh } from "../host/quote.ts";
-import type { Instance } from "../store/instance.ts";
 import { appDir, sharedLinks, slotDir, staticDir } from "../store/paths.ts";
+import type { Instance } from "../store/root.ts";
 import { FailedError } from "../util/errors.ts";
-import { packageText } from "../util/package.ts";
+import { hostProgram } from "../util/package.ts";
 
 /** Why conf/host/static.sh leaves a path out, and what the user can do. */
 const REASONS = {
@@ -60,7 +60,7 @@ async function copyAsApp({ config, root, build, signal }: Instance, from: string
   const asApp = user
     ? sh`group=$(id -g ${user}); chown -hR ${user}:"$group" ${target}; setpriv --reuid ${user} --regid "$group" --init-groups `
     : "";
-  const copy = sh`sh -c ${packageText("conf/host/static.sh")} static.sh ${target} ${source} ${places}`;
+  const copy = sh`sh -c ${hostProgram("static.sh")} static.sh ${target} ${source} ${places}`;
   const { stdout } = await root.run(asApp + copy, { signal });
   const omissions = [...stdout.matchAll(/([^\0]*)\0([^\0]*)\0([^\0]*)\0/g)];
   return omissions.map(([, why, path = "", to = ""]) => ({ why: why as Omission["why"], path, to }));

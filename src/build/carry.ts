@@ -1,11 +1,11 @@
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
-import type { Instance } from "../store/instance.ts";
 import { appDir, sharedLinks } from "../store/paths.ts";
+import type { Instance } from "../store/root.ts";
 import { factsOf } from "../store/root-state.ts";
 import { FailedError } from "../util/errors.ts";
-import { packageText } from "../util/package.ts";
-import { refuseAppLinks, seedOf } from "./shared.ts";
+import { hostProgram } from "../util/package.ts";
+import { seedOf } from "./shared.ts";
 import { withWritten } from "./written.ts";
 
 /** The paths that `build` shares and `other` does not. */
@@ -29,13 +29,15 @@ export async function carryOver({ config, root, build, signal }: Instance, earli
     .filter(({ path }) => fresh.includes(path))
     .map(
       ({ path, kept }) =>
-        refuseAppLinks(kept, owner) +
-        sh`source=${seedOf(build.name, path)}
+        sh`refuse_app_links ${kept} ${owner}; source=${seedOf(build.name, path)}
       [ -e "$source" ] || source=${`${appDir(build.name)}/${path}`}
       carry ${path} ${kept} "$source" ${owner} ${String(isUnused(path))} ${slots}\n`,
     );
   if (scripts.length === 0) return [];
-  const { stdout } = await root.run(withWritten(packageText("conf/host/carry.sh") + scripts.join("")), { signal });
+  const { stdout } = await root.run(
+    withWritten(hostProgram("shared.sh") + hostProgram("carry.sh") + scripts.join("")),
+    { signal },
+  );
   const notes = factsOf(stdout).flatMap(([outcome, value]) => {
     const [slot, files, ...words] = value.split(" ");
     const path = words.join(" ");

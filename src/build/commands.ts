@@ -2,8 +2,8 @@ import { inBuild } from "../apps/environment.ts";
 import type { Result, RunOptions } from "../host/host.ts";
 import { lastLines } from "../host/output.ts";
 import { sh } from "../host/quote.ts";
-import type { Instance } from "../store/instance.ts";
 import { appDir } from "../store/paths.ts";
+import type { Instance } from "../store/root.ts";
 import { FailedError } from "../util/errors.ts";
 
 /** Where the user's shell commands run: in a build, or in the project's folder on the operator's machine. */
@@ -47,7 +47,7 @@ export async function runCommand(
 }
 
 /** The files that a command line runs as scripts: by their path, or through a shell. */
-export function scriptsIn(line: string): string[] {
+function scriptsIn(line: string): string[] {
   const commands = line.split(/[\n;&|()]+/).map((command) => command.trim().split(/\s+/));
   return commands.flatMap((all) => {
     const words = all.map((word) => word.replace(/^(["'])(.*)\1$/, "$2"));

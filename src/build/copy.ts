@@ -1,8 +1,8 @@
 import { PassThrough } from "node:stream";
 import { sh } from "../host/quote.ts";
 import { type Build, newId } from "../model/build.ts";
-import type { HostRoot } from "../store/host-root.ts";
 import { STATE, slotDir, staticDir } from "../store/paths.ts";
+import type { HostRoot } from "../store/root.ts";
 import { FailedError } from "../util/errors.ts";
 import { anySignal } from "../util/wait.ts";
 

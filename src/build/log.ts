@@ -1,6 +1,6 @@
 import { sh } from "../host/quote.ts";
-import type { HostRoot } from "../store/host-root.ts";
 import { buildLog } from "../store/logs.ts";
+import type { HostRoot } from "../store/root.ts";
 import type { Masker } from "../util/secret.ts";
 
 /** Of each step, at most this many characters are kept: the last ones. */

@@ -3,10 +3,10 @@ import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
 import { type Build, newId } from "../model/build.ts";
 import type { Fleet } from "../store/fleet.ts";
-import type { HostRoot } from "../store/host-root.ts";
-import type { Instance } from "../store/instance.ts";
-import { appDir, LIVE, mediaFolder, sharedLinks, slotDir } from "../store/paths.ts";
+import { appDir, BUILDS, LIVE, mediaFolder, SHARED, sharedLinks, slotDir } from "../store/paths.ts";
+import type { HostRoot, Instance } from "../store/root.ts";
 import { digest } from "../util/digest.ts";
+import { hostProgram } from "../util/package.ts";
 
 /**
  * Replaces each shared path of the app with a link. What the source had there is kept only if nothing is shared yet.
@@ -16,47 +16,12 @@ export async function linkShared({ config, root, build }: Instance, forOthers: b
   const app = appDir(build.name);
   const owner = root.login.uid === 0 ? (build.app.user ?? "") : "";
   const link = (path: string, kept: string, isFolder: boolean): string => {
-    const [inApp, parent] = [`${app}/${path}`, posix.dirname(`${app}/${path}`)];
-    const seed = seedOf(build.name, path);
-    return (
-      refuseAppLinks(kept, owner) +
-      sh`case $(realpath -m ${parent})/ in
-        "$PWD"/${app}/*) ;;
-        *) echo ${`the shared path ${path} lies behind a link that leaves the app`} >&2; exit 1 ;;
-      esac
-      mkdir -p ${parent} ${posix.dirname(kept)}
-      if [ -e ${seed} ]; then
-        rm -f ${inApp}; mv -T ${seed} ${inApp}; rmdir --ignore-fail-on-non-empty ${seedsOf(build.name)}
-      elif [ ${String(forOthers)} = true ] && [ -e ${inApp} ] && [ ! -L ${inApp} ]; then
-        mkdir -p ${seedsOf(build.name)}; cp -a ${inApp} ${seed}
-      fi
-      if [ ! -e ${kept} ] && [ ! -L ${kept} ]; then
-        if [ -e ${inApp} ] && [ ! -L ${inApp} ]; then
-          mv -T ${inApp} ${kept}.${build.id}.$$; sync -f ${kept}.${build.id}.$$
-          mv -nT ${kept}.${build.id}.$$ ${kept} || :; rm -rf ${kept}.${build.id}.$$
-        fi
-        [ ${String(isFolder)} = false ] || mkdir -p ${kept}
-        [ -z ${owner} ] || { chown ${owner}: ${posix.dirname(kept)}; [ ! -e ${kept} ] || chown -hR ${owner}: ${kept}; }
-      fi
-      rm -rf ${inApp}; ln -s ${posix.relative(parent, kept)} ${inApp}\n`
-    );
+    const target = posix.relative(posix.dirname(`${app}/${path}`), kept);
+    const flags = [isFolder, forOthers].map(String);
+    return sh`link_shared ${[app, path, kept, target, seedOf(build.name, path), owner, ...flags, build.id]}\n`;
   };
   const links = sharedLinks(config).map(({ path, kept, isFolder }) => link(path, kept, isFolder));
-  if (links.length > 0) await root.run(links.join(""));
-}
-
-/** A script that keeps root from writing through a link that the app has left on the way to `kept`. */
-export function refuseAppLinks(kept: string, owner: string): string {
-  if (owner === "") return "";
-  const parts = kept.split("/");
-  const above = parts.slice(2).map((_, index) => parts.slice(0, index + 2).join("/"));
-  return sh`for folder in ${above}; do
-      if [ -L "$folder" ] && [ "$(stat -c %u "$folder")" != 0 ]; then
-        case $(realpath -m "$folder")/ in "$(realpath shared)"/*) continue ;; esac
-        echo "$folder is a link that leaves shared, and root does not own it; if it is meant: chown -h root $folder" >&2
-        exit 1
-      fi
-    done\n`;
+  if (links.length > 0) await root.run(hostProgram("shared.sh") + links.join(""));
 }
 
 /** Says which of the live build's shared paths today's settings would leave behind, if any. */
@@ -75,18 +40,13 @@ export async function movedMedia({ config, root }: Instance): Promise<string | u
     sh`if [ -d ${link} ] && [ ! ${link} -ef ${folder} ] && [ -n "$(ls -A ${link}/)" ]; then realpath ${link}; fi`,
   );
   const old = stdout.trimEnd();
-  if (old === "" || old.startsWith(`${root.path}/builds/`)) return undefined;
+  if (old === "" || old.startsWith(`${root.path}/${BUILDS}/`)) return undefined;
   return `The live build's uploads are in ${old}, and a new build looks in ${root.path}/${folder}. Copy them there.`;
 }
 
 /** SQLite files near the top of the app that were written after the build, and that will go with it. */
 export async function unsharedDatabases({ root, build }: Instance): Promise<string[]> {
-  const { stdout } = await root.call(
-    sh`cd ${appDir(build.name)}
-    for file in *.sqlite *.sqlite3 *.db */*.sqlite */*.sqlite3 */*.db; do
-      if [ -f "$file" ] && [ ! -L "$file" ] && [ ! -L "$(dirname "$file")" ] && [ "$file" -nt ../build.json ]; then echo "$file"; fi
-    done`,
-  );
+  const { stdout } = await root.call(hostProgram("shared.sh") + sh`unshared_databases ${appDir(build.name)}`);
   return stdout.split("\n").filter(Boolean);
 }
 
@@ -106,7 +66,7 @@ function seedsOf(slot: string): string {
 export async function unsharedFolders(config: Config, fleet: Fleet): Promise<{ folder: string; hosts: string[] }[]> {
   const [first, ...apps] = fleet.apps;
   const wanted: [string, HostRoot[]][] = [];
-  if (config.shared.length > 0) wanted.push(["shared", apps]);
+  if (config.shared.length > 0) wanted.push([SHARED, apps]);
   if (config.media) wanted.push([mediaFolder(config), fleet.members.filter((root) => root !== first)]);
   const found = [];
   for (const [folder, others] of wanted) {

@@ -1,10 +1,10 @@
 import { quote, sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
-import type { HostRoot } from "../store/host-root.ts";
+import type { HostRoot } from "../store/root.ts";
 import { factsOf } from "../store/root-state.ts";
 import { bytes, count } from "../util/figures.ts";
 import { some } from "../util/names.ts";
-import { packageText } from "../util/package.ts";
+import { hostProgram } from "../util/package.ts";
 
 /** A file, or a folder with a closing `/`, that was written in a build after it was made. */
 export interface Written {
@@ -17,14 +17,14 @@ export interface Written {
 }
 
 /** What `set-aside/` may hold. A file counts 4 kB more than its size. */
-export const MOST_SET_ASIDE = 1_000_000_000;
+const MOST_SET_ASIDE = 1_000_000_000;
 
 /** A look holds up the shell that keeps the lock, so it must end well within the lease. */
 const MOST_SECONDS = 10;
 
 /** A script with the functions of conf/host/written.sh. */
 export function withWritten(script: string): string {
-  return `${packageText("conf/host/written.sh")}\n${script}`;
+  return `${hostProgram("written.sh")}\n${script}`;
 }
 
 /** One round trip. `whole` is false when the build has too many files to look at in time. */

@@ -3,7 +3,7 @@ import type { AppStatus } from "../apps/kind.ts";
 import type { Checks } from "../model/ledger.ts";
 import { slotAddress } from "../process/ports.ts";
 import { RESCAN } from "../process/services.ts";
-import type { Instance } from "../store/instance.ts";
+import type { Instance } from "../store/root.ts";
 import { FailedError } from "../util/errors.ts";
 import { duration } from "../util/figures.ts";
 import { waitFor } from "../util/wait.ts";
@@ -44,21 +44,21 @@ export async function passGate(
   let refusal: Refusal | undefined;
   let quietUntil = 0;
   const look = async (): Promise<Passed | undefined> => {
-    const appStatus = await inspect(at);
-    first ??= appStatus;
-    const exited = fresh ? appStatus.starts > (appStatus.run ? 1 : 0) : appStatus.starts > first.starts + 1;
-    if (exited || (!appStatus.ready && appStatus.respawns > first.respawns + 2 * (appStatus.workers?.length ?? 0))) {
+    const status = await inspect(at);
+    first ??= status;
+    const exited = fresh ? status.starts > (status.run ? 1 : 0) : status.starts > first.starts + 1;
+    if (exited || (!status.ready && status.respawns > first.respawns + 2 * (status.workers?.length ?? 0))) {
       throw new FailedError(`build ${name} could not start: the app exited`);
     }
-    if (!appStatus.run) await at.root.call(RESCAN);
-    if (!appStatus.ready) {
-      reason = whyNotReady(appStatus, at.build.port);
+    if (!status.run) await at.root.call(RESCAN);
+    if (!status.ready) {
+      reason = whyNotReady(status, at.build.port);
       refusal = undefined;
       return undefined;
     }
     if (performance.now() < quietUntil) return undefined;
     const health = await checkSlot(at, path, Math.max(1000, end - performance.now()));
-    if (health.passed) return { appStatus, secure: health.ask.headers["X-Forwarded-Proto"] === "https" };
+    if (health.passed) return { appStatus: status, secure: health.ask.headers["X-Forwarded-Proto"] === "https" };
     reason = health.reason;
     refusal = health.answer && refusalOf(health.answer, "health");
     // Asking on would keep a rate limit from ever lifting. An app that is starting may answer 503, and end that early.

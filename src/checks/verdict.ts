@@ -27,7 +27,7 @@ export function checksKey({ paths, requests }: Checks["warmup"]): string {
 }
 
 /** Whether a warm-up still speaks for the processes that run now. A later worker must have served its share. */
-export function isWarm(mark: WarmMark | undefined, appStatus: AppStatus, warmup: Checks["warmup"]): boolean {
-  if (!mark || !appStatus.ready || mark.run !== appStatus.run || mark.checks !== checksKey(warmup)) return false;
-  return (appStatus.workers ?? []).every(({ pid, requests }) => mark.pids.includes(pid) || requests >= warmup.requests);
+export function isWarm(mark: WarmMark | undefined, status: AppStatus, warmup: Checks["warmup"]): boolean {
+  if (!mark || !status.ready || mark.run !== status.run || mark.checks !== checksKey(warmup)) return false;
+  return (status.workers ?? []).every(({ pid, requests }) => mark.pids.includes(pid) || requests >= warmup.requests);
 }

@@ -2,9 +2,9 @@ import { inspect } from "../apps/index.ts";
 import type { AppStatus } from "../apps/kind.ts";
 import type { Checks } from "../model/ledger.ts";
 import type { Latency, Listener } from "../report/events.ts";
-import { put } from "../store/host-root.ts";
-import type { Instance } from "../store/instance.ts";
 import { WARM } from "../store/paths.ts";
+import type { Instance } from "../store/root.ts";
+import { put } from "../store/root.ts";
 import { FailedError } from "../util/errors.ts";
 import { count, duration } from "../util/figures.ts";
 import { throwIfCancelled, waitFor } from "../util/wait.ts";
@@ -37,13 +37,13 @@ export async function warm(at: Instance, settings: Settings, emit: Listener): Pr
   const window = windowOf(settings);
   const runs: number[][] = [];
   for (const path of settings.paths) runs.push(await warmPath(at, settings, path, began + settings.timeout, emit));
-  const appStatus = await inspect(at);
+  const status = await inspect(at);
   const all = runs.flat();
   const step = Math.ceil(all.length / CURVE_POINTS);
   const report: WarmReport = {
     host: at.root.name,
     requests: all.length,
-    workers: appStatus.workers?.length ?? null,
+    workers: status.workers?.length ?? null,
     first: latencyOf(runs.flatMap((samples) => samples.slice(0, window))),
     settled: latencyOf(runs.flatMap((samples) => samples.slice(-window))),
     ms: Math.round(performance.now() - began),
@@ -52,8 +52,8 @@ export async function warm(at: Instance, settings: Settings, emit: Listener): Pr
       ...latencyOf(all.slice(index * step, (index + 1) * step)),
     })),
   };
-  const pids = (appStatus.workers ?? []).filter(({ requests }) => requests >= settings.requests).map(({ pid }) => pid);
-  const mark = { run: appStatus.run, checks: checksKey(settings), pids };
+  const pids = (status.workers ?? []).filter(({ requests }) => requests >= settings.requests).map(({ pid }) => pid);
+  const mark = { run: status.run, checks: checksKey(settings), pids };
   // The mark is the first line, which every command reads. The report below it is for the dashboard.
   const lines = [mark, { at: new Date().toISOString(), ...report }].map((value) => `${JSON.stringify(value)}\n`);
   await at.root.change(put(`${WARM}/${at.build.name}`, lines.join("")));
@@ -94,9 +94,9 @@ async function warmPath(
     if (load.fault) return true;
     const requests = load.samples.length;
     // Looking at the workers costs the host time, so it waits until they can have had enough.
-    const appStatus = requests >= least ? await inspect(at) : undefined;
-    if (appStatus && appStatus.run !== before.run) throw fail("the app died under load");
-    const { warm, of } = appStatus ? countWarm(before, appStatus, settings, workers) : { warm: 0, of: workers };
+    const status = requests >= least ? await inspect(at) : undefined;
+    if (status && status.run !== before.run) throw fail("the app died under load");
+    const { warm, of } = status ? countWarm(before, status, settings, workers) : { warm: 0, of: workers };
     const latency = latencyOf(load.samples.slice(-window));
     const seen = before.workers ? { warm, workers: of } : { warm: null, workers: null };
     emit({ type: "warming", host: root.name, slot: build.name, requests, ...seen, ...latency });

@@ -9,5 +9,5 @@ export default command({
   changes: true,
   run: async (ctx) => (await import("../release/sync.ts")).sync(ctx),
   text: ({ synced, live }) =>
-    `${synced.length > 0 ? `Brought ${synced.join(", ")} level. ` : ""}Build ${live} is live on every host.`,
+    `${synced.length > 0 ? `Synced ${synced.join(", ")}. ` : ""}Build ${live} is live on every host.`,
 });

@@ -12,7 +12,7 @@ export function parseHostString(typed: string): Location {
   if (text === "local") return { kind: "local" };
   const docker = /^docker:(?!\d+$)(.*)$/s.exec(text)?.[1];
   const whole = docker ?? text.replace(/^ssh:\/\//, "");
-  // A login may be an e-mail address, so the last @ divides.
+  // An SSH user may be an e-mail address, so the last @ divides.
   const at = whole.lastIndexOf("@");
   const user = at < 0 ? undefined : whole.slice(0, at);
   const rest = whole.slice(at + 1);

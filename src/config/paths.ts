@@ -6,7 +6,7 @@ export function localPath(folder: string, path: string): string {
   return resolve(folder, /^~(\/|$)/.test(path) ? join(homedir(), path.slice(1)) : path);
 }
 
-/** Commands on a host start in the login's home, so `~/x` is `x` there. */
+/** Commands on a host start in the SSH user's home, so `~/x` is `x` there. */
 export function remotePath(path: string): string {
   const tidy = join(path.replace(/^~(\/+|$)/, "./")).replace(/(?<=.)\/$/, "");
   return /^[-~]/.test(tidy) ? `./${tidy}` : tidy;

@@ -17,7 +17,7 @@ export interface HostConfig {
   location: Location;
   /** `app`, `proxy`, `builder`, and any of the user's own. */
   roles: string[];
-  /** Absolute for a local host. For any other it may be relative to the login's home. */
+  /** Absolute for a local host. For any other it may be relative to the SSH user's home. */
   root: string;
   /** Where this host's slots listen, and where proxies reach them. */
   address: string;

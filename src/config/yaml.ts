@@ -4,7 +4,7 @@ import { didYouMean } from "../util/suggest.ts";
 import { type ConfigProblem, type KeyPath, keyName, problemsError } from "./problems.ts";
 import { isNull, type Leaf, type Mapping, type Yaml } from "./tree.ts";
 
-export const LIMITS = { depth: 32, tokens: 200_000, values: 100_000, characters: 8_000_000 } as const;
+const LIMITS = { depth: 32, tokens: 200_000, values: 100_000, characters: 8_000_000 } as const;
 
 const SECRET_TAGS = ["!env", "!decrypt", "!command"];
 const TOO_DEEP = `values are nested deeper than the limit of ${LIMITS.depth} levels`;

@@ -4,7 +4,7 @@ import { type Context, createContext } from "../engine/context.ts";
 import { newestLedger } from "../model/ledger.ts";
 import type { FleetState } from "../model/rules.ts";
 import { type HistoryEntry, mergeHistory } from "../store/history.ts";
-import type { HostRoot } from "../store/host-root.ts";
+import type { HostRoot } from "../store/root.ts";
 import { Traffic } from "./traffic.ts";
 import type { Change, HostView, Role, SlotView, Snapshot, Swap } from "./types.ts";
 import { HISTORY_LENGTH, Watcher } from "./watcher.ts";
@@ -12,7 +12,7 @@ import { HISTORY_LENGTH, Watcher } from "./watcher.ts";
 /** Watches every host, and adds up what they last said. It takes no lock and changes nothing. */
 export class Collector {
   readonly traffic: Traffic = new Traffic(Date.now() / 1000);
-  /** Its fleet has no connections of its own: it is given the sites that the watchers have read. */
+  /** Its fleet has no connections of its own: it is given the roots that the watchers have read. */
   readonly #ctx: Context;
   readonly #watchers: Watcher[];
   /** They stand for the hosts that have failed before their first answer. */

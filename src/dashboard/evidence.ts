@@ -2,7 +2,7 @@ import type { Config } from "../config/types.ts";
 import { type Checkup, checkUp } from "../diagnose/checkup.ts";
 import { QUIET } from "../diagnose/failures.ts";
 import type { Observation } from "../diagnose/observe.ts";
-import type { HostRoot } from "../store/host-root.ts";
+import type { HostRoot } from "../store/root.ts";
 import { readClock } from "../traffic/clock.ts";
 import type { Batch } from "../traffic/follow.ts";
 

@@ -11,8 +11,8 @@ import { instanceOf } from "../engine/step.ts";
 import { sh } from "../host/quote.ts";
 import { ignore, within } from "../host/timing.ts";
 import type { Build } from "../model/build.ts";
-import type { HostRoot } from "../store/host-root.ts";
 import { socketDir } from "../store/paths.ts";
+import type { HostRoot } from "../store/root.ts";
 import { factsOf } from "../store/root-state.ts";
 import type { Pool, WorkerView } from "./types.ts";
 
@@ -30,7 +30,7 @@ const TRUST = 30_000;
 export class PoolReader {
   readonly #ctx: Context;
   readonly #root: HostRoot;
-  readonly #commands: Map<string, { appStatus: AppStatus; workers: number[]; family: string; at: number }> = new Map();
+  readonly #commands: Map<string, { status: AppStatus; workers: number[]; family: string; at: number }> = new Map();
 
   constructor(ctx: Context, root: HostRoot) {
     this.#ctx = ctx;
@@ -51,12 +51,12 @@ export class PoolReader {
     const path = `/proc/${shell}/cwd/${socketDir(build.name)}/stats.sock`;
     const stats = await readAll(root.host.connect({ path }));
     // A transport that cannot reach the socket, or a run that has ended since the root was read, takes the long way.
-    const appStatus =
+    const status =
       stats === undefined && record?.alive
         ? await inspect(instanceOf(this.#ctx, root, build))
         : appStatusOf(record, stats ?? "");
-    const memory = await this.#memory(sh`slots_memory ${(appStatus.workers ?? []).map(({ pid }) => pid)}`);
-    const workers = (appStatus.workers ?? []).map(
+    const memory = await this.#memory(sh`slots_memory ${(status.workers ?? []).map(({ pid }) => pid)}`);
+    const workers = (status.workers ?? []).map(
       ({ id, pid, ready, busy, requests, averageTime, respawns }): WorkerView => ({
         id,
         pid,
@@ -68,7 +68,7 @@ export class PoolReader {
         respawns,
       }),
     );
-    return this.#sighting(build, appStatus, workers);
+    return this.#sighting(build, status, workers);
   }
 
   async #other(build: Build): Promise<Sighting> {
@@ -77,13 +77,12 @@ export class PoolReader {
     const visible = !kindOf(build).isolated && record?.alive;
     const memory = visible ? await this.#memory(sh`slots_family ${record.pid}`) : new Map<number, number>();
     let known = this.#commands.get(build.name);
-    const same =
-      record?.alive && known?.appStatus.run === `${record.pid}.${record.born}` && (!visible || memory.size > 0);
+    const same = record?.alive && known?.status.run === `${record.pid}.${record.born}` && (!visible || memory.size > 0);
     const family = [...memory.keys()].join();
-    if (!same || !known?.appStatus.ready || known.family !== family || Date.now() - known.at > TRUST) {
+    if (!same || !known?.status.ready || known.family !== family || Date.now() - known.at > TRUST) {
       const at = instanceOf(this.#ctx, this.#root, build);
-      const [appStatus, workers = []] = await Promise.all([inspect(at), kindOf(build).workerPids?.(at)]);
-      known = { appStatus, workers, family, at: Date.now() };
+      const [status, workers = []] = await Promise.all([inspect(at), kindOf(build).workerPids?.(at)]);
+      known = { status, workers, family, at: Date.now() };
       this.#commands.set(build.name, known);
     }
     const unknown = { state: "running", requests: null, averageTime: null, respawns: 0 } as const;
@@ -93,7 +92,7 @@ export class PoolReader {
       memory: memory.get(pid) ?? null,
       ...unknown,
     }));
-    return this.#sighting(build, known.appStatus, processes);
+    return this.#sighting(build, known.status, processes);
   }
 
   async #memory(script: string): Promise<Map<number, number>> {
@@ -101,10 +100,10 @@ export class PoolReader {
     return new Map(factsOf(stdout).map(([, value]) => value.split(" ").map(Number) as [number, number]));
   }
 
-  #sighting(build: Build, appStatus: AppStatus, workers: WorkerView[]): Sighting {
-    const running = appStatus.run !== undefined;
+  #sighting(build: Build, status: AppStatus, workers: WorkerView[]): Sighting {
+    const running = status.run !== undefined;
     const serving = workers.filter(({ state }) => state !== "dead" && state !== "starting");
-    const ready = appStatus.ready && serving.length === workers.length;
+    const ready = status.ready && serving.length === workers.length;
     const mark = this.#root.slotOf(build)?.warm;
     return {
       pool: { slot: build.name, kind: build.app.kind, pooled: kindOf(build).pooled, running, workers },
@@ -112,13 +111,13 @@ export class PoolReader {
         host: this.#root.name,
         running,
         ready,
-        warm: ready && isWarm(mark, appStatus, checksFor(this.#ctx, build).warmup),
+        warm: ready && isWarm(mark, status, checksFor(this.#ctx, build).warmup),
         health: null,
         processes: serving.length,
         connections: null,
-        workers: appStatus.workers ?? null,
+        workers: status.workers ?? null,
         memory: null,
-        restarts: Math.max(0, appStatus.starts - 1) + appStatus.respawns,
+        restarts: Math.max(0, status.starts - 1) + status.respawns,
       },
     };
   }

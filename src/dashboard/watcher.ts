@@ -6,13 +6,13 @@ import { type Context, createContext } from "../engine/context.ts";
 import { requireOwnRoots } from "../engine/target.ts";
 import { ignore } from "../host/timing.ts";
 import { type HistoryEntry, readHistory } from "../store/history.ts";
-import type { HostRoot } from "../store/host-root.ts";
 import { WARM } from "../store/paths.ts";
+import type { HostRoot } from "../store/root.ts";
 import { factsOf, parseJson } from "../store/root-state.ts";
 import { type Batch, RequestLog } from "../traffic/follow.ts";
 import { FailedError, messageOf, SlotsError, TimeoutError } from "../util/errors.ts";
 import { duration } from "../util/figures.ts";
-import { packageText } from "../util/package.ts";
+import { hostProgram } from "../util/package.ts";
 import { Evidence } from "./evidence.ts";
 import { PoolReader, type Sighting } from "./pools.ts";
 import type { HostView, WarmUp } from "./types.ts";
@@ -119,7 +119,7 @@ export class Watcher {
       this.#listener.onChange();
     }
     if (root.state.format === undefined) {
-      // Until there is a root, the shell works in the login's home, where the pulse sees nothing.
+      // Until there is a root, the shell works in the SSH user's home, where the pulse sees nothing.
       this.#due.root = Math.min(this.#due.root, performance.now() + EVERY.figures);
       this.sightings = [];
     } else if (performance.now() >= this.#due.figures) {
@@ -144,7 +144,7 @@ export class Watcher {
     if (!root) throw fleet.unreachable.get(this.host.name) ?? new FailedError("the connection was lost");
     if (root !== this.root) {
       await requireOwnRoots(this.#ctx);
-      root.host.define(packageText("conf/host/watch.sh"));
+      root.host.define(hostProgram("watch.sh"));
       this.#pools = new PoolReader(this.#ctx, root);
       this.root = root;
     }
@@ -164,7 +164,7 @@ export class Watcher {
       this.#listener.onRequests(batches, asked);
     }
     this.sightings = (await this.#pools?.read(shell)) ?? [];
-    // What is unwell may have stopped or started again, which only the stamps can tell.
+    // What is unhealthy may have stopped or started again, which only the stamps can tell.
     if (this.sightings.some(({ presence }) => !presence.ready)) this.#due.root = 0;
     if (records) this.#listener.onChange();
     await this.evidence.refresh(this.#ctx.config, root, records);

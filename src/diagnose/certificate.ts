@@ -4,7 +4,7 @@ import type { Config } from "../config/types.ts";
 import { ignore, within } from "../host/timing.ts";
 import { type Problem, problem } from "../model/problem.ts";
 import type { Address } from "../process/ports.ts";
-import type { HostRoot } from "../store/host-root.ts";
+import type { HostRoot } from "../store/root.ts";
 import { ConnectionError, messageOf } from "../util/errors.ts";
 import { duration } from "../util/figures.ts";
 

@@ -5,7 +5,6 @@ import type { Build } from "../model/build.ts";
 import { type Problem, problem } from "../model/problem.ts";
 import { managedName, managerOf } from "../process/manager.ts";
 import { proxyOf } from "../proxy/index.ts";
-import type { HostRoot } from "../store/host-root.ts";
 import {
   BUILDS,
   LOGS,
@@ -18,9 +17,10 @@ import {
   slotDir,
   staticDir,
 } from "../store/paths.ts";
+import type { HostRoot } from "../store/root.ts";
 import { factsOf } from "../store/root-state.ts";
 import { countUnanswered } from "../traffic/unanswered.ts";
-import { packageText } from "../util/package.ts";
+import { hostProgram } from "../util/package.ts";
 import { certificateProblems } from "./certificate.ts";
 import { diskProblems } from "./disks.ts";
 import { hangingProblems, QUIET } from "./failures.ts";
@@ -42,7 +42,7 @@ const BUFFERS = `${PROXY}/temp`;
 export async function checkUp(config: Config, root: HostRoot): Promise<Checkup | undefined> {
   if (root.state.format === undefined) return undefined;
   const [{ stdout }, unanswered, certificate] = await Promise.all([
-    root.call(packageText("conf/host/checkup.sh") + questions(config, root)),
+    root.call(hostProgram("checkup.sh") + questions(config, root)),
     runsNginx(config, root) ? countUnanswered(root, QUIET.age) : 0,
     runsNginx(config, root) ? certificateProblems(config, root) : [],
   ]);

@@ -13,8 +13,8 @@ import type { Build } from "../model/build.ts";
 import type { Ledger } from "../model/ledger.ts";
 import { family, type Process, parseProcesses, TABLE } from "../process/processes.ts";
 import { probe, proxyTarget } from "../proxy/confirm.ts";
-import type { Holder, HostRoot } from "../store/host-root.ts";
 import { LIVE, STATE } from "../store/paths.ts";
+import type { Holder, HostRoot } from "../store/root.ts";
 import { factsOf, parseJson } from "../store/root-state.ts";
 import { isError } from "../traffic/line.ts";
 import { readTraffic, type TrafficPage } from "../traffic/read.ts";
@@ -85,7 +85,7 @@ async function observeSite(ctx: Context, root: HostRoot, looks: Looks): Promise<
   const asks = looks.probe !== false;
   // With one app host, the request through nginx has asked the live build already.
   const direct = [stage, serves && ctx.fleet.apps.length === 1 ? undefined : live];
-  const [appStatus, servers, connections, table, checkup, traffic, change, front, healths] = await Promise.all([
+  const [status, servers, connections, table, checkup, traffic, change, front, healths] = await Promise.all([
     Promise.all(builds.map((build) => inspect(instanceOf(ctx, root, build)))),
     Promise.all(builds.map((build) => kindOf(build).workerPids?.(instanceOf(ctx, root, build)))),
     builds.length > 0 ? countConnections(root, builds) : undefined,
@@ -99,7 +99,7 @@ async function observeSite(ctx: Context, root: HostRoot, looks: Looks): Promise<
   ]);
   const presences = new Map<string, Presence>();
   for (const [index, build] of builds.entries()) {
-    const own = appStatus[index];
+    const own = status[index];
     if (!own || !table) continue;
     const presence = presenceOf(ctx, root, build, own, table);
     // Another host's connections to a container pass this host's tables by.
@@ -150,7 +150,7 @@ function presenceOf(
   ctx: Context,
   root: HostRoot,
   build: Build,
-  appStatus: AppStatus,
+  status: AppStatus,
   { processes, pageSize }: Table,
 ): Omit<Presence, "health" | "connections"> {
   const under = (matches: (name: string) => boolean): Process[] => {
@@ -162,21 +162,21 @@ function presenceOf(
   };
   const bytes = (some: Process[]): number => some.reduce((sum, { pages }) => sum + pages * pageSize, 0);
   // uWSGI's stats list a worker until its master has noticed that it died.
-  const workers = appStatus.workers?.flatMap((worker) => {
+  const workers = status.workers?.flatMap((worker) => {
     const own = processes.filter(({ pid }) => pid === worker.pid);
     return own.length > 0 ? [{ ...worker, memory: bytes(own) }] : [];
   });
-  const ready = appStatus.ready && workers?.length === appStatus.workers?.length;
+  const ready = status.ready && workers?.length === status.workers?.length;
   return {
     host: root.name,
-    running: appStatus.run !== undefined,
+    running: status.run !== undefined,
     ready,
-    warm: ready && isWarm(root.slotOf(build)?.warm, appStatus, checksFor(ctx, build).warmup),
+    warm: ready && isWarm(root.slotOf(build)?.warm, status, checksFor(ctx, build).warmup),
     processes: workers?.filter((worker) => worker.ready).length ?? null,
     workers: workers ?? null,
     // A container's processes are the Docker Engine's children.
     memory: kindOf(build).isolated ? null : bytes(under((name) => name.startsWith(`${build.name}.`))),
-    restarts: Math.max(0, appStatus.starts - 1) + appStatus.respawns,
+    restarts: Math.max(0, status.starts - 1) + status.respawns,
   };
 }
 

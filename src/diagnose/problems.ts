@@ -172,7 +172,7 @@ function disagreements(ctx: Context, { live, stage }: FleetState): Problem[] {
     const [own, right] = [root.state[side], side === "live" ? live : stage];
     const has = own === undefined ? "nothing" : own === right ? `another build in ${own}` : own;
     const message = `has ${has} ${side === "live" ? "live" : "staged"}, but ${fleet.leader?.name} has ${right ?? "nothing"}`;
-    const remedy = `Bring the hosts level with: slots sync`;
+    const remedy = `Sync the hosts with: slots sync`;
     return problem(side === "live" ? "error" : "warning", "disagreement", root.name, message, remedy);
   });
 }

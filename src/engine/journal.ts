@@ -65,7 +65,7 @@ export async function journalled<T>(
 /** After a failure: goes on with the hosts that are still ours, or that become ours again. */
 export async function regroup({ fleet, report }: Context): Promise<void> {
   for (const host of await regainLost(fleet)) {
-    report.warn("Cannot be reached. The next command will bring it in line.", host);
+    report.warn("Cannot be reached. The next command will sync it.", host);
   }
 }
 

@@ -1,7 +1,7 @@
 import { FORMAT_STEPS } from "../store/formats.ts";
-import type { HostRoot } from "../store/host-root.ts";
-import { put } from "../store/host-root.ts";
 import { STATE } from "../store/paths.ts";
+import type { HostRoot } from "../store/root.ts";
+import { put } from "../store/root.ts";
 import type { Context } from "./context.ts";
 import { stepOn } from "./step.ts";
 

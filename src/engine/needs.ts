@@ -3,9 +3,9 @@ import { toolchainOf } from "../build/toolchains/index.ts";
 import type { Toolchain } from "../build/toolchains/toolchain.ts";
 import type { Service } from "../process/services.ts";
 import { emperorNeeds } from "../process/services.ts";
-import type { HostRoot } from "../store/host-root.ts";
 import type { Need } from "../store/needs.ts";
 import { isBuilder } from "../store/needs.ts";
+import type { HostRoot } from "../store/root.ts";
 import type { Context } from "./context.ts";
 
 const BASICS: Need = {

@@ -1,8 +1,8 @@
 import { sh } from "../host/quote.ts";
 import type { Problem } from "../model/problem.ts";
 import { managerOf, requireManaged } from "../process/manager.ts";
-import type { HostRoot } from "../store/host-root.ts";
 import { isBuilder } from "../store/needs.ts";
+import type { HostRoot } from "../store/root.ts";
 import { FailedError, UsageError } from "../util/errors.ts";
 import type { Context } from "./context.ts";
 import { needsOf, servicesOn, toolsOf } from "./needs.ts";
@@ -52,9 +52,9 @@ async function checkUser(root: HostRoot, user: string | undefined): Promise<void
   if (user === undefined || user === root.login.user) return;
   if (root.login.uid !== 0) {
     throw new FailedError(
-      `app.user is ${user}, but the login ${root.login.user} cannot start processes as another user`,
+      `app.user is ${user}, but the SSH user ${root.login.user} cannot start processes as another user`,
       {
-        remedy: `Log in as root or as ${user}, remove app.user, or, if the login has sudo, run: slots provision`,
+        remedy: `Log in as root or as ${user}, remove app.user, or, if the SSH user has sudo, run: slots provision`,
       },
     );
   }

@@ -1,5 +1,5 @@
 import type { FleetState } from "../model/rules.ts";
-import type { HostRoot } from "../store/host-root.ts";
+import type { HostRoot } from "../store/root.ts";
 import { ConnectionError, RefusedError } from "../util/errors.ts";
 import type { Context } from "./context.ts";
 import { requireOwnRoots } from "./target.ts";
@@ -51,7 +51,7 @@ export function requireAgreement({ fleet }: Context): void {
     `the hosts disagree: ${[odd, ...others].map(({ name }) => name).join(", ")} against ${leader.name}`,
     {
       detail: [leader, odd, ...others].map(show).join("\n"),
-      remedy: "Bring them level with: slots sync",
+      remedy: "Sync them with: slots sync",
     },
   );
 }
@@ -60,7 +60,7 @@ export function requireAgreement({ fleet }: Context): void {
 export function setAsideStale({ fleet, report }: Context): void {
   for (const root of fleet.differing("live")) {
     fleet.setAside.add(root.name);
-    report.warn("Left out, since it does not hold the live build. Bring it level with: slots sync", root.name);
+    report.warn("Left out, since it does not hold the live build. Sync it with: slots sync", root.name);
   }
 }
 

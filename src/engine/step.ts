@@ -1,6 +1,5 @@
 import type { Build } from "../model/build.ts";
-import type { HostRoot } from "../store/host-root.ts";
-import type { Instance } from "../store/instance.ts";
+import type { HostRoot, Instance } from "../store/root.ts";
 import { throwIfCancelled } from "../util/wait.ts";
 import type { Context } from "./context.ts";
 
@@ -18,7 +17,7 @@ export async function step<T>(
 }
 
 /**
- * A named step on several hosts, side by side. In a dry run `pretend` alters what was read from each host instead,
+ * A named step on several hosts, side by side. In a dry run `simulate` alters what was read from each host instead,
  * so that the steps after it decide as they would.
  */
 export async function stepOn<T>(

@@ -3,8 +3,8 @@ import { sh } from "../host/quote.ts";
 import { type Problem, problem } from "../model/problem.ts";
 import { type Manager, managedName, managerOf } from "../process/manager.ts";
 import type { Service } from "../process/services.ts";
-import type { HostRoot } from "../store/host-root.ts";
-import { packageText } from "../util/package.ts";
+import type { HostRoot } from "../store/root.ts";
+import { hostProgram } from "../util/package.ts";
 
 /** How slots once wrote each manager's files. Under them, a service that exits cleanly stays down. */
 const STAYS_DOWN = /^Restart=on-failure$|^command=.*'\[ ! -f /m;
@@ -14,7 +14,7 @@ export async function survivalProblems(config: Config, root: HostRoot, services:
   if (services.length === 0) return [];
   const manager = managerOf(config);
   if (manager) return outdatedFiles(config, manager, root, services);
-  if (!(await root.holds(packageText("conf/host/logout.sh")))) return [];
+  if (!(await root.holds(hostProgram("logout.sh")))) return [];
   const message =
     "the site dies at logout, which over SSH is when slots ends: services is embedded, and logind kills " +
     "this user's processes (KillUserProcesses or KillOnlyUsers in logind.conf)";

@@ -1,7 +1,7 @@
 import { basename } from "node:path";
 import type { Config } from "../config/types.ts";
 import { buildIn } from "../model/rules.ts";
-import type { HostRoot } from "../store/host-root.ts";
+import type { HostRoot } from "../store/root.ts";
 import { readEnv } from "../store/stored-env.ts";
 import { digest } from "../util/digest.ts";
 import { RefusedError } from "../util/errors.ts";

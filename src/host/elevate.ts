@@ -8,7 +8,7 @@ import type { Channel, Wire } from "./wire.ts";
 
 /** A root whose app has an account of its own. Only the superuser can start, stop and clean up after that account. */
 export interface Elevation {
-  /** As configured, so perhaps relative to the login's home. */
+  /** As configured, so perhaps relative to the SSH user's home. */
   root: string;
   appUser: string;
 }
@@ -53,7 +53,7 @@ function throughSudo(wire: Wire, { command = [], password }: Way, home: string):
   };
   return {
     open,
-    // The login may be unable to open a socket in the root. The relay, which runs as root, can.
+    // The SSH user may be unable to open a socket in the root. The relay, which runs as root, can.
     forward: async (endpoint) => ("path" in endpoint ? undefined : wire.forward?.(endpoint)),
     listen: wire.listen?.bind(wire),
     ...(wire.limit !== undefined && { limit: wire.limit }),

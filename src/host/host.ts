@@ -25,7 +25,7 @@ const TRIPS = { call: 1, connection: 2, process: 3 };
 /** A machine that runs shell scripts, however it is reached. */
 export class Host {
   readonly name: string;
-  /** Its scripts may run as root although the login is not, so it is not for the user's own commands. */
+  /** Its scripts may run as root although the SSH user is not, so it is not for the user's own commands. */
   readonly mayElevate: boolean;
   readonly #transport: Transport;
   readonly #session: Session;

@@ -26,7 +26,7 @@ export function openHost(name: string, location: Location, options: OpenOptions)
   return new Host(name, transport, elevation !== undefined);
 }
 
-/** A login that is known to need no sudo is spared the question. */
+/** An SSH user that is known to need no sudo is spared the question. */
 function elevationFor(location: Location, { elevation }: OpenOptions): Elevation | undefined {
   if (location.kind === "local") return process.geteuid?.() === 0 ? undefined : elevation;
   return location.user === "root" || location.user === elevation?.appUser ? undefined : elevation;

@@ -7,7 +7,7 @@ import { deferred, ignore, seconds, within } from "./timing.ts";
 import type { HostProcess } from "./transport.ts";
 
 const KEPT = 4 * 1024 * 1024;
-/** Longer than the warden waits between SIGTERM and SIGKILL. */
+/** Longer than the watchdog waits between SIGTERM and SIGKILL. */
 const KILL_TIMEOUT = 5000;
 
 /** While too much output waits for its reader, gives a promise of the time when there is room again. */

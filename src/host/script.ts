@@ -42,7 +42,7 @@ export class Script {
   wrap(script: string): string {
     const { pty, endsWithStdin } = this.#options;
     const mark = (value: string): string => `${pty ? "" : `${this.#marks.print()} >&2; `}${this.#marks.print(value)}`;
-    // Under sudo, HOME is root's, and slots_start is the login's.
+    // Under sudo, HOME is root's, and slots_start is the SSH user's.
     const steps = [
       'export PATH="$PATH:/usr/local/sbin:/usr/sbin:/sbin"',
       `cd \${slots_start:+"$slots_start"} 2>/dev/null`,
@@ -91,7 +91,7 @@ export class Script {
   #neverStarted(code: number): ConnectionError {
     return new ConnectionError(`the login ended with exit code ${code} before it ran sh`, {
       detail: lastLines(this.#noise.bytes().toString(), 10) || undefined,
-      remedy: "Use a login that may run commands, on a host that has a POSIX sh.",
+      remedy: "Use an SSH user that may run commands, on a host that has a POSIX sh.",
     });
   }
 

@@ -1,13 +1,13 @@
 import { PassThrough, Readable } from "node:stream";
 import { FailedError } from "../util/errors.ts";
-import { packageText } from "../util/package.ts";
+import { hostProgram } from "../util/package.ts";
 import type { Host, Result, RunOptions } from "./host.ts";
 import { lastLines } from "./output.ts";
 import { askInTurn } from "./questions.ts";
 import { sh } from "./quote.ts";
 import type { Prompt } from "./transport.ts";
 
-/** How to become a user. No command means that the login is that user. */
+/** How to become a user. No command means that the SSH user is that user. */
 export interface Way {
   command?: string[];
   password?: string;
@@ -25,7 +25,7 @@ export class Sudo {
     this.#prompt = prompt;
   }
 
-  /** Fails as `run` would when the login cannot become `user`, without running anything. */
+  /** Fails as `run` would when the SSH user cannot become `user`, without running anything. */
   async check(user: string = "root"): Promise<void> {
     await this.wayTo(user);
   }
@@ -44,7 +44,7 @@ export class Sudo {
   async wrap(script: string, user: string): Promise<{ script: string; password?: string | undefined }> {
     const { command, password } = await this.wayTo(user);
     return command
-      ? { script: sh`${command} sh -c ${packageText("conf/host/sudo.sh")} sh $$ ${script}; exit $?`, password }
+      ? { script: sh`${command} sh -c ${hostProgram("sudo.sh")} sh $$ ${script}; exit $?`, password }
       : { script };
   }
 
@@ -76,7 +76,7 @@ export class Sudo {
 
   /** It is tried on its own first: after a wrong one, sudo would take a script's input for further tries. */
   async #workingPassword(command: string[], user: string): Promise<string> {
-    const remedy = "Run this on a terminal, set SLOTS_SUDO_PASSWORD, or allow the login NOPASSWD in sudoers.";
+    const remedy = "Run this on a terminal, set SLOTS_SUDO_PASSWORD, or allow the SSH user NOPASSWD in sudoers.";
     for (let tries = 1; ; tries++) {
       this.#password ??= this.#prompt && (await askInTurn(this.#prompt, `sudo password on ${this.#host.name}: `, true));
       const password = this.#password;

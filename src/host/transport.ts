@@ -26,7 +26,7 @@ export interface HostProcess {
 
 /** A way to reach a host. It connects on first use. */
 export interface Transport {
-  /** Runs a POSIX shell script in the login's home. The script shows in the process list, so it holds no secret. */
+  /** Runs a POSIX shell script in the SSH user's home. The script shows in the process list, so it holds no secret. */
   spawn(script: string, options?: SpawnOptions): Promise<HostProcess>;
   /** Opens a connection from the host. A refusal rejects with an error whose `code` is ECONNREFUSED. */
   connect(endpoint: Endpoint): Promise<Duplex>;
@@ -53,7 +53,7 @@ export interface SshSettings {
   identity: string[];
   known_hosts?: string | undefined;
   config?: string | undefined;
-  /** The login for hosts that name none. */
+  /** The SSH user for hosts that name none. */
   user?: string | undefined;
   /** A jump host, as ProxyJump takes it. */
   gateway?: string | undefined;

@@ -1,4 +1,4 @@
-import { packageText } from "../util/package.ts";
+import { hostProgram } from "../util/package.ts";
 import { ignore, within } from "./timing.ts";
 import type { Channel, Wire } from "./wire.ts";
 
@@ -15,7 +15,7 @@ export class Watchdog {
   }
 
   start(): Promise<Channel> {
-    this.#channel ??= this.#wire.open(packageText("conf/host/watchdog.sh"), { endsWithStdin: true }).then((channel) => {
+    this.#channel ??= this.#wire.open(hostProgram("watchdog.sh"), { endsWithStdin: true }).then((channel) => {
       channel.stdin.on("error", ignore);
       channel.stdout.resume();
       channel.stderr.resume();

@@ -1,7 +1,7 @@
 import type { Duplex, Readable, Writable } from "node:stream";
 import type { Endpoint, SpawnOptions, Transport } from "./transport.ts";
 
-/** The three streams of one `sh -c` on a host, with whatever the login adds to them. */
+/** The three streams of one `sh -c` on a host, with whatever the SSH user adds to them. */
 export interface Channel {
   stdin: Writable;
   stdout: Readable;
@@ -26,5 +26,5 @@ export interface Wire {
   close(): Promise<void>;
 }
 
-/** sshd allows ten sessions a connection and frees them late. The session, the warden and a relay need theirs too. */
+/** sshd allows ten sessions a connection and frees them late. The session, the watchdog and a relay need theirs too. */
 export const SSH_SCRIPTS_AT_ONCE = 5;

@@ -11,7 +11,7 @@ export function sshConfig({ hosts, ssh }: Pick<Config, "hosts" | "ssh">): string
   const aliases = new Set<string>();
   const blocks = hosts.map(({ name, location }) => {
     if (location.kind !== "ssh") return `# ${name} is not reached by SSH\n`;
-    // ssh would read @ and : in a name as a login and a port.
+    // ssh would read @ and : in a name as an SSH user and a port.
     const alias = unique(name.replace(/[^\w.-]+/g, "-").replace(/^-+|-+$/g, ""), aliases);
     return hostBlock(
       alias,

@@ -1,6 +1,6 @@
 import { sh } from "../host/quote.ts";
-import type { HostRoot } from "../store/host-root.ts";
-import { pidRecordsOf } from "../store/root-state.ts";
+import type { HostRoot } from "../store/root.ts";
+import { pidsOf } from "../store/root-state.ts";
 import { type Process, signalAll } from "./processes.ts";
 
 const SHELL = /^(\S*\/)?(ba|da|a|z|k)?sh( |$)/;
@@ -12,7 +12,7 @@ const [WITH_THE_COMMAND, LONG] = [500, 6000];
  * Gives the function that sends SIGTERM, once each, to the processes that make up a command. It goes to the topmost
  * only, since a server stops its own workers best; when a shell that wraps the server dies of it, the server gets its
  * turn. Any other process that is left behind is a job, and SIGTERM would cut it short. `name` is the
- * command's stamp. `isFirst` is false when an earlier stop was interrupted, and has asked already.
+ * command's pid record. `isFirst` is false when an earlier stop was interrupted, and has asked already.
  */
 export async function askerOf(
   root: HostRoot,
@@ -58,12 +58,7 @@ interface Description {
 
 async function describe(root: HostRoot, name: string, processes: Process[]): Promise<Description> {
   const { stdout } = await root.call(
-    sh`cat /proc/uptime; slots_process ${name}; slots_listeners
-    for pid in ${processes.map(({ pid }) => String(pid))}; do
-      printf '\nmember %s ' "$pid"
-      tr '\\0\\n' '  ' 2>/dev/null <"/proc/$pid/cmdline" || :
-      echo; ls -l "/proc/$pid/fd" 2>/dev/null || :
-    done`,
+    sh`cat /proc/uptime; slots_process ${name}; slots_listeners; slots_members ${processes.map(({ pid }) => pid)}`,
   );
   const [head = "", ...sections] = stdout.split(/^member /m);
   const sockets = [...head.matchAll(/^listener \S+ (\d+)/gm)].map(([, inode]) => `socket:[${inode}]`);
@@ -72,6 +67,6 @@ async function describe(root: HostRoot, name: string, processes: Process[]): Pro
     commandLines: new Map(sections.map((section) => [pidOf(section), /^\d+ (.*)/.exec(section)?.[1] ?? ""])),
     listeners: new Set(sections.filter((section) => sockets.some((socket) => section.includes(socket))).map(pidOf)),
     now: Number.parseFloat(head) * 100,
-    stamped: pidRecordsOf(head).get(name)?.pid,
+    stamped: pidsOf(head).get(name)?.pid,
   };
 }

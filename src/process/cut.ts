@@ -1,13 +1,13 @@
 import { sh } from "../host/quote.ts";
-import { put } from "../store/host-root.ts";
-import type { Instance } from "../store/instance.ts";
 import { BIN, VASSALS } from "../store/paths.ts";
-import { packageText } from "../util/package.ts";
+import type { Instance } from "../store/root.ts";
+import { put } from "../store/root.ts";
+import { hostProgram, packageText } from "../util/package.ts";
 import { RESCAN } from "./services.ts";
 
 /** Has the host end the build's present connections after `drain`. Gives false if it has none. */
 export async function cutConnectionsLater({ config, root, build }: Instance): Promise<boolean> {
-  const script = packageText("conf/host/cut.sh");
+  const script = hostProgram("cut.sh");
   const words = [build.name, build.id, build.port, Math.ceil(config.drain / 1000)];
   const { stdout: open } = await root.call(sh`set -- list ${words}\n` + script);
   if (!open) return false;

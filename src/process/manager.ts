@@ -1,6 +1,6 @@
 import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
-import type { HostRoot } from "../store/host-root.ts";
+import type { HostRoot } from "../store/root.ts";
 import { digest } from "../util/digest.ts";
 import { FailedError } from "../util/errors.ts";
 import { waitFor } from "../util/wait.ts";
@@ -65,7 +65,7 @@ export async function awaitManager(manager: Manager, root: HostRoot): Promise<vo
   throw new FailedError(`${manager.title} is not running`, { host: root.name, remedy: "Run: slots provision" });
 }
 
-/** Fails unless the manager knows these services and the login may start them. */
+/** Fails unless the manager knows these services and the SSH user may start them. */
 export async function requireManaged(config: Config, root: HostRoot, services: Service[]): Promise<void> {
   const manager = managerOf(config);
   if (!manager || services.length === 0) return;

@@ -1,4 +1,4 @@
-import type { HostRoot } from "../store/host-root.ts";
+import type { HostRoot } from "../store/root.ts";
 import { factsOf } from "../store/root-state.ts";
 import { FailedError } from "../util/errors.ts";
 

@@ -1,7 +1,7 @@
 import { sh } from "../host/quote.ts";
-import type { HostRoot } from "../store/host-root.ts";
 import { PIDS } from "../store/paths.ts";
-import { pidRecordsOf } from "../store/root-state.ts";
+import type { HostRoot } from "../store/root.ts";
+import { pidsOf } from "../store/root-state.ts";
 import { FailedError } from "../util/errors.ts";
 import { waitFor } from "../util/wait.ts";
 
@@ -45,7 +45,7 @@ export function family(table: Process[], seeds: Process[]): Process[] {
 export async function processesOf(root: HostRoot, names: string[]): Promise<Process[]> {
   const { stdout } = await root.call(`${sh`for name in ${names}; do slots_process "$name"; done`}; ${TABLE}`);
   const table = parseProcesses(stdout);
-  const records = [...pidRecordsOf(stdout).values()].filter(({ pid }) => pid > 1);
+  const records = [...pidsOf(stdout).values()].filter(({ pid }) => pid > 1);
   const seeds = table.filter(({ pid }) => records.some((record) => record.alive && record.pid === pid));
   // What a killed leader left behind is still in its session. It is ours only if it also works in the root.
   const gone = records.filter((record) => !table.some(({ pid }) => pid === record.pid));
@@ -74,7 +74,7 @@ export async function allProcessesOf(root: HostRoot, name: string): Promise<Proc
 }
 
 /** Those of the processes that still run, with any that they have started since. */
-export async function survivors(root: HostRoot, processes: Process[]): Promise<Process[]> {
+async function survivors(root: HostRoot, processes: Process[]): Promise<Process[]> {
   if (processes.length === 0) return [];
   const table = parseProcesses((await root.call(TABLE)).stdout);
   const known = new Set(processes.map(({ pid, born }) => `${pid} ${born}`));

@@ -1,11 +1,11 @@
 import type { Config } from "../config/types.ts";
 import { lastLines } from "../host/output.ts";
 import { sh } from "../host/quote.ts";
-import type { HostRoot } from "../store/host-root.ts";
 import { logSize, readLog } from "../store/logs.ts";
 import type { Need } from "../store/needs.ts";
 import { attempt } from "../store/needs.ts";
 import { BIN, LOGS, PIDS, STATE, WARM } from "../store/paths.ts";
+import type { HostRoot } from "../store/root.ts";
 import { FailedError } from "../util/errors.ts";
 import { waitFor } from "../util/wait.ts";
 import { KILL_CONTAINERS } from "./containers.ts";
@@ -64,7 +64,7 @@ export async function clearRemains(root: HostRoot, service: Service): Promise<vo
 }
 
 /** Returns when no process of the service is left. Gives false if some had to be killed. */
-export async function stopService(config: Config, root: HostRoot, service: Service): Promise<boolean> {
+async function stopService(config: Config, root: HostRoot, service: Service): Promise<boolean> {
   const processes = root.isRunning(service) ? await processesOf(root, recordsUnder(root, service)) : [];
   let finished = true;
   await stopManaged(config, root, service);

@@ -1,6 +1,6 @@
 import { sh } from "../host/quote.ts";
-import type { HostRoot } from "../store/host-root.ts";
-import { packageText } from "../util/package.ts";
+import type { HostRoot } from "../store/root.ts";
+import { hostProgram } from "../util/package.ts";
 import { type Address, isAt } from "./ports.ts";
 
 /** One of a build's processes, with the inodes of its sockets. Those of another user's process may be hidden. */
@@ -17,7 +17,7 @@ export interface Sockets {
 }
 
 export async function askSockets(root: HostRoot, script: string): Promise<string> {
-  return (await root.call(packageText("conf/host/sockets.sh") + script)).stdout;
+  return (await root.call(hostProgram("sockets.sh") + script)).stdout;
 }
 
 /** The sockets of the processes that are stamped under these names, and of their descendants. */

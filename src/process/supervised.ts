@@ -1,5 +1,5 @@
 import type { Build } from "../model/build.ts";
-import type { HostRoot } from "../store/host-root.ts";
+import type { HostRoot } from "../store/root.ts";
 
 /** A long-lived process: a host's service, a build's server, or a background process, which follows the live build. */
 export interface Supervised {

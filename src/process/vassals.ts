@@ -1,6 +1,6 @@
 import { sh } from "../host/quote.ts";
-import { type HostRoot, put } from "../store/host-root.ts";
 import { PIDS, STATE, slotDir } from "../store/paths.ts";
+import { type HostRoot, put } from "../store/root.ts";
 import { askerOf } from "./asking.ts";
 import { killContainer } from "./containers.ts";
 import { allProcessesOf, awaitEnd, type Ending, type Process } from "./processes.ts";

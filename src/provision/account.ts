@@ -4,7 +4,7 @@ import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
 import { STATE } from "../store/paths.ts";
 import { RefusedError } from "../util/errors.ts";
-import { packageText } from "../util/package.ts";
+import { hostProgram } from "../util/package.ts";
 import type { Change, Ground } from "./change.ts";
 
 /** Whether the app is to run as an account that this login cannot start processes as. */
@@ -12,7 +12,7 @@ export function needsSudo(config: Config, { root, uid, user }: Ground): boolean 
   return elevationOf(config, root.config) !== undefined && uid !== "0" && user !== config.app.user;
 }
 
-/** Gives the login's root to the superuser. From then on slots works there through sudo: see host/elevate.ts. */
+/** Gives the SSH user's root to the superuser. From then on slots works there through sudo: see host/elevate.ts. */
 export function planTakeOver({ app }: Config, { root, user, folder }: Ground): Change {
   if ([...root.state.processes.values()].some(({ alive }) => alive)) {
     throw new RefusedError(`the services run as ${user}, and must start again as root to run the app as ${app.user}`, {
@@ -26,7 +26,7 @@ export function planTakeOver({ app }: Config, { root, user, folder }: Ground): C
   const lock = `if [ -f ${STATE}/lock ]; then
       exec 9<${STATE}/lock; flock -n 9 || { echo "another slots command is at work here" >&2; exit 1; }
     fi\n`;
-  const script = sh`umask 022; cd ${folder}\n` + (root.locked ? "" : lock) + packageText("conf/host/take_root.sh");
+  const script = sh`umask 022; cd ${folder}\n` + (root.locked ? "" : lock) + hostProgram("take_root.sh");
   const title = `Give the root ${folder} to root, for ${user} to manage through sudo`;
   return { title, script: `${script}${pins.join("")}take_root`, reconnect: true };
 }

@@ -1,4 +1,4 @@
-import type { HostRoot } from "../store/host-root.ts";
+import type { HostRoot } from "../store/root.ts";
 
 /** One thing that a host still needs. */
 export interface Change {
@@ -6,13 +6,13 @@ export interface Change {
   /** It runs under `set -e`. */
   script: string;
   input?: string;
-  /** The login can do it without root. */
+  /** The SSH user can do it without root. */
   asLogin?: boolean;
   /** It alters the rights that a connection gets, so only a new one shows the result. */
   reconnect?: boolean;
 }
 
-/** A host as provision finds it. Its root may be missing, or closed to the login. */
+/** A host as provision finds it. Its root may be missing, or closed to the SSH user. */
 export interface Ground {
   root: HostRoot;
   user: string;

@@ -1,18 +1,11 @@
 import { sh } from "../host/quote.ts";
 import { MANAGERS } from "../process/manager.ts";
+import { hostProgram } from "../util/package.ts";
 import type { Change, Ground } from "./change.ts";
 
-/** Gets the login to an engine on this host. One that DOCKER_HOST or a context names is not ours to set up. */
+/** Gets the SSH user to an engine on this host. One that DOCKER_HOST or a context names is not ours to set up. */
 export async function planDocker({ root, uid, user }: Ground): Promise<Change[]> {
-  const { stdout } = await root.host.call(
-    sh`if command -v docker >/dev/null; then
-      timeout 20 docker version >/dev/null 2>&1 && exit
-      [ "$(docker context inspect -f '{{.Endpoints.docker.Host}}')" = unix:///var/run/docker.sock ] || exit 0
-    fi
-    command -v dockerd >/dev/null || { command -v docker >/dev/null && exit; }
-    grep -qsx dockerd /proc/[0-9]*/comm || echo stopped
-    case " $(id -Gn ${user}) " in *" docker "*) ;; *) echo outside ;; esac`,
-  );
+  const { stdout } = await root.host.call(hostProgram("provision.sh") + sh`engine_access ${user}`);
   const start = `if ${MANAGERS.systemd.runs}; then
       systemctl --quiet enable --now docker || { journalctl -u docker -t dockerd -n 3 -o cat >&2; exit 1; }
     elif ! docker version >/dev/null 2>&1; then setsid -w service docker start </dev/null; fi`;

@@ -3,7 +3,7 @@ import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
 import { type Problem, problem } from "../model/problem.ts";
 import { proxyOf } from "../proxy/index.ts";
-import type { HostRoot } from "../store/host-root.ts";
+import type { HostRoot } from "../store/root.ts";
 
 /** Programs that no build brings along, each with Debian's package. */
 const RUNTIMES: Record<string, string> = {

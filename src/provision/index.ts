@@ -9,7 +9,7 @@ import { announce, judgeUnreachable } from "../engine/read.ts";
 import { step } from "../engine/step.ts";
 import { survivalProblems } from "../engine/survival.ts";
 import { awaitManager, managerOf } from "../process/manager.ts";
-import type { HostRoot } from "../store/host-root.ts";
+import type { HostRoot } from "../store/root.ts";
 import { CancelledError, FailedError, messageOf, UsageError } from "../util/errors.ts";
 import { allDone } from "../util/wait.ts";
 import { needsSudo, planTakeOver } from "./account.ts";

@@ -1,15 +1,13 @@
 import type { Config } from "../config/types.ts";
 import { toolsOf } from "../engine/needs.ts";
 import { sh } from "../host/quote.ts";
-import type { HostRoot } from "../store/host-root.ts";
 import type { Need } from "../store/needs.ts";
+import type { HostRoot } from "../store/root.ts";
 import { FailedError } from "../util/errors.ts";
+import { hostProgram } from "../util/package.ts";
 import type { Change } from "./change.ts";
 
 const INSTALLED = "dpkg-query -W -f '${db:Status-Status}\\t${Package}\\t${Architecture}\\t${Version}\\t${Provides}\\n'";
-const APT = "apt-get -qq -o DPkg::Lock::Timeout=300";
-/** Nothing is removed, no name is taken for a pattern, and a configuration file that was edited stays. */
-const CAREFULLY = "--no-remove -o APT::Cmd::Pattern-Only=true -o Dpkg::Options::=--force-confold";
 
 /** Every spelling under which `apt-get install` would find nothing to do, from the output of dpkg-query. */
 export function installedNames(output: string): Set<string> {
@@ -45,25 +43,9 @@ export async function planPackages(config: Config, root: HostRoot, needs: Need[]
       remedy: `Install what Debian calls ${missing.join(" ")} with this system's tools, and leave packages empty.`,
     });
   }
-  // One broken source fails the update, while the packages may well be in another.
-  const install = `export DEBIAN_FRONTEND=noninteractive NEEDRESTART_SUSPEND=1 LC_ALL=C
-    ${APT} update || :
-    set -- ${sh`${missing}`}
-    for name in ${docker ? WITH_DOCKER.join(" ") : ""}; do
-      if apt-cache policy "$name" | grep -q 'Candidate: [0-9]'; then set -- "$@" "$name"; fi
-    done
-    ${APT} ${CAREFULLY} install -y --no-install-recommends "$@" </dev/null\n`;
+  const install = sh`install_packages ${docker ? WITH_DOCKER.join(" ") : ""} ${missing}`;
   const title = `Install ${missing.join(", ")}${docker ? `, and what this release has of ${WITH_DOCKER.join(", ")}` : ""}`;
-  return [{ title, script: forTools.includes("nginx") ? subdued(install) : install }];
-}
-
-/** Debian starts an nginx of its own on port 80: on installation, on each upgrade and at boot. A masked unit does not. */
-function subdued(install: string): string {
-  return `mkdir -p /etc/systemd/system
-    [ -e /etc/systemd/system/nginx.service ] || ln -sfT /dev/null /etc/systemd/system/nginx.service
-    ${install}
-    if [ ! -d /run/systemd/system ] && [ -x /etc/init.d/nginx ]; then
-      update-rc.d nginx disable
-      [ ! -s /run/nginx.pid ] || /etc/init.d/nginx stop
-    fi`;
+  return [
+    { title, script: hostProgram("provision.sh") + (forTools.includes("nginx") ? "without_own_nginx " : "") + install },
+  ];
 }

@@ -1,7 +1,8 @@
 import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
-import type { HostRoot } from "../store/host-root.ts";
+import type { HostRoot } from "../store/root.ts";
 import { RefusedError } from "../util/errors.ts";
+import { hostProgram } from "../util/package.ts";
 import type { Change, Ground } from "./change.ts";
 
 export async function survey(root: HostRoot): Promise<Ground> {
@@ -23,21 +24,14 @@ export async function planUser({ app }: Config, { root, uid, user }: Ground): Pr
 
 /** A folder that holds someone else's files is never taken over. */
 export async function planRoot({ root, uid, gid, user, folder }: Ground): Promise<Change[]> {
-  const { stdout } = await root.host.call(
-    sh`near=${folder}; while [ ! -e "$near" ]; do near=$(dirname "$near"); done
-    if [ ! -d "$near" ]; then echo file
-    elif [ -w "$near" ] && [ -x "$near" ]; then if [ "$near" = ${folder} ]; then echo ready; else echo open; fi
-    elif [ "$near" != ${folder} ]; then echo closed
-    elif held=$(ls -A "$near") && { [ -z "$held" ] || [ "$held" = lost+found ]; }; then echo closed
-    else echo foreign; fi`,
-  );
+  const { stdout } = await root.host.call(hostProgram("provision.sh") + sh`root_access ${folder}`);
   const found = stdout.trim();
   if (found === "ready") return root.read().then(() => []);
   const title = `Make the root ${folder} for ${user}`;
   const make = sh`umask 022; mkdir -p ${folder}\n`;
   if (found === "open") return [{ title, script: make, asLogin: true }];
   if (found === "closed") {
-    // A folder on the way may hide from the login that the root is there.
+    // A folder on the way may hide from the SSH user that the root is there.
     const empty = sh`case $(ls -A ${folder}) in '' | lost+found) ;; *) echo ${`${folder} is not empty`} >&2; exit 1 ;; esac\n`;
     return [{ title, script: make + empty + sh`chown ${uid}:${gid} ${folder}` }];
   }

@@ -1,7 +1,7 @@
 import { nameOf } from "../checks/health.ts";
 import { type Answer, type Ask, describe, get, quickGet, type Target } from "../checks/request.ts";
 import type { Config } from "../config/types.ts";
-import type { HostRoot } from "../store/host-root.ts";
+import type { HostRoot } from "../store/root.ts";
 import { FailedError } from "../util/errors.ts";
 import { waitFor } from "../util/wait.ts";
 import type { Side } from "./render.ts";

@@ -1,13 +1,13 @@
 import { PassThrough } from "node:stream";
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
-import type { HostRoot } from "../store/host-root.ts";
 import { PROXY, slotDir } from "../store/paths.ts";
-import { packageText } from "../util/package.ts";
+import type { HostRoot } from "../store/root.ts";
+import { hostProgram } from "../util/package.ts";
 import { anySignal } from "../util/wait.ts";
 
 function withFunctions(script: string): string {
-  return `(\n${packageText("conf/host/earlier.sh")}${script}\n)\n`;
+  return `(\n${hostProgram("earlier.sh")}${script}\n)\n`;
 }
 
 /**

@@ -1,6 +1,6 @@
 import type { Config } from "../config/types.ts";
 import { lastLines } from "../host/output.ts";
-import type { HostRoot } from "../store/host-root.ts";
+import type { HostRoot } from "../store/root.ts";
 import { FailedError } from "../util/errors.ts";
 import { installUpstreams } from "./links.ts";
 import { nginxNeeds } from "./needs.ts";

@@ -2,8 +2,8 @@ import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
 import type { Links } from "../model/ledger.ts";
-import { type HostRoot, put } from "../store/host-root.ts";
 import { LIVE, PROXY, STAGE, slotDir, staticDir } from "../store/paths.ts";
+import { type HostRoot, put } from "../store/root.ts";
 import { renderUpstream, routeOf, SIDES } from "./render.ts";
 
 const ROUTES = `${PROXY}/routes`;

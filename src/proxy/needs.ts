@@ -1,8 +1,8 @@
 import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
-import type { HostRoot } from "../store/host-root.ts";
 import type { Need } from "../store/needs.ts";
 import { attempt, notReady } from "../store/needs.ts";
+import type { HostRoot } from "../store/root.ts";
 
 /** The modules that nginx has unless it was built without them, and that its configuration uses. */
 const STANDARD = ["charset", "fastcgi", "geo", "map", "mirror", "proxy", "rewrite", "scgi", "split_clients", "uwsgi"];

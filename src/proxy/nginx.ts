@@ -5,9 +5,9 @@ import { sh } from "../host/quote.ts";
 import { isTaken, requireFree } from "../process/ports.ts";
 import { type Process, processesOf } from "../process/processes.ts";
 import { clearRemains, serviceFailure, startService } from "../process/services.ts";
-import { type HostRoot, put } from "../store/host-root.ts";
 import { logSize } from "../store/logs.ts";
 import { LOGS, PROXY } from "../store/paths.ts";
+import { type HostRoot, put } from "../store/root.ts";
 import { FailedError } from "../util/errors.ts";
 import { waitFor } from "../util/wait.ts";
 import { probe, proxyTarget } from "./confirm.ts";
@@ -79,7 +79,7 @@ async function install(config: Config, root: HostRoot, text: string): Promise<vo
   );
   await root.write(user + put(`${PROXY}/next.conf`, quiet, "600"));
   const test = await root.call(`nginx -t -q -p "$PWD/" -c ${PROXY}/next.conf 2>&1`, { check: false });
-  // The test binds the ports last, and only systemd gives a login other than root the right to the low ones.
+  // The test binds the ports last, and only systemd gives an SSH user other than root the right to the low ones.
   const denied = /bind\(\) to \S+ failed \(13:/.test(test.stdout);
   if (test.code !== 0 && !(denied && config.services === "systemd")) {
     throw new FailedError("nginx does not accept the configuration, so it was not loaded", {

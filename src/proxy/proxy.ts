@@ -1,6 +1,6 @@
 import type { Build } from "../model/build.ts";
-import type { HostRoot } from "../store/host-root.ts";
 import type { Need } from "../store/needs.ts";
+import type { HostRoot } from "../store/root.ts";
 import type { ProxyPlan } from "./render.ts";
 
 /** The nginx in front of the slots. */

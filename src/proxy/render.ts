@@ -4,8 +4,8 @@ import type { Build } from "../model/build.ts";
 import { slotName, slotPort } from "../model/slot.ts";
 import { hostAndPort } from "../process/ports.ts";
 import type { Fleet } from "../store/fleet.ts";
-import type { HostRoot } from "../store/host-root.ts";
 import { mediaFolder } from "../store/paths.ts";
+import type { HostRoot } from "../store/root.ts";
 import { digest } from "../util/digest.ts";
 import { type ProxySettings, recordOf, settingsOf } from "./settings.ts";
 import { PAGE_HEADERS, viewFiles } from "./workers-view.ts";
@@ -123,7 +123,7 @@ function upstreamName(config: Config, side: Side): string {
   return `${config.name.replace(/\W/g, "_")}_${side}`;
 }
 
-export function nginxString(text: string): string {
+function nginxString(text: string): string {
   return `"${text.replace(/["\\]/g, "\\$&")}"`;
 }
 

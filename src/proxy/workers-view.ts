@@ -2,10 +2,10 @@ import { configuredKind } from "../apps/index.ts";
 import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
 import { RESCAN } from "../process/services.ts";
-import { type HostRoot, put } from "../store/host-root.ts";
 import { BIN, PROXY, SOCKETS, VASSALS } from "../store/paths.ts";
+import { type HostRoot, put } from "../store/root.ts";
 import { digest } from "../util/digest.ts";
-import { packageText } from "../util/package.ts";
+import { hostProgram, packageText } from "../util/package.ts";
 
 /** For the dashboard and the workers' view alike: nothing comes from another site, and no other site may use them. */
 export const PAGE_HEADERS: Readonly<Record<string, string>> = {
@@ -44,7 +44,7 @@ export function viewFiles(config: Config, root: HostRoot): Record<string, string
   const user = root.login.uid === 0 && config.app.user ? `uid = ${config.app.user}\n` : "";
   return {
     ...Object.fromEntries(pages),
-    [READER]: packageText("conf/host/workers_view.py"),
+    [READER]: hostProgram("workers_view.py"),
     [`${VASSAL}-${digest(user)}.ini`]: packageText("conf/workers-view.ini") + user,
   };
 }

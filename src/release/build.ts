@@ -11,9 +11,9 @@ import { buildIn } from "../model/rules.ts";
 import { slotPort } from "../model/slot.ts";
 import { requireSlotPort } from "../process/ports.ts";
 import { servingAddresses } from "../proxy/render.ts";
-import type { HostRoot } from "../store/host-root.ts";
 import { operator } from "../store/lock.ts";
 import { STATE, sharedLinks } from "../store/paths.ts";
+import type { HostRoot } from "../store/root.ts";
 import { FailedError, UsageError } from "../util/errors.ts";
 import { builderOf, buildOnce, pureBuilders } from "./builder.ts";
 import { copyBuild } from "./copy.ts";
@@ -45,7 +45,7 @@ export async function withSource<T>(
  * A change that builds the source. The source is read before the lock is taken, so that a mistake in it stops nobody.
  * It is read again under the lock if it may have moved on: of those who wait, any may come last.
  */
-export function withLockAndSource<T>(
+export function lockWithSource<T>(
   outer: Context,
   command: string,
   work: (ctx: Context, source: Source) => Promise<T>,

@@ -5,8 +5,8 @@ import { stepOn } from "../engine/step.ts";
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
 import type { Fleet } from "../store/fleet.ts";
-import { type HostRoot, put } from "../store/host-root.ts";
 import { appLog, buildLog, readLog } from "../store/logs.ts";
+import { type HostRoot, put } from "../store/root.ts";
 import { ConnectionError, RefusedError } from "../util/errors.ts";
 import { copyBuild } from "./copy.ts";
 

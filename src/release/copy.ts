@@ -10,7 +10,7 @@ import { instanceOf, stepOn } from "../engine/step.ts";
 import type { Build } from "../model/build.ts";
 import { requireSlotPort } from "../process/ports.ts";
 import { servingAddresses } from "../proxy/render.ts";
-import type { HostRoot } from "../store/host-root.ts";
+import type { HostRoot } from "../store/root.ts";
 import { RefusedError } from "../util/errors.ts";
 import { finishRemove } from "./drain.ts";
 import { renderCopied } from "./templates.ts";

@@ -3,7 +3,7 @@ import type { Build } from "../model/build.ts";
 import { freeSlot, requireUnlinked } from "../model/rules.ts";
 import { parseSlot } from "../model/slot.ts";
 import { RefusedError } from "../util/errors.ts";
-import { buildSlot, checkCommonStorage, withLockAndSource } from "./build.ts";
+import { buildSlot, checkCommonStorage, lockWithSource } from "./build.ts";
 import { retire } from "./drain.ts";
 import { ensureLayout } from "./services.ts";
 
@@ -23,7 +23,7 @@ export async function createBuild(
   args: { slot?: string | undefined; force?: boolean | undefined } = {},
 ): Promise<Built> {
   const named = args.slot === undefined ? undefined : parseSlot(args.slot);
-  return withLockAndSource(outer, "create-build", async (ctx, source) => {
+  return lockWithSource(outer, "create-build", async (ctx, source) => {
     const state = ctx.fleet.state;
     const slot = named ?? freeSlot(state);
     for (const root of ctx.fleet.members) requireUnlinked(root.state, slot, "rebuild");

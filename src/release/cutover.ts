@@ -8,7 +8,7 @@ import { type Intent, recordCutover, type SwapIntent } from "../model/ledger.ts"
 import { buildIn } from "../model/rules.ts";
 import { confirmRoute, reachesAtOnce } from "../proxy/confirm.ts";
 import { inheritStatic } from "../proxy/earlier.ts";
-import type { HostRoot } from "../store/host-root.ts";
+import type { HostRoot } from "../store/root.ts";
 import { throwIfCancelled } from "../util/wait.ts";
 import { isReady, makeReady } from "./ready.ts";
 import { linksOf, moveLinks, restoreLinks, routeTo } from "./route.ts";

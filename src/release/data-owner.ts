@@ -2,7 +2,7 @@ import { formerAccounts, handOverData } from "../apps/data-owner.ts";
 import type { Context } from "../engine/context.ts";
 import { stepOn } from "../engine/step.ts";
 import type { Build } from "../model/build.ts";
-import type { HostRoot } from "../store/host-root.ts";
+import type { HostRoot } from "../store/root.ts";
 import { CancelledError, messageOf } from "../util/errors.ts";
 
 /**

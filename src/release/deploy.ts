@@ -13,7 +13,7 @@ import { slotPort } from "../model/slot.ts";
 import type { Tally } from "../model/traffic.ts";
 import { withStageUrl } from "../proxy/stage-url.ts";
 import { FailedError, messageOf } from "../util/errors.ts";
-import { buildSlot, checkCommonStorage, withLockAndSource } from "./build.ts";
+import { buildSlot, checkCommonStorage, lockWithSource } from "./build.ts";
 import { type Built, builtOf } from "./create-build.ts";
 import { removalOf, removeSurplus, retireAll, unlinked } from "./drain.ts";
 import { goLiveAndWatch } from "./go-live.ts";
@@ -40,7 +40,7 @@ export async function deploy(outer: Context, options: DeployOptions = {}): Promi
   const about: Record<string, string> = {};
   await checkHookTasks(outer);
   try {
-    return await withLockAndSource(outer, "deploy", (ctx, source) => release(ctx, source, options, about));
+    return await lockWithSource(outer, "deploy", (ctx, source) => release(ctx, source, options, about));
   } catch (error) {
     if (error instanceof FailedError && !outer.options.dryRun) {
       const variables = { ...about, SLOTS_ERROR: outer.report.masker.mask(error.message) };

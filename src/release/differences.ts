@@ -1,7 +1,7 @@
 import type { Context } from "../engine/context.ts";
 import type { ProxyPlan } from "../proxy/render.ts";
-import type { HostRoot } from "../store/host-root.ts";
 import { LIVE, PROXY } from "../store/paths.ts";
+import type { HostRoot } from "../store/root.ts";
 
 /** Says how today's slots.yaml differs from what each of these proxies has loaded, before it is loaded over that. */
 export async function showProxyChanges({ fleet, report }: Context, plans: Map<HostRoot, ProxyPlan>): Promise<void> {

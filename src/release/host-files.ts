@@ -57,7 +57,7 @@ export async function withHostFiles<T>(
   }
 }
 
-/** A host with only roles of the user's own has no root, so its notes are kept in the login's home. */
+/** A host with only roles of the user's own has no root, so its notes are kept in the SSH user's home. */
 function reach(ctx: Context, { name, location }: HostConfig, opened: Host[]): HostFiles {
   const { config, fleet, options } = ctx;
   const root = fleet.roots.find((root) => root.name === name);

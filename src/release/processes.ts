@@ -4,8 +4,8 @@ import { instanceOf } from "../engine/step.ts";
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
 import type { Supervised } from "../process/supervised.ts";
-import type { HostRoot } from "../store/host-root.ts";
 import { LIVE, slotDir, WARM } from "../store/paths.ts";
+import type { HostRoot } from "../store/root.ts";
 import { duration } from "../util/figures.ts";
 import { waitFor } from "../util/wait.ts";
 

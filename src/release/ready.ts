@@ -16,8 +16,8 @@ import type { Build } from "../model/build.ts";
 import { mark } from "../model/ledger.ts";
 import { migrationReader } from "../model/migration-output.ts";
 import type { Supervised } from "../process/supervised.ts";
-import type { HostRoot } from "../store/host-root.ts";
 import { appLog, learnSecrets, logSize, readLog, scrubLog } from "../store/logs.ts";
+import type { HostRoot } from "../store/root.ts";
 import { CancelledError, ConnectionError, FailedError, RefusedError } from "../util/errors.ts";
 import { allDone } from "../util/wait.ts";
 import { stopOn } from "./drain.ts";
@@ -38,11 +38,11 @@ export async function isReady(ctx: Context, root: HostRoot, build: Build): Promi
   if (!slot?.active || !slot.warm) return false;
   const at = instanceOf(ctx, root, build);
   const { health, warmup } = checksFor(ctx, build);
-  const [appStatus, checked] = await Promise.all([
+  const [status, checked] = await Promise.all([
     inspect(at),
     checkPath(ctx.config.proxy, health.path, (ask) => quickGet(slotTarget(at), ask)),
   ]);
-  return checked.passed && isWarm(slot.warm, appStatus, warmup);
+  return checked.passed && isWarm(slot.warm, status, warmup);
 }
 
 export interface Readiness {
@@ -130,8 +130,10 @@ async function bringUp(ctx: Context, build: Build, roots: HostRoot[], idle: Host
     withAppLog(ctx, root, build, async () => {
       const [at, fresh] = [instanceOf(ctx, root, build), start !== undefined];
       await start?.();
-      const { appStatus, secure } = await passGate(at, health, fresh, (text) => ctx.report.note(text, root.name));
-      if (isWarm(root.slotOf(build)?.warm, appStatus, warmup)) warm.add(root);
+      const { appStatus: status, secure } = await passGate(at, health, fresh, (text) =>
+        ctx.report.note(text, root.name),
+      );
+      if (isWarm(root.slotOf(build)?.warm, status, warmup)) warm.add(root);
       if (secure && root === idle[0]) warnIfNeverSecure(ctx);
       if (fresh) await warnOfOpenPorts(ctx, root, build);
     });

@@ -5,7 +5,7 @@ import { type Intent, isRetirement, type Links, type Retirement, type SwapIntent
 import { canWait, dueFirst, shouldFinish } from "../model/recovery.ts";
 import { buildIn } from "../model/rules.ts";
 import { relink } from "../proxy/links.ts";
-import type { HostRoot } from "../store/host-root.ts";
+import type { HostRoot } from "../store/root.ts";
 import { CancelledError, messageOf } from "../util/errors.ts";
 import { afterSwap, moveBackground } from "./after-swap.ts";
 import { undoBuild } from "./build.ts";

@@ -8,7 +8,7 @@ import { confirmRoute, type Route } from "../proxy/confirm.ts";
 import { relink, setMaintenance } from "../proxy/links.ts";
 import type { ProxyPlan } from "../proxy/render.ts";
 import { planProxy, type Side, servingAddresses } from "../proxy/render.ts";
-import type { HostRoot } from "../store/host-root.ts";
+import type { HostRoot } from "../store/root.ts";
 import { showProxyChanges } from "./differences.ts";
 
 export function linksOf({ live, stage, canary }: Links): Links {

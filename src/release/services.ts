@@ -7,8 +7,8 @@ import { buildIn } from "../model/rules.ts";
 import { serviceProcess } from "../process/services.ts";
 import { isCurrent, loadNginx } from "../proxy/nginx.ts";
 import { planProxy, servingAddresses } from "../proxy/render.ts";
-import type { HostRoot } from "../store/host-root.ts";
 import { layOut, layoutVersion } from "../store/layout.ts";
+import type { HostRoot } from "../store/root.ts";
 import { CancelledError, messageOf } from "../util/errors.ts";
 import { showProxyChanges } from "./differences.ts";
 import { makeReady } from "./ready.ts";
@@ -79,7 +79,7 @@ export async function ensureServices(ctx: Context): Promise<void> {
   if (live && started.length > 0) {
     await revive(ctx, live, started).catch((error) => {
       if (error instanceof CancelledError) throw error;
-      ctx.report.warn(`The live build is unwell: ${messageOf(error)}`);
+      ctx.report.warn(`The live build is unhealthy: ${messageOf(error)}`);
     });
   }
   await ensureNginx(ctx);

@@ -3,9 +3,9 @@ import type { Context } from "../engine/context.ts";
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
 import { nextSerial } from "../model/ledger.ts";
-import { type HostRoot, put } from "../store/host-root.ts";
 import { BIN, PROXY, STATE } from "../store/paths.ts";
-import { packageText } from "../util/package.ts";
+import { type HostRoot, put } from "../store/root.ts";
+import { hostProgram } from "../util/package.ts";
 
 const EPOCH = `${PROXY}/epoch`;
 
@@ -45,7 +45,7 @@ export async function grantSingletons(
 async function witnessesOf({ config, fleet, report }: Context, root: HostRoot): Promise<string[]> {
   const others = fleet.proxies.filter((proxy) => proxy !== root);
   if (others.length === 0) return [];
-  await root.write(put(`${BIN}/singleton`, packageText("conf/host/singleton.sh")));
+  await root.write(put(`${BIN}/singleton`, hostProgram("singleton.sh")));
   const ask = async (proxy: HostRoot): Promise<string[]> => {
     const { host, port } = proxy.state.listen ?? config.proxy.listen;
     const address = host === "0.0.0.0" || host === "::" ? proxy.config.address : host;

@@ -8,7 +8,7 @@ import { serviceProcess } from "../process/services.ts";
 import { confirmRoute } from "../proxy/confirm.ts";
 import { copyEarlierStatic, inheritStatic } from "../proxy/earlier.ts";
 import { servingAddresses } from "../proxy/render.ts";
-import type { HostRoot } from "../store/host-root.ts";
+import type { HostRoot } from "../store/root.ts";
 import { RefusedError } from "../util/errors.ts";
 import { moveBackground } from "./after-swap.ts";
 import { checkCommonStorage } from "./build.ts";
@@ -22,7 +22,7 @@ import { withLock } from "./with-lock.ts";
 export interface Synced {
   live: string;
   stage: string | null;
-  /** The hosts that were brought level. */
+  /** The hosts that were synced. */
   synced: string[];
 }
 
@@ -93,9 +93,9 @@ async function vacate(ctx: Context, build: Build, roots: HostRoot[]): Promise<vo
 
 /** An old build that a stale host still holds would hide the newer one that the others have under its letter. */
 async function dropOutdated(ctx: Context, behind: HostRoot[]): Promise<void> {
-  const level = ctx.fleet.members.filter((root) => !behind.includes(root));
+  const current = ctx.fleet.members.filter((root) => !behind.includes(root));
   for (const slot of ctx.fleet.state.used) {
-    const build = level.map((root) => root.buildIn(slot)).find(Boolean);
+    const build = current.map((root) => root.buildIn(slot)).find(Boolean);
     const outdated = behind.filter((root) => build && !root.slotOf(build));
     if (outdated.length > 0) await finishRemove(ctx, slot, outdated);
   }

@@ -1,8 +1,7 @@
 import { kindOf } from "../apps/index.ts";
 import type { HostConfig } from "../config/types.ts";
 import type { Context } from "../engine/context.ts";
-import type { HostRoot } from "../store/host-root.ts";
-import type { Instance } from "../store/instance.ts";
+import type { HostRoot, Instance } from "../store/root.ts";
 import { recipeOf, setOwners, writeIntoBuild } from "../templates/in-build.ts";
 import type { Templates } from "../templates/recipe.ts";
 

@@ -5,7 +5,7 @@ import { stepOn } from "../engine/step.ts";
 import type { Service } from "../process/services.ts";
 import { serviceProcess } from "../process/services.ts";
 import { urlOf } from "../proxy/confirm.ts";
-import type { HostRoot } from "../store/host-root.ts";
+import type { HostRoot } from "../store/root.ts";
 import { RefusedError } from "../util/errors.ts";
 import { moveBackground, stopAllBackground } from "./after-swap.ts";
 import { ensureEmperor, ensureLayout, ensureNginx, revive } from "./services.ts";

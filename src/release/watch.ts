@@ -5,8 +5,8 @@ import type { Context } from "../engine/context.ts";
 import { instanceOf } from "../engine/step.ts";
 import type { Build } from "../model/build.ts";
 import { errorRate, isFailing, type Tally } from "../model/traffic.ts";
-import type { HostRoot } from "../store/host-root.ts";
 import { appLog, logSize, readLog } from "../store/logs.ts";
+import type { HostRoot } from "../store/root.ts";
 import { readTraffic, tally } from "../traffic/read.ts";
 import { count, duration, percent } from "../util/figures.ts";
 import { anySignal, waitFor } from "../util/wait.ts";
@@ -24,7 +24,7 @@ const HEALTH_EVERY = 1000;
 const HEALTH_TIMEOUT = 5000;
 const HEALTH_FAILURES = 3;
 
-/** Takes its bearings before the swap. The function that it gives watches, after the swap, for that many ms. */
+/** Reads the old build's error rate before the swap. The function that it gives watches, after the swap, for that many ms. */
 export async function prepareWatch(ctx: Context, build: Build): Promise<(length: number) => Promise<WatchResult>> {
   const { config, fleet, report, signal } = ctx;
   const old = fleet.state.live;
@@ -95,10 +95,10 @@ async function postSentry(
   return async (final) => {
     if (performance.now() < next && (!final || failures > 0)) return false;
     next = performance.now() + HEALTH_EVERY;
-    const appStatus = await inspect(at);
-    if (appStatus.run !== first.run) return `the app died${where}`;
+    const status = await inspect(at);
+    if (status.run !== first.run) return `the app died${where}`;
     // Workers are also replaced on purpose, by max-requests and the like. Only the log tells the two apart.
-    const log = appStatus.respawns > first.respawns ? await readLog(root, appLog(build.name), offset) : "";
+    const log = status.respawns > first.respawns ? await readLog(root, appLog(build.name), offset) : "";
     const deaths = log.match(/^DAMN ! worker \d+ .*died/gm)?.length ?? 0;
     if (deaths >= Math.min(2, build.app.workers.max)) return `its workers died ${count(deaths, "time")}${where}`;
     const health = await checkSlot(at, checksFor(ctx, build).health.path, HEALTH_TIMEOUT);

@@ -22,7 +22,7 @@ export interface BoardRow {
   parts: BoardRow[];
 }
 
-export const TAIL = 5;
+const TAIL = 5;
 const READINGS = 64;
 
 export function isRunning({ lanes, parts }: BoardRow): boolean {

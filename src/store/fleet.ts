@@ -7,7 +7,7 @@ import { emptyLedger, type Ledger, newestLedger } from "../model/ledger.ts";
 import type { FleetState } from "../model/rules.ts";
 import { bySlot } from "../model/slot.ts";
 import { ConnectionError, FailedError, TimeoutError } from "../util/errors.ts";
-import { HostRoot } from "./host-root.ts";
+import { HostRoot } from "./root.ts";
 import type { LockRequest } from "./root-lock.ts";
 
 export interface FleetOptions {
@@ -119,7 +119,7 @@ export class Fleet {
 
   /** Reads every host. One that cannot be reached is noted in `unreachable`; that is for the caller to judge. */
   async read(lock?: LockRequest): Promise<void> {
-    // A later command of a dry run goes on from what the earlier ones pretended.
+    // A later command of a dry run goes on from what the earlier ones simulated.
     if (this.#options.readOnly && this.#wasRead) return;
     this.#wasRead = true;
     if (!this.#options.skipBadHosts) this.unreachable.clear();

@@ -1,7 +1,7 @@
 import { sh } from "../host/quote.ts";
 import { nextSerial } from "../model/ledger.ts";
 import type { Fleet } from "./fleet.ts";
-import type { HostRoot } from "./host-root.ts";
+import type { HostRoot } from "./root.ts";
 import { parseJson } from "./root-state.ts";
 
 /** A line of `state/history.jsonl`. */
@@ -23,17 +23,10 @@ export interface HistoryEntry {
 }
 
 const FILE = "state/history.jsonl";
-/** Beyond this many bytes, some thousands of entries, the older half goes. */
-const MOST_BYTES = 2_000_000;
 
 /** A full disk may lose a line, or cut it short. The next starts with a newline, so that it is not spoilt too. */
 function appendScript(entry: HistoryEntry): string {
-  return sh`slots_with_reserve slots_append ${FILE} ${`\n${JSON.stringify(entry)}`} || { slots_flush state; exit; }
-    if [ "$(stat -c %s ${FILE})" -gt ${MOST_BYTES} ]; then
-      tail -c ${MOST_BYTES / 2} ${FILE} | tail -n +2 >${FILE}.new && sync ${FILE}.new && mv -f ${FILE}.new ${FILE} ||
-        rm -f ${FILE}.new
-    fi
-    sync ${FILE} state 2>/dev/null || slots_flush state`;
+  return sh`slots_history ${`\n${JSON.stringify(entry)}`}`;
 }
 
 /** Writes the ledger to every host whose root is laid out, with a line of history if one is given. Both are then on disk. */

@@ -2,8 +2,8 @@ import { confText } from "../config/conf.ts";
 import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
 import { digest } from "../util/digest.ts";
-import { packageText } from "../util/package.ts";
-import { type HostRoot, put } from "./host-root.ts";
+import { hostProgram } from "../util/package.ts";
+import { type HostRoot, put } from "./root.ts";
 import { FORMAT } from "./root-state.ts";
 
 const FOLDERS = [
@@ -17,8 +17,8 @@ function fixtures(config: Config): { path: string; text: string; mode?: string }
   // An Emperor that is stopped would otherwise kill its vassals after 30 s, and their jobs with them.
   const mercy = `\nreload-mercy = ${Math.max(30, Math.ceil(config.drain / 1000) + 5)}\n`;
   return [
-    { path: "state/bin/launch", text: packageText("conf/host/launch.sh"), mode: "755" },
-    { path: "state/bin/rotate", text: packageText("conf/host/rotate.sh") },
+    { path: "state/bin/launch", text: hostProgram("launch.sh"), mode: "755" },
+    { path: "state/bin/rotate", text: hostProgram("rotate.sh") },
     { path: "state/emperor.ini", text: confText(config, "emperor.ini") + mercy },
     { path: "state/proxy/mime.types", text: confText(config, "mime.types") },
     { path: "state/proxy/pages/unavailable.html", text: confText(config, "unavailable.html") },

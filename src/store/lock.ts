@@ -3,7 +3,7 @@ import { ConnectionError, LockedError } from "../util/errors.ts";
 import { duration } from "../util/figures.ts";
 import { waitFor } from "../util/wait.ts";
 import type { Fleet } from "./fleet.ts";
-import type { HostRoot } from "./host-root.ts";
+import type { HostRoot } from "./root.ts";
 import { type Holder, type LockRequest, URGENT_WITHIN } from "./root-lock.ts";
 
 /** A holder that was killed lets go within this many seconds. */

@@ -1,6 +1,6 @@
 import { sh } from "../host/quote.ts";
 import { type Masker, Secret } from "../util/secret.ts";
-import type { HostRoot } from "./host-root.ts";
+import type { HostRoot } from "./root.ts";
 import { parseJson } from "./root-state.ts";
 
 export function appLog(slot: string): string {

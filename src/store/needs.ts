@@ -1,6 +1,6 @@
 import { lastLines } from "../host/output.ts";
 import { FailedError } from "../util/errors.ts";
-import type { HostRoot } from "./host-root.ts";
+import type { HostRoot } from "./root.ts";
 
 /** What a part of slots needs of one host. `provision`, the preflight and `doctor` all go by these. */
 export interface Need {

@@ -4,6 +4,7 @@ import type { Config } from "../config/types.ts";
 export const BUILDS = "builds";
 export const LIVE = "builds/_live";
 export const STAGE = "builds/_stage";
+export const STATIC = "assets/static";
 export const MEDIA = "assets/media";
 export const SHARED = "shared";
 export const SET_ASIDE = "set-aside";

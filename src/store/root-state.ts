@@ -63,7 +63,7 @@ export function factsOf(output: string): [string, string][] {
     .map((line) => firstWord(line));
 }
 
-export function pidRecordsOf(output: string): Map<string, PidRecord> {
+export function pidsOf(output: string): Map<string, PidRecord> {
   const records = factsOf(output).filter(([key]) => key === "process");
   return new Map(
     records.map(([, value]) => {
@@ -94,7 +94,7 @@ export function parseRootState(output: string): RootState {
     maintenance: single.has("maintenance"),
     ledger: known && ledger !== undefined ? parseLedger(ledger) : emptyLedger(),
     slots: known ? slotsOf(facts) : new Map(),
-    processes: pidRecordsOf(output),
+    processes: pidsOf(output),
   };
 }
 

@@ -1,5 +1,5 @@
 import { sh } from "../host/quote.ts";
-import type { HostRoot } from "./host-root.ts";
+import type { HostRoot } from "./root.ts";
 
 /** Reads what `exportsOf` wrote. */
 export function parseExports(text: string): Map<string, string> {

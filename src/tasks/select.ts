@@ -85,7 +85,7 @@ export function hostNamed(typed: string, { known, roles }: Pick<Roster, "known" 
   return known.find((host) => formatHostString(host.location) === name) ?? { name, location, roles: own };
 }
 
-/** What the text leaves out, such as the login or the port, may be anything. */
+/** What the text leaves out, such as the SSH user or the port, may be anything. */
 function matches({ name, location }: Member, text: string): boolean {
   if (name === text) return true;
   const wanted = parseHostString(text);

@@ -6,7 +6,7 @@ import type { Prompt } from "../host/transport.ts";
 import { factsOf } from "../store/root-state.ts";
 import { digest } from "../util/digest.ts";
 import { FailedError } from "../util/errors.ts";
-import { packageText } from "../util/package.ts";
+import { hostProgram } from "../util/package.ts";
 import type { RenderedFile } from "./recipe.ts";
 
 /** A file on a host, as it is and as it should be. */
@@ -15,7 +15,7 @@ export interface Finding {
   /** What differs, in words. Empty when the file is as it should be. */
   changes: string[];
   exists: boolean;
-  /** The login cannot write it, so root does that and runs its `reload`. */
+  /** The SSH user cannot write it, so root does that and runs its `reload`. */
   privileged: boolean;
   /** It was changed earlier, and its `reload` has not succeeded since. */
   pending: boolean;
@@ -32,7 +32,7 @@ export class HostFiles {
   readonly #sudo: Sudo;
   readonly #notes: string;
 
-  /** `notes` is a shell word for the folder that remembers owed reloads, and the masked text of each file. */
+  /** `notes` is a shell word for the folder that remembers pending reloads, and the masked text of each file. */
   constructor(host: Host, notes: string, prompt: Prompt | undefined) {
     this.#host = host;
     this.#notes = notes;
@@ -46,7 +46,7 @@ export class HostFiles {
   /** Changes nothing. It fails now if writing would fail for want of a right, a user or a group. */
   async examine(file: RenderedFile): Promise<Finding> {
     const look = withFunctions(sh`file_look ${file.to} ${file.owner ?? ""} ${file.group ?? ""}`);
-    const owes = `\nif [ -e ${this.#note(file, "reload")} ]; then echo owed; fi`;
+    const owes = `\nif [ -e ${this.#note(file, "reload")} ]; then echo pending; fi`;
     const own = new Map(factsOf((await this.#host.call(look + owes)).stdout));
     const facts = own.has("hidden") && !own.has("fault") ? new Map(factsOf((await this.#sudo.run(look)).stdout)) : own;
     if (facts.has("fault")) throw new FailedError(`cannot write ${file.to}: ${facts.get("fault")}`);
@@ -66,7 +66,7 @@ export class HostFiles {
     const [login, groups = ""] = [own.get("login"), own.get("groups")];
     const foreign = (uid ?? login) !== login || (gid !== undefined && !groups.split(" ").includes(gid));
     const privileged = login !== "0" && (foreign || !own.has("writable") || own.has("hidden"));
-    const pending = own.has("owed") && file.reload !== undefined;
+    const pending = own.has("pending") && file.reload !== undefined;
     if (privileged && (changes.length > 0 || pending)) await this.#sudo.check();
     return { file, changes, exists, privileged, pending, mode, owner: (uid ?? "") + (gid ? `:${gid}` : "") };
   }
@@ -78,7 +78,7 @@ export class HostFiles {
     return { old, shown: (await this.#host.call(`cat ${this.#note(file, "shown")} 2>/dev/null || :`)).stdout };
   }
 
-  /** The reload is noted as owed before the file changes, so that no interruption can lose it. */
+  /** The reload is noted as pending before the file changes, so that no interruption can lose it. */
   async write({ file, mode, owner, privileged }: Finding, shown: string, signal?: AbortSignal): Promise<void> {
     const owe = file.reload ? `: >${this.#note(file, "reload")} && sync ${this.#notes}` : "";
     await this.#host.call(`set -e; umask 077; mkdir -p ${this.#notes}; ${owe}`);
@@ -101,5 +101,5 @@ export class HostFiles {
 }
 
 function withFunctions(script: string): string {
-  return `${packageText("conf/host/file.sh")}\n${script}`;
+  return `${hostProgram("file.sh")}\n${script}`;
 }

@@ -1,11 +1,11 @@
-import { posix } from "node:path";
 import { sh } from "../host/quote.ts";
-import { put } from "../store/host-root.ts";
-import type { Instance } from "../store/instance.ts";
 import { appDir, slotDir } from "../store/paths.ts";
+import type { Instance } from "../store/root.ts";
+import { put } from "../store/root.ts";
 import { parseJson } from "../store/root-state.ts";
 import { digest } from "../util/digest.ts";
 import { FailedError } from "../util/errors.ts";
+import { hostProgram } from "../util/package.ts";
 import type { Recipe, RenderedFile } from "./recipe.ts";
 
 /**
@@ -14,40 +14,18 @@ import type { Recipe, RenderedFile } from "./recipe.ts";
  */
 export async function writeIntoBuild({ root, build }: Instance, recipe: Recipe, files: RenderedFile[]): Promise<void> {
   const folder = slotDir(build.name);
-  const undo = [...new Set(recipe.templates.map(({ to }) => to))].map((to) => {
-    const { path, mark, guard } = spotOf(folder, to);
-    const restore = sh`rm -f ${path}; [ -z "$(ls -A ${mark})" ] || mv -T ${mark}/source ${path}; rmdir ${mark}`;
-    return `${sh`if [ -d ${mark} ]`}; then ${guard}${restore}; fi\n`;
-  });
+  const spot = (to: string): string[] => [folder, to, `${folder}/rendered/${digest(to)}`];
+  const undo = [...new Set(recipe.templates.map(({ to }) => to))].map((to) => sh`unrender ${spot(to)}\n`);
   const write = files.map(({ to, text, mode, secrets }) => {
-    const { path, mark, guard } = spotOf(folder, to);
     const [plain, runnable] = secrets.length > 0 ? ["600", "700"] : ["644", "755"];
-    return (
-      guard +
-      sh`if [ -d ${path} ]; then echo ${`the template for ${to} would replace a folder`} >&2; exit 1; fi
-      mkdir -p ${mark} ${posix.dirname(path)}
-      if [ -x ${path} ]; then mode=${mode ?? runnable}; else mode=${mode ?? plain}; fi
-      if [ -e ${path} ] || [ -L ${path} ]; then mv -T ${path} ${mark}/source; fi
-      slots_put ${mark}/text "$mode" ${text}
-      mv -T ${mark}/text ${path}\n`
-    );
+    return sh`render ${spot(to)} ${mode ?? plain} ${mode ?? runnable} ${text}\n`;
   });
   const made = files.flatMap(({ secrets }) => secrets);
   await root.write(
-    [...undo, ...write].join("") +
+    [hostProgram("rendered.sh"), ...undo, ...write].join("") +
       put(`${folder}/templates.json`, JSON.stringify(recipe), "600") +
       (made.length > 0 ? sh`slots_append ${folder}/secrets.json ${`${JSON.stringify(made)}\n`}` : ""),
   );
-}
-
-/** `mark` is a folder that says that the file was rendered, and holds what the source had in its place. */
-function spotOf(folder: string, to: string): { path: string; mark: string; guard: string } {
-  const path = `${folder}/app/${to}`;
-  const guard = sh`case $(realpath -m ${posix.dirname(path)})/ in
-      "$(realpath ${folder})"/app/*) ;;
-      *) echo ${`the template for ${to} lies behind a link that leaves the build`} >&2; exit 1 ;;
-    esac\n`;
-  return { path, mark: `${folder}/rendered/${digest(to)}`, guard };
 }
 
 /** Follows `handOver`, which gives the whole app to its user. */

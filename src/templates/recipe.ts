@@ -87,7 +87,7 @@ export function asAppHost(host: HostConfig): HostConfig {
   return host.roles.includes("app") ? host : { ...host, roles: [...host.roles, "app"] };
 }
 
-export function holdsBuilds({ roles }: HostConfig): boolean {
+function holdsBuilds({ roles }: HostConfig): boolean {
   return roles.includes("app") || roles.includes("builder");
 }
 

@@ -1,5 +1,5 @@
-import type { HostRoot } from "../store/host-root.ts";
 import { BUILDS, PROXY, slotDir } from "../store/paths.ts";
+import type { HostRoot } from "../store/root.ts";
 import type { Hit } from "./line.ts";
 
 /** Times by a proxy's own clock, which is the one that its log goes by. Milliseconds since 1970. */

@@ -1,6 +1,6 @@
 import { sh } from "../host/quote.ts";
-import type { HostRoot } from "../store/host-root.ts";
 import { ACCESS_LOG } from "../store/logs.ts";
+import type { HostRoot } from "../store/root.ts";
 import { buildOf, type Clock, readClock } from "./clock.ts";
 import { HIT_FIELDS, type Hit, isError, parseHit } from "./line.ts";
 

@@ -1,7 +1,7 @@
 import { sh } from "../host/quote.ts";
 import type { Tally } from "../model/traffic.ts";
-import type { HostRoot } from "../store/host-root.ts";
 import { ACCESS_LOG } from "../store/logs.ts";
+import type { HostRoot } from "../store/root.ts";
 import { buildOf, readClock } from "./clock.ts";
 import { HIT_FIELDS, type Hit, isError, parseHit } from "./line.ts";
 

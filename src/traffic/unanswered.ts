@@ -1,7 +1,7 @@
 import { sh } from "../host/quote.ts";
-import type { HostRoot } from "../store/host-root.ts";
 import { ACCESS_LOG } from "../store/logs.ts";
 import { LIVE } from "../store/paths.ts";
+import type { HostRoot } from "../store/root.ts";
 
 /** nginx's status for a client that left before any answer. */
 const LEFT = "499";

@@ -12,3 +12,8 @@ export function packagePath(...parts: string[]): string {
 export function packageText(...parts: string[]): string {
   return readFileSync(packagePath(...parts), "utf8");
 }
+
+/** A program for hosts, from `conf/host`. */
+export function hostProgram(name: string): string {
+  return packageText("conf/host", name);
+}

@@ -1,4 +1,4 @@
-import { readFileSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { REPO } from "./project.ts";
 
@@ -18,4 +18,11 @@ export function blocksIn(name, ...languages) {
 export function examplesIn(name) {
   const named = blocksIn(name).map((text) => [/^(?:\/\/|#) (\S+\.\w+)\n/.exec(text)?.[1], text]);
   return Object.fromEntries(named.filter(([file]) => file));
+}
+
+/** The repository's files below a folder that end so. */
+export function filesIn(folder, ending) {
+  return readdirSync(join(REPO, folder), { recursive: true })
+    .filter((name) => name.endsWith(ending))
+    .map((name) => join(folder, name));
 }

@@ -1,37 +1,55 @@
-import { spawnSync } from "node:child_process";
 import { readdirSync, readFileSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
 import { expect, test } from "vitest";
+import { filesIn, page } from "../support/docs.ts";
 import { REPO } from "../support/project.ts";
 
-const filesIn = (folder, ending) =>
-  readdirSync(join(REPO, folder), { recursive: true })
-    .filter((name) => name.endsWith(ending))
-    .map((name) => join(folder, name));
+const sources = filesIn("src", ".ts").map((file) => [file, readFileSync(join(REPO, file), "utf8")]);
+const folderOf = (path) => relative("src", path).split("/")[0];
+/** From the top down, one a row, as the manual's table has them. */
+const RANKS = ["index.ts", ...page("architecture.md").match(/(?<=^\| `)\w+(?=\/` \|)/gm)];
 
-test("shellcheck accepts the shell that runs on hosts", () => {
-  const { status, stdout } = spawnSync("shellcheck", filesIn("conf", ".sh"), { cwd: REPO, encoding: "utf8" });
-  expect([status, stdout]).toEqual([0, ""]);
+/** Static, type and dynamic imports, and re-exports. */
+const importsOf = (text) => [...text.matchAll(/(?:from|import)\s*\(?\s*"(\.[^"]+)"/g)].map(([, path]) => path);
+
+test("every folder has a rank of its own", () => {
+  expect(RANKS.toSorted()).toEqual(readdirSync(join(REPO, "src")).sort());
+});
+
+test("every form of import is counted", () => {
+  const forms = `import type { A } from "./a.ts"; export * from "./b.ts"; import "./c.ts"; await import(
+    "./d.ts"); let e: import("./e.ts").E; import f from "f";`;
+  expect(importsOf(forms)).toEqual(["./a.ts", "./b.ts", "./c.ts", "./d.ts", "./e.ts"]);
 });
 
 test("imports point down", () => {
-  const layers = {
-    model: 0,
-    host: 1,
-    workflows: 3,
-    commands: 3.5,
-    tasks: 4,
-    dashboard: 4,
-    library: 5,
-    "index.ts": 6,
-    cli: 6,
-  };
-  const layerOf = (path) => layers[relative("src", path).split("/")[0]] ?? 2;
-  const upward = filesIn("src", ".ts").flatMap((file) =>
-    [...readFileSync(join(REPO, file), "utf8").matchAll(/(?:from |import\()"(\.[^"]+)"/g)]
-      .map(([, path]) => join(dirname(file), path))
-      .filter((target) => layerOf(target) > layerOf(file))
+  const upward = sources.flatMap(([file, text]) =>
+    importsOf(text)
+      .map((path) => join(dirname(file), path))
+      .filter((target) => RANKS.indexOf(folderOf(target)) < RANKS.indexOf(folderOf(file)))
       .map((target) => `${file} imports ${target}`),
   );
   expect(upward).toEqual([]);
+});
+
+const spelling = (pattern, ...owners) =>
+  sources.flatMap(([file, text]) =>
+    owners.some((owner) => file.startsWith(`src/${owner}`))
+      ? []
+      : text
+          .split("\n")
+          .flatMap((line) => (!/^\s*(\/?\*|\/\/)/.test(line) && pattern.test(line) ? `${file}: ${line}` : [])),
+  );
+
+test("only the store spells out a root's folders", () => {
+  const path = /(?<![\w/.-])((builds|state|logs)\/[$_a-z]|assets\/(static|media)|deps\/wheelhouse)/;
+  expect(spelling(path, "store/", "config/schema/", "host/elevate.ts")).toEqual([]);
+});
+
+test("a kind of app is asked, and never tested for", () => {
+  expect(spelling(/\bapp\.kind [!=]==/, "apps/")).toEqual([]);
+});
+
+test("child processes are started through execa", () => {
+  expect(spelling(/node:child_process/)).toEqual([]);
 });

@@ -3,11 +3,11 @@ import { sh } from "../../host/quote.ts";
 import { hasConnections, holderOf, requireSlotPort, slotAddress } from "../../process/ports.ts";
 import { readSockets, workersAt } from "../../process/sockets.ts";
 import { keepIni, startVassal, stopVassal } from "../../process/vassals.ts";
-import { put } from "../../store/host-root.ts";
-import type { Instance } from "../../store/instance.ts";
 import type { Need } from "../../store/needs.ts";
 import { slotDir } from "../../store/paths.ts";
-import { pidRecordsOf } from "../../store/root-state.ts";
+import type { Instance } from "../../store/root.ts";
+import { put } from "../../store/root.ts";
+import { pidsOf } from "../../store/root-state.ts";
 import type { AppStatus, Kind } from "../kind.ts";
 
 /** Any HTTP server that listens on $HOST:$PORT. A vassal supervises it. */
@@ -34,7 +34,7 @@ export const command: Kind = {
     const { stdout } = await root.call(
       sh`slots_process ${name}; if slots_alive ${name}; then slots_listeners; slots_sockets "$pid"; fi`,
     );
-    const record = pidRecordsOf(stdout).get(name);
+    const record = pidsOf(stdout).get(name);
     return {
       run: record?.alive ? `${record.pid}.${record.born}` : undefined,
       starts: record?.starts ?? 0,

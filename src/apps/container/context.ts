@@ -1,6 +1,6 @@
 import { sh } from "../../host/quote.ts";
-import type { Instance } from "../../store/instance.ts";
 import { appDir, sharedLinks } from "../../store/paths.ts";
+import type { Instance } from "../../store/root.ts";
 import { notIgnored } from "./dockerignore.ts";
 
 interface Context {

@@ -3,14 +3,14 @@ import { lastLines } from "../../host/output.ts";
 import { sh } from "../../host/quote.ts";
 import { controlOf } from "../../process/containers.ts";
 import { hostAndPort } from "../../process/ports.ts";
-import { type HostRoot, put } from "../../store/host-root.ts";
-import type { Instance } from "../../store/instance.ts";
 import { appDir, mediaFolder, SHARED, sharedLinks, slotDir, staticDir } from "../../store/paths.ts";
+import type { Instance } from "../../store/root.ts";
+import { type HostRoot, put } from "../../store/root.ts";
 import { recipeOf } from "../../templates/in-build.ts";
 import { digest } from "../../util/digest.ts";
 import { FailedError } from "../../util/errors.ts";
 import { ipVersion } from "../../util/ip.ts";
-import { packageText } from "../../util/package.ts";
+import { hostProgram } from "../../util/package.ts";
 import { reveal, type Secret } from "../../util/secret.ts";
 import { exportsOf, slotVariables } from "../environment.ts";
 
@@ -23,7 +23,7 @@ export interface ImageConfig {
   Cmd?: string[] | null;
 }
 
-/** The login's variables that choose an engine. The Emperor has none of them, so the build keeps them. */
+/** The SSH user's variables that choose an engine. The Emperor has none of them, so the build keeps them. */
 const ENGINE = [
   "PATH",
   "HOME",
@@ -51,7 +51,7 @@ export function labelsOf(root: HostRoot, slot: string): string[] {
   return [`slots.root=${root.path}`, `slots.slot=${slot}`];
 }
 
-/** Finds the engine that the login's docker command uses, and gives the shell function that selects it again. */
+/** Finds the engine that the SSH user's docker command uses, and gives the shell function that selects it again. */
 export async function pinEngine(root: HostRoot): Promise<string> {
   const { code, stdout, stderr } = await root.call(
     sh`docker version --format '{{.Server.Version}}' >/dev/null
@@ -75,7 +75,7 @@ export async function pinEngine(root: HostRoot): Promise<string> {
 export function putControl({ root, build }: Instance, settings: string): string {
   const head = sh`slots_build=${`${root.path}/${slotDir(build.name)}`}
 slots_prefix=${`slots-${nameOf(root, build.name)}-${build.id}`}\n`;
-  const script = head + settings + packageText("conf/host/container.sh");
+  const script = head + settings + hostProgram("container.sh");
   return sh`mkdir -p ${slotDir(build.name)}/container\n` + put(controlOf(build.name), script);
 }
 
@@ -90,7 +90,7 @@ export function putVariables(at: Instance, env: Record<string, string | Secret>)
 }
 
 /** An image that exposes one port is told to listen there, so it also works if that port is hard-coded. */
-export function innerPort({ ExposedPorts }: ImageConfig, fallback: number): number {
+function innerPort({ ExposedPorts }: ImageConfig, fallback: number): number {
   const [only, ...others] = Object.keys(ExposedPorts ?? {}).filter((port) => port.endsWith("/tcp"));
   return only && others.length === 0 ? Number.parseInt(only, 10) : fallback;
 }
@@ -136,7 +136,7 @@ async function addressOf(root: HostRoot): Promise<string> {
   return found;
 }
 
-/** `app.user` wins over the image's USER. That one is unknown on the host, so it writes through the login's group. */
+/** `app.user` wins over the image's USER. That one is unknown on the host, so it writes through the SSH user's group. */
 async function accountOf(at: Instance, image: ImageConfig, rendered: string[]): Promise<string[]> {
   const { root, build } = at;
   const { user } = build.app;

@@ -2,12 +2,11 @@ import type { Config } from "../../config/types.ts";
 import { sh } from "../../host/quote.ts";
 import { controlOf } from "../../process/containers.ts";
 import { hasConnections, slotAddress } from "../../process/ports.ts";
-import type { HostRoot } from "../../store/host-root.ts";
-import type { Instance } from "../../store/instance.ts";
 import type { Need } from "../../store/needs.ts";
 import { attempt } from "../../store/needs.ts";
 import { slotDir } from "../../store/paths.ts";
-import { pidRecordsOf } from "../../store/root-state.ts";
+import type { HostRoot, Instance } from "../../store/root.ts";
+import { pidsOf } from "../../store/root-state.ts";
 import { command } from "../command/index.ts";
 import type { AppStatus, BuildInput, Kind } from "../kind.ts";
 import { copyOutOfContainers, writtenInContainers } from "./written.ts";
@@ -33,8 +32,8 @@ export const container: Kind = {
   stop: command.stop,
 
   needs(_config: Config, root: HostRoot): Need {
-    const remedy = "Start the engine. A login that has just joined the group docker must log out and in first.";
-    const failure = "the login cannot reach the Docker Engine";
+    const remedy = "Start the engine. An SSH user that has just joined the group docker must log out and in first.";
+    const failure = "the SSH user cannot reach the Docker Engine";
     const prove = async (): Promise<void> =>
       void (await attempt(root, "timeout 30 docker version >/dev/null", failure, remedy));
     return { tools: { docker: "docker.io" }, examine: "examine_docker", prove };
@@ -56,7 +55,7 @@ export const container: Kind = {
 
   async inspect(at: Instance): Promise<AppStatus> {
     const { output, running, sockets } = await look(at, "zerg");
-    const record = pidRecordsOf(output).get(`${at.build.name}.zerg.command`);
+    const record = pidsOf(output).get(`${at.build.name}.zerg.command`);
     const listens = sockets?.some(({ ip, state }) => state === LISTEN && !isLoopback(ip)) ?? true;
     return {
       run: record?.alive ? `${record.pid}.${record.born}` : undefined,

@@ -4,7 +4,7 @@ import { createServer } from "node:http2";
 import { buffer } from "node:stream/consumers";
 import { sh } from "../../host/quote.ts";
 import { ignore } from "../../host/timing.ts";
-import type { HostRoot } from "../../store/host-root.ts";
+import type { HostRoot } from "../../store/root.ts";
 import { parseJson } from "../../store/root-state.ts";
 
 type Login = { username: string; password: string };

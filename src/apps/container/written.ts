@@ -1,7 +1,8 @@
 import { sh } from "../../host/quote.ts";
-import { controlOf, dockerOf } from "../../process/containers.ts";
-import type { HostRoot } from "../../store/host-root.ts";
+import { dockerOf } from "../../process/containers.ts";
 import { slotDir } from "../../store/paths.ts";
+import type { HostRoot } from "../../store/root.ts";
+import { hostProgram } from "../../util/package.ts";
 
 const OF_THE_SYSTEM = /^\/(tmp|run|dev|proc|sys|etc|usr\/sbin|sbin|var\/(tmp|run|cache|log))(\/|$)/;
 const CACHE = /\/(__pycache__|\.cache|\.[^/]*[-_]cache|\.next|\.npm|tmp\/cache)(\/|$)|\.pid$/;
@@ -9,18 +10,10 @@ const CACHE = /\/(__pycache__|\.cache|\.[^/]*[-_]cache|\.next|\.npm|tmp\/cache)(
 /** By container, what the engine has seen written in a build. It sees nothing of an image's VOLUME. */
 export async function writtenInContainers(root: HostRoot, slot: string): Promise<Map<string, string[]>> {
   if (!root.has("app")) return new Map();
-  const docker = dockerOf(slot);
   const { labelsOf } = await import("./control.ts");
   const filters = labelsOf(root, slot).flatMap((label) => ["--filter", `label=${label}`]);
-  const links = `${slotDir(slot)}/container/links.tar`;
   const { stdout } = await root.call(
-    sh`[ -f ${controlOf(slot)} ] && { [ -f ${slotDir(slot)}/build.json ] || [ -f ${slotDir(slot)}/removed.json ]; } || exit 0
-    ids=$(${docker} ps -aq ${filters})
-    for id in $ids; do
-      echo "container $id"
-      [ ! -f ${links} ] || tar --quoting-style=literal -tf ${links} | sed 's/^\\./M /'
-      ${docker} inspect --format '{{range .Mounts}}M {{println .Destination}}{{end}}' "$id" && ${docker} diff "$id" || :
-    done`,
+    hostProgram("container_written.sh") + sh`container_changes ${slotDir(slot)} ${filters}`,
   );
   const parts = stdout.split(/^container /m).slice(1);
   const found = parts.map((part): [string, string[]] => [part.slice(0, part.indexOf("\n")), changesIn(part)]);

@@ -5,15 +5,14 @@ import type { AppSettings } from "../../model/build.ts";
 import { hasConnections, holderOf, hostAndPort, requireSlotPort, slotAddress } from "../../process/ports.ts";
 import { REINSTALL_UWSGI, serviceFailure } from "../../process/services.ts";
 import { keepIni, startVassal, stopVassal } from "../../process/vassals.ts";
-import type { HostRoot } from "../../store/host-root.ts";
-import { put } from "../../store/host-root.ts";
-import type { Instance } from "../../store/instance.ts";
 import { logSize, readLog } from "../../store/logs.ts";
 import type { Need } from "../../store/needs.ts";
 import { attempt } from "../../store/needs.ts";
 import { LOGS, slotDir, socketDir } from "../../store/paths.ts";
-import { type PidRecord, parseJson, pidRecordsOf } from "../../store/root-state.ts";
-import { packageText } from "../../util/package.ts";
+import type { HostRoot, Instance } from "../../store/root.ts";
+import { put } from "../../store/root.ts";
+import { type PidRecord, parseJson, pidsOf } from "../../store/root-state.ts";
+import { hostProgram } from "../../util/package.ts";
 import { waitFor } from "../../util/wait.ts";
 import type { AppStatus, Kind, Worker } from "../kind.ts";
 
@@ -68,8 +67,8 @@ export const wsgi: Kind = {
     };
     await root.write(
       sh`mkdir -p ${slotDir(slot)}/ini\n` +
-        put(`${slotDir(slot)}/ini/slots_serve.py`, packageText("conf/host/wsgi_serve.py")) +
-        put(`${slotDir(slot)}/ini/slots_jobs.py`, packageText("conf/host/wsgi_jobs.py")) +
+        put(`${slotDir(slot)}/ini/slots_serve.py`, hostProgram("wsgi_serve.py")) +
+        put(`${slotDir(slot)}/ini/slots_jobs.py`, hostProgram("wsgi_jobs.py")) +
         keepIni(slot, "vassal", await renderConf(config, "vassal.ini.j2", values)) +
         keepIni(slot, "zerg", await renderConf(config, "zerg.ini.j2", values)) +
         sh`mkdir -p -m 700 ${socketDir(slot)}\n` +
@@ -91,7 +90,7 @@ export const wsgi: Kind = {
         timeout 5 uwsgi --connect-and-read stats.sock 2>&1 || :
       fi`,
     );
-    return appStatusOf(pidRecordsOf(stdout).get(zerg), stdout);
+    return appStatusOf(pidsOf(stdout).get(zerg), stdout);
   },
 
   async isServing(at: Instance): Promise<boolean> {
@@ -160,7 +159,7 @@ async function awaitPool({ root, build, signal }: Instance): Promise<void> {
       [ ! -S ${socketDir(build.name)}/pool.sock ] || echo pool`,
     );
     const holder = holderOf(stdout, slotAddress(root, build));
-    if (holder === "stranger" && !pidRecordsOf(stdout).get(pool)?.alive) return "dying";
+    if (holder === "stranger" && !pidsOf(stdout).get(pool)?.alive) return "dying";
     return holder === "us" && /^pool$/m.test(stdout) ? "up" : undefined;
   };
   if ((await waitFor(look, { timeout: 15_000, signal })) === "up") return;

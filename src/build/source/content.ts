@@ -48,7 +48,7 @@ export class Reader {
       const stat = fstatSync(file);
       const { size, hash } = this.#hashAtOnce(file, stat.size) ?? (await this.#hashInTurns(file, stat.size));
       const standIn = standInOf(this.#start(file, size));
-      // Set-id bits are dropped: on the host they would grant the login's rights, not those of the file's author.
+      // Set-id bits are dropped: on the host they would grant the SSH user's rights, not those of the file's author.
       return { kind: "file", path, mode: stat.mode & 0o777, size, hash: hash.slice(0, HASH_LENGTH), standIn };
     } finally {
       closeSync(file);

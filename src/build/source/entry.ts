@@ -51,7 +51,7 @@ export function ancestorsOf(path: RawName): RawName[] {
   return found;
 }
 
-/** The mode in the host's mirror, which the login must always be able to read and update. */
+/** The mode in the host's mirror, which the SSH user must always be able to read and update. */
 export function mirrorMode(entry: Entry): number {
   if (entry.kind === "link") return 0o777;
   return entry.mode | (entry.kind === "folder" ? 0o700 : 0o400);

@@ -3,7 +3,7 @@ import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join, posix } from "node:path";
 import type { Config } from "../../config/types.ts";
-import type { RootShell } from "../../host/root.ts";
+import type { RootShell } from "../../host/root-shell.ts";
 import { UsageError } from "../../util/errors.ts";
 import { throwIfCancelled } from "../../util/wait.ts";
 import { readCheckout } from "./checkout.ts";

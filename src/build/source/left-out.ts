@@ -1,13 +1,13 @@
 import { existsSync, realpathSync } from "node:fs";
 import { basename, dirname, join, relative, resolve } from "node:path";
 import type { Config } from "../../config/types.ts";
-import { MEDIA, SET_ASIDE, STATE, WHEELHOUSE } from "../../store/paths.ts";
+import { MEDIA, SET_ASIDE, STATE, STATIC, WHEELHOUSE } from "../../store/paths.ts";
 import { type RawName, rawName } from "./entry.ts";
 
 /** What slots writes in a root. */
 export const WRITTEN_IN_ROOT: readonly string[] = [
   "builds",
-  "assets/static",
+  STATIC,
   MEDIA,
   "shared",
   SET_ASIDE,

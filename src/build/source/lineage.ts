@@ -13,12 +13,12 @@ const never = async (): Promise<boolean> => false;
 export const NO_LINEAGE: Lineage = { isBehind: never, isOutdated: never };
 
 /** The commit in `revision`, unless it is `commit` itself. */
-export function otherCommit(revision: string, commit: string): string | undefined {
+function otherCommit(revision: string, commit: string): string | undefined {
   const id = /^([\da-f]{4,64})(-dirty)?$/.exec(revision)?.[1];
   return id === undefined || commit.startsWith(id) ? undefined : id;
 }
 
-export async function isAncestor(older: string, newer: string, options: GitOptions): Promise<boolean> {
+async function isAncestor(older: string, newer: string, options: GitOptions): Promise<boolean> {
   return (await git(["merge-base", "--is-ancestor", `${older}^{commit}`, `${newer}^{commit}`], options)).ok;
 }
 

@@ -5,9 +5,9 @@ import { gunzip, gzip } from "node:zlib";
 import type { RunOptions } from "../../host/host.ts";
 import { sh } from "../../host/quote.ts";
 import { failureOf } from "../../host/result.ts";
-import type { RootShell } from "../../host/root.ts";
+import type { RootShell } from "../../host/root-shell.ts";
 import { appDir } from "../../store/paths.ts";
-import { packageText } from "../../util/package.ts";
+import { hostProgram } from "../../util/package.ts";
 import { Reader } from "./content.ts";
 import { copyScript } from "./copy-plan.ts";
 import { bytesOf, type Entry, mirrorMode, readable, type Tree } from "./entry.ts";
@@ -95,7 +95,7 @@ async function readMirror(root: RootShell, signal: AbortSignal | undefined): Pro
 }
 
 async function onMirror(root: RootShell, command: string, options: RunOptions): Promise<void> {
-  const result = await root.run(`${packageText("conf", "host", "source.sh")}\n${command}`, {
+  const result = await root.run(`${hostProgram("source.sh")}\n${command}`, {
     ...options,
     check: false,
   });

@@ -1,10 +1,9 @@
 import { configuredKind } from "../../apps/index.ts";
 import type { Config } from "../../config/types.ts";
 import { sh } from "../../host/quote.ts";
-import type { HostRoot } from "../../store/host-root.ts";
-import type { Instance } from "../../store/instance.ts";
 import type { Need } from "../../store/needs.ts";
 import { venvDir } from "../../store/paths.ts";
+import type { HostRoot, Instance } from "../../store/root.ts";
 import type { Source } from "../source/index.ts";
 import { pip } from "./pip.ts";
 import type { Detect, Toolchain } from "./toolchain.ts";

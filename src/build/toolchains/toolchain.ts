@@ -1,8 +1,7 @@
 import type { BuildInput } from "../../apps/kind.ts";
 import type { Config } from "../../config/types.ts";
-import type { HostRoot } from "../../store/host-root.ts";
-import type { Instance } from "../../store/instance.ts";
 import type { Need } from "../../store/needs.ts";
+import type { HostRoot, Instance } from "../../store/root.ts";
 import type { Source } from "../source/index.ts";
 
 /** What installs a project's dependencies into a build. */

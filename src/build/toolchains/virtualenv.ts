@@ -1,8 +1,8 @@
 import { sh } from "../../host/quote.ts";
-import type { RootShell } from "../../host/root.ts";
+import type { RootShell } from "../../host/root-shell.ts";
 import { appDir, venvDir } from "../../store/paths.ts";
 import { FailedError } from "../../util/errors.ts";
-import { packageText } from "../../util/package.ts";
+import { hostProgram } from "../../util/package.ts";
 
 export interface PythonOptions {
   /** Use the Python that uWSGI embeds, not the system's python3. */
@@ -62,7 +62,7 @@ async function runPython(
   request: object,
   { signal, onLine }: Pick<PythonOptions, "signal" | "onLine">,
 ): Promise<Answer> {
-  const text = (file: string): string => packageText("conf", "host", file);
+  const text = (file: string): string => hostProgram(file);
   const modules = Object.fromEntries(MODULES.map((name): [string, string] => [name, text(`${name}.py`)]));
   const script = `${text("python.sh")}\npython=$(${finder})\n${sh`"$python" -I -X utf8 -c ${text("python_start.py")}`}`;
   const input = JSON.stringify({ modules, request: { ...request, root: root.path } });

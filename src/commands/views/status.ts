@@ -80,7 +80,7 @@ function verdicts({ well, live, url, swap, problems }: Status): [Tone, string][]
     ? ["green", `Build ${live} is live and well at ${url}`]
     : paused && problems.some(({ code }) => code === "maintenance")
       ? ["yellow", `Build ${live} is live, behind the maintenance page.`]
-      : ["red", "The live site is unwell."];
+      : ["red", "The live site is unhealthy."];
   const lines = live === null ? [] : [site];
   if (!swap) return lines;
   if (swap.safe) return [...lines, ["green", `Build ${swap.slot} is staged, warm and safe to swap.`]];

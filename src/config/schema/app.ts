@@ -101,7 +101,7 @@ export const app = section({
   max_memory: optional(scalar("size", memory), "A WSGI worker above this size is replaced between requests."),
   user: optional(
     scalar("name", account),
-    "The account that the app runs as. It needs a root login, or a login with sudo and `slots provision`.",
+    "The account that the app runs as. It needs a root login, or an SSH user with sudo and `slots provision`.",
   ),
   requirements: optional(fileInApp, "What pip installs. Default: `requirements.txt`, when the source has one."),
   system_packages: optional(flag, "The virtualenv sees the host's packages. Default: true without requirements."),

@@ -5,11 +5,11 @@ import type { Config } from "../../config/types.ts";
 import { quote, sh } from "../../host/quote.ts";
 import { type Problem, problem } from "../../model/problem.ts";
 import { probe, proxyTarget } from "../../proxy/confirm.ts";
-import type { HostRoot } from "../../store/host-root.ts";
 import { appDir, BIN, BUILDS, LOGS, mediaFolder, PROXY, STATE, staticDir } from "../../store/paths.ts";
+import type { HostRoot } from "../../store/root.ts";
 import { factsOf } from "../../store/root-state.ts";
 import { ipVersion } from "../../util/ip.ts";
-import { packageText } from "../../util/package.ts";
+import { hostProgram } from "../../util/package.ts";
 import { httpsProblem, lacksHttps } from "../https.ts";
 import { isLoopback, isWildcard, openPorts } from "../open-ports.ts";
 
@@ -59,7 +59,7 @@ export function settingsExposure({ proxy, hosts }: Config): Problem[] {
 export async function hostExposure(config: Config, root: HostRoot): Promise<Problem[]> {
   const active = [...root.state.slots.values()].flatMap(({ active, build }) => (active && build) || []);
   const [{ stdout }, ...ports] = await Promise.all([
-    root.host.call([packageText("conf/host/doctor.sh"), ...questions(config, root), ":"].join("\n")),
+    root.host.call([hostProgram("doctor.sh"), ...questions(config, root), ":"].join("\n")),
     ...(root.has("app") ? active : []).map((build) => openPorts(root, build)),
   ]);
   const facts = factsOf(stdout);

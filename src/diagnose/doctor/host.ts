@@ -3,9 +3,9 @@ import type { Context } from "../../engine/context.ts";
 import { needsOf } from "../../engine/needs.ts";
 import { quote, sh } from "../../host/quote.ts";
 import { type Problem, problem } from "../../model/problem.ts";
-import type { HostRoot } from "../../store/host-root.ts";
+import type { HostRoot } from "../../store/root.ts";
 import { factsOf } from "../../store/root-state.ts";
-import { packageText } from "../../util/package.ts";
+import { hostProgram } from "../../util/package.ts";
 import { diskProblems } from "../disks.ts";
 import { versionIn } from "./versions.ts";
 
@@ -17,7 +17,7 @@ export async function examineHost(
   root: HostRoot,
 ): Promise<{ said: Map<string, string>; found: Problem[] }> {
   const questions = [sh`examine_root ${root.path}`, ...needsOf(ctx, root).flatMap(({ examine }) => examine ?? [])];
-  const script = [packageText("conf/host/python.sh"), packageText("conf/host/doctor.sh"), ...questions, ":"];
+  const script = [hostProgram("python.sh"), hostProgram("doctor.sh"), ...questions, ":"];
   const facts = factsOf((await root.host.call(script.join("\n"))).stdout);
   const all = (key: string): string[] => facts.filter(([name]) => name === key).map(([, value]) => value);
   const said = new Map(all("version").map((value) => [value.split(" ")[0] ?? "", value.replace(/^\S+ ?/, "")]));

@@ -7,7 +7,7 @@ import { requireOwnRoots } from "../../engine/target.ts";
 import { newestLedger } from "../../model/ledger.ts";
 import { type Problem, problem, worstFirst } from "../../model/problem.ts";
 import { buildIn } from "../../model/rules.ts";
-import type { HostRoot } from "../../store/host-root.ts";
+import type { HostRoot } from "../../store/root.ts";
 import { CancelledError, ConnectionError, SlotsError } from "../../util/errors.ts";
 import { observe } from "../observe.ts";
 import { forTarget, problemsOf } from "../problems.ts";

@@ -6,7 +6,7 @@ import { freeSlot } from "../../model/rules.ts";
 import { slotPort } from "../../model/slot.ts";
 import { type Address, holderOf, slotAddress } from "../../process/ports.ts";
 import { processesOf } from "../../process/processes.ts";
-import type { HostRoot } from "../../store/host-root.ts";
+import type { HostRoot } from "../../store/root.ts";
 
 interface Wanted {
   address: Address;

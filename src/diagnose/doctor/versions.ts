@@ -1,7 +1,7 @@
 import { type Problem, problem } from "../../model/problem.ts";
 
 /** The oldest version of each part that slots supports. docs/monitoring.md has the same table. */
-export const SUPPORTED: Record<string, string> = {
+const SUPPORTED: Record<string, string> = {
   "Node.js": "20",
   nginx: "1.18",
   uWSGI: "2.0.20",

@@ -1,5 +1,5 @@
 import { type Duplex, PassThrough, Writable } from "node:stream";
-import { packageText } from "../../util/package.ts";
+import { hostProgram } from "../../util/package.ts";
 import { frameReader } from "../frames.ts";
 import { sh } from "../quote.ts";
 import { type Deferred, deferred, ignore } from "../timing.ts";
@@ -26,7 +26,7 @@ export class SharedRelay {
   /** `undefined` when the host has no python3 that can run it. */
   static async start(transport: Pick<Transport, "spawn">): Promise<SharedRelay | undefined> {
     const relay = new SharedRelay(
-      await transport.spawn(sh`exec python3 -ISc ${packageText("conf/host/relay.py")}`, { endsWithStdin: true }),
+      await transport.spawn(sh`exec python3 -ISc ${hostProgram("relay.py")}`, { endsWithStdin: true }),
     );
     return (await relay.#ready.promise) ? relay : undefined;
   }

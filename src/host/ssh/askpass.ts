@@ -3,13 +3,10 @@ import { writeFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
+import { packageText } from "../../util/package.ts";
 import { sh } from "../quote.ts";
 import { ignore } from "../timing.ts";
 import type { Attempt } from "./attempt.ts";
-
-const CLIENT = `const socket = require("net").connect(process.argv[1]);
-process.exitCode = 1;
-socket.on("data", () => (process.exitCode = 0)).end(process.argv[2]).pipe(process.stdout);`;
 
 /**
  * Answers the questions of the system's ssh, which has no terminal of its own. Gives the variables that lead ssh
@@ -35,7 +32,7 @@ export async function serveAskpass(
       .then((reply) => socket.end(reply === undefined ? "" : `${reply}\n`), attempt.fail);
   });
   const path = join(folder, "askpass");
-  const script = sh`#!/bin/sh\nexec ${process.execPath} -e ${CLIENT} ${`${path}.sock`} "$SSH_ASKPASS_PROMPT:$1"\n`;
+  const script = sh`#!/bin/sh\nexec ${process.execPath} -e ${packageText("conf/askpass.cjs")} ${`${path}.sock`} "$SSH_ASKPASS_PROMPT:$1"\n`;
   writeFileSync(path, script, { mode: 0o700 });
   await once(server.listen(`${path}.sock`), "listening");
   return { env: { SSH_ASKPASS: path, SSH_ASKPASS_REQUIRE: "force" }, close: () => void server.close() };

@@ -52,7 +52,7 @@ const DEFAULT_TIMEOUT = 10_000;
 /** What ssh has answered under one run's settings. A fleet asks about its jump host once, and about few hosts at a time. */
 const answers: WeakMap<SshSettings, { semaphore: Semaphore; known: Map<string, Promise<Options>> }> = new WeakMap();
 
-/** `depth` counts the jump hosts that led here. The login and gateway of `slots.yaml` are not for those. */
+/** `depth` counts the jump hosts that led here. The SSH user and gateway of `slots.yaml` are not for those. */
 export async function resolveTarget(address: SshAddress, settings: SshSettings, depth: number = 0): Promise<SshTarget> {
   check(address, settings, depth);
   const alias = address.hostname;

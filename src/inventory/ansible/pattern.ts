@@ -16,7 +16,7 @@ export function addHosts(inventory: Inventory, group: string, pattern: string, w
   }
 }
 
-export function expandRanges(pattern: string): string[] {
+function expandRanges(pattern: string): string[] {
   let names = [""];
   for (const [index, part] of pattern.split(/\[([^[\]]*)\]/).entries()) {
     if (/[[\]]/.test(part)) throw new Invalid(`the brackets in ${shown(pattern)} do not pair up`);

@@ -1,6 +1,7 @@
 import { sh } from "../../host/quote.ts";
 import { failureOf, type Result } from "../../host/result.ts";
 import { FailedError, UsageError } from "../../util/errors.ts";
+import { hostProgram } from "../../util/package.ts";
 import type { FileOptions } from "../types.ts";
 import { type ProcessOptions, runScript } from "./process.ts";
 import { enter, pathWord, type Spot } from "./scope.ts";
@@ -13,19 +14,19 @@ export async function tend(
   options: ProcessOptions = {},
 ): Promise<Result> {
   const user = sudo === true ? "root" : sudo || undefined;
-  const result = await runScript({ ...spot, env: undefined }, `${enter(spot)}set -e\n${script}`, { ...options, user });
+  const result = await runScript(
+    { ...spot, env: undefined },
+    `${enter(spot)}set -e\n${hostProgram("task_files.sh")}${script}`,
+    { ...options, user },
+  );
   // The folder may be one that a command of the task would have made.
   if (spot.visit.dryRun && /\bcd: /.test(result.stderr)) spot.visit.unknown(`the folder ${spot.cwd}`);
   if (result.code !== 0) throw failureOf(result, spot.name);
   return result;
 }
 
-/** A folder that the login may not search hides what is in it, and that is not the same as no. */
 export async function exists(spot: Spot, path: string, options: FileOptions): Promise<boolean> {
-  const script = `path=${pathWord(path)}
-    if [ -e "$path" ]; then echo yes; exit; fi
-    while [ ! -e "$path" ] && [ "$path" != . ]; do path=$(dirname "$path"); done
-    if [ -d "$path" ] && [ ! -x "$path" ]; then echo "cannot look into $path: Permission denied" >&2; exit 1; fi`;
+  const script = `exists ${pathWord(path)}`;
   return (await tend(spot, script, options)).stdout === "yes\n";
 }
 
@@ -39,19 +40,7 @@ export async function append(
   const given = [text].flat();
   if (given.some((line) => typeof line !== "string")) throw new UsageError("append takes a line or a list of lines");
   const lines = given.flatMap((line) => line.replace(/\n$/, "").split("\n"));
-  const script = `file=${pathWord(path)}
-    holds() {
-      [ -e "$file" ] || return 1
-      [ -r "$file" ] || { echo "cannot read $file: Permission denied" >&2; exit 1; }
-      while IFS= read -r held || [ -n "$held" ]; do [ "$held" != "$1" ] || return 0; done <"$file"
-      return 1
-    }
-    for line in ${sh`${lines}`}; do
-      if holds "$line"; then continue; fi
-      echo added; ${onlyLook ? "exit" : ""}
-      if [ -s "$file" ] && [ -n "$(tail -c 1 "$file")" ]; then echo >>"$file"; fi
-      printf '%s\\n' "$line" >>"$file"
-    done`;
+  const script = `append ${pathWord(path)} ${onlyLook} ${sh`${lines}`}`;
   return (await tend(spot, script, options)).stdout !== "";
 }
 
@@ -64,9 +53,7 @@ export interface Found {
 
 /** The path itself if it is there, or else what it matches as a glob. */
 export async function find(spot: Spot, pattern: string, options?: FileOptions): Promise<Found[]> {
-  const script = `pattern=${pathWord(pattern)}; IFS=
-    if [ -e "$pattern" ]; then set -- "$pattern"; else set -- $pattern; fi
-    for path; do [ ! -e "$path" ] || { stat -L --printf '%f %s %a ' "$path"; realpath -sz "$path"; }; done`;
+  const script = `matches ${pathWord(pattern)}`;
   const entries = (await tend(spot, script, options)).stdout.split("\0").slice(0, -1);
   if (entries.length === 0) throw new FailedError(`there is no file ${pattern}`, { host: spot.name });
   return entries.map((entry) => {

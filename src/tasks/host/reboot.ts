@@ -2,15 +2,12 @@ import type { Host } from "../../host/host.ts";
 import { failureOf } from "../../host/result.ts";
 import { ignore, seconds, within } from "../../host/timing.ts";
 import { ConnectionError, FailedError, messageOf, RefusedError, TimeoutError } from "../../util/errors.ts";
+import { hostProgram } from "../../util/package.ts";
 import { waitFor } from "../../util/wait.ts";
 import type { RebootOptions } from "../types.ts";
 import { milliseconds } from "./command.ts";
 import { runScript } from "./process.ts";
 import { lineOf, type Spot } from "./scope.ts";
-
-/** A container keeps its machine's boot id, so the time at which its first process started counts too. */
-const BOOT = `cat /proc/sys/kernel/random/boot_id || exit
-  if stat=$(cat /proc/1/stat 2>/dev/null); then set -- \${stat##*) }; echo "\${20}"; fi`;
 
 export async function reboot(
   spot: Spot,
@@ -22,7 +19,7 @@ export async function reboot(
   if (member.location.kind === "local") throw new RefusedError("slots cannot wait for the machine that it runs on");
   if (runner.settings.hook) throw new RefusedError("a hook cannot reboot a host, which would lose the lock");
   const host = stage.connection(member);
-  const bootOf = async (connection: Host): Promise<string> => (await connection.call(BOOT)).stdout;
+  const bootOf = async (connection: Host): Promise<string> => (await connection.call(hostProgram("boot.sh"))).stdout;
   const before = await bootOf(host);
   if (sudo) await stage.sudo(host).check();
   const end = performance.now() + limit;

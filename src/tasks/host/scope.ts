@@ -30,7 +30,7 @@ export function lineOf(command: CommandLine): string {
   return sh`${command}`;
 }
 
-/** An empty path is refused: it would mean the login's home. */
+/** An empty path is refused: it would mean the SSH user's home. */
 export function checkPath(path: string): string {
   if (typeof path !== "string" || path === "") throw new UsageError(`${JSON.stringify(path)} is not a path`);
   return path;

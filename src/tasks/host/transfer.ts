@@ -28,7 +28,7 @@ export async function copy(from: End, to: End): Promise<string[]> {
 async function copyOne(source: Spot, item: Found, options: FileOptions, to: End): Promise<string> {
   const name = posix.basename(item.path);
   const [read, write] = item.folder
-    ? [sh`cd ${item.path} && tar -cf - .`, unpackScript(to.path, name)]
+    ? [sh`cd ${item.path} && tar -cf - .`, `unpack ${pathWord(to.path)}/${quote(name)}`]
     : [sh`cat ${item.path}`, writeScript(to, name, item)];
   // The writer is told that the input has ended only when the reader has succeeded.
   const [stdout, input] = [new PassThrough(), new PassThrough()];
@@ -56,12 +56,6 @@ export async function write(to: End, content: string | Uint8Array, name?: string
     .stdout;
 }
 
-function unpackScript(to: string, name: string): string {
-  return `to=${pathWord(to)}/${quote(name)}
-    mkdir -p "$to"; tar -xf - --no-same-owner --no-overwrite-dir -C "$to"; printf %s "$(realpath -s "$to")"`;
-}
-
-/** The file is replaced whole or not at all. It keeps its owner, and a link to it stays a link. */
 function writeScript(
   { path, options: { mode } }: End,
   name: string | undefined,
@@ -69,16 +63,5 @@ function writeScript(
 ): string {
   if (mode !== undefined && !(typeof mode === "string" && /^[0-7]{3,4}$/.test(mode)))
     throw new UsageError(`mode must be a string such as "0644", not ${mode}`);
-  const inside = name === undefined ? 'echo "$to is a folder; name the file" >&2; exit 1' : `to=$to/${quote(name)}`;
-  return `to=${pathWord(path)}
-    if [ -d "$to" ] || [ "\${to%/}" != "$to" ]; then ${inside}; fi
-    file=$(realpath -m "$to"); mkdir -p "$(dirname "$file")"
-    if [ -e "$file" ] && [ ! -f "$file" ]; then echo "$to is not a regular file" >&2; exit 1; fi
-    new=$(mktemp "$(dirname "$file")/.slots-XXXXXX"); trap 'rm -f "$new"' EXIT; trap 'exit 1' TERM HUP
-    cat >"$new"
-    [ "$(stat -c %s "$new")" -ge ${size} ] || { echo "only a part of $to arrived" >&2; exit 1; }
-    if [ -e "$file" ]; then chown --reference="$file" "$new" 2>/dev/null || :; chmod --reference="$file" "$new"
-    else chmod ${usualMode} "$new"; fi
-    ${mode ? `chmod ${mode} "$new"` : ""}
-    mv -fT "$new" "$file"; printf %s "$(realpath -s "$to")"`;
+  return `receive ${pathWord(path)} ${sh`${name ?? ""} ${size} ${usualMode} ${mode ?? ""}`}`;
 }

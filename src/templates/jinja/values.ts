@@ -62,7 +62,7 @@ export function pairs(value: unknown): unknown[][] {
 }
 
 /** Equal keys, such as 1 and 1.0, are one key. */
-export function keyIn(dict: Dict, key: unknown): unknown {
+function keyIn(dict: Dict, key: unknown): unknown {
   return typeof key === "string" ? key : (items(dict).find((other) => equal(other, key)) ?? plain(key));
 }
 

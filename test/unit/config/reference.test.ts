@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { jsonSchema, referenceTables } from "../../../src/config/reference.ts";
+import { jsonSchema, referenceTables } from "../../../scripts/config-reference.ts";
 import { packagePath } from "../../../src/util/package.ts";
 import { page } from "../../support/docs.ts";
 
