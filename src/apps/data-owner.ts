@@ -1,8 +1,7 @@
 import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
-import type { Need } from "../store/needs.ts";
-import { isBuilder } from "../store/needs.ts";
+import { isBuilder, type Need } from "../store/needs.ts";
 import { appDir } from "../store/paths.ts";
 import type { HostRoot } from "../store/root.ts";
 import { hostProgram } from "../util/package.ts";

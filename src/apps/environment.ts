@@ -1,7 +1,6 @@
 import { quote, sh } from "../host/quote.ts";
 import { appDir, mediaFolder, slotDir, staticDir, venvDir } from "../store/paths.ts";
-import type { Instance } from "../store/root.ts";
-import { put } from "../store/root.ts";
+import { type Instance, put } from "../store/root.ts";
 import { hostProgram } from "../util/package.ts";
 import { reveal, type Secret } from "../util/secret.ts";
 import { handOverData } from "./data-owner.ts";

@@ -1,5 +1,4 @@
-import type { AppKind } from "../config/schema/app.ts";
-import { entryOf } from "../config/schema/app.ts";
+import { type AppKind, entryOf } from "../config/schema/app.ts";
 import type { Config } from "../config/types.ts";
 import type { Build } from "../model/build.ts";
 import type { Instance } from "../store/root.ts";

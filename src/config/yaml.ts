@@ -1,5 +1,18 @@
-import type { Scalar, YAMLError, YAMLMap } from "yaml";
-import { Composer, type CST, isAlias, isMap, isScalar, isSeq, Lexer, LineCounter, type Node, Parser } from "yaml";
+import {
+  Composer,
+  type CST,
+  isAlias,
+  isMap,
+  isScalar,
+  isSeq,
+  Lexer,
+  LineCounter,
+  type Node,
+  Parser,
+  type Scalar,
+  type YAMLError,
+  type YAMLMap,
+} from "yaml";
 import { didYouMean } from "../util/suggest.ts";
 import { type ConfigProblem, type KeyPath, keyName, problemsError } from "./problems.ts";
 import { isNull, type Leaf, type Mapping, type Yaml } from "./tree.ts";

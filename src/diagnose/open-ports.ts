@@ -3,8 +3,7 @@ import type { Context } from "../engine/context.ts";
 import type { Build } from "../model/build.ts";
 import { type Problem, problem } from "../model/problem.ts";
 import { type Address, hostAndPort } from "../process/ports.ts";
-import type { Sockets } from "../process/sockets.ts";
-import { addressOf, readSockets } from "../process/sockets.ts";
+import { addressOf, readSockets, type Sockets } from "../process/sockets.ts";
 import type { HostRoot } from "../store/root.ts";
 
 const AROUND = "so the network reaches it around nginx, proxy.allow and TLS";

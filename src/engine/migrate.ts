@@ -1,7 +1,6 @@
 import { FORMAT_STEPS } from "../store/formats.ts";
 import { STATE } from "../store/paths.ts";
-import type { HostRoot } from "../store/root.ts";
-import { put } from "../store/root.ts";
+import { type HostRoot, put } from "../store/root.ts";
 import type { Context } from "./context.ts";
 import { stepOn } from "./step.ts";
 

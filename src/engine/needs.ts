@@ -1,10 +1,8 @@
 import { configuredKind } from "../apps/index.ts";
 import { toolchainOf } from "../build/toolchains/index.ts";
 import type { Toolchain } from "../build/toolchains/toolchain.ts";
-import type { Service } from "../process/services.ts";
-import { emperorNeeds } from "../process/services.ts";
-import type { Need } from "../store/needs.ts";
-import { isBuilder } from "../store/needs.ts";
+import { emperorNeeds, type Service } from "../process/services.ts";
+import { isBuilder, type Need } from "../store/needs.ts";
 import type { HostRoot } from "../store/root.ts";
 import type { Context } from "./context.ts";
 

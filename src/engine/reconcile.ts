@@ -1,5 +1,4 @@
-import type { Supervised } from "../process/supervised.ts";
-import { without } from "../process/supervised.ts";
+import { type Supervised, without } from "../process/supervised.ts";
 import { duration } from "../util/figures.ts";
 import { allDone } from "../util/wait.ts";
 import type { Context } from "./context.ts";

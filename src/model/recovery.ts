@@ -1,5 +1,4 @@
-import type { Intent, Links, Retirement, SwapIntent } from "./ledger.ts";
-import { isRetirement } from "./ledger.ts";
+import { type Intent, isRetirement, type Links, type Retirement, type SwapIntent } from "./ledger.ts";
 
 /** Whether an urgent command leaves this to a later one: it may take long, and no link depends on it. */
 export function canWait(intent: Intent): boolean {

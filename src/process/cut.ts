@@ -1,7 +1,6 @@
 import { sh } from "../host/quote.ts";
 import { BIN, VASSALS } from "../store/paths.ts";
-import type { Instance } from "../store/root.ts";
-import { put } from "../store/root.ts";
+import { type Instance, put } from "../store/root.ts";
 import { hostProgram, packageText } from "../util/package.ts";
 import { RESCAN } from "./services.ts";
 

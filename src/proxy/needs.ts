@@ -1,7 +1,6 @@
 import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
-import type { Need } from "../store/needs.ts";
-import { attempt, notReady } from "../store/needs.ts";
+import { attempt, type Need, notReady } from "../store/needs.ts";
 import type { HostRoot } from "../store/root.ts";
 
 /** The modules that nginx has unless it was built without them, and that its configuration uses. */

@@ -1,7 +1,6 @@
 import { checksFor } from "../engine/checks.ts";
 import { type Context, uncancellable } from "../engine/context.ts";
-import type { Undoing } from "../engine/journal.ts";
-import { journal, journalled } from "../engine/journal.ts";
+import { journal, journalled, type Undoing } from "../engine/journal.ts";
 import { step } from "../engine/step.ts";
 import type { Build } from "../model/build.ts";
 import { type Intent, recordCutover, type SwapIntent } from "../model/ledger.ts";

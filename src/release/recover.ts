@@ -1,7 +1,13 @@
 import type { Context } from "../engine/context.ts";
 import { journal } from "../engine/journal.ts";
-import type { DeployIntent } from "../model/ledger.ts";
-import { type Intent, isRetirement, type Links, type Retirement, type SwapIntent } from "../model/ledger.ts";
+import {
+  type DeployIntent,
+  type Intent,
+  isRetirement,
+  type Links,
+  type Retirement,
+  type SwapIntent,
+} from "../model/ledger.ts";
 import { canWait, dueFirst, shouldFinish } from "../model/recovery.ts";
 import { buildIn } from "../model/rules.ts";
 import { relink } from "../proxy/links.ts";

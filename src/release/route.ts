@@ -6,8 +6,7 @@ import type { Build } from "../model/build.ts";
 import type { Links } from "../model/ledger.ts";
 import { confirmRoute, type Route } from "../proxy/confirm.ts";
 import { relink, setMaintenance } from "../proxy/links.ts";
-import type { ProxyPlan } from "../proxy/render.ts";
-import { planProxy, type Side, servingAddresses } from "../proxy/render.ts";
+import { type ProxyPlan, planProxy, type Side, servingAddresses } from "../proxy/render.ts";
 import type { HostRoot } from "../store/root.ts";
 import { showProxyChanges } from "./differences.ts";
 

@@ -1,5 +1,4 @@
-import type { Screen } from "./style.ts";
-import { styleOf } from "./style.ts";
+import { type Screen, styleOf } from "./style.ts";
 import { clip, width } from "./text.ts";
 
 /** Lines at the end of a terminal that are drawn again in place. The cursor rests below them, and is never hidden. */

@@ -1,7 +1,6 @@
 import { sh } from "../host/quote.ts";
 import { appDir, slotDir } from "../store/paths.ts";
-import type { Instance } from "../store/root.ts";
-import { put } from "../store/root.ts";
+import { type Instance, put } from "../store/root.ts";
 import { parseJson } from "../store/root-state.ts";
 import { digest } from "../util/digest.ts";
 import { FailedError } from "../util/errors.ts";

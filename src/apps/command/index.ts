@@ -5,8 +5,7 @@ import { readSockets, workersAt } from "../../process/sockets.ts";
 import { keepIni, startVassal, stopVassal } from "../../process/vassals.ts";
 import type { Need } from "../../store/needs.ts";
 import { slotDir } from "../../store/paths.ts";
-import type { Instance } from "../../store/root.ts";
-import { put } from "../../store/root.ts";
+import { type Instance, put } from "../../store/root.ts";
 import { pidsOf } from "../../store/root-state.ts";
 import type { AppStatus, Kind } from "../kind.ts";
 

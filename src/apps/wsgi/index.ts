@@ -6,11 +6,9 @@ import { hasConnections, holderOf, hostAndPort, requireSlotPort, slotAddress } f
 import { REINSTALL_UWSGI, serviceFailure } from "../../process/services.ts";
 import { keepIni, startVassal, stopVassal } from "../../process/vassals.ts";
 import { logSize, readLog } from "../../store/logs.ts";
-import type { Need } from "../../store/needs.ts";
-import { attempt } from "../../store/needs.ts";
+import { attempt, type Need } from "../../store/needs.ts";
 import { LOGS, slotDir, socketDir } from "../../store/paths.ts";
-import type { HostRoot, Instance } from "../../store/root.ts";
-import { put } from "../../store/root.ts";
+import { type HostRoot, type Instance, put } from "../../store/root.ts";
 import { type PidRecord, parseJson, pidsOf } from "../../store/root-state.ts";
 import { hostProgram } from "../../util/package.ts";
 import { waitFor } from "../../util/wait.ts";

@@ -10,8 +10,7 @@ import { SlotsError } from "../../util/errors.ts";
 import { reveal } from "../../util/secret.ts";
 import type { Source } from "../source/index.ts";
 import type { Toolchain } from "./toolchain.ts";
-import type { PythonOptions } from "./virtualenv.ts";
-import { fillWheelhouse, makeVirtualenv } from "./virtualenv.ts";
+import { fillWheelhouse, makeVirtualenv, type PythonOptions } from "./virtualenv.ts";
 
 /** A virtualenv, with the requirements if there are any. A WSGI app always gets one. */
 export function pip(config: Config, source: Source | undefined): Toolchain | undefined {
