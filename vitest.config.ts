@@ -3,7 +3,7 @@ import { defineConfig } from "vitest/config";
 export default defineConfig({
   test: {
     include: ["test/**/*.test.ts"],
-    exclude: ["test/rig/**", "test/fixtures/**"],
+    exclude: ["test/rig/**", "test/acceptance/**", "test/fixtures/**"],
     testTimeout: 180_000,
     hookTimeout: 180_000,
     maxWorkers: 3,

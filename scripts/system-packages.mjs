@@ -50,6 +50,8 @@ const image = [
   "iproute2",
 ];
 
+const acceptance = [...test];
+
 const bench = [...test, "capistrano", "ruby-ed25519", "ruby-bcrypt-pbkdf", "wrk", "time"];
 
-export const packages = { unit: [], demo, test, bench, rig, image };
+export const packages = { unit: [], demo, test, acceptance, bench, rig, image };
