@@ -35,45 +35,50 @@ export interface Deployed extends Built, Swapped {
 }
 
 export async function deploy(outer: Context, options: DeployOptions = {}): Promise<Deployed> {
-  const about: Record<string, string> = {};
   await checkHookTasks(outer);
-  try {
-    return await lockWithSource(outer, "deploy", (ctx, source) => release(ctx, source, options, about));
-  } catch (error) {
-    if (error instanceof FailedError && !outer.options.dryRun) {
-      const variables = { ...about, SLOTS_ERROR: outer.report.masker.mask(error.message) };
-      await hookHere(uncancellable(outer), "on_failure", variables).catch((cause) =>
-        outer.report.warn(messageOf(cause)),
-      );
-    }
-    throw error;
-  }
+  return withFailureHook(outer, (about) =>
+    lockWithSource(outer, "deploy", async (ctx, source) => {
+      requireAgreement(ctx);
+      await ensureServices(ctx);
+      await checkCommonStorage(ctx);
+      const slot = freeSlot(ctx.fleet.state);
+      Object.assign(about, { SLOTS_SLOT: slot, SLOTS_REVISION: source.revision });
+      return releaseBuild(ctx, await buildAndConfigure(ctx, slot, source), options);
+    }),
+  );
 }
 
-async function release(
-  ctx: Context,
-  source: Source,
-  options: DeployOptions,
-  about: Record<string, string>,
-): Promise<Deployed> {
+/** Takes a build that every host holds through the gate, and makes it live. The caller holds the lock. */
+export async function releaseBuild(ctx: Context, build: Build, options: DeployOptions = {}): Promise<Deployed> {
   const { swap = true, watch = ctx.config.watch.duration } = options;
-  requireAgreement(ctx);
-  await ensureServices(ctx);
-  await checkCommonStorage(ctx);
-  const slot = freeSlot(ctx.fleet.state);
-  Object.assign(about, { SLOTS_SLOT: slot, SLOTS_REVISION: source.revision });
-  const build = await buildAndConfigure(ctx, slot, source);
-  const intent: DeployIntent = { kind: "deploy", slot, id: build.id, from: linksOf(ctx.fleet.state) };
+  const intent: DeployIntent = { kind: "deploy", slot: build.name, id: build.id, from: linksOf(ctx.fleet.state) };
   const watched = await journalled(ctx, intent, abandoning(ctx, intent), async () => {
     await ensureServices(ctx);
     await makeReady(ctx, build, { warm: "if-cold" });
     await linkStage(ctx, build);
-    await verify(ctx, build, about);
+    await verify(ctx, build);
     await warnOfWritten(ctx, build);
     return swap ? goLiveAndWatch(ctx, build, watch) : null;
   });
   const removed = await retireOldBuilds(ctx);
   return { ...builtOf(build), ...swapped(ctx, swap), watched, removed };
+}
+
+/** Runs `hooks.on_failure` if the work fails, with the variables that the work has put in `about` by then. */
+export async function withFailureHook<T>(
+  ctx: Context,
+  work: (about: Record<string, string>) => Promise<T>,
+): Promise<T> {
+  const about: Record<string, string> = {};
+  try {
+    return await work(about);
+  } catch (error) {
+    if (error instanceof FailedError && !ctx.options.dryRun) {
+      const variables = { ...about, SLOTS_ERROR: ctx.report.masker.mask(error.message) };
+      await hookHere(uncancellable(ctx), "on_failure", variables).catch((cause) => ctx.report.warn(messageOf(cause)));
+    }
+    throw error;
+  }
 }
 
 /** A failed deploy stops its build, unless that is linked, and makes room. One that is interrupted when live stays. */
@@ -110,10 +115,10 @@ async function buildAndConfigure(ctx: Context, slot: string, source: Source): Pr
   });
 }
 
-async function verify(ctx: Context, build: Build, about: Record<string, string>): Promise<void> {
+async function verify(ctx: Context, build: Build): Promise<void> {
   const [proxy] = ctx.fleet.proxies;
   if (ctx.config.hooks.verify.length === 0 || !proxy) return;
   await withStageUrl(ctx.config, proxy, build.name, (url) =>
-    hookHere(ctx, "verify", { ...about, SLOTS_STAGE_URL: url }),
+    hookHere(ctx, "verify", { SLOTS_SLOT: build.name, SLOTS_REVISION: build.revision, SLOTS_STAGE_URL: url }),
   );
 }
