@@ -27,6 +27,7 @@ const test = [
   "chromium",
   "python3-prometheus-client",
   "git-lfs",
+  "python3-flask-migrate",
   "e2fsprogs",
 ];
 

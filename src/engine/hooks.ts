@@ -26,7 +26,7 @@ export interface HookPlace {
 /** The user's tasks, as far as hooks need them. `word` is a task as on the command line. */
 export interface HookTasks {
   check(ctx: Context, hook: string, word: string): Promise<void>;
-  run(ctx: Context, instanceOf: HookPlace, word: string): Promise<void>;
+  run(ctx: Context, place: HookPlace, word: string): Promise<void>;
 }
 
 function tasksOf({ options }: Context): HookTasks {
@@ -73,8 +73,14 @@ async function runHook(
   }
 }
 
-/** Runs a hook in the build, on the first app host. */
-export async function hookOnHost(ctx: Context, hook: Hook, build: Build, listen?: Listen): Promise<void> {
+/** Runs a hook in the build, on the first app host. `prelude` is shell that runs before each of its commands. */
+export async function hookOnHost(
+  ctx: Context,
+  hook: Hook,
+  build: Build,
+  listen?: Listen,
+  prelude: string = "",
+): Promise<void> {
   if (ctx.config.hooks[hook].length === 0) return;
   const root = ctx.fleet.apps.find((app) => app.slotOf(build));
   if (!root) throw new RefusedError(`no app host holds build ${build.name}, so hooks.${hook} cannot run`);
@@ -84,7 +90,9 @@ export async function hookOnHost(ctx: Context, hook: Hook, build: Build, listen?
     cwd: `${root.path}/${appDir(build.name)}`,
     inBuild: (words: string[]): string => root.fenced(inBuild(build.name, words)),
   };
-  await runHook(ctx, hook, shellIn(at), { env: slotVariables(at), member: root.config, scope }, listen);
+  const { peek, run } = shellIn(at);
+  const shell: Shell = { peek, run: (line, options) => run(prelude + line, options) };
+  await runHook(ctx, hook, shell, { env: slotVariables(at), member: root.config, scope }, listen);
   // What these two leave in a build is part of it, and the ledger will say that they have run.
   if ((hook === "migrate" || hook === "setup") && !ctx.options.dryRun)
     await root.run(flushBuild(build), { signal: ctx.signal });

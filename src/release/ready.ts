@@ -1,5 +1,4 @@
 import { inspect } from "../apps/index.ts";
-import { unsharedDatabases } from "../build/shared.ts";
 import { excerpt, passGate, slotTarget } from "../checks/gate.ts";
 import { checkPath } from "../checks/health.ts";
 import { quickGet } from "../checks/request.ts";
@@ -8,19 +7,17 @@ import type { WarmReport } from "../checks/warm.ts";
 import { warnOfOpenPorts } from "../diagnose/open-ports.ts";
 import { checksFor } from "../engine/checks.ts";
 import type { Context } from "../engine/context.ts";
-import { hookOnHost } from "../engine/hooks.ts";
-import { journalled, save } from "../engine/journal.ts";
+import { journalled } from "../engine/journal.ts";
 import { startAll } from "../engine/reconcile.ts";
 import { instanceOf, stepOn } from "../engine/step.ts";
 import type { Build } from "../model/build.ts";
-import { mark } from "../model/ledger.ts";
-import { migrationReader } from "../model/migration-output.ts";
 import type { Supervised } from "../process/supervised.ts";
 import { appLog, learnSecrets, logSize, readLog, scrubLog } from "../store/logs.ts";
 import type { HostRoot } from "../store/root.ts";
 import { CancelledError, ConnectionError, FailedError, RefusedError } from "../util/errors.ts";
 import { allDone } from "../util/wait.ts";
 import { stopOn } from "./drain.ts";
+import { migrate } from "./migrate.ts";
 import { serverProcess } from "./processes.ts";
 
 export function requireEverywhere({ fleet }: Context, build: Build): void {
@@ -76,48 +73,6 @@ export async function undoActivate(ctx: Context, { slot, hosts }: { slot: string
   const roots = ctx.fleet.apps.filter(({ name, state }) => hosts.includes(name) && state.live !== slot);
   await stopOn(ctx, roots, slot);
   if (!ctx.options.dryRun) await ctx.fleet.each(roots, (root) => scrubLog(root, slot, ctx.report.masker));
-}
-
-/** `hooks.migrate` runs once a build. `hooks.setup` follows the first of all. */
-async function migrate(ctx: Context, build: Build): Promise<void> {
-  const { ledger } = ctx.fleet;
-  if (!ledger.marks[build.id]?.migrated) {
-    await runMigrations(ctx, build);
-    await warnOfUnsharedDatabase(ctx, build);
-    mark(ledger, build, { migrated: new Date().toISOString() });
-  }
-  if (ledger.setup || ctx.fleet.state.live !== undefined) return;
-  await save(ctx);
-  await hookOnHost(ctx, "setup", build);
-  ledger.setup = new Date().toISOString();
-}
-
-/** A hook that fails, or is cut off, may have applied some, so it is recorded until its output shows otherwise. */
-async function runMigrations(ctx: Context, build: Build): Promise<void> {
-  const { ledger } = ctx.fleet;
-  if (ctx.config.hooks.migrate.length === 0) return;
-  const before = ledger.migrations;
-  const record = { id: build.id, slot: build.name, revision: build.revision, at: new Date().toISOString() };
-  ledger.migrations = [...before.filter(({ id }) => id !== build.id), record].slice(-20);
-  await save(ctx);
-  const readers: ReturnType<typeof migrationReader>[] = [];
-  const listen = (line: string): ((text: string) => void) => {
-    const reader = migrationReader(line);
-    readers.push(reader);
-    return reader.read;
-  };
-  await hookOnHost(ctx, "migrate", build, listen);
-  if (readers.every((reader) => reader.appliedNothing())) ledger.migrations = before;
-}
-
-async function warnOfUnsharedDatabase(ctx: Context, build: Build): Promise<void> {
-  const root = ctx.fleet.apps.find((app) => app.slotOf(build));
-  if (!root || ctx.options.dryRun || ctx.config.hooks.migrate.length === 0) return;
-  for (const file of await unsharedDatabases(instanceOf(ctx, root, build))) {
-    ctx.report.warn(
-      `hooks.migrate wrote ${file}, which goes with build ${build.name}. To keep it, list it under shared.`,
-    );
-  }
 }
 
 /** Starts the build where it is idle, and passes the gate everywhere. Gives the hosts on which it is cold. */

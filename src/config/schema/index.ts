@@ -18,6 +18,7 @@ import {
   section,
 } from "./fields.ts";
 import { hosts, ssh } from "./hosts.ts";
+import { migrations } from "./migrations.ts";
 import { proxy } from "./proxy.ts";
 import {
   account,
@@ -118,6 +119,7 @@ export const fields = {
   app: required(app, "What runs. It takes exactly one of `wsgi`, `command` and `dockerfile`."),
   build: preset(commands, [], "Steps that run in each new build."),
   hooks: preset(hooks, {}, "Commands that run at fixed points of a release."),
+  migrations: preset(migrations, {}, "How `hooks.migrate` is checked before it runs."),
   shared: preset(
     list(scalar("path in the app", pathInApp)),
     [],

@@ -1,0 +1,57 @@
+import { unsharedDatabases } from "../build/shared.ts";
+import type { Context } from "../engine/context.ts";
+import { hookOnHost } from "../engine/hooks.ts";
+import { save } from "../engine/journal.ts";
+import { instanceOf } from "../engine/step.ts";
+import type { Build } from "../model/build.ts";
+import { mark } from "../model/ledger.ts";
+import { migrationReader } from "../model/migration-output.ts";
+import { FailedError } from "../util/errors.ts";
+
+/** `hooks.migrate` runs once a build. `hooks.setup` follows the first of all. */
+export async function migrate(ctx: Context, build: Build): Promise<void> {
+  const { ledger } = ctx.fleet;
+  if (!ledger.marks[build.id]?.migrated) {
+    await runMigrations(ctx, build);
+    await warnOfUnsharedDatabase(ctx, build);
+    mark(ledger, build, { migrated: new Date().toISOString() });
+  }
+  if (ledger.setup || ctx.fleet.state.live !== undefined) return;
+  await save(ctx);
+  await hookOnHost(ctx, "setup", build);
+  ledger.setup = new Date().toISOString();
+}
+
+/** A hook that fails, or is cut off, may have applied some, so it is recorded until its output shows otherwise. */
+async function runMigrations(ctx: Context, build: Build): Promise<void> {
+  const { ledger } = ctx.fleet;
+  if (ctx.config.hooks.migrate.length === 0) return;
+  const { prelude } = await (await import("../migrations/gate.ts")).passMigrationGate(ctx, build);
+  const before = ledger.migrations;
+  const record = { id: build.id, slot: build.name, revision: build.revision, at: new Date().toISOString() };
+  ledger.migrations = [...before.filter(({ id }) => id !== build.id), record].slice(-20);
+  await save(ctx);
+  const readers: ReturnType<typeof migrationReader>[] = [];
+  const listen = (line: string): ((text: string) => void) => {
+    const reader = migrationReader(line);
+    readers.push(reader);
+    return reader.read;
+  };
+  await hookOnHost(ctx, "migrate", build, listen, prelude).catch((error) => {
+    if (error instanceof FailedError && /due to lock timeout/.test(error.detail ?? ""))
+      error.remedy =
+        "It gave up waiting for a lock, so that the site would not queue behind it. Try again, or raise migrations.lock_timeout.";
+    throw error;
+  });
+  if (readers.every((reader) => reader.appliedNothing())) ledger.migrations = before;
+}
+
+async function warnOfUnsharedDatabase(ctx: Context, build: Build): Promise<void> {
+  const root = ctx.fleet.apps.find((app) => app.slotOf(build));
+  if (!root || ctx.options.dryRun || ctx.config.hooks.migrate.length === 0) return;
+  for (const file of await unsharedDatabases(instanceOf(ctx, root, build))) {
+    ctx.report.warn(
+      `hooks.migrate wrote ${file}, which goes with build ${build.name}. To keep it, list it under shared.`,
+    );
+  }
+}
