@@ -51,7 +51,7 @@ def changes_between(before, after, renames):
         gone = "rename" if set(new) - set(old) else "drop"
         changes += [{"kind": gone, "table": table, "column": name} for name in old if name not in new]
         for name, column in new.items():
-            if old.get(name) != column:
+            if old.get(name) != column and (name in old or old.keys() <= new.keys()):
                 kind = "alter" if name in old else "add"
                 changes.append({"kind": kind, "table": table, "column": name, "to": column, "from": old.get(name)})
     return changes

@@ -2,6 +2,7 @@
 import activate from "./activate.ts";
 import buildWheels from "./build-wheels.ts";
 import canary from "./canary.ts";
+import checkMigrations from "./check-migrations.ts";
 import completion from "./completion.ts";
 import createBuild from "./create-build.ts";
 import dashboard from "./dashboard.ts";
@@ -77,4 +78,5 @@ export const ALL = {
   tagInstances,
   launch,
   completion,
+  checkMigrations,
 };

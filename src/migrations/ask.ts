@@ -21,7 +21,7 @@ export async function askBuild(
     const options = { input, check: false, timeout: PATIENCE, signal: at.signal };
     const { stdout, stderr } = await shellIn(at).run(prelude + line, options);
     const answer = parseJson<SchemaAnswer>(/^slots-migrations (.*)$/m.exec(stdout)?.[1] ?? "");
-    return answer ?? (lastLines(stderr.trim(), 2) || "it gave no answer");
+    return answer ?? (lastLines(stderr.trim(), 1) || "it gave no answer");
   } catch (error) {
     if (error instanceof TimeoutError && !at.root.host.lost) return error.message;
     throw error;

@@ -1,7 +1,7 @@
 import type { SchemaChange } from "./types.ts";
 
 const NAME = String.raw`(?:(?:"[^"]+"|\w+)\.)?("[^"]+"|\w+)`;
-const ALTER = String.raw`^ALTER TABLE (?:IF EXISTS )?(?:ONLY )?${NAME} `;
+const ALTER = `^ALTER TABLE (?:IF EXISTS )?(?:ONLY )?${NAME} `;
 const pattern = (text: string): RegExp => new RegExp(text, "i");
 const bare = (name: string): string => (name.startsWith('"') ? name.slice(1, -1) : name.toLowerCase());
 
@@ -63,7 +63,9 @@ const LOCKS: Record<string, [RegExp, string, string][]> = {
       `${CONCURRENTLY} Then add the constraint USING INDEX.`,
     ],
     [
-      pattern(`${ALTER}ADD .*(?:random\\w*\\(|uuid_generate|clock_timestamp|nextval|serial\\b|AS IDENTITY| STORED)`),
+      pattern(
+        `${ALTER}ADD .*(?:random\\w*\\(|uuid_generate|clock_timestamp|nextval|serial\\b(?!")|AS IDENTITY| STORED)`,
+      ),
       "rewrites every row",
       "Add the column as nullable, and fill it in batches.",
     ],
