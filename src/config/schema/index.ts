@@ -19,6 +19,7 @@ import {
 } from "./fields.ts";
 import { hosts, ssh } from "./hosts.ts";
 import { migrations } from "./migrations.ts";
+import { replay, rollout, watchLimits } from "./proof.ts";
 import { proxy } from "./proxy.ts";
 import {
   account,
@@ -96,11 +97,13 @@ const warmup = section({
   concurrency: preset(integer(1, 1000), "8", "How many requests run at once."),
   requests: preset(integer(1, 100_000), "25", "How many of each path every worker must have served."),
   timeout: preset(timeoutField, "60s", "How long warming may take."),
+  replay,
 });
 
 const watch = section({
   duration: preset(durationField, "10s", "For how long. `--watch` overrides it."),
   max_error_rate: preset(scalar("rate", rate), "2%", "The share of failed requests above which it rolls back."),
+  ...watchLimits,
 });
 
 const ports = section({
@@ -130,6 +133,7 @@ export const fields = {
   health: preset(health, {}, "The check that a build must pass."),
   warmup: preset(warmup, {}, "The load that a build takes before it is live."),
   watch: preset(watch, {}, "How `deploy` watches a build after the swap."),
+  rollout,
   drain: preset(durationField, "60s", "How long running requests and jobs get to finish."),
   keep: preset(integer(2, 1000), "3", "How many builds `prune` keeps, the live and the staged one included."),
   ports: preset(ports, {}, "A slot's port is `base + step × index`."),
