@@ -17,6 +17,7 @@ import {
   scalar,
   section,
 } from "./fields.ts";
+import { toolchainKeys } from "./toolchain.ts";
 import { account, bytes, duration, envName, matching, nameInApp, refuse, word } from "./values.ts";
 
 /** uWSGI options that slots sets itself, or that would take the workers out of its hands, with the reason. */
@@ -103,6 +104,7 @@ export const app = section({
     scalar("name", account),
     "The account that the app runs as. It needs a root login, or an SSH user with sudo and `slots provision`.",
   ),
+  ...toolchainKeys,
   requirements: optional(fileInApp, "What pip installs. Default: `requirements.txt`, when the source has one."),
   system_packages: optional(flag, "The virtualenv sees the host's packages. Default: true without requirements."),
   env: preset(named(envName, envValue), {}, "The environment of the app, build steps and hooks. Kept as typed."),

@@ -4,7 +4,6 @@ import { app } from "./app.ts";
 import { commandField, durationField, pathField, rolesField, rootField, textField, timeoutField } from "./common.ts";
 import {
   choice,
-  converted,
   type Field,
   filledList,
   integer,
@@ -21,6 +20,7 @@ import { hosts, ssh } from "./hosts.ts";
 import { migrations } from "./migrations.ts";
 import { replay, rollout, watchLimits } from "./proof.ts";
 import { proxy } from "./proxy.ts";
+import { source } from "./source.ts";
 import {
   account,
   fileMode,
@@ -40,19 +40,6 @@ const prefix: Field<string> = scalar("URL prefix", urlPrefix);
 const folderInApp: Field<string> = scalar("path in the app", nameInApp);
 const urlPath: Field<string> = scalar("URL path", requestPath);
 const owner: Field<string> = scalar("name", account);
-
-// Neither may begin with a dash, which git would read as an option.
-const source = z.union([
-  converted(pathField, (folder) => ({ folder })),
-  section({
-    git: required(scalar("URL or path", matching(/^(?!-)\P{Cc}+$/u, "a git URL or path")), "The repository."),
-    ref: preset(
-      scalar("text", matching(/^(?!-)[^\p{Cc} :?*[\\]+$/u, "a branch, a tag or a commit")),
-      "HEAD",
-      "A branch, tag or commit. `HEAD` is the repository's default branch.",
-    ),
-  }),
-]);
 
 function destination(text: string): string {
   if (text.endsWith("/")) refuse(text, "the path of a file");
