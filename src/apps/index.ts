@@ -5,9 +5,10 @@ import type { Instance } from "../store/root.ts";
 import { command } from "./command/index.ts";
 import { container } from "./container/index.ts";
 import type { AppStatus, Kind } from "./kind.ts";
+import { files } from "./static/index.ts";
 import { wsgi } from "./wsgi/index.ts";
 
-export const KINDS: Record<AppKind, Kind> = { wsgi, command, container };
+export const KINDS: Record<AppKind, Kind> = { wsgi, command, container, static: files };
 
 export function kindOf({ app }: Pick<Build, "app">): Kind {
   return KINDS[app.kind];

@@ -61,6 +61,8 @@ export interface Kind {
   isUp?(at: Instance, vassal: string): Promise<boolean>;
   /** The workers of an app that is not pooled, where they can be told from its other processes. */
   workerPids?(at: Instance): Promise<number[] | undefined>;
+  /** For a kind that nginx serves from files, with no process to ask or to warm: the status of a GET. */
+  statusOf?(at: Instance, path: string): Promise<number>;
   /** The files that the app has written outside the root. */
   writtenOutside?(root: HostRoot, slot: string): Promise<string[]>;
   /** Removes what a slot has outside the root, after saving what the app wrote there. Gives what it could not save. */

@@ -1,4 +1,4 @@
-import { inspect } from "../apps/index.ts";
+import { inspect, kindOf } from "../apps/index.ts";
 import type { AppStatus } from "../apps/kind.ts";
 import type { Checks } from "../model/ledger.ts";
 import { slotAddress } from "../process/ports.ts";
@@ -19,8 +19,9 @@ export interface Passed {
 
 const PATIENCE = 5000;
 
-export function slotTarget({ root, build }: Instance): Target {
-  return { host: root.host, endpoint: slotAddress(root, build) };
+export function slotTarget(at: Instance): Target {
+  const { root, build } = at;
+  return { host: root.host, endpoint: slotAddress(root, build), statusOf: kindOf(build).statusOf?.bind(null, at) };
 }
 
 export function checkSlot(at: Instance, path: string, timeout: number): Promise<Health> {

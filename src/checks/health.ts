@@ -1,4 +1,5 @@
 import type { ProxyConfig } from "../config/types.ts";
+import { matches } from "../util/server-names.ts";
 import { refusalOf } from "./refusal.ts";
 import { type Answer, type Ask, describe, isSuccess } from "./request.ts";
 
@@ -61,11 +62,4 @@ function hostHint({ headers }: Ask, { status }: Answer): string {
   return status === 400 || status === 421
     ? ` for the host ${headers.Host}; does the app allow it (ALLOWED_HOSTS)?`
     : "";
-}
-
-export function matches(pattern: string, hostname: string): boolean {
-  const name = pattern.toLowerCase();
-  if (name.startsWith("*.")) return hostname.endsWith(name.slice(1));
-  if (name.startsWith(".")) return `.${hostname}`.endsWith(name);
-  return name.endsWith(".*") ? hostname.startsWith(name.slice(0, -1)) : hostname === name;
 }

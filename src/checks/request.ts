@@ -12,6 +12,8 @@ export interface Ask {
 export interface Target {
   host: Host;
   endpoint: { host: string; port: number };
+  /** Answers in its place, for a build that is files alone. */
+  statusOf?: ((path: string) => Promise<number>) | undefined;
 }
 
 /** A whole answer, or why there was none. The body is kept only as far as a check needs it. */
@@ -24,12 +26,13 @@ const KEPT = 4096;
  * With a `sender`, the request is the bytes that it gives.
  */
 export async function get(
-  { host, endpoint }: Target,
+  { host, endpoint, statusOf }: Target,
   ask: Ask,
   timeout: number,
   signal?: AbortSignal,
   sender?: Readable,
 ): Promise<Answer> {
+  if (statusOf) return { status: await statusOf(ask.path), headers: {}, body: "" };
   let socket: Duplex;
   try {
     socket = await host.connect(endpoint);
@@ -55,7 +58,8 @@ function sentBy(sender: Readable, socket: Duplex): Duplex {
 }
 
 /** Like `get`, but in one round trip, and after every call that was made before it. It may give up where `get` won't. */
-export async function quickGet({ host, endpoint }: Target, ask: Ask): Promise<Answer> {
+export async function quickGet({ host, endpoint, statusOf }: Target, ask: Ask): Promise<Answer> {
+  if (statusOf) return { status: await statusOf(ask.path), headers: {}, body: "" };
   const lines = Object.entries({ ...ask.headers, Connection: "close" }).map(([name, value]) => `${name}: ${value}\r\n`);
   const reply = await host.exchange(endpoint, `GET ${ask.path} HTTP/1.1\r\n${lines.join("")}\r\n`, 2000);
   if (!reply) return { fault: "gave no quick answer" };

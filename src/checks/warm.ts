@@ -1,4 +1,4 @@
-import { inspect } from "../apps/index.ts";
+import { inspect, kindOf } from "../apps/index.ts";
 import type { AppStatus } from "../apps/kind.ts";
 import type { Checks } from "../model/ledger.ts";
 import type { Latency, Listener } from "../report/events.ts";
@@ -12,6 +12,7 @@ import { startLoad } from "./load.ts";
 import { refusalOf } from "./refusal.ts";
 import type { Answer } from "./request.ts";
 import { checksKey, hasSettled, latencyOf, servedSince } from "./verdict.ts";
+import { warmFiles } from "./warm-files.ts";
 
 export interface WarmReport {
   host: string;
@@ -32,6 +33,7 @@ const CURVE_POINTS = 30;
 
 /** Loads each path in turn until every worker has served its share of it and latency has settled. */
 export async function warm(at: Instance, settings: Settings, emit: Listener): Promise<WarmReport> {
+  if (kindOf(at.build).statusOf) return warmFiles(at, settings);
   const began = performance.now();
   const window = windowOf(settings);
   const runs: number[][] = [];
@@ -126,6 +128,7 @@ function countWarm(
 }
 
 export function describeWarmUp({ requests, workers, first, settled }: WarmReport): string {
+  if (requests === 0) return "Files need no warming.";
   const reached = workers === null ? "" : `, ${workers} of ${count(workers, "worker")} reached`;
   const fall = (q: keyof Latency): string => `${q} ${duration(first[q])} first, ${duration(settled[q])} settled`;
   return `${requests} requests${reached}; ${fall("p50")}; ${fall("p99")}`;

@@ -2,6 +2,7 @@ import { dirname } from "node:path";
 import { localPath } from "./paths.ts";
 import type { Settings } from "./schema/index.ts";
 import type { Config } from "./types.ts";
+import { withCanonicalFirst } from "./web.ts";
 
 /** Makes paths absolute, and fills the defaults that come from other keys. */
 export function assemble(
@@ -23,6 +24,7 @@ export function assemble(
     target,
     source: "folder" in source ? withPaths(source, "folder") : isUrl(source.git) ? source : withPaths(source, "git"),
     app: withPaths(app, "env_file"),
+    proxy: withCanonicalFirst(settings.proxy),
     warmup: { ...warmup, paths: warmup.paths ?? [settings.health.path] },
     templates: settings.templates.map((template) => withPaths(template, "from")),
     ssh: { ...withPaths(ssh, "known_hosts", "config"), identity: ssh.identity.map(absolute) },

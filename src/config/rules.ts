@@ -3,6 +3,7 @@ import { KIND_KEYS } from "./schema/app.ts";
 import type { Settings } from "./schema/index.ts";
 import { child, isNull, type Mapping } from "./tree.ts";
 import type { ProxyConfig } from "./types.ts";
+import { checkWeb } from "./web.ts";
 
 const APP_KINDS = Object.values<string>(KIND_KEYS);
 const LETTERS = 26;
@@ -16,6 +17,7 @@ export function checkRules(settings: Partial<Settings>, tree: Mapping, report: R
   checkShared(settings, report);
   checkTemplates(settings, report);
   checkUwsgi(settings, report);
+  checkWeb(settings, report);
 }
 
 function checkAppKind(tree: Mapping, report: Report): void {

@@ -27,6 +27,8 @@ export interface Route {
   side?: Side | undefined;
   slot: string;
   path: string;
+  /** The build is files, which turn no request down. */
+  mustSucceed?: boolean;
 }
 
 function askFor(config: Config, root: HostRoot, { side, slot, path }: Route): Ask {
@@ -35,13 +37,13 @@ function askFor(config: Config, root: HostRoot, { side, slot, path }: Route): As
 }
 
 /** The app may turn the request down, say for the stage name. But only a slot that was reached can do that. */
-function proves(answer: Answer, slot: string): boolean {
-  return answer.status !== undefined && answer.status < 500 && answer.headers["x-slot"] === slot;
+function proves(answer: Answer, { slot, mustSucceed }: Route): boolean {
+  return answer.status !== undefined && answer.status < (mustSucceed ? 400 : 500) && answer.headers["x-slot"] === slot;
 }
 
 /** One quick try. False is no verdict. */
 export async function reachesAtOnce(config: Config, root: HostRoot, route: Route): Promise<boolean> {
-  return proves(await quickGet(proxyTarget(config, root), askFor(config, root, route)), route.slot);
+  return proves(await quickGet(proxyTarget(config, root), askFor(config, root, route)), route);
 }
 
 /** Returns when a request through this host's nginx has been answered by the slot. `after` is a change under way. */
@@ -52,7 +54,7 @@ export async function confirmRoute(config: Config, root: HostRoot, route: Route,
   let answer = { fault: "was not sent" } as Answer;
   const again = async (): Promise<boolean> => {
     answer = await get(target, ask, TIMEOUT);
-    return proves(answer, route.slot);
+    return proves(answer, route);
   };
   if (reached || (await waitFor(again, { timeout: config.proxy.reload ? TIMEOUT : 2000 }))) return;
   const from = answer.status === undefined ? "" : ` with X-Slot: ${answer.headers["x-slot"] ?? "(none)"}`;

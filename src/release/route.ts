@@ -1,3 +1,4 @@
+import { kindOf } from "../apps/index.ts";
 import { checksFor } from "../engine/checks.ts";
 import type { Context } from "../engine/context.ts";
 import { journalled } from "../engine/journal.ts";
@@ -15,7 +16,12 @@ export function linksOf({ live, stage, canary }: Links): Links {
 }
 
 export function routeTo(ctx: Context, build: Build, side?: Side): Route {
-  return { side, slot: build.name, path: checksFor(ctx, build).health.path };
+  return {
+    side,
+    slot: build.name,
+    path: checksFor(ctx, build).health.path,
+    mustSucceed: Boolean(kindOf(build).statusOf),
+  };
 }
 
 export interface Move {

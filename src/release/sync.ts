@@ -1,3 +1,4 @@
+import { kindOf } from "../apps/index.ts";
 import type { Context } from "../engine/context.ts";
 import { recordBuild } from "../engine/journal.ts";
 import { stopAll } from "../engine/reconcile.ts";
@@ -56,7 +57,7 @@ export function sync(outer: Context): Promise<Synced> {
     const origin = fleet.members.find((root) => !behind.includes(root));
     const before = !origin && stage && fleet.ledger.served.includes(stage.id) ? inheritStatic(live, [stage]) : "";
     const proxies = behind.filter((root) => root.has("proxy"));
-    if (origin && ctx.config.static)
+    if (origin && (ctx.config.static || kindOf(live).statusOf))
       await stepOn(ctx, proxies, "Copy earlier static files", (root) =>
         copyEarlierStatic(origin, root, live, ctx.signal),
       );

@@ -2,6 +2,7 @@ import { posix, relative, resolve } from "node:path";
 import type { Values } from "../config/secrets.ts";
 import { readText } from "../config/text.ts";
 import type { Config, HostConfig, TemplateConfig } from "../config/types.ts";
+import { publishedFolder } from "../config/web.ts";
 import { slotPort } from "../model/slot.ts";
 import { UsageError } from "../util/errors.ts";
 import { type Masker, Secret } from "../util/secret.ts";
@@ -98,7 +99,8 @@ export function checkTemplates(config: Config, values: Values, masker: Masker, o
   const forBuilds = Templates.ofProject(config, values, masker, "build");
   const forHosts = Templates.ofProject(config, values, masker, "host");
   const builder = hosts.find(({ roles }) => roles.includes("builder"));
-  const served = config.static?.from?.replace(/\/?$/, "/");
+  const served = publishedFolder(config)?.replace(/\/?$/, "/");
+  const key = config.app.static ? "app.static" : "static.from";
   for (const host of hosts) {
     forHosts.render(host, hosts, slot);
     if (builder && oneImage && host.roles.includes("app") && forBuilds.differ(builder, host, hosts, slot)) {
@@ -107,8 +109,9 @@ export function checkTemplates(config: Config, values: Values, masker: Masker, o
       });
     }
     for (const { from, to, mode, secrets } of holdsBuilds(host) ? forBuilds.render(asAppHost(host), hosts, slot) : []) {
-      if (!served || !to.startsWith(served) || secrets.length === 0 || Number.parseInt(mode ?? "0", 8) & 4) continue;
-      throw new UsageError(`${from} puts a secret in ${to}, which static.from would publish`, {
+      const isServed = served === "./" ? !/(^|\/)\./.test(to) : served && to.startsWith(served);
+      if (!isServed || secrets.length === 0 || Number.parseInt(mode ?? "0", 8) & 4) continue;
+      throw new UsageError(`${from} puts a secret in ${to}, which ${key} would publish`, {
         remedy: 'Move it, or give it mode: "0644" if the value is public.',
       });
     }

@@ -19,6 +19,7 @@ import {
 } from "./fields.ts";
 import { toolchainKeys } from "./toolchain.ts";
 import { account, bytes, duration, envName, matching, nameInApp, refuse, word } from "./values.ts";
+import { siteKeys } from "./web.ts";
 
 /** uWSGI options that slots sets itself, or that would take the workers out of its hands, with the reason. */
 const OWN_OPTIONS: [RegExp, string][] = [
@@ -94,6 +95,7 @@ export const app = section({
   wsgi: optional(callable, "A WSGI app, served by uWSGI. A factory is written `app:create_app()`."),
   command: optional(commandField, "Any HTTP server that listens on `$HOST:$PORT`."),
   dockerfile: optional(fileInApp, "Builds an image, and runs one container a slot."),
+  ...siteKeys,
   workers: preset(workers, "4", "How many WSGI workers run."),
   timeout: optional(
     scalar("duration", duration),
@@ -114,7 +116,7 @@ export const app = section({
 });
 
 /** Each kind of app, with the key that chooses it. */
-export const KIND_KEYS = { wsgi: "wsgi", command: "command", container: "dockerfile" } as const;
+export const KIND_KEYS = { wsgi: "wsgi", command: "command", container: "dockerfile", static: "static" } as const;
 export type AppKind = keyof typeof KIND_KEYS;
 
 export function entryOf(settings: AppConfig): { kind: AppKind; entry: string } {

@@ -106,7 +106,7 @@ export const fields = {
   source: preset(source, ".", "A folder, or a git repository."),
   exclude: preset(list(textField), [], "Patterns to leave out, on top of `.gitignore`, `.git` and `app.env_file`."),
   root: optional(rootField, "Where builds are kept. Default: `.slots` locally, `/srv/slots/NAME` on other hosts."),
-  app: required(app, "What runs. It takes exactly one of `wsgi`, `command` and `dockerfile`."),
+  app: required(app, "What runs. It takes exactly one of `wsgi`, `command`, `dockerfile` and `static`."),
   build: preset(commands, [], "Steps that run in each new build."),
   hooks: preset(hooks, {}, "Commands that run at fixed points of a release."),
   migrations: preset(migrations, {}, "How `hooks.migrate` is checked before it runs."),

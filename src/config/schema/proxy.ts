@@ -14,6 +14,7 @@ import {
   section,
 } from "./fields.ts";
 import { bytes, listenAddress, matching, network, serverName } from "./values.ts";
+import { browserKeys } from "./web.ts";
 
 const listen = scalar("address:port", listenAddress);
 const names = filledList(scalar("server name", serverName));
@@ -44,6 +45,7 @@ export const proxy = section({
   switch: preset(choice("link", "reload"), "link", "`reload` is for an nginx that includes `_live/live.conf`."),
   reload: optional(commandField, "Reloads an nginx of your own. With it, no private nginx is started."),
   tls: optional(tls, "Serves https, and redirects http to it."),
+  ...browserKeys,
   trusted: preset(networks, [], "Whose `X-Forwarded-*` headers are believed."),
   max_body: preset(scalar("size", bytes), "100m", "The largest request body; `0` for no limit."),
   timeout: preset(timeoutField, "60s", "How long nginx waits for the app to send something."),

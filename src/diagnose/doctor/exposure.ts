@@ -1,5 +1,4 @@
 import { configuredKind, kindOf } from "../../apps/index.ts";
-import { matches } from "../../checks/health.ts";
 import { get } from "../../checks/request.ts";
 import type { Config } from "../../config/types.ts";
 import { quote, sh } from "../../host/quote.ts";
@@ -10,6 +9,7 @@ import type { HostRoot } from "../../store/root.ts";
 import { factsOf } from "../../store/root-state.ts";
 import { ipVersion } from "../../util/ip.ts";
 import { hostProgram } from "../../util/package.ts";
+import { matches } from "../../util/server-names.ts";
 import { httpsProblem, lacksHttps } from "../https.ts";
 import { isLoopback, isWildcard, openPorts } from "../open-ports.ts";
 
@@ -96,7 +96,10 @@ function usersOf(config: Config, root: HostRoot): string[] {
 function questions(config: Config, root: HostRoot): string[] {
   const inRoot = (...paths: string[]): string[] => paths.map((path) => `${root.path}/${path}`);
   const { live } = root.state;
-  const served = [...(config.static && live ? [staticDir(live)] : []), ...(config.media ? [mediaFolder(config)] : [])];
+  const served = [
+    ...((config.static ?? config.app.static) && live ? [staticDir(live)] : []),
+    ...(config.media ? [mediaFolder(config)] : []),
+  ];
   const key = config.proxy.tls && root.has("proxy") ? [config.proxy.tls.key] : [];
   const logs = [...root.state.slots.keys()].map((slot) => `${LOGS}/${slot}.log`);
   return [
