@@ -77,6 +77,8 @@ supervised)
 nginx)
   leave_if_running nginx
   stamp nginx
+  # An nginx that was killed has left its socket behind.
+  rm -f state/proxy/edge/http.sock
   keep_logs_small
   exec nginx -p "$PWD/" -c state/proxy/nginx.conf -g 'daemon off;' </dev/null >>logs/nginx-error.log 2>&1
   ;;

@@ -2,6 +2,7 @@ import { dirname, resolve } from "node:path";
 import { UsageError } from "../util/errors.ts";
 import { didYouMean } from "../util/suggest.ts";
 import { assemble } from "./assemble.ts";
+import { behindEdge } from "./edge.ts";
 import { type Candidate, candidatesOf, checkEntries, checkFleet, completeHosts, writtenHost } from "./hosts.ts";
 import { type ConfigProblem, keyName, problemsError, type Report, shown } from "./problems.ts";
 import { checkRules } from "./rules.ts";
@@ -149,7 +150,7 @@ async function resolveView(
     error.remedy = `The top level is not complete by itself. Name a target: ${targets.join(", ")}.`;
     throw error;
   }
-  const settings = structuredClone(view.settings) as Settings;
+  const settings = behindEdge(structuredClone(view.settings) as Settings, view.tree);
   const config = assemble(settings, file, view.target);
   const lists = await Promise.all(
     config.hostEntries.map(async (entry, index): Promise<Candidate[]> => {

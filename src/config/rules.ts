@@ -1,3 +1,4 @@
+import { checkEdge } from "./edge.ts";
 import type { KeyPath, Report } from "./problems.ts";
 import { KIND_KEYS } from "./schema/app.ts";
 import type { Settings } from "./schema/index.ts";
@@ -12,6 +13,7 @@ const LETTERS = 26;
 export function checkRules(settings: Partial<Settings>, tree: Mapping, report: Report): void {
   checkAppKind(tree, report);
   if (settings.proxy) checkNames(settings.proxy, report);
+  if (settings.proxy) checkEdge(settings.proxy, tree, report);
   checkPorts(settings, report);
   checkUrls(settings, report);
   checkShared(settings, report);
@@ -52,7 +54,7 @@ function checkPorts({ ports, proxy }: Partial<Settings>, report: Report): void {
     report(path, `port ${port} belongs to slot ${String.fromCharCode(97 + index)}; change it or ports.base`);
   };
   if (proxy) check(["proxy", "listen"], proxy.listen.port);
-  if (!proxy?.tls) return;
+  if (!proxy?.tls || proxy.tls.auto || proxy.edge) return;
   check(["proxy", "tls", "listen"], proxy.tls.listen.port);
   if (proxy.tls.listen.port === proxy.listen.port) {
     report(["proxy", "listen"], `port ${proxy.listen.port} is also that of proxy.tls.listen; this one takes http`);

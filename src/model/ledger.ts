@@ -77,6 +77,8 @@ export interface Ledger {
   target?: { name?: string | undefined; file: string; settings: string };
   /** By the name of a proxy that has missed changes: the slots to which it may still send visitors. */
   absent?: Record<string, string[]>;
+  /** The edge that the project is behind, and the ports that it has given: slot a's, and that of the project's nginx. */
+  edge?: { root: string; base?: number | undefined; listen?: number | undefined } | undefined;
   /** Unfinished changes, the innermost last. */
   intents: Intent[];
 }

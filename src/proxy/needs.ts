@@ -1,4 +1,5 @@
 import type { Config } from "../config/types.ts";
+import { ownTls } from "../edge/ports.ts";
 import { sh } from "../host/quote.ts";
 import { attempt, type Need, notReady } from "../store/needs.ts";
 import type { HostRoot } from "../store/root.ts";
@@ -12,13 +13,17 @@ export function missingModules(built: string, tls: boolean): string[] {
   return [...optional, ...STANDARD.filter((name) => built.includes(`--without-http_${name}_module`))];
 }
 
-export function nginxNeeds({ proxy: { tls } }: Config, root: HostRoot): Need {
+export function nginxNeeds({ proxy }: Config, root: HostRoot): Need {
+  const tls = ownTls(proxy);
   const remedy = "Install Debian's nginx, and take any other off the PATH.";
   return {
     tools: { nginx: "nginx" },
     examine: sh`examine_nginx ${tls ? [tls.certificate, tls.key] : []}`,
     async prove(): Promise<void> {
-      const missing = missingModules(await attempt(root, "nginx -V", "nginx does not run", remedy), Boolean(tls));
+      const missing = missingModules(
+        await attempt(root, "nginx -V", "nginx does not run", remedy),
+        Boolean(proxy.tls ?? proxy.edge),
+      );
       if (missing.length > 0) throw notReady(`nginx lacks the module ${missing.join(", ")}`, remedy);
     },
   };

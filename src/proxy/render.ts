@@ -1,5 +1,6 @@
 import { confText, renderConf } from "../config/conf.ts";
 import type { Config } from "../config/types.ts";
+import { listenOf, ownTls, portsOf } from "../edge/ports.ts";
 import type { Build } from "../model/build.ts";
 import { slotName, slotPort } from "../model/slot.ts";
 import { hostAndPort } from "../process/ports.ts";
@@ -37,6 +38,7 @@ export function planProxy(
   addresses = servingAddresses(fleet),
 ): ProxyPlan {
   const { proxy } = config;
+  const files = ownTls(proxy);
   const linked = proxy.switch === "link";
   // With one app host nginx can reach any port without a declared upstream, and so without a reload.
   const address = addresses.length === 1 && /^[\d.]+$/.test(addresses[0] ?? "") ? addresses[0] : undefined;
@@ -45,22 +47,24 @@ export function planProxy(
     token: root.state.token ?? "",
     linked,
     address: address ?? "",
-    upstreams: declaredSlots(config, address ? [] : [...fleet.state.builds.values()]).map((slot) => ({
-      slot: slot.name,
-      port: slot.port,
-      route: routeOf(slot),
-      servers: serversOf(addresses, slot.port),
-    })),
+    upstreams: declaredSlots(portsOf({ config, fleet }), address ? [] : [...fleet.state.builds.values()]).map(
+      (slot) => ({
+        slot: slot.name,
+        port: slot.port,
+        route: routeOf(slot),
+        servers: serversOf(addresses, slot.port),
+      }),
+    ),
     sides: SIDES.map((name) => ({
       name,
       names: proxy[name],
       upstream: upstreamName(config, name),
       linked: !linked && root.state[name] !== undefined,
     })),
-    listen: hostAndPort(proxy.listen),
+    listen: hostAndPort(listenOf({ config, fleet })),
+    ...(proxy.edge && { edge: true }),
     tls: proxy.tls && {
-      certificate: nginxPath(proxy.tls.certificate),
-      key: nginxPath(proxy.tls.key),
+      ...(files && { certificate: nginxPath(files.certificate), key: nginxPath(files.key) }),
       listen: hostAndPort(proxy.tls.listen),
       suffix: proxy.tls.listen.port === 443 ? "" : `:${proxy.tls.listen.port}`,
     },
@@ -104,11 +108,9 @@ export function renderUpstream(config: Config, build: Build, side: Side, address
 }
 
 /** a to z are declared beforehand, so that a new build needs no reload. */
-function declaredSlots(config: Config, builds: Build[]): { name: string; port: number }[] {
+function declaredSlots(ports: Config["ports"], builds: Build[]): { name: string; port: number }[] {
   const letters = Array.from({ length: 26 }, (_, index) => slotName(index));
-  const usual = letters
-    .map((name) => ({ name, port: slotPort(name, config.ports) }))
-    .filter(({ port }) => port < 65_536);
+  const usual = letters.map((name) => ({ name, port: slotPort(name, ports) })).filter(({ port }) => port < 65_536);
   return [...new Map([...usual, ...builds].map((slot) => [routeOf(slot), slot])).values()];
 }
 

@@ -2,7 +2,7 @@ import { droppedPaths, unsharedFolders } from "../build/shared.ts";
 import { eraseSlot, openSlot, sealSlot } from "../build/slot.ts";
 import { prepareSource, type Source } from "../build/source/index.ts";
 import { entryOf } from "../config/schema/app.ts";
-import type { Config } from "../config/types.ts";
+import { portsOf } from "../edge/ports.ts";
 import type { Context } from "../engine/context.ts";
 import { journalled, recordBuild } from "../engine/journal.ts";
 import { instanceOf, stepOn } from "../engine/step.ts";
@@ -65,9 +65,10 @@ export function lockWithSource<T>(
   );
 }
 
-function describeBuild(config: Config, slot: string, source: Source): Build {
-  const { app, ports } = config;
-  const port = slotPort(slot, ports);
+function describeBuild(ctx: Context, slot: string, source: Source): Build {
+  const { config } = ctx;
+  const { app } = config;
+  const port = slotPort(slot, portsOf(ctx));
   if (port > 65_535) throw new UsageError(`slot ${slot} would have port ${port}, and ports end at 65535`);
   const { workers, timeout, max_memory, user, uwsgi, background } = app;
   return {
@@ -94,7 +95,7 @@ function describeBuild(config: Config, slot: string, source: Source): Build {
 /** Builds the source into a free slot on every host, or on none. */
 export async function buildSlot(ctx: Context, slot: string, source: Source): Promise<Build> {
   const { config, fleet } = ctx;
-  const build = recordBuild(ctx, describeBuild(config, slot, source));
+  const build = recordBuild(ctx, describeBuild(ctx, slot, source));
   const dropped = droppedPaths(config, buildIn(fleet.state, fleet.state.live));
   if (dropped) ctx.report.warn(`Check shared: ${dropped}.`);
   for (const [host, slots] of Object.entries(fleet.ledger.absent ?? {})) {

@@ -1,5 +1,6 @@
 import type { Source } from "../build/source/index.ts";
 import { warnOfWritten } from "../diagnose/written.ts";
+import { portsOf } from "../edge/ports.ts";
 import { type Context, uncancellable } from "../engine/context.ts";
 import { checkHookTasks, hookHere } from "../engine/hooks.ts";
 import { journal, journalled, type Undoing } from "../engine/journal.ts";
@@ -105,14 +106,18 @@ async function retireOldBuilds(ctx: Context): Promise<string[]> {
 
 /** The hosts' own files are compared before the build, so that a missing right shows at once, and written after it. */
 async function buildAndConfigure(ctx: Context, slot: string, source: Source): Promise<Build> {
-  const { templates, ports } = ctx.config;
+  const { templates } = ctx.config;
   if (!templates.some(({ to }) => to.startsWith("/"))) return buildSlot(ctx, slot, source);
   const { withHostFiles } = await import("./host-files.ts");
-  return withHostFiles(ctx, { name: slot, port: slotPort(slot, ports), revision: source.revision }, async (push) => {
-    const build = await buildSlot(ctx, slot, source);
-    await push();
-    return build;
-  });
+  return withHostFiles(
+    ctx,
+    { name: slot, port: slotPort(slot, portsOf(ctx)), revision: source.revision },
+    async (push) => {
+      const build = await buildSlot(ctx, slot, source);
+      await push();
+      return build;
+    },
+  );
 }
 
 async function verify(ctx: Context, build: Build): Promise<void> {

@@ -1,3 +1,4 @@
+import { portsOf } from "../edge/ports.ts";
 import type { Context } from "../engine/context.ts";
 import { buildIn } from "../model/rules.ts";
 import { slotPort } from "../model/slot.ts";
@@ -12,7 +13,7 @@ export async function pushConfig(outer: Context): Promise<Pushed> {
   return withLock(outer, { command: "push-config", release: true, create: true }, (ctx) => {
     const { state } = ctx.fleet;
     // Before `init`, the slot is the one that it will make live.
-    const { name = "a", port = slotPort("a", ctx.config.ports), revision } = buildIn(state, state.live) ?? {};
+    const { name = "a", port = slotPort("a", portsOf(ctx)), revision } = buildIn(state, state.live) ?? {};
     return withHostFiles(ctx, { name, port, revision }, async (push) => {
       await ensureLayout(ctx);
       return push();

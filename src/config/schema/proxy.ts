@@ -1,5 +1,6 @@
 import * as z from "zod/mini";
 import { commandField, timeoutField } from "./common.ts";
+import { acme, edge } from "./edge.ts";
 import {
   choice,
   converted,
@@ -31,11 +32,20 @@ const directives = z.union([
   }),
 ]);
 
-const tls = section({
+const files = section({
   certificate: required(pemFile, "The certificate chain, on the proxy hosts."),
   key: required(pemFile, "The private key, on the proxy hosts."),
-  listen: preset(listen, "0.0.0.0:443", "Where nginx takes https."),
+  listen: preset(listen, "0.0.0.0:443", "Where nginx takes https. The edge has `proxy.edge.https` instead."),
 });
+
+type Files = z.output<typeof files>;
+type Tls =
+  (Files & { auto?: undefined }) | (Pick<Files, "listen"> & { auto: true; certificate?: undefined; key?: undefined });
+
+const tls: Field<Tls> = z.union([
+  converted(choice("auto"), () => ({ auto: true as const, listen: { host: "0.0.0.0", port: 443 } })),
+  files,
+]);
 
 export const proxy = section({
   listen: preset(listen, "127.0.0.1:8080", "Where nginx listens. A bare port listens on every IPv4 address."),
@@ -44,7 +54,9 @@ export const proxy = section({
   allow: preset(networks, ["127.0.0.0/8", "::1"], "Who may see the stage and `/uwsgi/`."),
   switch: preset(choice("link", "reload"), "link", "`reload` is for an nginx that includes `_live/live.conf`."),
   reload: optional(commandField, "Reloads an nginx of your own. With it, no private nginx is started."),
-  tls: optional(tls, "Serves https, and redirects http to it."),
+  tls: optional(tls, "Serves https, and redirects http to it. `auto` obtains certificates, and implies `edge`."),
+  edge: optional(edge, "Serves through the host's [edge](edge.md), which projects share."),
+  acme: optional(acme, "How `tls: auto` obtains [certificates](certificates.md)."),
   ...browserKeys,
   trusted: preset(networks, [], "Whose `X-Forwarded-*` headers are believed."),
   max_body: preset(scalar("size", bytes), "100m", "The largest request body; `0` for no limit."),

@@ -100,7 +100,7 @@ function questions(config: Config, root: HostRoot): string[] {
     ...((config.static ?? config.app.static) && live ? [staticDir(live)] : []),
     ...(config.media ? [mediaFolder(config)] : []),
   ];
-  const key = config.proxy.tls && root.has("proxy") ? [config.proxy.tls.key] : [];
+  const key = config.proxy.tls?.key && root.has("proxy") ? [config.proxy.tls.key] : [];
   const logs = [...root.state.slots.keys()].map((slot) => `${LOGS}/${slot}.log`);
   return [
     ...usersOf(config, root).map((user) => sh`examine_rights ${user}`),

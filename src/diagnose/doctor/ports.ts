@@ -1,4 +1,5 @@
 import { kindOf } from "../../apps/index.ts";
+import { listenOf, ownTls, portsOf } from "../../edge/ports.ts";
 import type { Context } from "../../engine/context.ts";
 import { sh } from "../../host/quote.ts";
 import { type Problem, problem } from "../../model/problem.ts";
@@ -16,7 +17,10 @@ interface Wanted {
   holders: string[];
 }
 
-function wantedOn({ config: { proxy, ports }, fleet, proxy: own }: Context, root: HostRoot): Wanted[] {
+function wantedOn(ctx: Context, root: HostRoot): Wanted[] {
+  const { config, fleet, proxy: own } = ctx;
+  // The edge has yet to choose the ports.
+  if (config.proxy.edge && !fleet.ledger.edge) return [];
   const state = fleet.state;
   const nginx = (address: Address | undefined, key: string): Wanted[] =>
     address ? [{ address, purpose: "where nginx should listen", key, holders: ["nginx"] }] : [];
@@ -25,10 +29,10 @@ function wantedOn({ config: { proxy, ports }, fleet, proxy: own }: Context, root
   const built = [...state.builds.values()].filter(
     ({ name, app }) => !kindOf({ app }).isolated || !state.active.has(name),
   );
-  const slots = [...built, ...coming.map((name) => ({ name, port: slotPort(name, ports) }))];
+  const slots = [...built, ...coming.map((name) => ({ name, port: slotPort(name, portsOf(ctx)) }))];
   return [
     ...(own.runsOn(root)
-      ? [...nginx(proxy.listen, "proxy.listen"), ...nginx(proxy.tls?.listen, "proxy.tls.listen")]
+      ? [...nginx(listenOf(ctx), "proxy.listen"), ...nginx(ownTls(config.proxy)?.listen, "proxy.tls.listen")]
       : []),
     ...(root.has("app") ? slots : []).map((slot) => ({
       address: slotAddress(root, slot),
