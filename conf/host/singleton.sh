@@ -2,6 +2,7 @@
 # Keeps a host that has missed a change from running a singleton. Installed as state/bin/singleton; runs in the root.
 #
 #   singleton NAME             fails unless this host may start it, and ends it when that changes
+#   singleton may NAME         only fails unless this host may start it
 #   singleton ask HOST PORT    prints that proxy's epoch
 #
 # state/singletons/NAME holds the epoch and the boot in which the singleton was given to this host, and then the other
@@ -28,6 +29,7 @@ objection() {
 }
 
 if [ "$1" = ask ]; then ask "$2" "$3"; exit; fi
+if [ "$1" = may ]; then grant=state/singletons/$2; [ -z "$(objection start)" ]; exit; fi
 grant=state/singletons/$1
 why=$(objection start)
 [ -z "$why" ] || { echo "Not started: $why" && exit 1; }

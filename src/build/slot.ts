@@ -6,6 +6,7 @@ import { stopVassal } from "../process/vassals.ts";
 import { keepStatic } from "../proxy/earlier.ts";
 import { installRoute, installUpstreams, removeRoute } from "../proxy/links.ts";
 import type { Reporter } from "../report/reporter.ts";
+import { installJobs } from "../schedule/timer.ts";
 import { RESERVE } from "../store/layout.ts";
 import { LOGS, PIDS, SHARED, STATE, slotDir, socketDir, staticDir, WARM, WHEELHOUSE } from "../store/paths.ts";
 import { type HostRoot, type Instance, put } from "../store/root.ts";
@@ -28,7 +29,7 @@ export async function sealSlot(at: Instance, addresses: string[]): Promise<void>
   const kind = kindOf(build);
   await allDone([
     root.write(installRoute(build) + (await installUpstreams(config, build, addresses))),
-    ...(root.has("app") ? [kind.install(at), installBackground(at)] : []),
+    ...(root.has("app") ? [kind.install(at), installBackground(at), installJobs(at)] : []),
   ]);
   await root.run(withWritten(sh`take_inventory ${build.name}\n`) + flushBuild(build), { signal: at.signal });
   await root.change(put(`${slotDir(build.name)}/build.json`, `${JSON.stringify(build)}\n`));

@@ -1,4 +1,5 @@
 import type { AppKind } from "../config/schema/app.ts";
+import type { Job } from "../config/schema/schedule.ts";
 
 /** The `app` settings that a build keeps for life. Its environment is kept apart, because it holds secrets. */
 export interface AppSettings {
@@ -12,6 +13,7 @@ export interface AppSettings {
   user?: string | undefined;
   uwsgi: Record<string, string[]>;
   background: Record<string, { command: string; singleton: boolean }>;
+  schedule?: Record<string, Job> | undefined;
 }
 
 /** `builds/SLOT/build.json`. It is written last, once, and makes the slot `built`. */
@@ -23,6 +25,8 @@ export interface Build {
   subject?: string | undefined;
   created: string;
   by: string;
+  /** The id of the build whose code it is a copy of, after a restart. */
+  copyOf?: string | undefined;
   app: AppSettings;
   /** The paths in the app that outlive it. */
   shared: string[];

@@ -1,4 +1,4 @@
-import { backgroundFailure, backgroundProcess, keepsDying } from "../apps/background.ts";
+import { backgroundFailure, backgroundProcess, backgroundVassal, keepsDying } from "../apps/background.ts";
 import type { Context } from "../engine/context.ts";
 import { hookOnHost } from "../engine/hooks.ts";
 import { journal, save } from "../engine/journal.ts";
@@ -6,8 +6,10 @@ import { reconcile, stopAll } from "../engine/reconcile.ts";
 import { instanceOf } from "../engine/step.ts";
 import type { Intent } from "../model/ledger.ts";
 import { buildIn } from "../model/rules.ts";
+import { CLOCK } from "../schedule/install.ts";
 import { reclaimData } from "./data-owner.ts";
-import { grantSingletons } from "./singletons.ts";
+import { type Grant, grantSingletons } from "./singletons.ts";
+import { syncTimers } from "./timers.ts";
 
 type Job = ReturnType<typeof backgroundProcess>;
 
@@ -46,13 +48,14 @@ function wanted(ctx: Context): Job[] {
   });
 }
 
-/** Makes the background processes match the live build. */
+/** Makes the background processes and the scheduled jobs match the live build. */
 export function moveBackground(ctx: Context): Promise<void> {
+  const singletons = (): Grant[] =>
+    wanted(ctx)
+      .filter(({ singleton }) => singleton)
+      .map(({ root, build, name }) => ({ root, name: `${build.name}.${backgroundVassal(name)}` }));
   const grant = (): Promise<void> =>
-    grantSingletons(
-      ctx,
-      wanted(ctx).filter(({ singleton }) => singleton),
-    );
+    syncTimers(ctx, (home) => grantSingletons(ctx, [...singletons(), ...(home ? [{ root: home, name: CLOCK }] : [])]));
   return reconcile(ctx, () => ({ running: running(ctx), wanted: wanted(ctx) }), grant);
 }
 

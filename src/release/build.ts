@@ -87,6 +87,7 @@ function describeBuild(ctx: Context, slot: string, source: Source): Build {
       user,
       uwsgi,
       background,
+      schedule: app.schedule,
     },
     shared: sharedLinks(config).map(({ path }) => path),
   };

@@ -1,7 +1,5 @@
-import { backgroundVassal } from "../apps/background.ts";
 import type { Context } from "../engine/context.ts";
 import { sh } from "../host/quote.ts";
-import type { Build } from "../model/build.ts";
 import { nextSerial } from "../model/ledger.ts";
 import { BIN, PROXY, STATE } from "../store/paths.ts";
 import { type HostRoot, put } from "../store/root.ts";
@@ -9,29 +7,30 @@ import { hostProgram } from "../util/package.ts";
 
 const EPOCH = `${PROXY}/epoch`;
 
+/** A host may run what has this name in `state/singletons`. */
+export interface Grant {
+  root: HostRoot;
+  name: string;
+}
+
 /**
  * Tells the hosts who runs the singletons from now on, so that one that is away does not run them too when it is
  * back. conf/host/singleton.sh is the host's side.
  */
-export async function grantSingletons(
-  ctx: Context,
-  jobs: { root: HostRoot; build: Build; name: string }[],
-): Promise<void> {
+export async function grantSingletons(ctx: Context, jobs: Grant[]): Promise<void> {
   const { fleet, options, proxy } = ctx;
   const apps = fleet.roots.filter((root) => root.has("app"));
   if (options.dryRun || !proxy.managed) return;
   const hasAny = [...fleet.state.builds.values()].some(({ app }) =>
     Object.values(app.background).some((one) => one.singleton),
   );
-  if (!hasAny && apps.length === fleet.apps.length) return;
+  if (!hasAny && jobs.length === 0 && apps.length === fleet.apps.length) return;
   const epoch = nextSerial(fleet.ledger);
   const homes = [...new Set(jobs.map(({ root }) => root))];
   const announce = (script: string): Promise<unknown> => fleet.each(fleet.proxies, (root) => root.write(script));
   if (apps.length > 1) await announce(`[ -f ${EPOCH} ] || ${put(EPOCH, "slots-epoch 0\n")}`);
   await fleet.each(homes, async (root) => {
-    const names = jobs
-      .filter((job) => job.root === root)
-      .map(({ build, name }) => `${build.name}.${backgroundVassal(name)}`);
+    const names = jobs.filter((job) => job.root === root).map(({ name }) => name);
     const proxies = apps.length > 1 ? await witnessesOf(ctx, root) : [];
     if (proxies.length === 0) return root.write(`rm -rf ${STATE}/singletons`);
     const write = (name: string): string =>

@@ -17,6 +17,7 @@ import {
   scalar,
   section,
 } from "./fields.ts";
+import { schedule } from "./schedule.ts";
 import { toolchainKeys } from "./toolchain.ts";
 import { account, bytes, duration, envName, matching, nameInApp, refuse, word } from "./values.ts";
 import { siteKeys } from "./web.ts";
@@ -113,6 +114,7 @@ export const app = section({
   env_file: optional(pathField, "More variables, read on the operator's machine. `env` wins over it."),
   uwsgi: preset(named(uwsgiOption, list(uwsgiValue)), {}, "Extra uWSGI options. A list repeats the option."),
   background: preset(named(word, background), {}, "Processes that run from the live build only."),
+  schedule,
 });
 
 /** Each kind of app, with the key that chooses it. */

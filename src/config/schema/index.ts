@@ -18,6 +18,7 @@ import {
 } from "./fields.ts";
 import { hosts, ssh } from "./hosts.ts";
 import { migrations } from "./migrations.ts";
+import { notify } from "./notify.ts";
 import { replay, rollout, watchLimits } from "./proof.ts";
 import { proxy } from "./proxy.ts";
 import { source } from "./source.ts";
@@ -121,6 +122,7 @@ export const fields = {
   warmup: preset(warmup, {}, "The load that a build takes before it is live."),
   watch: preset(watch, {}, "How `deploy` watches a build after the swap."),
   rollout,
+  notify,
   drain: preset(durationField, "60s", "How long running requests and jobs get to finish."),
   keep: preset(integer(2, 1000), "3", "How many builds `prune` keeps, the live and the staged one included."),
   ports: preset(ports, {}, "A slot's port is `base + step × index`."),

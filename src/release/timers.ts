@@ -1,0 +1,85 @@
+import type { Context } from "../engine/context.ts";
+import { step, stepOn } from "../engine/step.ts";
+import { sh } from "../host/quote.ts";
+import { nextSerial } from "../model/ledger.ts";
+import { buildIn } from "../model/rules.ts";
+import { awaitEnd, processesOf } from "../process/processes.ts";
+import { assign, CLOCK, type Duties, isIdle, isPlanned, wake } from "../schedule/install.ts";
+import { homeAmong, readTimers, type Timers } from "../schedule/records.ts";
+import { type HostTimer, jobKey, jobsOf, TIMERS, timerKey } from "../schedule/timer.ts";
+import type { HostRoot } from "../store/root.ts";
+import { FailedError } from "../util/errors.ts";
+import { waitFor } from "../util/wait.ts";
+
+async function hostTimers(_ctx: Context): Promise<HostTimer[]> {
+  return [];
+}
+
+export async function readAllTimers({ fleet }: Context): Promise<Map<HostRoot, Timers>> {
+  return new Map(await fleet.each(fleet.apps, async (root) => [root, await readTimers(root)] as const));
+}
+
+/**
+ * Has one host run the live build's jobs: the one that does, while it can be reached. `announce` is told of it first,
+ * and fences off any host that is away. Without jobs or timers it costs no round trip.
+ */
+export async function syncTimers(ctx: Context, announce: (home: HostRoot | undefined) => Promise<void>): Promise<void> {
+  const { fleet } = ctx;
+  const live = buildIn(fleet.state, fleet.state.live);
+  const [jobs, timers] = [jobsOf(live), await hostTimers(ctx)];
+  const isWanted = jobs.length + timers.length > 0;
+  if (!isWanted && !fleet.apps.some(({ state }) => state.processes.has(CLOCK))) return announce(undefined);
+  const seen = await readAllTimers(ctx);
+  const former = homeAmong(seen);
+  const able = fleet.apps.filter((root) => !live || root.buildIn(root.state.live)?.id === live.id);
+  const home = able.find((root) => root === former) ?? able[0];
+  const serial = Math.max(nextSerial(fleet.ledger), ...[...seen.values()].map((one) => one.serial + 1));
+  const dutiesOf = (root: HostRoot): Duties => ({
+    serial,
+    home: root !== home ? "no" : root === former ? "still" : "newly",
+    jobs: new Map(root === home ? jobs.map(([name, job]) => [jobKey(name), job]) : []),
+    own: new Map(timers.filter((one) => (one.root ?? home) === root).map((one) => [timerKey(one.name), one])),
+  });
+  const apply = async ([root, before]: [HostRoot, Timers]): Promise<void> => {
+    const duties = dutiesOf(root);
+    if (!ctx.options.dryRun) await assign(root, duties, before);
+    const isSettled = duties.home !== "newly" && root.isRunning(CLOCK) && isPlanned(duties, before) && !before.held;
+    if (!isIdle(duties) && !isSettled) await step(ctx, "Schedule the jobs", () => start(ctx, root, duties), root.name);
+  };
+  // The others give up the jobs before the one takes them.
+  await Promise.all([...seen].filter(([root]) => root !== home).map(apply));
+  await announce(isWanted ? home : undefined);
+  await Promise.all([...seen].filter(([root]) => root === home).map(apply));
+}
+
+async function start({ signal }: Context, root: HostRoot, duties: Duties): Promise<void> {
+  if (await wake(root, duties, signal)) return;
+  throw new FailedError("the scheduled jobs have not started", {
+    host: root.name,
+    remedy: "See why with: slots logs --log emperor. A conf/emperor.ini of your own must watch state/vassals.",
+  });
+}
+
+/** No job runs during `work`. Those that are running get `drain` to finish. If this is killed, `up` lifts the hold. */
+export async function holdJobs<T>(ctx: Context, work: () => Promise<T>): Promise<T> {
+  const { config, fleet, signal } = ctx;
+  const roots = fleet.apps.filter(({ state }) => state.processes.has(CLOCK));
+  const hold = async (root: HostRoot): Promise<void> => {
+    const running = async (): Promise<string[]> => {
+      await root.change(sh`mkdir -p ${TIMERS}; : >${TIMERS}/held; slots_flush ${TIMERS}`);
+      const names = [...root.state.processes.keys()];
+      return names.filter((name) => /^([a-z]+\.job|timer)-/.test(name) && root.isRunning(name));
+    };
+    await waitFor(async () => (await running()).length === 0, { timeout: config.drain, signal });
+    const late = await running();
+    const processes = await processesOf(root, late);
+    await root.write(late.map((name) => sh`slots_signal TERM ${name}\n`).join(""));
+    await awaitEnd(root, processes, { grace: 25_000 });
+  };
+  try {
+    await stepOn(ctx, roots, "Hold the scheduled jobs", hold);
+    return await work();
+  } finally {
+    if (!ctx.options.dryRun) await Promise.allSettled(roots.map((root) => root.write(sh`rm -f ${TIMERS}/held`)));
+  }
+}
