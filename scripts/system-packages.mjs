@@ -32,6 +32,9 @@ const test = [
   "git-lfs",
   "python3-flask-migrate",
   "e2fsprogs",
+  "postgresql",
+  "redis-server",
+  "python3-psycopg2",
 ];
 
 const rig = [...test, "docker.io", "docker-compose", "iptables", "mmdebstrap"];

@@ -103,7 +103,8 @@ async function plan(line: Line, run: Run): Promise<Call[]> {
   const calls = await parseChain({ ...line, words }, BUILT_INS, othersOf(run, run.target === undefined ? targets : []));
   for (const { command } of calls) await command.verify?.(run);
   // `init` may have to write the file first.
-  if (calls.some(({ command }) => command.needsSecrets) && (await run.findFile())) await (await run.context()).values();
+  if (calls.some(({ command }) => command.needsSecrets) && (await run.findFile()))
+    await (await run.context()).secrets();
   return calls;
 }
 

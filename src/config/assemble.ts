@@ -1,5 +1,6 @@
 import { dirname } from "node:path";
 import { localPath } from "./paths.ts";
+import { withDatabaseFiles } from "./schema/databases.ts";
 import type { Settings } from "./schema/index.ts";
 import type { Config } from "./types.ts";
 import { withCanonicalFirst } from "./web.ts";
@@ -25,6 +26,7 @@ export function assemble(
     source: "folder" in source ? withPaths(source, "folder") : isUrl(source.git) ? source : withPaths(source, "git"),
     app: withPaths(app, "env_file"),
     proxy: withCanonicalFirst(settings.proxy),
+    shared: withDatabaseFiles(settings),
     warmup: { ...warmup, paths: warmup.paths ?? [settings.health.path] },
     templates: settings.templates.map((template) => withPaths(template, "from")),
     ssh: { ...withPaths(ssh, "known_hosts", "config"), identity: ssh.identity.map(absolute) },

@@ -1,6 +1,7 @@
 import { checkEdge } from "./edge.ts";
 import type { KeyPath, Report } from "./problems.ts";
 import { KIND_KEYS } from "./schema/app.ts";
+import { checkDatabases } from "./schema/databases.ts";
 import type { Settings } from "./schema/index.ts";
 import { child, isNull, type Mapping } from "./tree.ts";
 import type { ProxyConfig } from "./types.ts";
@@ -17,6 +18,7 @@ export function checkRules(settings: Partial<Settings>, tree: Mapping, report: R
   checkPorts(settings, report);
   checkUrls(settings, report);
   checkShared(settings, report);
+  checkDatabases(settings, report);
   checkTemplates(settings, report);
   checkUwsgi(settings, report);
   checkWeb(settings, report);

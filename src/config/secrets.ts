@@ -5,6 +5,7 @@ import { decrypt } from "./age.ts";
 import { outputOf } from "./command.ts";
 import { parseDotenv } from "./dotenv.ts";
 import { listError } from "./problems.ts";
+import { variableOf } from "./schema/databases.ts";
 import { readText } from "./text.ts";
 import { isSecretRef } from "./tree.ts";
 import type { Config, SecretRef, Var } from "./types.ts";
@@ -31,6 +32,9 @@ export async function resolveValues(config: Config): Promise<Values> {
   const env = new Map(resolver.envFile(config.app.env_file));
   for (const [name, value] of Object.entries(config.app.env)) {
     env.set(name, typeof value === "string" ? value : await resolver.secret(value));
+  }
+  for (const one of Object.values(config.databases ?? {})) {
+    if (one.url) env.set(variableOf(one) ?? "", await resolver.url(one.url));
   }
   const vars = await resolver.map(config.vars);
   return { env: Object.fromEntries(env), vars, secrets: resolver.finish() };
@@ -93,6 +97,10 @@ class Resolver {
       this.#note(`${reference.where}: `, error);
       return new Secret("");
     }
+  }
+
+  async url(value: string | SecretRef): Promise<Secret> {
+    return typeof value === "string" ? this.#keep(value) : this.secret(value);
   }
 
   finish(): Secret[] {

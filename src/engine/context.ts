@@ -48,6 +48,8 @@ export interface Context {
   /** The line of history of the running command. */
   readonly entry?: HistoryEntry;
   /** Resolves the secrets, once, and masks them from then on. It fails on a template that cannot be rendered with them. */
+  secrets(): Promise<Values>;
+  /** Those, and the URLs of the databases that `provision` has made on the hosts. */
   values(): Promise<Values>;
   open(name: string, location: Location): Host;
   close(): Promise<void>;
@@ -84,12 +86,16 @@ export function createContext(config: Config, options: ContextOptions = {}): Con
     if (config.templates.length > 0)
       (await import("../templates/recipe.ts")).checkTemplates(
         config,
-        resolved,
+        (await import("../databases/urls.ts")).withStandIns(resolved, config),
         report.masker,
         configuredKind(config).isolated,
       );
     return resolved;
   };
+  const secrets = (): Promise<Values> => (values ??= resolve());
+  let complete: Promise<Values> | undefined;
+  const addUrls = async (): Promise<Values> =>
+    (await import("../databases/urls.ts")).withDatabaseUrls(await secrets(), config, fleet, report.masker);
   return {
     config,
     options,
@@ -97,7 +103,8 @@ export function createContext(config: Config, options: ContextOptions = {}): Con
     proxy: proxyOf(config),
     report,
     signal: anySignal(options.signal, interrupt.signal),
-    values: () => (values ??= resolve()),
+    secrets,
+    values: config.databases ? () => (complete ??= addUrls()) : secrets,
     open,
     close: () => fleet.close().finally(endWatch),
   };

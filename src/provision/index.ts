@@ -14,6 +14,7 @@ import { CancelledError, FailedError, messageOf, UsageError } from "../util/erro
 import { allDone } from "../util/wait.ts";
 import { needsSudo, planTakeOver } from "./account.ts";
 import type { Change } from "./change.ts";
+import { planDatabases, proveDatabases } from "./databases.ts";
 import { planDocker } from "./docker.ts";
 import { doubts } from "./doubts.ts";
 import { planPackages } from "./packages.ts";
@@ -91,13 +92,15 @@ async function plan(ctx: Context, root: HostRoot, toolchain: Toolchain): Promise
   const services = servicesOn(ctx, root);
   const supervised = config.services === "supervisor" && services.length > 0;
   const needs = [...needsOf(ctx, root, toolchain), supervised ? { tools: { supervisord: "supervisor" } } : {}];
+  const databases = await planDatabases(ctx, login);
   return [
-    ...(await planPackages(config, root, [...needs, sharedDataNeeds(config, root)])),
+    ...(await planPackages(config, root, [...needs, ...databases.needs, sharedDataNeeds(config, root)])),
     ...("docker" in toolsOf(needs) ? await planDocker(owner) : []),
     ...(await planUser(config, owner)),
     ...rootChanges,
     ...(sudo ? [planTakeOver(config, login)] : []),
     ...(await planServices(config, owner, services)),
+    ...databases.changes,
   ];
 }
 
@@ -123,6 +126,7 @@ async function verify(ctx: Context, root: HostRoot, done: Change[], toolchain: T
   if (services.some((service) => root.isRunning(service)) && done.some(({ input, reconnect }) => input ?? reconnect))
     report.note("The running services keep their old settings until: slots down up", root.name);
   const found = [...(await doubts(config, root)), ...(await survivalProblems(config, root, services))];
+  found.push(...(await proveDatabases(ctx, root)));
   for (const one of found) report.warn(sentenceOf(one), root.name);
   return found.map(({ message }) => `${root.name}: ${message}`);
 }

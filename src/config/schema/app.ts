@@ -66,7 +66,7 @@ const workers = z.union([
   }).check(z.refine(({ min, max }) => min <= max, "min is greater than max")),
 ]);
 
-const envValue: Field<string | SecretRef> = noted(
+export const envValue: Field<string | SecretRef> = noted(
   z.custom<string | SecretRef>(
     (value) => isSecretRef(value) || (typeof value === "string" && !value.includes("\0")),
     "must be text, with no NUL byte. Put a value that begins with [ or { in quotes.",

@@ -2,6 +2,7 @@ import * as z from "zod/mini";
 import type { Var } from "../types.ts";
 import { app } from "./app.ts";
 import { commandField, durationField, pathField, rolesField, rootField, textField, timeoutField } from "./common.ts";
+import { backups, databases } from "./databases.ts";
 import {
   choice,
   type Field,
@@ -118,6 +119,8 @@ export const fields = {
   ),
   static: optional(staticFiles, "Files that belong to a build."),
   media: optional(media, "Uploads, which outlive builds."),
+  databases: optional(databases, "[Databases](databases.md), whose URLs the app gets."),
+  backups: optional(backups, "[Backups](backups.md) of the databases, `shared` and the uploads."),
   health: preset(health, {}, "The check that a build must pass."),
   warmup: preset(warmup, {}, "The load that a build takes before it is live."),
   watch: preset(watch, {}, "How `deploy` watches a build after the swap."),

@@ -1,4 +1,5 @@
 import { droppedPaths } from "../../build/shared.ts";
+import { databaseProblems } from "../../databases/problems.ts";
 import type { Context } from "../../engine/context.ts";
 import { servicesOn } from "../../engine/needs.ts";
 import { checkTools } from "../../engine/preflight.ts";
@@ -71,6 +72,7 @@ export async function doctor(ctx: Context): Promise<Diagnosis> {
         hostExposure(config, root),
         frontPageProblems(config, root),
         writtenProblems(config, root),
+        databaseProblems(config, fleet, root),
         survivalProblems(config, root, servicesOn(ctx, root)),
       ]);
       said.set(root.name, host.said);

@@ -1,0 +1,105 @@
+import * as z from "zod/mini";
+import type { Report } from "../problems.ts";
+import { isSecretRef } from "../tree.ts";
+import type { SecretRef } from "../types.ts";
+import { envValue } from "./app.ts";
+import { commandField, timeoutField } from "./common.ts";
+import {
+  choice,
+  type Field,
+  flag,
+  integer,
+  named,
+  noted,
+  optional,
+  preset,
+  required,
+  scalar,
+  section,
+} from "./fields.ts";
+import { duration, envName, hostName, nameInApp, refuse, word } from "./values.ts";
+
+// The message does not quote the value, which holds a password.
+const url: Field<string | SecretRef> = noted(
+  z.custom<string | SecretRef>(
+    (value) => isSecretRef(value) || (typeof value === "string" && /^[a-z][\w+.-]*:\/\/\P{Cc}*$/iu.test(value)),
+    "must be a URL such as postgres://user:password@host/name, or !env, !decrypt or !command",
+  ),
+  { title: "URL or secret", type: "string" },
+);
+
+const database = section({
+  kind: required(
+    choice("postgres", "redis", "sqlite"),
+    "`provision` makes a PostgreSQL or Redis one that has no `url`.",
+  ),
+  env: optional(
+    scalar("name", envName),
+    "The variable that holds its URL. Default: `DATABASE_URL`, `REDIS_URL`, and none for SQLite.",
+  ),
+  url: optional(url, "A database that runs elsewhere."),
+  path: optional(
+    scalar("path in the app", nameInApp),
+    "The SQLite file. It is shared, whether or not `shared` lists it.",
+  ),
+  host: optional(scalar("name", hostName), "The app host on which `provision` makes it. Default: the first."),
+  port: optional(integer(1, 65535), "Its server's port. Default: the main PostgreSQL cluster's; for Redis a free one."),
+});
+
+export const databases = named(word, database);
+export type DatabaseConfig = z.output<typeof database>;
+
+function interval(text: string): number {
+  const ms = /^\d+ ?d$/i.test(text) ? duration(`${Number.parseInt(text, 10) * 24}h`) : duration(text);
+  return ms >= 1000 && ms % 1000 === 0 ? ms : refuse(text, "a whole number of seconds, such as 6h or 7d");
+}
+
+export const backups = section({
+  every: optional(scalar("duration", interval), "How often the host makes one by itself. Default: never."),
+  keep: preset(integer(1, 10_000), "14", "How many stay on the host."),
+  before_migrate: preset(flag, "true", "Makes one before `hooks.migrate`, unless no migration is pending."),
+  copy: optional(commandField, "Runs on the host after each one, with the file's path in `$SLOTS_BACKUP`."),
+  env: preset(named(envName, envValue), {}, "Variables for `copy`."),
+  timeout: preset(timeoutField, "6h", "How long a scheduled one may take, with its copy."),
+});
+export type BackupsConfig = z.output<typeof backups>;
+
+const USUAL_VARIABLE = { postgres: "DATABASE_URL", redis: "REDIS_URL", sqlite: undefined };
+
+export function variableOf({ kind, env }: DatabaseConfig): string | undefined {
+  return env ?? USUAL_VARIABLE[kind];
+}
+
+interface Parts {
+  databases?: Record<string, DatabaseConfig> | undefined;
+  app?: { env: object };
+  shared?: string[];
+}
+
+export function checkDatabases({ databases = {}, app, shared = [] }: Parts, report: Report): void {
+  const taken = new Map(Object.keys(app?.env ?? {}).map((name) => [name, "app.env"]));
+  for (const [name, one] of Object.entries(databases)) {
+    const wrong = (key: string, message: string): void => report(["databases", name, key], message);
+    const given = (...keys: (keyof DatabaseConfig)[]): string[] => keys.filter((key) => one[key] !== undefined);
+    if (one.kind === "sqlite") {
+      if (!one.path) wrong("path", "is required for sqlite");
+      if (shared.some((path) => path.startsWith(`${one.path}/`))) wrong("path", "is a folder, according to shared");
+      for (const key of given("url", "host", "port")) wrong(key, "is not for sqlite");
+    } else {
+      for (const key of given("path")) wrong(key, "is only for sqlite");
+      for (const key of one.url ? given("host", "port") : []) wrong(key, "cannot stand beside url");
+    }
+    const variable = variableOf(one);
+    if (variable === undefined) continue;
+    const other = taken.get(variable);
+    if (other) wrong("env", `${variable} is also set by ${other}; keep one, or name another variable here`);
+    taken.set(variable, `databases.${name}`);
+  }
+}
+
+/** `shared`, with the SQLite files that it does not cover yet. */
+export function withDatabaseFiles({ databases = {}, shared = [] }: Parts): string[] {
+  const isCovered = (file: string): boolean => shared.some((path) => `${file}/`.startsWith(path.replace(/\/?$/, "/")));
+  const files = Object.values(databases).flatMap(({ path }) => (path && !isCovered(path) ? path : []));
+  return [...shared, ...new Set(files)];
+}
