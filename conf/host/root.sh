@@ -111,8 +111,21 @@ slots_write() {
   return 1
 }
 
+# A new file of an unfinished build needs no flush or rename of its own: the whole build is flushed before it counts.
+slots_put_fresh() {
+  case $1 in builds/*/app/* | */build.json) return 1 ;; builds/[a-z]*/*) fresh=${1#builds/} ;; *) return 1 ;; esac
+  if [ -e "builds/${fresh%%/*}/inventory" ] || [ -e "builds/${fresh%%/*}/build.json" ] || [ -e "$1" ] || [ -L "$1" ]; then
+    return 1
+  fi
+  case $2 in 644) ;; 600) umask 077 ;; *) return 1 ;; esac
+  printf %s "$3" >"$1" && fresh=0 || fresh=1
+  umask 022
+  return "$fresh"
+}
+
 # slots_put FILE MODE TEXT: replaces a file, whole or not at all. The next save of the ledger flushes its folder.
 slots_put() {
+  slots_put_fresh "$@" 2>/dev/null && return
   slots_with_reserve slots_write "$@"
 }
 

@@ -11,6 +11,7 @@ import { RESERVE } from "../store/layout.ts";
 import { LOGS, PIDS, SHARED, STATE, slotDir, socketDir, staticDir, WARM, WHEELHOUSE } from "../store/paths.ts";
 import { type HostRoot, type Instance, put } from "../store/root.ts";
 import { some } from "../util/names.ts";
+import { hostProgram } from "../util/package.ts";
 import { allDone } from "../util/wait.ts";
 import { setAside, withWritten } from "./written.ts";
 
@@ -49,7 +50,12 @@ export function flushBuild({ name, app }: Build): string {
 }
 
 /** Ends whatever still runs in a slot and deletes it, whole or not. Its logs stay, and what the app wrote is set aside. */
-export async function eraseSlot(root: HostRoot, slot: string, report: Reporter): Promise<void> {
+export async function eraseSlot(
+  root: HostRoot,
+  slot: string,
+  report: Reporter,
+  when: "now" | "later" = "now",
+): Promise<void> {
   await root.change(":");
   if (root.state.live === slot) throw new Error(`refusing to erase the live slot ${slot} on ${root.name}`);
   const state = root.state.slots.get(slot);
@@ -70,7 +76,6 @@ export async function eraseSlot(root: HostRoot, slot: string, report: Reporter):
   // Only now: a second name changes a file's change time, by which an older build's files are judged.
   await root.write(keepStatic(slot));
   const paths = [staticDir(slot), socketDir(slot), slotDir(slot)];
-  await root.run(sh`rm -f ${removed}
-    rm -rf ${paths} 2>/dev/null || { chmod -R u+rwX ${paths} 2>/dev/null || :; rm -rf ${paths}; }`);
+  await root.run(hostProgram("discard.sh") + sh`rm -f ${removed}; discard ${when} ${paths}`);
   await root.change(removeRoute(slot) + sh`rm -f ${PIDS}/${slot}.*`);
 }

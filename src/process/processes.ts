@@ -44,6 +44,10 @@ export function family(table: Process[], seeds: Process[]): Process[] {
 /** Every process that stems from the stamped ones of these names. A stranger is never among them. */
 export async function processesOf(root: HostRoot, names: string[]): Promise<Process[]> {
   const { stdout } = await root.call(`${sh`for name in ${names}; do slots_process "$name"; done`}; ${TABLE}`);
+  return attachedIn(root, stdout);
+}
+
+async function attachedIn(root: HostRoot, stdout: string): Promise<Process[]> {
   const table = parseProcesses(stdout);
   const records = [...pidsOf(stdout).values()].filter(({ pid }) => pid > 1);
   const seeds = table.filter(({ pid }) => records.some((record) => record.alive && record.pid === pid));
@@ -58,17 +62,16 @@ export async function processesOf(root: HostRoot, names: string[]): Promise<Proc
 
 /** As `processesOf`, and also those that have detached themselves. They still bear the mark that `launch` set. */
 export async function allProcessesOf(root: HostRoot, name: string): Promise<Process[]> {
-  const attached = await processesOf(root, [name]);
-  const { stdout } = await root.call(
-    sh`echo "shell $$"
+  const marks = sh`echo "shell $$"
     if read -r pid born boot _ 2>/dev/null <${PIDS}/${name} && [ "$boot" = "$slots_boot" ]; then
       grep -ls "^Max file locks  *$((born * 4194304 + pid)) " /proc/[0-9]*/limits || :
-    fi\n` + TABLE,
-  );
+    fi\n`;
+  const { stdout } = await root.call(sh`slots_process ${name}\n` + marks + TABLE);
+  const attached = await attachedIn(root, stdout);
   const table = parseProcesses(stdout);
   const marked = new Set([...stdout.matchAll(/^\/proc\/(\d+)\/limits$/gm)].map(([, pid]) => Number(pid)));
   // An app may have started this very command, from a webhook.
-  const shell = Number(/^shell (\d+)/.exec(stdout)?.[1]);
+  const shell = Number(/^shell (\d+)/m.exec(stdout)?.[1]);
   const seeds = marked.has(shell) ? [] : table.filter(({ pid }) => marked.has(pid));
   return family(table, [...attached, ...seeds]);
 }
@@ -105,8 +108,8 @@ export async function awaitEnd(
 ): Promise<boolean> {
   let left = processes;
   const ended = (press: Ending["urge"]) => async (): Promise<boolean> => {
-    if (left.length > 0) await press?.(left);
-    left = await survivors(root, left);
+    // The session answers in order, so both take one round trip.
+    [, left] = await Promise.all([left.length > 0 && press?.(left), survivors(root, left)]);
     return left.length === 0;
   };
   if (await waitFor(ended(urge), { timeout: grace, signal })) return true;

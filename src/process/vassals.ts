@@ -39,18 +39,18 @@ export async function stopVassal(root: HostRoot, slot: string, name: string, gra
   const record = `${slot}.${name}`;
   const stopping = `${STATE}/stopping/${record}`;
   const whileStopping = (script: string): string => `${sh`if [ -e ${stopping} ]; then`}\n${script}\nfi`;
-  const { stdout } = await root.call(
-    sh`[ ! -e ${stopping} ] || echo again; [ ! -f ${slotDir(slot)}/commands/${name} ] || echo command`,
-  );
-  await root.write(sh`mkdir -p ${STATE}/stopping; : >${stopping}`);
+  const [{ stdout }] = await Promise.all([
+    root.call(sh`[ ! -e ${stopping} ] || echo again; [ ! -f ${slotDir(slot)}/commands/${name} ] || echo command`),
+    root.write(sh`[ -d ${STATE}/stopping ] || mkdir -p ${STATE}/stopping; : >${stopping}`),
+  ]);
 
   /** A process may start another just as it ends, and the Emperor may be starting one, so it looks until none is found. */
   const endAll = async (process: string, time: number, urgeFor: Urging): Promise<boolean> => {
     const deadline = performance.now() + time;
     let whole = true;
     for (let round = 0; ; round++) {
-      const left = await allProcessesOf(root, process);
-      if (left.length === 0 || !(await root.call(whileStopping("echo yes"))).stdout) return whole;
+      const [left, still] = await Promise.all([allProcessesOf(root, process), root.call(whileStopping("echo yes"))]);
+      if (left.length === 0 || !still.stdout) return whole;
       const urge = await urgeFor(left, round);
       if (!(await awaitEnd(root, left, { grace: deadline - performance.now(), urge }))) whole = false;
     }

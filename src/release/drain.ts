@@ -39,12 +39,14 @@ export async function finishRemove(ctx: Context, slot: string, roots: HostRoot[]
 }
 
 async function erase(ctx: Context, slot: string, roots: HostRoot[]): Promise<void> {
+  // Whoever asks for a removal wants the space. A release need not wait for it.
+  const when = ["deploy", "restart"].includes(ctx.entry?.command ?? "") ? "later" : "now";
   const holders = unlinkedOn(roots, slot).filter((root) => root.state.slots.has(slot));
   await stepOn(
     ctx,
     holders,
     `Remove build ${slot}`,
-    (root) => eraseSlot(root, slot, ctx.report),
+    (root) => eraseSlot(root, slot, ctx.report, when),
     (root) => root.state.slots.delete(slot),
   );
 }

@@ -2,11 +2,12 @@ import { execFileSync } from "node:child_process";
 import * as fs from "node:fs";
 import { userInfo } from "node:os";
 import { join } from "node:path";
+import { until } from "../support/project.ts";
 import { startSshd } from "../support/sshd.ts";
 import { interleaved, median, spread, timed, timedSlots, times, withProject, writeTree } from "./measure.ts";
 
 /** Capistrano as its guide sets it up, with git and no task of the app's own; Fabric with an ssh_config. */
-function setUpPeers(site, sshd) {
+export function setUpPeers(site, sshd, tasks = "") {
   const folder = join(site.base, "cap");
   const [, port] = sshd.hosts[0].split(":");
   const user = userInfo().username;
@@ -18,7 +19,7 @@ function setUpPeers(site, sshd) {
   );
   fs.writeFileSync(
     join(folder, "config/deploy.rb"),
-    `set :application, "shop"\nset :repo_url, "file://${site.folder}"\nset :branch, "main"\nset :keep_releases, 3\nset :deploy_to, "${site.base}/cap-root"\nset :tmp_dir, "${site.base}"\n`,
+    `set :application, "shop"\nset :repo_url, "file://${site.folder}"\nset :branch, "main"\nset :keep_releases, 3\nset :deploy_to, "${site.base}/cap-root"\nset :tmp_dir, "${site.base}"\n${tasks}`,
   );
   fs.writeFileSync(
     join(folder, "config/deploy/production.rb"),
@@ -37,28 +38,34 @@ function setUpPeers(site, sshd) {
   };
 }
 
-/** What the contender before it has left unwritten must not be charged to this one. */
-const settled = (work) => () => {
+/** What the contender before it has left unwritten or undeleted must not be charged to this one. */
+export const settledIn = (site) => (work) => async () => {
+  const trash = site.path("state/trash");
+  await until(() => !fs.existsSync(trash) || fs.readdirSync(trash).length === 0, "the old builds are deleted", 120_000);
   execFileSync("sync");
   return work();
 };
 
+export function commit(site) {
+  const git = (...args) =>
+    execFileSync("git", ["-c", "user.name=bench", "-c", "user.email=bench@example.com", "-c", "gc.auto=0", ...args], {
+      cwd: site.folder,
+    });
+  if (!fs.existsSync(join(site.folder, ".git"))) git("init", "-qb", "main");
+  site.write("version", `${performance.now()}`);
+  git("add", "-A");
+  git("commit", "-qm", "change");
+}
+
 export async function run() {
   const sshd = await startSshd();
   const measure = async (site) => {
-    const git = (...args) =>
-      execFileSync("git", ["-c", "user.name=bench", "-c", "user.email=bench@example.com", "-c", "gc.auto=0", ...args], {
-        cwd: site.folder,
-      });
-    let changes = 0;
+    const settled = settledIn(site);
     const afterChange = (work) => () => {
-      site.write("version", `${changes++}`);
-      git("add", "-A");
-      git("commit", "-qm", "change");
+      commit(site);
       return settled(work)();
     };
     writeTree(site.folder, 3500);
-    git("init", "-qb", "main");
     const peers = setUpPeers(site, sshd);
     await afterChange(() => site.ok("init", "deploy"))();
     for (const _ of [1, 2, 3]) await peers.cap("deploy");
@@ -92,8 +99,8 @@ export async function run() {
       samples.capDeploy,
       3,
     ),
-    against("`deploy --watch 0` of that tree", samples.deploy, "cap deploy", samples.capDeploy, 1),
-    against("`rollback` over SSH to a running build", samples.rollback, "cap deploy:rollback", samples.capRollback, 7),
+    against("`deploy --watch 0` of that tree", samples.deploy, "cap deploy", samples.capDeploy, 2),
+    against("`rollback` over SSH to a running build", samples.rollback, "cap deploy:rollback", samples.capRollback, 12),
     against("`slots -H host -- true`", samples.adHoc, "fab", samples.fab, 1),
   ];
 }

@@ -73,7 +73,7 @@ it("sets aside and carries files of any name", async () => {
   expect(filesOf(join(first.saved, "my \\up"))).toEqual(expected);
 
   const build = { name: "c", shared: ["my \\up"], app: {} };
-  await carryOver({ config: { shared: ["my \\up/"] }, site, build }, [second.build]);
+  await carryOver({ config: { shared: ["my \\up/"] }, root: site, build }, [second.build]);
   expect(filesOf(join(site.path, "shared/my \\up"))).toEqual(expected);
   expect((await writtenIn(site, second.build)).written).toEqual([]);
 });
@@ -99,7 +99,7 @@ it("carries a database with its journal, and never replaces what is shared", asy
   writeFiles(app, { "my.db-wal": "rows", "up/both": "the build's", "up/new": "new", "up/other.db-wal": "stray" });
   writeFiles(site.path, { "shared/up/both": "shared", "shared/up/other.db": "" });
   const next = { name: "b", shared: ["my.db", "up"], app: {} };
-  await carryOver({ config: { shared: ["my.db", "up/"] }, site, build: next }, [build]);
+  await carryOver({ config: { shared: ["my.db", "up/"] }, root: site, build: next }, [build]);
   const shared = filesOf(join(site.path, "shared")).map(([path]) => [
     path,
     `${fs.readFileSync(join(site.path, "shared", path))}`,
@@ -131,7 +131,7 @@ it("copies a database that is being written, and again after a release that fail
   onTestFinished(() => void writer.child.kill());
   await until(() => ask(live, "select count(*) from rows") !== "0", "rows are written");
   const next = { name: "b", shared: ["data"], app: {} };
-  const carry = () => carryOver({ config: { shared: ["data/"] }, site, build: next }, [build]);
+  const carry = () => carryOver({ config: { shared: ["data/"] }, root: site, build: next }, [build]);
   await carry();
   expect(ask(shared, "pragma integrity_check")).toBe("ok");
   expect(Number(ask(shared, "select count(*) from rows"))).toBeGreaterThan(0);
