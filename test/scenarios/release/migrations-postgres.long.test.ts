@@ -22,7 +22,10 @@ afterAll(async () => {
 });
 
 test("on PostgreSQL the same changes are unsafe, and so is a lock on a large table", async () => {
-  postgres.sql("INSERT INTO shop_item SELECT n, '', '', '', '', 0, 0, 0 FROM generate_series(100000, 110000) AS n", "shop");
+  postgres.sql(
+    "INSERT INTO shop_item SELECT n, '', '', '', '', 0, 0, 0 FROM generate_series(100000, 110000) AS n",
+    "shop",
+  );
   for (const [name, operations] of Object.entries(CATALOGUE)) site.migration(name, operations);
   site.migration("index", 'AddIndex("item", Index(fields=["wide"], name="plain"))');
   const concurrently = '__import__("django.contrib.postgres.operations", fromlist=["*"]).AddIndexConcurrently';
