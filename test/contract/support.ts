@@ -53,6 +53,7 @@ export function inOtherProcess({ location, ssh = NO_SSH, folder = "/" }, body) {
     stdin: { contents: 'globalThis.openHost = require("./src/host/open.ts").openHost;', resolveDir },
     bundle: true,
     platform: "node",
+    define: { "import.meta.url": JSON.stringify(import.meta.url) },
     external: ["ssh2", "dockerode"],
     write: false,
   }).outputFiles[0].text;
