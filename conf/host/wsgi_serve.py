@@ -107,10 +107,11 @@ class Response:
     """One answer. Its headers are held back until its first bytes, so that an error can still replace them."""
 
     status = send = left = result = None
-    chunked = False
+    chunked = holdable = False
 
     def __init__(self, environ, begin):
         self.begin = begin
+        self.takes_gzip = "gzip" in environ.get("HTTP_ACCEPT_ENCODING", "")
         self.may_chunk = MAY_CHUNK and environ["SERVER_PROTOCOL"] == "HTTP/1.1" and environ["REQUEST_METHOD"] != "HEAD"
 
     def start(self, status, headers, exc_info=None):
@@ -141,6 +142,7 @@ class Response:
         self.chunked = length is None and self.may_chunk and status[:3] not in ("101", "204", "304")
         if self.chunked:
             kept.append(("Transfer-Encoding", "chunked"))
+        self.holdable = self.chunked and buffering == "yes" and self.takes_gzip
         self.status, self.headers, self.left = status, kept, length
         return self.write
 
@@ -149,6 +151,10 @@ class Response:
         if type(data) is not bytes:
             data = bytes(memoryview(data))
         if not self.send and self.status:
+            # nginx would hold a buffered stream back to compress it. It leaves alone what names an encoding.
+            is_whole = isinstance(self.result, (list, tuple)) or getattr(self.result, "streaming", None) is False
+            if self.holdable and not is_whole and all(name.lower() != "content-encoding" for name, _ in self.headers):
+                self.headers.append(("Content-Encoding", "identity"))
             self.send = self.begin(self.status, self.headers)
         if self.left is not None:
             data = data[: self.left]

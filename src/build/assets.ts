@@ -1,5 +1,9 @@
+import { posix } from "node:path";
+import { publishSite } from "../apps/static/publish.ts";
+import { publishedFolder } from "../config/web.ts";
 import { sh } from "../host/quote.ts";
-import { appDir, sharedLinks, slotDir, staticDir } from "../store/paths.ts";
+import type { Build } from "../model/build.ts";
+import { appDir, STATIC, sharedLinks, slotDir, staticDir } from "../store/paths.ts";
 import type { Instance } from "../store/root.ts";
 import { FailedError } from "../util/errors.ts";
 import { hostProgram } from "../util/package.ts";
@@ -22,14 +26,16 @@ interface Omission {
 
 const MOST_NAMED = 5;
 
-/** Copies `static.from` to the build's folder under assets, and turns links into copies. Gives warnings. */
+/** Copies `static.from` or `app.static` to the build's folder under assets, and turns links into copies. Gives warnings. */
 export async function collectStatic(at: Instance): Promise<string[]> {
   const { config, root, build } = at;
-  if (config.static === undefined) return [];
-  const omissions = await copyAsApp(at, config.static.from);
+  const isSite = config.app.static !== undefined;
+  if (config.static === undefined && !isSite) return [];
+  const [key, from] = [isSite ? "app.static" : "static.from", publishedFolder(config)];
+  const omissions = await copyAsApp(at, from);
   if (omissions.some(({ why }) => why === "missing")) {
-    throw new FailedError(`static.from names ${config.static.from}, but build ${build.name} has no such folder`, {
-      remedy: "Add the build step that makes it, such as collectstatic, or correct static.from.",
+    throw new FailedError(`${key} names ${from}, but build ${build.name} has no such folder`, {
+      remedy: `Add the build step that makes it, such as ${isSite ? "npm run build" : "collectstatic"}, or correct ${key}.`,
     });
   }
   const short = (path: string): string => path.replace(`${root.path}/`, "").replace(`${appDir(build.name)}/`, "");
@@ -46,16 +52,39 @@ export async function collectStatic(at: Instance): Promise<string[]> {
     const detail = atMost(others.map(({ cause }) => cause)).join("\n") || undefined;
     throw new FailedError(`the static files cannot be collected: ${fault.cause}`, { detail, remedy: fault.remedy });
   }
-  return atMost(found.map(({ cause, remedy }) => `Left out of the static files: ${cause}. ${remedy}`));
+  await root.run((isSite ? "" : markWhiteNoise(build)) + stamp(build), { signal: at.signal });
+  const leftOut = atMost(found.map(({ cause, remedy }) => `Left out of the static files: ${cause}. ${remedy}`));
+  return [...leftOut, ...(isSite ? await publishSite(at) : [])];
+}
+
+/** WhiteNoise lets any origin read static files, which fonts and modules on a CDN rely on. nginx then does so too. */
+function markWhiteNoise({ name }: Build): string {
+  const mark = `${staticDir(name)}/.slots-cors`;
+  return sh`says() { grep -rqsE --include='*.py' --exclude-dir=node_modules "^[^#]*($1)" ${appDir(name)}/; }
+    rm -rf ${mark}
+    if says 'WhiteNoiseMiddleware|WhiteNoise[(]' && ! says '(ALLOW_ALL_ORIGINS|allow_all_origins) *= *False'; then : >${mark}; fi\n`;
+}
+
+/**
+ * nginx makes a file's ETag of its size and its time, to the second. A changed page often keeps its size, so each
+ * build's files get a time that no other build's have. It is the same on every host, unless builds share a second.
+ */
+function stamp({ name, created }: Build): string {
+  return sh`time=${Math.floor(Date.parse(created) / 1000)}
+    for other in ${STATIC}/*/; do
+      [ "$other" = ${staticDir(name)}/ ] || taken=$(stat -c %Y "$other") || continue
+      [ "\${taken:-0}" -lt "$time" ] || time=$((taken + 1))
+    done
+    find ${staticDir(name)}/ -exec touch -chd "@$time" {} +`;
 }
 
 async function copyAsApp({ config, root, build, signal }: Instance, from: string | undefined): Promise<Omission[]> {
   const [folder, target] = [slotDir(build.name), staticDir(build.name)];
-  const source = from ? `${folder}/app/${from}` : "";
+  const source = from ? posix.join(folder, "app", from) : "";
   const shared = sharedLinks(config).filter(({ path }) =>
     `${folder}/app/${path}`.startsWith(source.replace(/\/?$/, "/")),
   );
-  const places = [`${folder}/app`, `${folder}/venv`, ...shared.map(({ kept }) => kept)];
+  const places = [`${folder}/app`, `${folder}/repo`, `${folder}/venv`, ...shared.map(({ kept }) => kept)];
   const user = root.login.uid === 0 ? build.app.user : undefined;
   const asApp = user
     ? sh`group=$(id -g ${user}); chown -hR ${user}:"$group" ${target}; setpriv --reuid ${user} --regid "$group" --init-groups `

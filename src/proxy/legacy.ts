@@ -22,7 +22,10 @@ export function legacySettings(conf: string): ProxySettings {
   const unquoted = (text: string): string[] => [text.replace(/\\(.)/g, "$1")];
   const url = (text: string): string[] => [text.replace(/\[(.)\]/g, "$1")];
   if (conf.includes("$slots_folder")) {
-    const optional = ["tls.certificate", "tls.key", "tls.listen", "directives.server"].map((key) => `proxy.${key}`);
+    const later = ["edge", "canonical", "stage_password"];
+    const optional = ["tls.certificate", "tls.key", "tls.listen", "directives.server", ...later].map(
+      (key) => `proxy.${key}`,
+    );
     for (const key of [...optional, "static.url", "media.url", "media folder"]) found[key] = [];
     found["proxy.switch"] = [conf.includes("$slots_upstream") ? "link" : "reload"];
     found["proxy.workers_view"] = [`${conf.includes(`alias ${PROXY}/view/;`)}`];

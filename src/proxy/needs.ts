@@ -3,9 +3,22 @@ import { ownTls } from "../edge/ports.ts";
 import { sh } from "../host/quote.ts";
 import { attempt, type Need, notReady } from "../store/needs.ts";
 import type { HostRoot } from "../store/root.ts";
+import { type CertificateFiles, CURRENT_COPY } from "./certificate-copy.ts";
 
 /** The modules that nginx has unless it was built without them, and that its configuration uses. */
-const STANDARD = ["charset", "fastcgi", "geo", "map", "mirror", "proxy", "rewrite", "scgi", "split_clients", "uwsgi"];
+const STANDARD = [
+  "charset",
+  "fastcgi",
+  "geo",
+  "gzip",
+  "map",
+  "mirror",
+  "proxy",
+  "rewrite",
+  "scgi",
+  "split_clients",
+  "uwsgi",
+];
 
 /** From the output of `nginx -V`. */
 export function missingModules(built: string, tls: boolean): string[] {
@@ -18,7 +31,7 @@ export function nginxNeeds({ proxy }: Config, root: HostRoot): Need {
   const remedy = "Install Debian's nginx, and take any other off the PATH.";
   return {
     tools: { nginx: "nginx" },
-    examine: sh`examine_nginx ${tls ? [tls.certificate, tls.key] : []}`,
+    examine: tls ? examineWith(tls, root) : "examine_nginx",
     async prove(): Promise<void> {
       const missing = missingModules(
         await attempt(root, "nginx -V", "nginx does not run", remedy),
@@ -27,4 +40,11 @@ export function nginxNeeds({ proxy }: Config, root: HostRoot): Need {
       if (missing.length > 0) throw notReady(`nginx lacks the module ${missing.join(", ")}`, remedy);
     },
   };
+}
+
+/** Files that only root may read do for another SSH user too, through a copy. */
+function examineWith({ certificate, key }: CertificateFiles, root: HostRoot): string {
+  return sh`if [ -f ${root.path}/${CURRENT_COPY} ] || { [ "$(id -u)" != 0 ] && [ ! -r ${key} ] &&
+      sudo -n test -r ${certificate} -a -r ${key} 2>/dev/null; }
+    then examine_nginx; else examine_nginx ${certificate} ${key}; fi`;
 }

@@ -8,6 +8,9 @@ import type { Fleet } from "../store/fleet.ts";
 import { mediaFolder } from "../store/paths.ts";
 import type { HostRoot } from "../store/root.ts";
 import { digest } from "../util/digest.ts";
+import { browserValues, requireSupport } from "./browser.ts";
+import { ownDirectives } from "./directives.ts";
+import { nginxFacts } from "./facts.ts";
 import { type ProxySettings, recordOf, settingsOf } from "./settings.ts";
 import { PAGE_HEADERS, viewFiles } from "./workers-view.ts";
 
@@ -75,13 +78,8 @@ export function planProxy(
     timeout: proxy.timeout,
     drain: config.drain,
     directives: proxy.directives,
-    // nginx refuses a directive that stands twice, and buffers whose sizes do not fit together.
-    own: {
-      request_buffers: /\blarge_client_header_buffers\b/.test(proxy.directives.http),
-      answer_buffers: /\bproxy_(buffers|busy_buffers_size|temp_file_write_size|max_temp_file_size)\b/.test(
-        `${proxy.directives.http} ${proxy.directives.server}`,
-      ),
-    },
+    own: ownDirectives(proxy),
+    ...browserValues(config, [...fleet.state.builds.values()]),
     static: config.static && { pattern: nginxPattern(config.static.url) },
     media: config.media && {
       pattern: nginxPattern(config.media.url),
@@ -89,10 +87,14 @@ export function planProxy(
       folder_pattern: nginxPattern(mediaFolder(config)),
     },
   };
-  const version = digest([values, config.app.user, confText(config, "nginx.conf.j2"), confText(config, "mime.types")]);
+  const template = confText(config, "nginx.conf.j2");
+  const version = digest([values, config.app.user, template, confText(config, "mime.types")]);
   const settings = (): ProxySettings => settingsOf(config, addresses, mediaFolder(config));
-  const render = async (): Promise<string> =>
-    (await renderConf(config, "nginx.conf.j2", { ...values, version })) + recordOf(settings());
+  const render = async (): Promise<string> => {
+    requireSupport(config, template);
+    const machine = /\bmachine\./.test(template) && (await nginxFacts(config, root, listenOf({ config, fleet })));
+    return (await renderConf(config, "nginx.conf.j2", { ...values, machine, version })) + recordOf(settings());
+  };
   return { version, render, settings };
 }
 

@@ -23,6 +23,8 @@ export function settingsOf(config: Config, addresses: string[], uploads: string)
     "proxy.listen": [hostAndPort(proxy.listen)],
     "proxy.live": proxy.live,
     "proxy.stage": proxy.stage,
+    "proxy.canonical": one(proxy.canonical),
+    "proxy.stage_password": one(proxy.stage_password && "set"),
     "proxy.allow": proxy.allow,
     "proxy.trusted": proxy.trusted,
     "proxy.switch": [proxy.switch],

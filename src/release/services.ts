@@ -11,6 +11,7 @@ import { layOut, layoutVersion } from "../store/layout.ts";
 import type { HostRoot } from "../store/root.ts";
 import { CancelledError, messageOf } from "../util/errors.ts";
 import { showProxyChanges } from "./differences.ts";
+import { supplyProxySecrets } from "./proxy-secrets.ts";
 import { makeReady } from "./ready.ts";
 
 export async function ensureLayout(ctx: Context): Promise<void> {
@@ -40,6 +41,7 @@ export async function ensureNginx(ctx: Context, always: boolean = false): Promis
   const { config, fleet, proxy } = ctx;
   if (!proxy.managed) return [];
   const plans = new Map(fleet.proxies.map((root) => [root, planProxy(config, fleet, root)]));
+  await supplyProxySecrets(ctx, plans, always);
   const due = [...plans].filter(([root, plan]) => always || !isCurrent(root, plan)).map(([root]) => root);
   await showProxyChanges(ctx, plans);
   const load = async (root: HostRoot): Promise<void> => {

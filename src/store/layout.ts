@@ -21,8 +21,10 @@ function fixtures(config: Config): { path: string; text: string; mode?: string }
     { path: "state/bin/rotate", text: hostProgram("rotate.sh") },
     { path: "state/emperor.ini", text: confText(config, "emperor.ini") + mercy },
     { path: "state/proxy/mime.types", text: confText(config, "mime.types") },
-    { path: "state/proxy/pages/unavailable.html", text: confText(config, "unavailable.html") },
-    { path: "state/proxy/pages/maintenance.html", text: confText(config, "maintenance.html") },
+    ...["unavailable.html", "maintenance.html", "413.html", "502.html", "504.html"].map((name) => ({
+      path: `state/proxy/pages/${name}`,
+      text: confText(config, name),
+    })),
   ];
 }
 

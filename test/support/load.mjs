@@ -11,6 +11,7 @@ export function strictLoad({
   host = "127.0.0.1",
   name = "live.localhost",
   path = "/echo",
+  method = "POST",
   clients = 32,
   pause = 0,
   limit = 3_000_000,
@@ -26,7 +27,7 @@ export function strictLoad({
   const post = () =>
     new Promise((resolve) => {
       const headers = { host: name, "content-type": "application/octet-stream" };
-      const asked = request({ host, port, path, method: "POST", agent, headers, timeout: 30_000 }, (response) => {
+      const asked = request({ host, port, path, method, agent, headers, timeout: 30_000 }, (response) => {
         response.on("error", (error) => resolve({ fault: error.message }));
         response.resume().on("end", () => {
           const { statusCode: status, headers } = response;
@@ -38,7 +39,7 @@ export function strictLoad({
         });
       });
       asked.on("timeout", () => asked.destroy(new Error("timeout")));
-      asked.on("error", (error) => resolve({ fault: error.message })).end("ping");
+      asked.on("error", (error) => resolve({ fault: error.message })).end(method === "POST" ? "ping" : undefined);
     });
 
   const client = async () => {
