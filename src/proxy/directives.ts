@@ -32,6 +32,8 @@ export interface OwnDirectives {
   guarded: boolean;
   /** The statuses that the user has a page for. */
   pages: string[];
+  /** One error page may lead to another. A page of the user's that the app serves could otherwise lead to itself. */
+  recursion: boolean;
   request_buffers: boolean;
   answer_buffers: boolean;
 }
@@ -43,6 +45,7 @@ export function ownDirectives({ directives }: ProxyConfig): OwnDirectives {
   const includes = (block: string[][]): boolean => block.some(([name]) => name === "include");
   const sets = (directive: string, header: string): boolean =>
     server.some(([name, value]) => name === directive && value?.toLowerCase() === header);
+  const pages = server.flatMap(([name, ...statuses]) => (name === "error_page" ? statuses.slice(0, -1) : []));
   return {
     names,
     defaults: !includes(http) ? "http" : includes(server) ? "none" : "server",
@@ -50,7 +53,8 @@ export function ownDirectives({ directives }: ProxyConfig): OwnDirectives {
     cors: sets("add_header", "access-control-allow-origin"),
     authorization: sets("proxy_set_header", "authorization"),
     guarded: names.some((name) => /^(auth_|deny$|ssl_verify_client$)/.test(name)),
-    pages: server.flatMap(([name, ...statuses]) => (name === "error_page" ? statuses.slice(0, -1) : [])),
+    pages,
+    recursion: !pages.some((status) => /^(413|50[024])$/.test(status)) && !names.includes("proxy_intercept_errors"),
     request_buffers: /\blarge_client_header_buffers\b/.test(directives.http),
     // Nor does it take buffers whose sizes do not fit together.
     answer_buffers: /\bproxy_(buffers|busy_buffers_size|temp_file_write_size|max_temp_file_size)\b/.test(
