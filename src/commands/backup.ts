@@ -1,0 +1,14 @@
+import { bytes } from "../util/figures.ts";
+import { command } from "./command.ts";
+
+export default command({
+  name: "backup",
+  group: "Maintain",
+  summary: "Back up PostgreSQL, SQLite, shared paths and uploads, while the app runs",
+  example: "slots production backup",
+  json: "id at reason bytes host path databases removed copied",
+  changes: true,
+  run: async (ctx) => (await import("../backups/make.ts")).backup(ctx),
+  text: ({ id, bytes: size = 0, copied }) =>
+    id ? `Backup ${id} (${bytes(size)}) is checked, and ${copied ? "copied" : "on the host only"}.` : "",
+});

@@ -1,0 +1,17 @@
+import { command, flag, text, typed } from "./command.ts";
+
+export default command({
+  name: "restore",
+  group: "Maintain",
+  summary: "Stop the app, back up the present, and restore a backup by its id or from a file",
+  example: "slots production restore:20260301-000000-scheduled-3fa9 --yes",
+  json: "id before",
+  args: {
+    id: typed(text, { name: "id" }),
+    yes: flag("--yes", "go on without asking"),
+    withoutBackup: flag("--without-backup", "give up the present data, when it cannot be backed up"),
+  },
+  changes: true,
+  run: async (ctx, args) => (await import("../release/restore.ts")).restore(ctx, args),
+  text: ({ id, before }) => `Backup ${id} is restored.${before ? ` What it replaced is in ${before}.` : ""}`,
+});
