@@ -17,7 +17,8 @@ function decoded(text: string): string {
 }
 
 export function loginOf(name: string, url: string): Login {
-  const match = /^(?:postgres(?:ql)?|postgis|pgsql|psql)(?:\+\w+)?:\/\/(?:([^:@/?]*)(?::([^/]*))?@)?([^?]*)(?:\?(.*))?$/i;
+  const match =
+    /^(?:postgres(?:ql)?|postgis|pgsql|psql)(?:\+\w+)?:\/\/(?:([^:@/?]*)(?::([^/]*))?@)?([^?]*)(?:\?(.*))?$/i;
   const [whole, user = "", password = "", place = "", query = ""] = match.exec(url.trim()) ?? [];
   // With a bare / in the password, part of it would be taken for the host and be shown.
   if (!whole || place.includes("@")) {
@@ -28,5 +29,8 @@ export function loginOf(name: string, url: string): Login {
   const parameters = query.split("&");
   const given = parameters.findLast((one) => one.startsWith("password="))?.slice("password=".length);
   const kept = parameters.filter((one) => KNOWN.test(one)).join("&");
-  return { uri: `postgresql://${user && `${user}@`}${place}${kept && `?${kept}`}`, password: decoded(given ?? password) };
+  return {
+    uri: `postgresql://${user && `${user}@`}${place}${kept && `?${kept}`}`,
+    password: decoded(given ?? password),
+  };
 }

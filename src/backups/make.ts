@@ -65,7 +65,9 @@ export async function warnOfGaps(ctx: Context): Promise<void> {
 }
 
 /** It takes no lock of the fleet, so that a long backup never stands in the way of a rollback. */
-export async function backup(ctx: Context): Promise<Partial<Omit<Saved, "id">> & { id: string | null; copied: boolean }> {
+export async function backup(
+  ctx: Context,
+): Promise<Partial<Omit<Saved, "id">> & { id: string | null; copied: boolean }> {
   if (!hasData(ctx.config)) {
     const remedy = "A backup holds the PostgreSQL and SQLite databases under databases, shared and media.";
     throw new RefusedError("slots.yaml names no data to back up", { remedy });

@@ -1,6 +1,7 @@
 import type { Context } from "../engine/context.ts";
 import type { Migration } from "../model/ledger.ts";
 import { CancelledError, SlotsError } from "../util/errors.ts";
+import { since } from "../util/figures.ts";
 import { storedBackups } from "./list.ts";
 import { backupHost, copyBackup, makeBackup, warnOnly } from "./make.ts";
 import { hasData, planOf, settingsOf } from "./plan.ts";
@@ -26,16 +27,16 @@ export async function backUpBeforeMigration(ctx: Context, pending: boolean | und
   });
 }
 
-/** After a rollback: names the backup from before the first of these migrations. It never fails. */
-export async function nameBackupBefore(ctx: Context, migrations: Migration[]): Promise<string | null> {
-  const first = migrations.find(({ backup }) => backup);
-  if (!first?.backup) return null;
+/** After a rollback: names the backups from before these migrations, the latest first. It never fails. */
+export async function nameBackupBefore(ctx: Context, migrations: Migration[]): Promise<void> {
+  const saved = migrations.filter(({ backup }) => backup).reverse();
+  if (saved.length === 0) return;
   const stored = await storedBackups(ctx).catch(() => undefined);
-  const subject = `Backup ${first.backup}, from before the migration of build ${first.slot},`;
-  if (stored && !stored.some(({ id }) => id === first.backup)) {
-    ctx.report.warn(`${subject} is no longer on the hosts. Look where backups.copy puts them.`);
-    return null;
+  for (const { backup, slot, at } of saved) {
+    const fate =
+      stored && !stored.some(({ id }) => id === backup)
+        ? "is no longer on the hosts."
+        : `was not restored. To give up the writes of the last ${since(at)}, run: slots restore:${backup}`;
+    ctx.report.warn(`Backup ${backup}, from before the migration of build ${slot}, ${fate}`);
   }
-  ctx.report.warn(`${subject} was not restored. To give up all that was written since, run: slots restore:${first.backup}`);
-  return first.backup;
 }

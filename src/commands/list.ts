@@ -1,5 +1,7 @@
 // The build adds and removes commands here. It keeps their order, which is that of the help.
 import activate from "./activate.ts";
+import backup from "./backup.ts";
+import backups from "./backups.ts";
 import buildWheels from "./build-wheels.ts";
 import canary from "./canary.ts";
 import checkMigrations from "./check-migrations.ts";
@@ -27,6 +29,7 @@ import provision from "./provision.ts";
 import prune from "./prune.ts";
 import pushConfig from "./push-config.ts";
 import remove from "./remove.ts";
+import restore from "./restore.ts";
 import rollback from "./rollback.ts";
 import shell from "./shell.ts";
 import sshConfig from "./ssh-config.ts";
@@ -79,4 +82,7 @@ export const ALL = {
   launch,
   completion,
   checkMigrations,
+  backup,
+  backups,
+  restore,
 };

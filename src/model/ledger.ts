@@ -26,6 +26,19 @@ export interface DeployIntent {
   from: Links;
 }
 
+export interface RestoreIntent {
+  kind: "restore";
+  /** The backup, the host that has it, and the backup of what it replaces. */
+  id: string;
+  host: string;
+  before?: string | undefined;
+  /** The slots to start again, and whether maintenance was on. */
+  active: string[];
+  maintenance: boolean;
+  /** The data is in place, and the app may have written to it since. */
+  done?: boolean;
+}
+
 export interface Retirement {
   kind: "deactivate" | "remove";
   slot: string;
@@ -38,6 +51,7 @@ export type Intent =
   | Retirement
   | { kind: "settle"; slot: string; blame?: string | undefined }
   | { kind: "steer"; from: Links; maintenance: boolean }
+  | RestoreIntent
   | SwapIntent
   | DeployIntent;
 
@@ -55,6 +69,8 @@ export interface Migration {
   slot: string;
   revision: string;
   at: string;
+  /** The id of the backup from just before it. */
+  backup?: string | undefined;
 }
 
 /** `state/ledger.json`: what links and folders cannot say. Each host has a copy, and the newest counts. */

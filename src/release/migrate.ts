@@ -26,9 +26,12 @@ export async function migrate(ctx: Context, build: Build): Promise<void> {
 async function runMigrations(ctx: Context, build: Build): Promise<void> {
   const { ledger } = ctx.fleet;
   if (ctx.config.hooks.migrate.length === 0) return;
-  const { prelude } = await (await import("../migrations/gate.ts")).passMigrationGate(ctx, build);
+  const { prelude, pending } = await (await import("../migrations/gate.ts")).passMigrationGate(ctx, build);
   const before = ledger.migrations;
-  const record = { id: build.id, slot: build.name, revision: build.revision, at: new Date().toISOString() };
+  const fresh = await (await import("../backups/migration.ts")).backUpBeforeMigration(ctx, pending);
+  // An earlier try of this build may have applied a part, so its backup is the one from before.
+  const backup = before.find(({ id }) => id === build.id)?.backup ?? fresh;
+  const record = { id: build.id, slot: build.name, revision: build.revision, at: new Date().toISOString(), backup };
   ledger.migrations = [...before.filter(({ id }) => id !== build.id), record].slice(-20);
   await save(ctx);
   const readers: ReturnType<typeof migrationReader>[] = [];

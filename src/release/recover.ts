@@ -63,6 +63,7 @@ export async function recover(ctx: Context): Promise<Intent[]> {
 
 function nameOf(intent: Intent): string {
   if (intent.kind === "steer") return "change of stage, canary or maintenance";
+  if (intent.kind === "restore") return `restore of backup ${intent.id}`;
   if (intent.kind === "swap" && intent.blame) return `rollback to build ${intent.slot}`;
   const names = {
     build: "build in slot",
@@ -84,6 +85,8 @@ async function resolve(ctx: Context, intent: Exclude<Intent, Retirement>): Promi
       return undoActivate(ctx, intent).then(() => "Undid");
     case "steer":
       return undoSteer(ctx, intent).then(() => "Undid");
+    case "restore":
+      return (await import("./restore-hold.ts")).settleRestore(ctx, intent);
     case "settle":
       return tolerate(
         ctx,
@@ -161,7 +164,7 @@ async function align(ctx: Context, root: HostRoot, intents: Intent[]): Promise<b
   }
   await switchMaintenance(ctx, leader.state.maintenance, [root]);
   for (const intent of intents) {
-    if (intent.kind === "steer" || root.state.live === intent.slot || root.state.stage === intent.slot) continue;
+    if (!("slot" in intent) || root.state.live === intent.slot || root.state.stage === intent.slot) continue;
     const others = fleet.apps.filter((other) => other !== root);
     if (!holds(intent.slot) || !root.buildIn(intent.slot)) await finishRemove(ctx, intent.slot, [root]);
     else if (others.length > 0 && !others.some(({ state }) => state.slots.get(intent.slot)?.active))

@@ -90,7 +90,8 @@ async function mend(ctx: Context, root: HostRoot, { id, before }: RestoreIntent)
     const plan = await planOf(ctx);
     await withAppHeld(ctx, () => step(ctx, title, () => runProgram(ctx, root, plan, ...words), root.name));
   } catch (error) {
-    const remedy = "The data is half restored, so the app stays stopped. Mend the cause and run slots up, or restore any backup.";
+    const remedy =
+      "The data is half restored, so the app stays stopped. Mend the cause and run slots up, or restore any backup.";
     if (error instanceof SlotsError) error.remedy = [error.remedy, remedy].filter(Boolean).join(" ");
     throw error;
   }

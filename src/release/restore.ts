@@ -46,7 +46,7 @@ export async function restore(outer: Context, { id: name, yes, withoutBackup = f
 async function confirm({ config, options }: Context, name: string): Promise<void> {
   if (!options.prompt) throw new UsageError("restore asks first, and there is no terminal", { remedy: "Pass --yes." });
   const site = [config.name, config.target].filter(Boolean).join(" ");
-  const answer = await options.prompt(`Stop ${site} and replace its data with ${name}? [y/N] `, false);
+  const answer = await options.prompt(`Stop ${site} and replace its data with ${name}? [y/N] `);
   if (!/^y(es)?$/i.test(answer.trim())) throw new CancelledError("nothing was restored");
 }
 

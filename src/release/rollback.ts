@@ -113,6 +113,7 @@ export async function swapBack(
     report.warn(
       `hooks.migrate ran for ${count(migrations.length, "later build")}: ${builds}. Any migrations that it applied are not undone.`,
     );
+    await (await import("../backups/migration.ts")).nameBackupBefore(ctx, migrations);
   }
   const [variables] = await Promise.all([
     warnOfOlderVariables(ctx, build, departing),

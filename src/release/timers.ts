@@ -11,8 +11,8 @@ import type { HostRoot } from "../store/root.ts";
 import { FailedError } from "../util/errors.ts";
 import { waitFor } from "../util/wait.ts";
 
-async function hostTimers(_ctx: Context): Promise<HostTimer[]> {
-  return [];
+async function hostTimers(ctx: Context): Promise<HostTimer[]> {
+  return ctx.config.backups?.every ? (await import("../backups/timers.ts")).backupTimers(ctx) : [];
 }
 
 export async function readAllTimers({ fleet }: Context): Promise<Map<HostRoot, Timers>> {
