@@ -1,4 +1,4 @@
-# shellcheck shell=sh
+# shellcheck shell=sh disable=SC2030,SC2031
 # Runs the live build's jobs and the host's own timers. Installed as state/bin/timer; runs in the root.
 #
 #   timer tick       starts what is due, and stays while more is due within the minute. uWSGI's cron calls it
@@ -30,6 +30,9 @@ locate() {
     ;;
   esac
 }
+
+# No job meets data that is half restored, even when the restore was killed.
+is_held() { [ -e $timers/held ] || { [ "${1%%-*}" = job ] && [ -e state/restoring ]; }; }
 
 # An app may write its secrets to its log.
 say() { (umask 077 && printf 'slots: %s\n' "$1" >>"logs/$name.log"); }
@@ -83,7 +86,7 @@ run() {
   # The stamp keeps the build from being removed.
   echo "$$ $born $boot 1" >"state/pids/$name"
   trap 'rm -f "state/pids/$name"' EXIT
-  [ ! -e $timers/held ] || { echo held >&2 && exit; }
+  ! is_held "$1" || { echo held >&2 && exit; }
   began=$(date +%s%3N) log=logs/$name.log stopped='' job=''
   note "$folder/run" "$began $slot $name"
   say "${key#*-} starts at $(clock $((began / 1000)))"
@@ -105,7 +108,8 @@ run() {
   elif [ $code = 0 ]; then
     conclude ok 0
   elif [ $took -ge $((limit * 1000)) ] && { [ $code = 124 ] || [ $code = 137 ]; }; then
-    code=124 && conclude late $code
+    conclude late 124
+    code='124 late'
   else
     conclude failed $code
   fi
@@ -124,7 +128,7 @@ plan() {
 }
 
 may_start() {
-  [ ! -e $timers/held ] && { [ ! -f state/singletons/timers ] || sh state/bin/singleton may timers; }
+  ! is_held "$1" && { [ ! -f state/singletons/timers ] || sh state/bin/singleton may timers; }
 }
 
 # consider KEY DEFINITION: starts it if it is due. Times that were missed come to one run.
@@ -141,7 +145,7 @@ consider() {
     plan || return 0
     locate "$1" && say "${key#*-} is next due at $(clock "$due")"
   elif [ "$due" -le "$now" ]; then
-    may_start && plan || return 0
+    may_start "$1" && plan || return 0
     setsid -f sh state/bin/timer run "$1" </dev/null >/dev/null 2>&1 7>&-
   fi
   if [ "$due" -lt "$soonest" ]; then soonest=$due; fi

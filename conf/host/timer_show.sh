@@ -4,6 +4,7 @@ cd state/timers 2>/dev/null || exit 0
 echo "now $(date +%s)"
 slots_line serial serial
 for flag in home held; do [ ! -e $flag ] || echo $flag; done
+[ ! -e ../restoring ] || echo held
 for key in job-* timer-*; do
   [ -d "$key" ] || continue
   echo "key $key"

@@ -57,6 +57,8 @@ export interface Kind {
   finish?(at: Instance): Promise<void>;
   /** Fetches what a copied build has outside its folder. */
   adopt?(at: Instance, from: HostRoot): Promise<void>;
+  /** Takes what the build in another slot of this host has outside its folder. */
+  clone?(at: Instance, from: string, env: BuildInput["env"]): Promise<void>;
   /** Whether a vassal's command runs, for a kind in which that takes longer than starting a process. */
   isUp?(at: Instance, vassal: string): Promise<boolean>;
   /** The workers of an app that is not pooled, where they can be told from its other processes. */

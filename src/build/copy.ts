@@ -14,7 +14,7 @@ export interface Pack {
 }
 
 /** What a host makes for itself when it seals a slot. The rest of the build's folder travels. */
-const LOCAL = [
+export const LOCAL = [
   "build.json",
   "inventory",
   "carried",

@@ -11,6 +11,7 @@ import dashboard from "./dashboard.ts";
 import deactivate from "./deactivate.ts";
 import decrypt from "./decrypt.ts";
 import deploy from "./deploy.ts";
+import destroy from "./destroy.ts";
 import doctor from "./doctor.ts";
 import down from "./down.ts";
 import encrypt from "./encrypt.ts";
@@ -30,7 +31,9 @@ import prune from "./prune.ts";
 import pushConfig from "./push-config.ts";
 import remove from "./remove.ts";
 import restore from "./restore.ts";
+import restart from "./restart.ts";
 import rollback from "./rollback.ts";
+import runJob from "./run-job.ts";
 import shell from "./shell.ts";
 import sshConfig from "./ssh-config.ts";
 import stage from "./stage.ts";
@@ -85,4 +88,7 @@ export const ALL = {
   backup,
   backups,
   restore,
+  destroy,
+  restart,
+  runJob,
 };

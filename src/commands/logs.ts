@@ -19,7 +19,7 @@ export default command({
       optional(kinds),
       {
         name: "--log <names>",
-        help: "these logs: app, background, build, nginx, access, error, emperor or all",
+        help: "these logs: app, background, job, build, nginx, access, error, emperor or all",
         choices: [...LOG_NAMES.keys()],
       },
       parseLogKinds,
@@ -38,7 +38,7 @@ export default command({
     const { fleet, report } = await terminal.context();
     const { logLines } = await import("./views/logs.ts");
     const hosts = args.host ? [args.host] : fleet.roots.map(({ name }) => name);
-    const labelled = args.kinds?.length !== 1 || args.kinds[0] === "background";
+    const labelled = args.kinds?.length !== 1 || args.kinds[0] === "background" || args.kinds[0] === "job";
     const view = (lines: LogLine[]): string[] => logLines(lines, hosts, labelled, styleOf(process.stdout));
     if (args.follow) return (await import("./follow.ts")).printLogs(terminal, args, view);
     const { json } = await usual();

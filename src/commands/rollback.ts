@@ -1,4 +1,4 @@
-import { anySlot, command, now } from "./command.ts";
+import { anySlot, command, flag, now } from "./command.ts";
 import { describeLinks } from "./swap-live.ts";
 
 export default command({
@@ -7,7 +7,11 @@ export default command({
   summary: "Go back to the last good build, and mark the departing one bad",
   example: "slots production rollback",
   json: "live stage changed migrations variables",
-  args: { slot: anySlot, now },
+  args: {
+    slot: anySlot,
+    now,
+    freshEnv: flag("--fresh-env", "go back to a copy of that build, with today's secrets and variables"),
+  },
   changes: true,
   run: async (ctx, args) => (await import("../release/rollback.ts")).rollback(ctx, args),
   text: describeLinks,

@@ -1,3 +1,4 @@
+import { jobStatuses } from "../diagnose/jobs.ts";
 import type { Observation } from "../diagnose/observe.ts";
 import { problemsOf } from "../diagnose/problems.ts";
 import { type Context, createContext } from "../engine/context.ts";
@@ -5,6 +6,7 @@ import { newestLedger } from "../model/ledger.ts";
 import type { FleetState } from "../model/rules.ts";
 import { type HistoryEntry, mergeHistory } from "../store/history.ts";
 import type { HostRoot } from "../store/root.ts";
+import { jobViewOf } from "./jobs.ts";
 import { Traffic } from "./traffic.ts";
 import type { Change, HostView, Role, SlotView, Snapshot, Swap } from "./types.ts";
 import { HISTORY_LENGTH, Watcher } from "./watcher.ts";
@@ -65,6 +67,7 @@ export class Collector {
       notices: problemsOf(this.#ctx, seen),
       slots: this.#slots(seen, now / 1000),
       hosts: this.#watchers.map(hostOf),
+      jobs: jobStatuses(this.#picture, seen).map(jobViewOf),
       charts: this.traffic.charts(serving, now / 1000),
       swaps: this.#swaps(history),
       warmUp: warmUps.sort((a, b) => b.at - a.at)[0] ?? null,

@@ -109,6 +109,17 @@ export interface Notice {
   remedy: string;
 }
 
+export interface JobView {
+  name: string;
+  schedule: string;
+  running: boolean;
+  /** When its last run began, by the host's clock; how that ended, and how long it took. */
+  last: number | null;
+  outcome: string | null;
+  ms: number | null;
+  next: number | null;
+}
+
 export interface Snapshot {
   project: string;
   target: string | null;
@@ -120,6 +131,7 @@ export interface Snapshot {
   notices: Notice[];
   slots: SlotView[];
   hosts: HostView[];
+  jobs: JobView[];
   charts: { minutes: Chart; hour: Chart };
   swaps: Swap[];
   warmUp: WarmUp | null;

@@ -5,6 +5,7 @@ import type { Build } from "../model/build.ts";
 import { type Problem, problem } from "../model/problem.ts";
 import { managedName, managerOf } from "../process/manager.ts";
 import { proxyOf } from "../proxy/index.ts";
+import { readTimers, type Timers } from "../schedule/records.ts";
 import {
   BUILDS,
   LOGS,
@@ -32,6 +33,7 @@ export interface Checkup {
   loaded: { tlsPorts: number[]; trusts: boolean };
   /** By stamp: when the run before the present one began, in ticks since the boot. */
   earlierRuns: Map<string, number>;
+  timers: Timers;
 }
 
 type Facts = (key: string) => string[];
@@ -41,8 +43,9 @@ const BUFFERS = `${PROXY}/temp`;
 /** One round trip, and a handshake with `proxy.tls`. It sends nothing to the app. */
 export async function checkUp(config: Config, root: HostRoot): Promise<Checkup | undefined> {
   if (root.state.format === undefined) return undefined;
-  const [{ stdout }, unanswered, certificate] = await Promise.all([
+  const [{ stdout }, timers, unanswered, certificate] = await Promise.all([
     root.call(hostProgram("checkup.sh") + questions(config, root)),
+    readTimers(root),
     runsNginx(config, root) ? countUnanswered(root, QUIET.age) : 0,
     runsNginx(config, root) ? certificateProblems(config, root) : [],
   ]);
@@ -60,6 +63,7 @@ export async function checkUp(config: Config, root: HostRoot): Promise<Checkup |
     ],
     loaded: { tlsPorts: all("https").map(Number), trusts: all("trusts").length > 0 },
     earlierRuns: new Map(runs.map(([record = "", began]) => [record, Number(began)])),
+    timers,
   };
 }
 

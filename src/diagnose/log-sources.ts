@@ -1,7 +1,8 @@
 import type { Config } from "../config/types.ts";
-import type { Build } from "../model/build.ts";
+import { type Build, byAge } from "../model/build.ts";
 import type { LogKind } from "../model/log-kinds.ts";
 import { proxyOf } from "../proxy/index.ts";
+import { jobLog, jobsOf, timerKey } from "../schedule/timer.ts";
 import { ACCESS_LOG, appLog, buildLog } from "../store/logs.ts";
 import { LOGS } from "../store/paths.ts";
 import type { HostRoot } from "../store/root.ts";
@@ -58,6 +59,12 @@ export function sourcesOn(config: Config, root: HostRoot, { slot, named, clock }
   add("build", buildLog(slot));
   // A build's log is masked before it is stored. The others can be masked only while the build and its secrets are there.
   if (!build || !root.has("app")) return sources;
+  // A nightly job's last run may have been a release or two ago.
+  const held = [...root.state.slots.values()].flatMap((one) => one.build ?? []).sort(byAge);
+  for (const one of named ? [build] : [...held.filter((other) => other !== build), build]) {
+    for (const [name] of jobsOf(one)) add("job", jobLog(one.name, name), { name, slot: one.name });
+  }
+  if (!named) add("job", `${LOGS}/${timerKey("backup")}.log`, { name: "backup", slot: null });
   for (const name of Object.keys(build.app.background)) {
     add("background", `${LOGS}/${slot}.background-${name}.log`, { name });
   }

@@ -11,6 +11,7 @@ import { count } from "../util/figures.ts";
 import { backgroundProblems } from "./background.ts";
 import { failureProblems } from "./failures.ts";
 import { httpsProblem, lacksHttps } from "./https.ts";
+import { jobProblems } from "./jobs.ts";
 import type { Observation, Presence } from "./observe.ts";
 
 const MAINTENANCE: Problem = problem(
@@ -52,6 +53,7 @@ export function problemsOf(ctx: Context, seen: Observation[]): Problem[] {
     ...(fleet.proxies.some(({ state }) => state.maintenance) ? [MAINTENANCE] : []),
     ...failureProblems(fleetState, outcomes, ctx.config.watch.max_error_rate),
     ...(moving ? [] : backgroundProblems(fleetState, seen, whole)),
+    ...jobProblems(fleetState, seen, whole && !underWay),
     // Hosts take their turns in a change, so until it ends they may differ.
     ...(underWay ? [] : disagreements(ctx, fleetState)),
     ...changeProblems(seen),

@@ -8,6 +8,7 @@ import type { FleetState } from "../model/rules.ts";
 import { urlOf } from "../proxy/confirm.ts";
 import type { Hit } from "../traffic/read.ts";
 import { lastMinute, type Recent, recentOf } from "../traffic/recent.ts";
+import { type JobStatus, jobStatuses } from "./jobs.ts";
 import { type Looks, type Observation, observe, type Presence } from "./observe.ts";
 import { forTarget, problemsOf } from "./problems.ts";
 import { type Swap, swapVerdict } from "./swap.ts";
@@ -55,6 +56,7 @@ export interface Status {
   frozen: { by: string; at: string; reason: string } | null;
   slots: SlotStatus[];
   hosts: HostStatus[];
+  jobs: JobStatus[];
   project: string;
   target: string | null;
   url: string;
@@ -100,6 +102,7 @@ export async function status(ctx: Context, looks: Looks = {}): Promise<Status> {
     frozen: ledger.frozen ?? null,
     slots: described,
     hosts: hostStatuses(ctx),
+    jobs: jobStatuses(state, seen),
     project: config.name,
     target: config.target ?? null,
     url: urlOf(config.proxy, "live"),

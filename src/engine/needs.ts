@@ -2,6 +2,7 @@ import { configuredKind } from "../apps/index.ts";
 import { toolchainOf } from "../build/toolchains/index.ts";
 import type { Toolchain } from "../build/toolchains/toolchain.ts";
 import { emperorNeeds, type Service } from "../process/services.ts";
+import { scheduleNeeds } from "../schedule/timer.ts";
 import { isBuilder, type Need } from "../store/needs.ts";
 import type { HostRoot } from "../store/root.ts";
 import type { Context } from "./context.ts";
@@ -18,8 +19,9 @@ export function needsOf(
 ): Need[] {
   return [
     BASICS,
+    { packages: config.notify.length > 0 ? ["curl", "ca-certificates"] : [] },
     ...proxy.needs(root),
-    ...(root.has("app") ? [emperorNeeds(root)] : []),
+    ...(root.has("app") ? [emperorNeeds(root), scheduleNeeds(config.app.schedule)] : []),
     ...(isBuilder(root) ? [configuredKind(config).needs(config, root), toolchain.needs(root)] : []),
   ];
 }

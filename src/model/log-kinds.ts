@@ -1,7 +1,7 @@
 import { UsageError } from "../util/errors.ts";
 
 /** In the order in which they are shown. */
-export const LOG_KINDS = ["emperor", "access", "error", "build", "background", "app"] as const;
+export const LOG_KINDS = ["emperor", "access", "error", "build", "background", "job", "app"] as const;
 
 export type LogKind = (typeof LOG_KINDS)[number];
 

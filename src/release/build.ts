@@ -2,13 +2,15 @@ import { droppedPaths, unsharedFolders } from "../build/shared.ts";
 import { eraseSlot, openSlot, sealSlot } from "../build/slot.ts";
 import { prepareSource, type Source } from "../build/source/index.ts";
 import { entryOf } from "../config/schema/app.ts";
+import type { Config } from "../config/types.ts";
 import { portsOf } from "../edge/ports.ts";
 import type { Context } from "../engine/context.ts";
 import { journalled, recordBuild } from "../engine/journal.ts";
 import { instanceOf, stepOn } from "../engine/step.ts";
-import { type Build, newId } from "../model/build.ts";
+import { type AppSettings, type Build, newId } from "../model/build.ts";
 import { buildIn } from "../model/rules.ts";
 import { slotPort } from "../model/slot.ts";
+import { notifying } from "../notify/index.ts";
 import { requireSlotPort } from "../process/ports.ts";
 import { servingAddresses } from "../proxy/render.ts";
 import { operator } from "../store/lock.ts";
@@ -56,47 +58,66 @@ export function lockWithSource<T>(
       ctx.report.warn(`This goes back in history: ${source.revision} is older than ${live.revision}, which is live.`);
     return work(ctx, source);
   };
-  return withSource(outer, (early) =>
+  const change = withSource(outer, (early) =>
     withLock(outer, { command, release: true, create: true }, async (ctx, _finished, waited) =>
       waited || (await early.isOutdated())
         ? withSource(ctx, (source) => use(ctx, source), early.gaps)
         : use(ctx, early),
     ),
   );
+  return notifying(outer, command, change);
 }
 
-function describeBuild(ctx: Context, slot: string, source: Source): Build {
-  const { config } = ctx;
-  const { app } = config;
+export function appSettings({ app }: Config): AppSettings {
+  const { workers, timeout, max_memory, user, uwsgi, background, schedule } = app;
+  return { ...entryOf(app), workers, timeout, max_memory, user, uwsgi, background, schedule };
+}
+
+export function describeBuild(ctx: Context, slot: string, code: Pick<Build, "revision" | "subject">): Build {
   const port = slotPort(slot, portsOf(ctx));
   if (port > 65_535) throw new UsageError(`slot ${slot} would have port ${port}, and ports end at 65535`);
-  const { workers, timeout, max_memory, user, uwsgi, background } = app;
   return {
     id: newId(),
     name: slot,
     port,
-    revision: source.revision,
-    subject: source.subject?.slice(0, 200),
+    revision: code.revision,
+    subject: code.subject?.slice(0, 200),
     created: new Date().toISOString().replace(/\.\d+/, ""),
     by: operator(),
-    app: {
-      ...entryOf(app),
-      workers,
-      timeout,
-      max_memory,
-      user,
-      uwsgi,
-      background,
-      schedule: app.schedule,
-    },
-    shared: sharedLinks(config).map(({ path }) => path),
+    app: appSettings(ctx.config),
+    shared: sharedLinks(ctx.config).map(({ path }) => path),
   };
 }
 
 /** Builds the source into a free slot on every host, or on none. */
 export async function buildSlot(ctx: Context, slot: string, source: Source): Promise<Build> {
+  const { fleet } = ctx;
+  const build = describeBuild(ctx, slot, source);
+  const builder = builderOf(ctx);
+  const addresses = servingAddresses(fleet);
+  const make = async (root: HostRoot): Promise<void> => {
+    await openSlot(root, slot);
+    await runBuild(ctx, root, build, source, root === builder);
+    if (root.has("app")) await sealSlot(instanceOf(ctx, root, build), addresses);
+  };
+  await fillSlot(ctx, build, async (simulate) => {
+    const title = `Build ${source.revision} in slot ${slot}`;
+    if (builder) return buildOnce(ctx, builder, build, () => stepOn(ctx, [builder], title, make, simulate));
+    await stepOn(ctx, fleet.apps, title, make, simulate);
+    const others = fleet.members.filter((root) => !root.has("app"));
+    await copyBuild(ctx, build, others);
+  });
+  return build;
+}
+
+/** The frame of every new build: its port must be free, and its slot is freed again if `fill` fails. */
+export async function fillSlot(
+  ctx: Context,
+  build: Build,
+  fill: (simulate: (root: HostRoot) => void) => Promise<void>,
+): Promise<void> {
   const { config, fleet } = ctx;
-  const build = recordBuild(ctx, describeBuild(ctx, slot, source));
+  const slot = recordBuild(ctx, build).name;
   const dropped = droppedPaths(config, buildIn(fleet.state, fleet.state.live));
   if (dropped) ctx.report.warn(`Check shared: ${dropped}.`);
   for (const [host, slots] of Object.entries(fleet.ledger.absent ?? {})) {
@@ -109,27 +130,9 @@ export async function buildSlot(ctx: Context, slot: string, source: Source): Pro
   if (twin) throw new FailedError(`port ${build.port}, which slot ${slot} needs, is taken by build ${twin.name}`);
   if (!ctx.options.dryRun) await fleet.each(fleet.apps, (root) => requireSlotPort(root, build));
 
-  const builder = builderOf(ctx);
-  const addresses = servingAddresses(fleet);
-  const make = async (root: HostRoot): Promise<void> => {
-    await openSlot(root, slot);
-    await runBuild(ctx, root, build, source, root === builder);
-    if (root.has("app")) await sealSlot(instanceOf(ctx, root, build), addresses);
-  };
-  const work = async (): Promise<void> => {
-    const simulate = (root: HostRoot): unknown => root.state.slots.set(slot, { build, active: false, background: [] });
-    const title = `Build ${source.revision} in slot ${slot}`;
-    if (builder) return buildOnce(ctx, builder, build, () => stepOn(ctx, [builder], title, make, simulate));
-    await stepOn(ctx, fleet.apps, title, make, simulate);
-    await copyBuild(
-      ctx,
-      build,
-      fleet.members.filter((root) => !root.has("app")),
-    );
-  };
+  const simulate = (root: HostRoot): unknown => root.state.slots.set(slot, { build, active: false, background: [] });
   const intent = { kind: "build" as const, slot, id: build.id };
-  await journalled(ctx, intent, { undo: (ctx) => undoBuild(ctx, intent) }, work);
-  return build;
+  await journalled(ctx, intent, { undo: (ctx) => undoBuild(ctx, intent) }, () => fill(simulate));
 }
 
 /** Frees the slot of a build that was not finished. Its log stays. */

@@ -10,6 +10,7 @@ import { besideLock } from "../store/lock.ts";
 import type { HostRoot } from "../store/root.ts";
 import { FailedError } from "../util/errors.ts";
 import { allDone } from "../util/wait.ts";
+import { requireNoJob, sparingJobs } from "./busy.ts";
 import { reclaimData } from "./data-owner.ts";
 import { serverProcess } from "./processes.ts";
 
@@ -57,6 +58,7 @@ function forgetRemoved({ fleet }: Context, ids: string[]): void {
 }
 
 export function retire(ctx: Context, kind: Retirement["kind"], slot: string): Promise<void> {
+  if (kind === "remove") requireNoJob(ctx.fleet.apps, slot);
   return retireAll(ctx, [{ kind, slot }]);
 }
 
@@ -64,8 +66,9 @@ export function retire(ctx: Context, kind: Retirement["kind"], slot: string): Pr
  * Drains, stops and deletes builds, without holding up a rollback. None of it can be undone, so the next command
  * finishes what was interrupted. What fails is not tried again: it would stand in the way of every later command.
  */
-export async function retireAll(ctx: Context, intents: Retirement[]): Promise<void> {
+export async function retireAll(ctx: Context, wanted: Retirement[]): Promise<void> {
   const { fleet, signal } = ctx;
+  const intents = sparingJobs(ctx, wanted);
   if (intents.length === 0) return;
   const removed = intents.flatMap(({ kind, slot }) => (kind === "remove" ? slot : []));
   const ids = removed.flatMap((slot) => fleet.members.flatMap((root) => root.buildIn(slot)?.id ?? []));
@@ -108,7 +111,7 @@ export function removalOf({ name }: Build): Retirement {
 
 /** Removes the oldest builds beyond `keep`, and stops `others` meanwhile. */
 export async function removeSurplus(ctx: Context, others: Retirement[] = []): Promise<string[]> {
-  const removals = surplus(ctx.fleet.state, ctx.config.keep).map(removalOf);
+  const removals = sparingJobs(ctx, surplus(ctx.fleet.state, ctx.config.keep).map(removalOf));
   await retireAll(ctx, [...others, ...removals]);
   return removals.map(({ slot }) => slot);
 }

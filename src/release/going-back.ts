@@ -19,7 +19,7 @@ export async function warnOfOlderVariables(
   if (!names?.length) return [];
   report.warn(
     `Build ${build.name} has the variables that it was made with, and these differ from build ${departing.name}'s: ${names.join(", ")}. ` +
-      `To run its code with today's, make ${build.revision} the source, and run: slots deploy`,
+      `To run its code with today's: slots restart`,
   );
   return names;
 }

@@ -1,12 +1,14 @@
 import { warnOfLeftBehind } from "../diagnose/written.ts";
+import { checksFor } from "../engine/checks.ts";
 import type { Context } from "../engine/context.ts";
 import { journal, recordBuild } from "../engine/journal.ts";
 import { setAsideStale } from "../engine/read.ts";
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
-import type { Intent, Migration } from "../model/ledger.ts";
+import { type Intent, type Migration, mark } from "../model/ledger.ts";
 import { buildIn, isPending, lastGood, migrationsAfter, requireBuild, requireGood } from "../model/rules.ts";
 import { parseSlot } from "../model/slot.ts";
+import { notify } from "../notify/index.ts";
 import { operator } from "../store/lock.ts";
 import { STATE } from "../store/paths.ts";
 import { URGENT_WITHIN } from "../store/root-lock.ts";
@@ -28,14 +30,20 @@ export interface RolledBack extends Swapped {
   variables: string[];
 }
 
-export async function rollback(
-  outer: Context,
-  args: { slot?: string | undefined; force?: boolean | undefined; now?: boolean | undefined } = {},
-): Promise<RolledBack> {
+export interface RollbackOptions {
+  slot?: string | undefined;
+  force?: boolean | undefined;
+  now?: boolean | undefined;
+  /** Goes back to a copy of the build, with today's environment. */
+  freshEnv?: boolean | undefined;
+}
+
+export async function rollback(outer: Context, args: RollbackOptions = {}): Promise<RolledBack> {
   const slot = args.slot === undefined ? undefined : parseSlot(args.slot);
-  const spec = { command: "rollback", urgent: true, now: args.now };
-  const work = (ctx: Context, finished: Intent[]): Promise<RolledBack | undefined> =>
-    goBack(ctx, finished, slot, args.force);
+  if (args.freshEnv) await outer.values();
+  // A copy needs a free slot, and a command that drains may be freeing one.
+  const spec = { command: "rollback", urgent: !args.freshEnv, now: args.now };
+  const work = (ctx: Context, finished: Intent[]): Promise<RolledBack | undefined> => goBack(ctx, finished, slot, args);
   const result = await withLock(outer, spec, work);
   if (result) return result;
   // The build is being stopped, and can be started again only when it has.
@@ -51,7 +59,7 @@ async function goBack(
   ctx: Context,
   finished: Intent[],
   slot: string | undefined,
-  force: boolean | undefined,
+  { force, freshEnv }: RollbackOptions,
 ): Promise<RolledBack | undefined> {
   // Whoever repeats an interrupted rollback wants that one, and not a second one further back.
   if (slot === undefined && finished.some((intent) => "blame" in intent && intent.blame)) return unchanged(ctx, true);
@@ -66,15 +74,26 @@ async function goBack(
   if (!build || build.name === state.live) {
     await endCanary(ctx);
     await cutLater(ctx, state.canary > 0 ? buildIn(state, state.stage) : undefined);
+    if (state.canary > 0)
+      await notify(ctx, `rolled back the canary of build ${state.stage}\nrollback by ${operator()}`);
+    if (freshEnv) ctx.report.warn("The live build stays, with its own variables. To give it today's: slots restart");
     return unchanged(ctx, false);
   }
   requireGood(state, recordBuild(ctx, build), force);
   if (isPending(state, "remove", build.name)) throw new RefusedError(`build ${build.name} is being removed`);
   if (ctx.fleet.apps.some(({ lock }) => lock.besideDrain?.includes(build.name))) return undefined;
   await callOffStop(ctx, build);
-  const { rest, migrations, variables } = await swapBack(ctx, build, `rolled back by ${operator()}`);
+  const arriving = freshEnv ? await withTodaysEnv(ctx, build) : build;
+  const { rest, migrations, variables } = await swapBack(ctx, arriving, `rolled back by ${operator()}`);
   await afterSwap(ctx, rest);
   return { ...swapped(ctx, true), migrations, variables };
+}
+
+/** The copy keeps the settings and checks of that build: today's may be for code that it does not have. */
+async function withTodaysEnv(ctx: Context, build: Build): Promise<Build> {
+  const copy = await (await import("./clone.ts")).cloneBuild(ctx, build, build.app);
+  mark(ctx.fleet.ledger, copy, { checks: checksFor(ctx, build) });
+  return copy;
 }
 
 /** Another command may be draining the build, or may have been interrupted while it stopped some of its processes. */

@@ -38,6 +38,14 @@ export async function renderCopied(ctx: Context, at: Instance, from: HostRoot): 
   return render(ctx, at, templates);
 }
 
+/** Renders the templates that a build was made from again, with today's values. */
+export async function renderCloned(ctx: Context, at: Instance): Promise<Finish> {
+  const recipe = await recipeOf(at);
+  if (!recipe) return NOTHING;
+  const { Templates, valuesFor } = await import("../templates/recipe.ts");
+  return render(ctx, at, Templates.ofBuild({ ...recipe, ...valuesFor(await ctx.values()) }, ctx.report.masker));
+}
+
 async function render(ctx: Context, at: Instance, templates: Templates): Promise<Finish> {
   const { asAppHost } = await import("../templates/recipe.ts");
   const { name, port, revision } = at.build;

@@ -9,6 +9,7 @@ import { homeAmong, readTimers, type Timers } from "../schedule/records.ts";
 import { type HostTimer, jobKey, jobsOf, TIMERS, timerKey } from "../schedule/timer.ts";
 import type { HostRoot } from "../store/root.ts";
 import { FailedError } from "../util/errors.ts";
+import { duration } from "../util/figures.ts";
 import { waitFor } from "../util/wait.ts";
 
 async function hostTimers(ctx: Context): Promise<HostTimer[]> {
@@ -60,26 +61,34 @@ async function start({ signal }: Context, root: HostRoot, duties: Duties): Promi
   });
 }
 
-/** No job runs during `work`. Those that are running get `drain` to finish. If this is killed, `up` lifts the hold. */
-export async function holdJobs<T>(ctx: Context, work: () => Promise<T>): Promise<T> {
+/** Lets no job start. Those that run get `drain` to finish, and are then ended. */
+export async function endJobs(ctx: Context): Promise<void> {
   const { config, fleet, signal } = ctx;
   const roots = fleet.apps.filter(({ state }) => state.processes.has(CLOCK));
   const hold = async (root: HostRoot): Promise<void> => {
     const running = async (): Promise<string[]> => {
-      await root.change(sh`mkdir -p ${TIMERS}; : >${TIMERS}/held; slots_flush ${TIMERS}`);
+      await root.change(sh`mkdir -p ${TIMERS}; : >${TIMERS}/held`);
       const names = [...root.state.processes.keys()];
       return names.filter((name) => /^([a-z]+\.job|timer)-/.test(name) && root.isRunning(name));
     };
     await waitFor(async () => (await running()).length === 0, { timeout: config.drain, signal });
     const late = await running();
+    if (late.length === 0) return;
+    ctx.report.warn(`Still at work after ${duration(config.drain)}, and ended: ${late.join(", ")}`, root.name);
     const processes = await processesOf(root, late);
     await root.write(late.map((name) => sh`slots_signal TERM ${name}\n`).join(""));
     await awaitEnd(root, processes, { grace: 25_000 });
   };
+  await stepOn(ctx, roots, "Hold the scheduled jobs", hold);
+}
+
+/** No job runs during `work`. If this command is killed, `up` or the next swap lifts the hold. */
+export async function holdJobs<T>(ctx: Context, work: () => Promise<T>): Promise<T> {
   try {
-    await stepOn(ctx, roots, "Hold the scheduled jobs", hold);
+    await endJobs(ctx);
     return await work();
   } finally {
-    if (!ctx.options.dryRun) await Promise.allSettled(roots.map((root) => root.write(sh`rm -f ${TIMERS}/held`)));
+    const roots = ctx.options.dryRun ? [] : ctx.fleet.apps;
+    await Promise.allSettled(roots.map((root) => root.write(sh`rm -f ${TIMERS}/held`)));
   }
 }

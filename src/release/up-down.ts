@@ -54,21 +54,23 @@ export function running({ config, fleet }: Context): Running {
 
 export function down(outer: Context): Promise<{ stopped: string[] }> {
   // An unfinished change is left for the command that starts things again.
-  return withLock(outer, { command: "down", recover: false }, async (ctx) => {
-    const { config, fleet } = ctx;
-    const laidOut = fleet.members.filter(({ state }) => state.format !== undefined);
-    const stop = (service: Service): Promise<unknown> => {
-      const roots = laidOut.filter(({ state }) => state.processes.has(service));
-      return stopAll(
-        ctx,
-        roots.map((root) => serviceProcess(config, root, service)),
-      );
-    };
-    await stop("nginx");
-    await stopAllBackground(ctx);
-    await stop("emperor");
-    return { stopped: laidOut.map(({ name }) => name) };
-  });
+  return withLock(outer, { command: "down", recover: false }, stopEverything);
+}
+
+export async function stopEverything(ctx: Context): Promise<{ stopped: string[] }> {
+  const { config, fleet } = ctx;
+  const laidOut = fleet.members.filter(({ state }) => state.format !== undefined);
+  const stop = (service: Service): Promise<unknown> => {
+    const roots = laidOut.filter(({ state }) => state.processes.has(service));
+    return stopAll(
+      ctx,
+      roots.map((root) => serviceProcess(config, root, service)),
+    );
+  };
+  await stop("nginx");
+  await stopAllBackground(ctx);
+  await stop("emperor");
+  return { stopped: laidOut.map(({ name }) => name) };
 }
 
 export function nginxReload(outer: Context): Promise<{ reloaded: string[] }> {

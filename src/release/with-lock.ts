@@ -7,6 +7,7 @@ import { claimRoots } from "../engine/target.ts";
 import { newId } from "../model/build.ts";
 import type { Intent } from "../model/ledger.ts";
 import { canWait } from "../model/recovery.ts";
+import { notifying, notifyOfChange, syncWebhooks } from "../notify/index.ts";
 import type { HistoryEntry } from "../store/history.ts";
 import { lockFleet, operator } from "../store/lock.ts";
 import { learnSecrets } from "../store/logs.ts";
@@ -19,6 +20,8 @@ export interface LockedCommand {
   release?: boolean;
   /** It may make a root that is not there, after checking that the hosts have the tools. */
   create?: boolean;
+  /** It checks the hosts as `create` does, but makes no root. */
+  prepare?: boolean;
   /** False leaves an unfinished change to the next command. */
   recover?: boolean;
   /** It goes ahead while another command drains or deletes, and leaves such work to the next. */
@@ -38,20 +41,24 @@ export async function withLock<T>(
   work: (ctx: Context, finished: Intent[], waited: boolean) => Promise<T>,
 ): Promise<T> {
   const locked = { ...outer, urgent: spec.urgent === true };
-  const waited = await enter(locked, spec);
-  if (!locked.urgent) await migrateRoots(locked);
-  const finished = spec.recover === false ? [] : await recoverIfNeeded(locked);
-  return recorded(locked, spec.command, "done", (ctx) => work(ctx, finished, waited));
+  const change = async (): Promise<T> => {
+    const waited = await enter(locked, spec);
+    if (!locked.urgent) await migrateRoots(locked);
+    if (spec.create || spec.prepare) await syncWebhooks(locked);
+    const finished = spec.recover === false ? [] : await recoverIfNeeded(locked);
+    return recorded(locked, spec.command, "done", (ctx) => work(ctx, finished, waited));
+  };
+  return notifying(outer, spec.command, change());
 }
 
 async function enter(
   ctx: Context,
-  { command, release, create = false, urgent = false, now = false }: LockedCommand,
+  { command, release, create = false, prepare, urgent = false, now = false }: LockedCommand,
 ): Promise<boolean> {
   const { fleet, options, report } = ctx;
   fleet.setAside.clear();
   announce(ctx, fleet.roots);
-  if (create) {
+  if (create || prepare) {
     await readHosts(ctx);
     await preflight(ctx);
   }
@@ -124,6 +131,7 @@ async function recorded<T>(
     throw error;
   }
   await write();
+  await notifyOfChange(outer, entry);
   return result;
 }
 

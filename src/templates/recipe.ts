@@ -44,8 +44,7 @@ export class Templates {
     const templates = config.templates
       .filter(({ to }) => posix.isAbsolute(to) === (kind === "host"))
       .map((template) => ({ ...template, from: relative(config.folder, template.from) }));
-    const secrets = values.secrets.map((secret) => secret.reveal()).filter((secret) => secret.trim());
-    const recipe = { templates, sources: {}, vars: revealed(values.vars), env: revealed(values.env), secrets };
+    const recipe = { templates, sources: {}, ...valuesFor(values) };
     return new Templates(recipe, masker, (file) => readText(resolve(config.folder, file), "the template"));
   }
 
@@ -81,6 +80,11 @@ export class Templates {
     const on = (host: HostConfig): string => JSON.stringify(this.render(asAppHost(host), hosts, slot));
     return on(one) !== on(other);
   }
+}
+
+export function valuesFor(values: Values): Pick<Recipe, "vars" | "env" | "secrets"> {
+  const secrets = values.secrets.map((secret) => secret.reveal()).filter((secret) => secret.trim());
+  return { vars: revealed(values.vars), env: revealed(values.env), secrets };
 }
 
 /** A builder builds for the app hosts, so its build steps find the files that those get. */

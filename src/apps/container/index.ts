@@ -51,6 +51,7 @@ export const container: Kind = {
   prepare: async (at: Instance, input: BuildInput): Promise<void> => (await import("./life.ts")).prepare(at, input),
   finish: async (at: Instance): Promise<void> => (await import("./life.ts")).copyStaticOut(at),
   adopt: async (at: Instance, from: HostRoot): Promise<void> => (await import("./life.ts")).adopt(at, from),
+  clone: async (at, from, env): Promise<void> => (await import("./life.ts")).clone(at, from, env),
 
   async inspect(at: Instance): Promise<AppStatus> {
     const { output, running, sockets } = await look(at, "zerg");

@@ -66,6 +66,15 @@ export async function adopt(at: Instance, from: HostRoot): Promise<void> {
   await fitToHost(at, engine, Config);
 }
 
+/** Gives another slot's image a second name. */
+export async function clone(at: Instance, from: string, env: BuildInput["env"]): Promise<void> {
+  const { root, build } = at;
+  const [engine, { Id, Config }] = await Promise.all([pinEngine(root), inspectImage(root, from)]);
+  await root.write(putControl(at, engine) + putVariables(at, env));
+  await root.run(sh`${dockerOf(build.name)} tag ${Id} ${imageOf(root, build.name)}`);
+  await fitToHost(at, engine, Config);
+}
+
 /** Removes a slot's containers and its image. It needs no build.json, which a failed build does not have. */
 export async function uninstall(root: HostRoot, slot: string): Promise<void> {
   const docker = dockerOf(slot);

@@ -6,6 +6,7 @@ import { type Column, tableOf } from "../../report/table.ts";
 import { oneLine, wrap } from "../../report/text.ts";
 import type { Recent } from "../../traffic/recent.ts";
 import { bytes, count, duration, percent, since } from "../../util/figures.ts";
+import { jobLines } from "./jobs.ts";
 
 const ROLE_TONES: Record<string, Tone> = { live: "green", stage: "cyan", canary: "yellow" };
 
@@ -100,6 +101,7 @@ export function statusLines(status: Status, style: Style): string[] {
       ...(slots.length > 0 ? tableOf(slotColumns(status), slots, style) : []),
     ],
     comparisonLines(status, style),
+    jobLines(status.jobs, style),
     verdicts(status).flatMap(([tone, text]) => wrap(oneLine(text), columns).map((line) => paint(tone, line))),
     problemLines(problems, style),
   ];

@@ -3,6 +3,7 @@ import { historyTable, noticeItems, slotCards, warmUpFacts } from "./cards.ts";
 import { Charts } from "./charts.ts";
 import { byId, h, show } from "./dom.ts";
 import { Freshness, setUpTheme } from "./frame.ts";
+import { jobTable } from "./jobs.ts";
 import { hostCards } from "./pools.ts";
 
 const SHORT_HISTORY = 8;
@@ -30,6 +31,8 @@ function render(): void {
   show(byId("notices"), ...noticeItems(latest.notices));
   show(byId("slots"), ...slotCards(latest));
   show(byId("hosts"), ...hostCards(latest));
+  show(byId("jobs"), jobTable(latest.jobs, now));
+  byId("schedule").hidden = latest.jobs.length === 0;
   show(byId("warm-facts"), ...warmUpFacts(warmUp, now));
   show(byId("history"), historyTable(all ? history : history.slice(0, SHORT_HISTORY), now));
   show(more, all ? "Show fewer" : `Show all ${history.length}`);

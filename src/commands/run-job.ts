@@ -1,0 +1,17 @@
+import { command, text, typed } from "./command.ts";
+
+export default command({
+  name: "run-job",
+  group: "Maintain",
+  summary: "Run a job of app.schedule now, from the live build",
+  example: "slots production run-job:digest",
+  json: "job host slot code output",
+  args: { job: typed(text, { name: "name" }) },
+  run: async (ctx, args) => (await import("../release/run-job.ts")).runJob(ctx, args),
+  async show(terminal, args) {
+    const { runJob } = await import("../release/run-job.ts");
+    const print = terminal.flags.json ? undefined : (line: string): unknown => process.stdout.write(`${line}\n`);
+    const json = await runJob(await terminal.context(), args, print);
+    return { json, code: json.code };
+  },
+});

@@ -1,0 +1,46 @@
+import { kindOf } from "../apps/index.ts";
+import type { Context } from "../engine/context.ts";
+import { checkHookTasks } from "../engine/hooks.ts";
+import { requireAgreement } from "../engine/read.ts";
+import type { AppSettings, Build } from "../model/build.ts";
+import { namedOr } from "../model/rules.ts";
+import { RefusedError } from "../util/errors.ts";
+import { appSettings } from "./build.ts";
+import { cloneBuild } from "./clone.ts";
+import { type Deployed, type DeployOptions, releaseBuild, withFailureHook } from "./deploy.ts";
+import { ensureServices } from "./services.ts";
+import { withLock } from "./with-lock.ts";
+
+/** Releases a copy of the live build, so the one that it replaces stays as it is, to go back to. */
+export async function restart(outer: Context, options: DeployOptions = {}): Promise<Deployed> {
+  await checkHookTasks(outer);
+  await outer.values();
+  return withFailureHook(outer, (about) =>
+    withLock(outer, { command: "restart", release: true, prepare: true }, async (ctx) => {
+      requireAgreement(ctx);
+      const live = namedOr(ctx.fleet.state, "live", undefined);
+      Object.assign(about, { SLOTS_REVISION: live.revision });
+      const app = todaysSettings(ctx, live);
+      await ensureServices(ctx);
+      const build = await cloneBuild(ctx, live, app);
+      Object.assign(about, { SLOTS_SLOT: build.name });
+      if (ctx.config.templates.some(({ to }) => to.startsWith("/")))
+        ctx.report.warn("Templates outside the build keep their old values until: slots push-config");
+      return releaseBuild(ctx, build, options);
+    }),
+  );
+}
+
+function todaysSettings({ config }: Context, live: Build): AppSettings {
+  const today = appSettings(config);
+  if (today.kind !== live.app.kind) {
+    throw new RefusedError(
+      `build ${live.name} is a ${live.app.kind} app, and slots.yaml describes a ${today.kind} app`,
+      {
+        remedy: "Another kind of app needs another build: slots deploy",
+      },
+    );
+  }
+  // An image is not made again, whichever Dockerfile is named today.
+  return { ...live.app, ...today, ...(kindOf(live).isolated && { entry: live.app.entry }) };
+}
