@@ -1,4 +1,4 @@
-import { spawn } from "node:child_process";
+import { execa } from "execa";
 import type { Context } from "../engine/context.ts";
 import { Lines } from "../host/output.ts";
 import { ignore } from "../host/timing.ts";
@@ -15,10 +15,12 @@ export async function send(ctx: Context, text: string): Promise<void> {
   const urls = await webhooksOf(ctx);
   if (urls.length === 0) return;
   const message = report.masker.mask(`${subjectOf(config)}: ${text}`);
-  const child = spawn(process.execPath, [packagePath("conf/notify.cjs")], {
+  const child = execa(process.execPath, [packagePath("conf/notify.cjs")], {
     cwd: "/",
     detached: true,
-    stdio: ["pipe", "pipe", "ignore"],
+    buffer: false,
+    stderr: "ignore",
+    input: JSON.stringify(urls.map((url) => ({ url, body: payloadFor(url, message) }))),
   });
   const faults = new Lines((line) => {
     const [index, fault] = line.split(" ");
@@ -28,5 +30,5 @@ export async function send(ctx: Context, text: string): Promise<void> {
   const timer = setTimeout(() => child.stdout.destroy(), LINGER);
   child.stdout.on("data", (data: Buffer) => faults.add(data)).on("close", () => clearTimeout(timer));
   child.on("error", (error) => report.warn(`The webhooks could not be told: ${error.message}`)).unref();
-  child.stdin.on("error", ignore).end(JSON.stringify(urls.map((url) => ({ url, body: payloadFor(url, message) }))));
+  child.catch(ignore);
 }

@@ -7,6 +7,7 @@ import { awaitEnd, processesOf } from "../process/processes.ts";
 import { assign, CLOCK, type Duties, isIdle, isPlanned, wake } from "../schedule/install.ts";
 import { homeAmong, readTimers, type Timers } from "../schedule/records.ts";
 import { type HostTimer, jobKey, jobsOf, TIMERS, timerKey } from "../schedule/timer.ts";
+import { VASSALS } from "../store/paths.ts";
 import type { HostRoot } from "../store/root.ts";
 import { FailedError } from "../util/errors.ts";
 import { duration } from "../util/figures.ts";
@@ -57,7 +58,7 @@ async function start({ signal }: Context, root: HostRoot, duties: Duties): Promi
   if (await wake(root, duties, signal)) return;
   throw new FailedError("the scheduled jobs have not started", {
     host: root.name,
-    remedy: "See why with: slots logs --log emperor. A conf/emperor.ini of your own must watch state/vassals.",
+    remedy: `See why with: slots logs --log emperor. An emperor.ini of your own must watch ${VASSALS}.`,
   });
 }
 
