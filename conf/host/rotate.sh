@@ -26,6 +26,8 @@ rotate() {
 
 while :; do
   (cd / && exec setpriv --pdeathsig KILL sleep $every)
+  # The keeper of a rollout's lease does not outlive a reboot, and the canary must not either.
+  if [ -f state/proxy/canary/on ] && [ -f state/bin/lease ]; then sh state/bin/lease check; fi
   stat -c '%s %n' logs/*.log | while read -r size file; do
     if [ "$size" -gt $most ] && [ -f "$file" ] && [ ! -L "$file" ]; then { flock -w 10 6; rotate "$file"; } 6<logs; fi
   done

@@ -7,6 +7,10 @@ import { duration } from "../util/figures.ts";
 export interface Ask {
   path: string;
   headers: Record<string, string>;
+  /** GET, unless it says HEAD. */
+  method?: string;
+  /** Keeps this many bytes of the body, and reads no further. */
+  most?: number;
 }
 
 export interface Target {
@@ -85,14 +89,23 @@ async function converse(socket: Duplex, ask: Ask, timeout: number, signal?: Abor
     signal?.addEventListener("abort", cancel);
     const fail = (error: NodeJS.ErrnoException): void => finish({ fault: faultOf(error) });
     const headers = { ...ask.headers, Connection: "close" };
-    const options = { path: ask.path, headers, maxHeaderSize: 65_536, createConnection: (): Duplex => socket };
+    const options = {
+      path: ask.path,
+      method: ask.method,
+      headers,
+      maxHeaderSize: 65_536,
+      createConnection: (): Duplex => socket,
+    };
     request(options as Parameters<typeof request>[1], (response) => {
       let body = "";
+      const kept = ask.most ?? KEPT;
+      const end = (): void => finish({ status: response.statusCode ?? 0, headers: response.headers, body });
       response.on("data", (chunk: Buffer) => {
-        if (body.length < KEPT) body += chunk.subarray(0, KEPT).toString();
+        if (body.length < kept) body += chunk.subarray(0, kept).toString();
+        else if (ask.most) end();
       });
       response.on("error", fail);
-      response.on("end", () => finish({ status: response.statusCode ?? 0, headers: response.headers, body }));
+      response.on("end", end);
     })
       .on("error", fail)
       .end();

@@ -5,12 +5,13 @@ import { describeLinks } from "./swap-live.ts";
 export default command({
   name: "deploy",
   group: "Release",
-  summary: "Build, warm, stage, verify, swap and watch; go back if the build fails",
+  summary: "Build, warm, stage, replay, verify, swap and watch; go back if the build fails",
   example: "slots production deploy --watch 30s",
-  json: "slot id revision port live stage changed watched removed",
+  json: "slot id revision port live stage changed watched evidence removed",
   args: {
     watch: option(amount, "--watch <duration>", "watch the new build for this long; 0 for not at all", duration),
     swap: flag("--no-swap", "stop when the build is staged"),
+    rollout: flag("--no-rollout", "swap at once, without the canary steps of rollout"),
   },
   changes: true,
   needsSecrets: true,

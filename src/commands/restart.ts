@@ -11,6 +11,7 @@ export default command({
   args: {
     watch: option(amount, "--watch <duration>", "watch the new build for this long; 0 for not at all", duration),
     swap: flag("--no-swap", "stop when the build is staged"),
+    rollout: flag("--no-rollout", "swap at once, without the canary steps of rollout"),
   },
   changes: true,
   needsSecrets: true,

@@ -1,5 +1,5 @@
 import { anySlot, command, flag, now } from "./command.ts";
-import { describeLinks } from "./swap-live.ts";
+import { describeLinks, watch } from "./swap-live.ts";
 
 export default command({
   name: "rollback",
@@ -10,6 +10,7 @@ export default command({
   args: {
     slot: anySlot,
     now,
+    watch,
     freshEnv: flag("--fresh-env", "go back to a copy of that build, with today's secrets and variables"),
   },
   changes: true,

@@ -146,7 +146,7 @@ function hostOf({ host, state, heard, root, sightings }: Watcher): HostView {
   };
 }
 
-function changeOf({ at, by, command, outcome, ms, slot, revision, message }: HistoryEntry): Change {
+function changeOf({ at, by, command, outcome, ms, slot, revision, message, evidence }: HistoryEntry): Change {
   const first = message?.split("\n")[0] ?? null;
   return {
     at: Date.parse(at),
@@ -157,5 +157,6 @@ function changeOf({ at, by, command, outcome, ms, slot, revision, message }: His
     slot: slot ?? null,
     revision: revision ?? null,
     message: first,
+    evidence: evidence ?? null,
   };
 }

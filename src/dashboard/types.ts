@@ -1,5 +1,7 @@
 // What the page is told. Every field is listed here, so that nothing else of a build or a host can reach it.
 
+import type { Evidence } from "../model/proof/evidence.ts";
+
 export interface WorkerView {
   /** uWSGI's number for it; for a command's processes, their order. */
   id: number;
@@ -100,6 +102,7 @@ export interface Change {
   slot: string | null;
   revision: string | null;
   message: string | null;
+  evidence: Evidence | null;
 }
 
 export interface Notice {

@@ -58,6 +58,8 @@ export type Intent =
 export interface Marks {
   /** When `hooks.migrate` was passed, whether or not it had any command. */
   migrated?: string;
+  /** When it passed the replay of visitors' pages. */
+  replayed?: string | undefined;
   /** Why it must not be promoted unasked. */
   bad?: string | undefined;
   /** The checks that it passed to become live. */

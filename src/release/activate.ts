@@ -5,7 +5,9 @@ import { requireAgreement } from "../engine/read.ts";
 import { namedOr, requireBuild } from "../model/rules.ts";
 import { parseSlot } from "../model/slot.ts";
 import { RefusedError } from "../util/errors.ts";
+import { showingEvidence } from "./evidence.ts";
 import { makeReady, requireEverywhere, warmUp } from "./ready.ts";
+import { replay } from "./replay/index.ts";
 import { linkStage } from "./route.ts";
 import { ensureServices } from "./services.ts";
 import { withLock } from "./with-lock.ts";
@@ -52,6 +54,8 @@ export async function warmup(
     }
     await ensureServices(ctx);
     await makeReady(ctx, build, { warm: "no" });
-    return { slot: build.name, hosts: await warmUp(ctx, build, ctx.fleet.apps) };
+    const hosts = await warmUp(ctx, build, ctx.fleet.apps);
+    await showingEvidence(ctx, () => replay(ctx, build));
+    return { slot: build.name, hosts };
   });
 }

@@ -7,6 +7,7 @@ import { journal, journalled, type Undoing } from "../engine/journal.ts";
 import { requireAgreement } from "../engine/read.ts";
 import type { Build } from "../model/build.ts";
 import { type DeployIntent, isRetirement } from "../model/ledger.ts";
+import type { Evidence } from "../model/proof/evidence.ts";
 import { freeSlot, surplusFailures } from "../model/rules.ts";
 import { slotPort } from "../model/slot.ts";
 import type { Tally } from "../model/traffic.ts";
@@ -14,10 +15,15 @@ import { withStageUrl } from "../proxy/stage-url.ts";
 import { FailedError, messageOf } from "../util/errors.ts";
 import { buildSlot, checkCommonStorage, lockWithSource } from "./build.ts";
 import { type Built, builtOf } from "./create-build.ts";
+import { cutover } from "./cutover.ts";
 import { removalOf, removeSurplus, retireAll, unlinked } from "./drain.ts";
+import { evidenceOf, showingEvidence } from "./evidence.ts";
 import { goLiveAndWatch } from "./go-live.ts";
+import { renewingLease } from "./lease.ts";
 import { makeReady } from "./ready.ts";
 import { undoDeploy } from "./recover.ts";
+import { replay } from "./replay/index.ts";
+import { rollOut, rolloutOf } from "./rollout.ts";
 import { linkStage, linksOf } from "./route.ts";
 import { ensureServices } from "./services.ts";
 import { type Swapped, swapped } from "./swap-live.ts";
@@ -27,16 +33,21 @@ export interface DeployOptions {
   swap?: boolean | undefined;
   /** Milliseconds to watch the new build, instead of `watch.duration`. */
   watch?: number | undefined;
+  /** False swaps at once, whatever `rollout` says. */
+  rollout?: boolean | undefined;
 }
 
 export interface Deployed extends Built, Swapped {
   /** The traffic that the watch saw; null without a watch. */
   watched: Tally | null;
+  /** Old against new; null when nothing was compared. */
+  evidence: Evidence | null;
   removed: string[];
 }
 
 export async function deploy(outer: Context, options: DeployOptions = {}): Promise<Deployed> {
   await checkHookTasks(outer);
+  rolloutOf(outer, options);
   return withFailureHook(outer, (about) =>
     lockWithSource(outer, "deploy", async (ctx, source) => {
       requireAgreement(ctx);
@@ -52,17 +63,23 @@ export async function deploy(outer: Context, options: DeployOptions = {}): Promi
 /** Takes a build that every host holds through the gate, and makes it live. The caller holds the lock. */
 export async function releaseBuild(ctx: Context, build: Build, options: DeployOptions = {}): Promise<Deployed> {
   const { swap = true, watch = ctx.config.watch.duration } = options;
+  const rollout = rolloutOf(ctx, options);
   const intent: DeployIntent = { kind: "deploy", slot: build.name, id: build.id, from: linksOf(ctx.fleet.state) };
-  const watched = await journalled(ctx, intent, abandoning(ctx, intent), async () => {
+  const steps = async (): Promise<Tally | null> => {
     await ensureServices(ctx);
     await makeReady(ctx, build, { warm: "if-cold" });
     await linkStage(ctx, build);
+    await replay(ctx, build);
     await verify(ctx, build);
     await warnOfWritten(ctx, build);
-    return swap ? goLiveAndWatch(ctx, build, watch) : null;
-  });
+    if (rollout) await rollOut(ctx, build, rollout);
+    return swap ? goLiveAndWatch(ctx, build, watch, () => cutover(ctx, build)) : null;
+  };
+  const watched = await journalled(ctx, intent, abandoning(ctx, intent), () =>
+    showingEvidence(ctx, () => renewingLease(ctx, steps)),
+  );
   const removed = await retireOldBuilds(ctx);
-  return { ...builtOf(build), ...swapped(ctx, swap), watched, removed };
+  return { ...builtOf(build), ...swapped(ctx, swap), watched, evidence: evidenceOf(ctx), removed };
 }
 
 /** Runs `hooks.on_failure` if the work fails, with the variables that the work has put in `about` by then. */

@@ -17,13 +17,14 @@ import { count } from "../util/figures.ts";
 import { afterSwap } from "./after-swap.ts";
 import { cutover } from "./cutover.ts";
 import { stopOn } from "./drain.ts";
+import { type Watched, watchRollback } from "./go-live.ts";
 import { cutLater, warnOfOlderVariables } from "./going-back.ts";
 import { endCanary } from "./route.ts";
 import { ensureRunning } from "./services.ts";
 import { type Swapped, swapped } from "./swap-live.ts";
 import { withLock } from "./with-lock.ts";
 
-export interface RolledBack extends Swapped {
+export interface RolledBack extends Swapped, Watched {
   /** Those that ran after the build that is now live was made. They are not undone. */
   migrations: Migration[];
   /** The names of the variables that differ from those of the build that was live. */
@@ -36,6 +37,8 @@ export interface RollbackOptions {
   now?: boolean | undefined;
   /** Goes back to a copy of the build, with today's environment. */
   freshEnv?: boolean | undefined;
+  /** Milliseconds to watch the build afterwards. */
+  watch?: number | undefined;
 }
 
 export async function rollback(outer: Context, args: RollbackOptions = {}): Promise<RolledBack> {
@@ -59,7 +62,7 @@ async function goBack(
   ctx: Context,
   finished: Intent[],
   slot: string | undefined,
-  { force, freshEnv }: RollbackOptions,
+  { force, freshEnv, watch }: RollbackOptions,
 ): Promise<RolledBack | undefined> {
   // Whoever repeats an interrupted rollback wants that one, and not a second one further back.
   if (slot === undefined && finished.some((intent) => "blame" in intent && intent.blame)) return unchanged(ctx, true);
@@ -86,7 +89,8 @@ async function goBack(
   const arriving = freshEnv ? await withTodaysEnv(ctx, build) : build;
   const { rest, migrations, variables } = await swapBack(ctx, arriving, `rolled back by ${operator()}`);
   await afterSwap(ctx, rest);
-  return { ...swapped(ctx, true), migrations, variables };
+  const watched = await watchRollback(ctx, arriving, buildIn(state, state.live), watch);
+  return { ...swapped(ctx, true), migrations, variables, ...watched };
 }
 
 /** The copy keeps the settings and checks of that build: today's may be for code that it does not have. */

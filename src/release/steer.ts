@@ -10,7 +10,9 @@ import { operator } from "../store/lock.ts";
 import type { HostRoot } from "../store/root.ts";
 import { FailedError, RefusedError, UsageError } from "../util/errors.ts";
 import { requireSoundCanary } from "./canary.ts";
+import { showingEvidence } from "./evidence.ts";
 import { makeReady } from "./ready.ts";
+import { replayIfDue } from "./replay/index.ts";
 import { endCanary, moveLinks, routeTo, steer, switchMaintenance } from "./route.ts";
 import { ensureLayout, ensureServices } from "./services.ts";
 import { withLock } from "./with-lock.ts";
@@ -34,6 +36,7 @@ export async function canary(
     if (percent > fleetState.canary) await requireSoundCanary(ctx, build, args.force);
     await ensureServices(ctx);
     await makeReady(ctx, build, { warm: "if-cold" });
+    await showingEvidence(ctx, () => replayIfDue(ctx, build, args.force));
     // No traffic is sent that way before every nginx has been seen to reach the build.
     if (!ctx.options.dryRun)
       await ctx.fleet.each(ctx.fleet.proxies, (root) => confirmRoute(ctx.config, root, routeTo(ctx, build, "stage")));

@@ -2,14 +2,18 @@ import { besideWritten } from "../diagnose/written.ts";
 import type { Context } from "../engine/context.ts";
 import { recordBuild } from "../engine/journal.ts";
 import { requireAgreement } from "../engine/read.ts";
+import type { Intent } from "../model/ledger.ts";
 import { buildIn, namedOr, requireGood } from "../model/rules.ts";
 import { parseSlot } from "../model/slot.ts";
 import { allDone } from "../util/wait.ts";
 import { afterSwap } from "./after-swap.ts";
 import { requireSoundCanary } from "./canary.ts";
 import { cutover } from "./cutover.ts";
+import { evidenceOf, showingEvidence } from "./evidence.ts";
+import { goLiveAndWatch, type Watched } from "./go-live.ts";
 import { warnOfOlderVariables } from "./going-back.ts";
 import { requireEverywhere } from "./ready.ts";
+import { replayIfDue } from "./replay/index.ts";
 import { ensureServices } from "./services.ts";
 import { withLock } from "./with-lock.ts";
 
@@ -27,8 +31,8 @@ export function swapped({ fleet }: Context, changed: boolean): Swapped {
 
 export async function swapLive(
   outer: Context,
-  args: { slot?: string | undefined; force?: boolean | undefined } = {},
-): Promise<Swapped> {
+  args: { slot?: string | undefined; force?: boolean | undefined; watch?: number | undefined } = {},
+): Promise<Swapped & Watched> {
   const slot = args.slot === undefined ? undefined : parseSlot(args.slot);
   return withLock(outer, { command: "swap-live", release: true }, async (ctx, finished) => {
     // Whoever repeats an interrupted swap wants that swap, and not a second one back.
@@ -41,9 +45,18 @@ export async function swapLive(
     await requireSoundCanary(ctx, build, args.force);
     requireEverywhere(ctx, build);
     await ensureServices(ctx);
-    const rest = await besideWritten(ctx, build, () => cutover(ctx, build));
     const departing = buildIn(state, state.live);
-    await allDone([warnOfOlderVariables(ctx, build, departing), afterSwap(ctx, rest)]);
-    return swapped(ctx, true);
+    const swap = (): Promise<Intent> => besideWritten(ctx, build, () => cutover(ctx, build));
+    return showingEvidence(ctx, async () => {
+      await replayIfDue(ctx, build, args.force);
+      if (!args.watch) {
+        const rest = await swap();
+        await allDone([warnOfOlderVariables(ctx, build, departing), afterSwap(ctx, rest)]);
+        return swapped(ctx, true);
+      }
+      await warnOfOlderVariables(ctx, build, departing);
+      const watched = await goLiveAndWatch(ctx, build, args.watch, swap);
+      return { ...swapped(ctx, true), watched, evidence: evidenceOf(ctx) };
+    });
   });
 }

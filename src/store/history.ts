@@ -1,5 +1,6 @@
 import { sh } from "../host/quote.ts";
 import { nextSerial } from "../model/ledger.ts";
+import type { Evidence } from "../model/proof/evidence.ts";
 import type { Fleet } from "./fleet.ts";
 import type { HostRoot } from "./root.ts";
 import { parseJson } from "./root-state.ts";
@@ -20,6 +21,8 @@ export interface HistoryEntry {
   /** Each time that the live build changed. */
   cutovers: { from: string | undefined; to: string; at: string }[];
   message?: string | undefined;
+  /** How the build compared with the one that was live. */
+  evidence?: Evidence;
 }
 
 const FILE = "state/history.jsonl";

@@ -8,6 +8,8 @@ const BENCHMARKS = {
   wrapper: "./wrapper.ts",
   warmth: "./warmth.ts",
   losses: "./losses.ts",
+  catalogue: "./catalogue.ts",
+  healthy: "./healthy.ts",
   fleet: "./fleet.ts",
   size: "./size.ts",
   dashboard: "./dashboard.mjs",

@@ -1,6 +1,7 @@
+import { evidenceRows, hasFigures } from "../../model/proof/evidence.ts";
 import type { Style, Tone } from "../../report/style.ts";
-import { type Column, tableOf } from "../../report/table.ts";
-import { oneLine, wrap } from "../../report/text.ts";
+import { type Column, table, tableOf } from "../../report/table.ts";
+import { clip, oneLine, wrap } from "../../report/text.ts";
 import type { HistoryEntry } from "../../store/history.ts";
 import { duration } from "../../util/figures.ts";
 
@@ -31,5 +32,11 @@ export function historyLines(entries: HistoryEntry[], style: Style): string[] {
   if (entries.length === 0) return ["Nothing has been changed yet."];
   const [head = "", ...rows] = tableOf(COLUMNS, entries, style);
   const said = ({ message }: HistoryEntry): string[] => (message ? wrap(`  ${oneLine(message)}`, style.columns) : []);
-  return [head, ...entries.flatMap((entry, index) => [rows[index] ?? "", ...said(entry)])];
+  const shown = ({ evidence }: HistoryEntry): string[] =>
+    hasFigures(evidence)
+      ? table(evidenceRows(evidence))
+          .split("\n")
+          .map((line) => clip(`  ${line}`, style.columns))
+      : [];
+  return [head, ...entries.flatMap((entry, index) => [rows[index] ?? "", ...said(entry), ...shown(entry)])];
 }

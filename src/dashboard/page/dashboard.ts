@@ -2,6 +2,7 @@ import type { Snapshot } from "../types.ts";
 import { historyTable, noticeItems, slotCards, warmUpFacts } from "./cards.ts";
 import { Charts } from "./charts.ts";
 import { byId, h, show } from "./dom.ts";
+import { evidenceCard } from "./evidence.ts";
 import { Freshness, setUpTheme } from "./frame.ts";
 import { jobTable } from "./jobs.ts";
 import { hostCards } from "./pools.ts";
@@ -33,6 +34,7 @@ function render(): void {
   show(byId("hosts"), ...hostCards(latest));
   show(byId("jobs"), jobTable(latest.jobs, now));
   byId("schedule").hidden = latest.jobs.length === 0;
+  show(byId("evidence"), ...evidenceCard(history, now));
   show(byId("warm-facts"), ...warmUpFacts(warmUp, now));
   show(byId("history"), historyTable(all ? history : history.slice(0, SHORT_HISTORY), now));
   show(more, all ? "Show fewer" : `Show all ${history.length}`);

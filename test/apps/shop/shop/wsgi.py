@@ -1,0 +1,7 @@
+"""The Django shop that test/bench/bad-releases.ts breaks."""
+import os
+
+from django.core.wsgi import get_wsgi_application
+
+os.environ["DJANGO_SETTINGS_MODULE"] = "shop.settings"
+application = get_wsgi_application()
