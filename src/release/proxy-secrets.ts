@@ -24,7 +24,7 @@ export async function supplyProxySecrets(
   const loading = [...plans].filter(([root, plan]) => always || !isCurrent(root, plan)).map(([root]) => root);
   await ctx.fleet.each(loading, async (root) => {
     if (password === undefined) await root.write(sh`rm -f ${PASSWORD_FILE}`);
-    await supplyCertificate(ctx, root);
+    await supplyCertificate(ctx, root, always);
   });
 }
 
@@ -61,8 +61,8 @@ async function resolvePassword({ config, report }: Context, given: string | Secr
   return password;
 }
 
-/** nginx runs as the SSH user, and a key such as certbot's is root's alone. */
-async function supplyCertificate({ config, report }: Context, root: HostRoot): Promise<void> {
+/** nginx runs as the SSH user, and a key such as certbot's is root's alone. `renewing` will not make do with an old copy. */
+async function supplyCertificate({ config, report }: Context, root: HostRoot, renewing: boolean): Promise<void> {
   const tls = ownTls(config.proxy);
   if (!tls) return;
   const { closed, copied } = await accessTo(tls, root);
@@ -73,7 +73,8 @@ async function supplyCertificate({ config, report }: Context, root: HostRoot): P
   } catch (error) {
     if (!(error instanceof FailedError)) throw error;
     const cause = `${user} may not read ${tls.certificate} and ${tls.key}, and ${error.message}`;
-    if (copied) return report.warn(`nginx keeps its earlier copy of the certificate: ${cause}.`, root.name);
+    if (copied && !renewing)
+      return report.warn(`nginx keeps its earlier copy of the certificate: ${cause}.`, root.name);
     throw new FailedError(cause, { host: root.name, remedy: `Let ${user} read them. Or: ${error.remedy}` });
   }
   await report.step("Copy the certificate through sudo", () => copyCertificate(tls, root), root.name);
