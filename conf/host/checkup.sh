@@ -87,6 +87,6 @@ check_runs() {
 
 # Prints where the configuration that nginx has loaded takes https, and whose word for it is believed.
 check_https() {
-  sed -nE -e 's/^ *listen [^ ]*:([0-9]+) ssl.*/https \1/p' -e 's/^ *set_real_ip_from /trusts /p' \
+  sed -nE -e 's/^ *listen [^ ]*:([0-9]+) ssl.*/https \1/p' -e '/from unix:/d; s/^ *set_real_ip_from /trusts /p' \
     state/proxy/nginx.conf 2>/dev/null || :
 }

@@ -3,21 +3,21 @@
 #
 #   singleton NAME             fails unless this host may start it, and ends it when that changes
 #   singleton may NAME         only fails unless this host may start it
-#   singleton ask HOST PORT    prints that proxy's epoch
+#   singleton ask HOST PORT    prints that proxy's epoch; behind an edge, the site's name follows
 #
 # state/singletons/NAME holds the epoch and the boot in which the singleton was given to this host, and then the other
 # proxies. Each serves the epoch of the latest change that it has seen, and no change is made without one of them.
 
 ask() {
   # shellcheck disable=SC2016
-  timeout 3 bash -c 'exec 3<>"/dev/tcp/$1/$2" && printf "GET /.slots/epoch HTTP/1.0\r\n\r\n" >&3 && cat <&3' ask "$1" "$2" \
+  timeout 3 bash -c 'exec 3<>"/dev/tcp/$1/$2" && printf "GET /.slots/epoch HTTP/1.0\r\n${3:+Host: $3\r\n}\r\n" >&3 && cat <&3' ask "$@" \
     2>/dev/null </dev/null | sed -n 's/^slots-epoch \([0-9][0-9]*\)$/\1/p'
 }
 
 # Prints why the singleton must not run. A proxy that is silent counts only after a boot.
 objection() {
-  tail -n +2 "$grant" | while read -r host port; do
-    theirs=$(ask "$host" "$port")
+  tail -n +2 "$grant" | while read -r host port name; do
+    theirs=$(ask "$host" "$port" "$name")
     # Read afterwards: a change renews the grant before it tells the proxies.
     read -r epoch boot <"$grant" || return 0
     if [ "${theirs:-0}" -gt "$epoch" ]; then
@@ -28,7 +28,7 @@ objection() {
   done
 }
 
-if [ "$1" = ask ]; then ask "$2" "$3"; exit; fi
+if [ "$1" = ask ]; then ask "$2" "$3" "${4-}"; exit; fi
 if [ "$1" = may ]; then grant=state/singletons/$2; [ -z "$(objection start)" ]; exit; fi
 grant=state/singletons/$1
 why=$(objection start)

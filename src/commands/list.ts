@@ -4,6 +4,7 @@ import backup from "./backup.ts";
 import backups from "./backups.ts";
 import buildWheels from "./build-wheels.ts";
 import canary from "./canary.ts";
+import certificates from "./certificates.ts";
 import checkMigrations from "./check-migrations.ts";
 import completion from "./completion.ts";
 import createBuild from "./create-build.ts";
@@ -91,4 +92,5 @@ export const ALL = {
   destroy,
   restart,
   runJob,
+  certificates,
 };

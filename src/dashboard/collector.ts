@@ -69,6 +69,7 @@ export class Collector {
       hosts: this.#watchers.map(hostOf),
       jobs: jobStatuses(this.#picture, seen).map(jobViewOf),
       charts: this.traffic.charts(serving, now / 1000),
+      certificates: seen.flatMap(({ checkup }) => checkup?.certificates ?? []),
       swaps: this.#swaps(history),
       warmUp: warmUps.sort((a, b) => b.at - a.at)[0] ?? null,
       history: history.map(changeOf).reverse(),

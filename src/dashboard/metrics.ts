@@ -11,7 +11,12 @@ const BOUNDS = [1, 2, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000, 30
 
 /** The figures in Prometheus's text format. */
 export function renderMetrics(snapshot: Snapshot, totals: ReadonlyMap<string, Sum>): string {
-  const families = [...releaseFamilies(snapshot), ...trafficFamilies(snapshot, totals), ...hostFamilies(snapshot)];
+  const families = [
+    ...releaseFamilies(snapshot),
+    ...trafficFamilies(snapshot, totals),
+    ...hostFamilies(snapshot),
+    ...certificateFamilies(snapshot),
+  ];
   const lines = families.flatMap(([name, type, help, samples]) => [
     `# HELP slots_${name} ${help}`,
     `# TYPE slots_${name} ${type}`,
@@ -73,6 +78,22 @@ function trafficFamilies({ slots }: Snapshot, totals: ReadonlyMap<string, Sum>):
     ["requests_total", "counter", "Requests that the slot's build has answered through nginx.", each("requests")],
     ["request_errors_total", "counter", "Those with a status of 500 or above.", each("errors")],
     ["request_duration_seconds", "histogram", "How long they took, as nginx saw it. Streams are left out.", histogram],
+  ];
+}
+
+function certificateFamilies({ certificates = [] }: Snapshot): Family[] {
+  const each = (value: (one: (typeof certificates)[number]) => Sample[1]): Sample[] =>
+    certificates.map((one) => [{ host: one.host, name: one.name }, value(one)]);
+  const expiry = each(({ expires }) => (expires === null ? null : seconds(Date.parse(expires))));
+  return [
+    ["certificate_expiry_timestamp_seconds", "gauge", "When the served certificate expires.", expiry],
+    ["certificate_valid", "gauge", "Whether it is current, and for that name.", each(({ valid }) => valid)],
+    [
+      "certificate_renewal_failing",
+      "gauge",
+      "Whether the last renewal failed.",
+      each(({ failure }) => failure !== null),
+    ],
   ];
 }
 

@@ -137,6 +137,7 @@ export interface Snapshot {
   jobs: JobView[];
   charts: { minutes: Chart; hour: Chart };
   swaps: Swap[];
+  certificates?: { host: string; name: string; expires: string | null; valid: boolean; failure: string | null }[];
   warmUp: WarmUp | null;
   /** The latest first. */
   history: Change[];

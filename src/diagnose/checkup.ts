@@ -22,13 +22,14 @@ import type { HostRoot } from "../store/root.ts";
 import { factsOf } from "../store/root-state.ts";
 import { countUnanswered } from "../traffic/unanswered.ts";
 import { hostProgram } from "../util/package.ts";
-import { certificateProblems } from "./certificate.ts";
+import { type Entrance, examineEntrance } from "./certificate.ts";
 import { diskProblems } from "./disks.ts";
 import { hangingProblems, QUIET } from "./failures.ts";
 
 /** What a host shows besides its links and processes. A health check passes with any of it wrong. */
 export interface Checkup {
   problems: Problem[];
+  certificates: Entrance["certificates"];
   /** What the running nginx was configured with, which slots.yaml may no longer say. */
   loaded: { tlsPorts: number[]; trusts: boolean };
   /** By stamp: when the run before the present one began, in ticks since the boot. */
@@ -43,11 +44,11 @@ const BUFFERS = `${PROXY}/temp`;
 /** One round trip, and a handshake with `proxy.tls`. It sends nothing to the app. */
 export async function checkUp(config: Config, root: HostRoot): Promise<Checkup | undefined> {
   if (root.state.format === undefined) return undefined;
-  const [{ stdout }, timers, unanswered, certificate] = await Promise.all([
+  const [{ stdout }, timers, unanswered, entrance] = await Promise.all([
     root.call(hostProgram("checkup.sh") + questions(config, root)),
     readTimers(root),
     runsNginx(config, root) ? countUnanswered(root, QUIET.age) : 0,
-    runsNginx(config, root) ? certificateProblems(config, root) : [],
+    runsNginx(config, root) ? examineEntrance(config, root) : undefined,
   ]);
   const facts = factsOf(stdout);
   const all: Facts = (key) => facts.filter(([name]) => name === key).map(([, value]) => value);
@@ -58,9 +59,10 @@ export async function checkUp(config: Config, root: HostRoot): Promise<Checkup |
       ...folderProblems(config, root, all),
       ...linkedBuilds(root).flatMap((build) => fileProblems(config, root, build, all)),
       ...bootProblems(config, root, all("no-boot")),
-      ...certificate,
+      ...(entrance?.problems ?? []),
       ...hangingProblems(root.name, unanswered),
     ],
+    certificates: entrance?.certificates ?? [],
     loaded: { tlsPorts: all("https").map(Number), trusts: all("trusts").length > 0 },
     earlierRuns: new Map(runs.map(([record = "", began]) => [record, Number(began)])),
     timers,

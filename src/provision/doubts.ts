@@ -42,7 +42,7 @@ export async function doubts(config: Config, root: HostRoot): Promise<Problem[]>
     found.push(problem("warning", "tools", root.name, `the app runs ${program}, which is not on the PATH`, remedy));
   }
   const { port } = proxy.listen;
-  const binds = proxyOf(config).runsOn(root) && root.login.uid !== 0 && services !== "systemd";
+  const binds = !proxy.edge && proxyOf(config).runsOn(root) && root.login.uid !== 0 && services !== "systemd";
   if (binds && (await root.holds(sh`[ ${port} -lt "$(cat /proc/sys/net/ipv4/ip_unprivileged_port_start)" ]`))) {
     const remedy = "Use services: systemd, a root login, or a higher port in proxy.listen.";
     found.push(problem("warning", "port", root.name, `${root.login.user} may not listen on port ${port}`, remedy));

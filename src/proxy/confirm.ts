@@ -1,6 +1,7 @@
 import { nameOf } from "../checks/health.ts";
 import { type Answer, type Ask, describe, get, quickGet, type Target } from "../checks/request.ts";
 import type { Config } from "../config/types.ts";
+import type { Address } from "../process/ports.ts";
 import type { HostRoot } from "../store/root.ts";
 import { FailedError } from "../util/errors.ts";
 import { waitFor } from "../util/wait.ts";
@@ -10,7 +11,10 @@ const TIMEOUT = 10_000;
 
 /** Where nginx listens now. An edit of `proxy.listen` that it has not loaded must not stand in a rollback's way. */
 export function proxyTarget({ proxy }: Config, root: HostRoot): Target {
-  const { host, port } = (proxy.reload === undefined && root.state.listen) || proxy.listen;
+  return targetAt(root, (proxy.reload === undefined && root.state.listen) || proxy.listen);
+}
+
+export function targetAt(root: HostRoot, { host, port }: Address): Target {
   return { host: root.host, endpoint: { host: { "0.0.0.0": "127.0.0.1", "::": "::1" }[host] ?? host, port } };
 }
 
@@ -65,6 +69,7 @@ export async function confirmRoute(config: Config, root: HostRoot, route: Route,
 
 /** The address at which a person would look. */
 export function urlOf(proxy: Config["proxy"], side: Side): string {
-  const [scheme, port, usual] = proxy.tls ? ["https", proxy.tls.listen.port, 443] : ["http", proxy.listen.port, 80];
+  const plain = proxy.edge?.http ?? proxy.listen.port;
+  const [scheme, port, usual] = proxy.tls ? ["https", proxy.tls.listen.port, 443] : ["http", plain, 80];
   return `${scheme}://${nameOf(proxy[side])}${port === usual ? "" : `:${port}`}/`;
 }

@@ -1,5 +1,6 @@
 import { get } from "../checks/request.ts";
 import type { Config } from "../config/types.ts";
+import { ownTls } from "../edge/ports.ts";
 import { lastLines } from "../host/output.ts";
 import { sh } from "../host/quote.ts";
 import { isTaken, requireFree } from "../process/ports.ts";
@@ -10,7 +11,7 @@ import { LOGS, PROXY } from "../store/paths.ts";
 import { type HostRoot, put } from "../store/root.ts";
 import { FailedError } from "../util/errors.ts";
 import { waitFor } from "../util/wait.ts";
-import { probe, proxyTarget } from "./confirm.ts";
+import { probe, targetAt } from "./confirm.ts";
 import type { ProxyPlan } from "./render.ts";
 import { installView } from "./workers-view.ts";
 
@@ -26,8 +27,9 @@ export async function loadNginx(config: Config, root: HostRoot, plan: ProxyPlan)
   const running = root.isRunning("nginx");
   if (!running) {
     await clearRemains(root, "nginx");
-    await requireFree(root, config.proxy.listen, "where nginx should listen", "proxy.listen");
-    if (config.proxy.tls) await requireFree(root, config.proxy.tls.listen, "for TLS", "proxy.tls.listen");
+    await requireFree(root, plan.listen, "where nginx should listen", "proxy.listen");
+    const tls = ownTls(config.proxy);
+    if (tls) await requireFree(root, tls.listen, "for TLS", "proxy.tls.listen");
   }
   await install(config, root, await plan.render()).catch(async (error) => {
     if (!running && error instanceof FailedError && (await startAsBefore(config, root)))
@@ -41,7 +43,7 @@ export async function loadNginx(config: Config, root: HostRoot, plan: ProxyPlan)
 
   // A reload that nginx turns down leaves no trace in any exit code, so nginx is asked what it runs.
   const loaded = async (): Promise<boolean> => {
-    const answer = await get(proxyTarget(config, root), probe(config, root, "/.slots/version"), 2000);
+    const answer = await get(targetAt(root, plan.listen), probe(config, root, "/.slots/version"), 2000);
     return answer.status === 200 && answer.body === plan.version && (await retired(root, earlier));
   };
   if (!(await waitFor(loaded, { timeout: 10_000 }))) {
@@ -55,12 +57,12 @@ export async function loadNginx(config: Config, root: HostRoot, plan: ProxyPlan)
       await root.change(`[ ! -f ${PROXY}/nginx.conf.old ] || mv ${PROXY}/nginx.conf.old ${PROXY}/nginx.conf`);
     throw failure;
   }
-  const { host, port } = config.proxy.listen;
+  const { host, port } = plan.listen;
   await root.change(put(`${PROXY}/loaded`, `${plan.version} ${host} ${port}\n`));
 }
 
 /** A mistake in today's `proxy` must not keep a stopped site down. */
-async function startAsBefore(config: Config, root: HostRoot): Promise<boolean> {
+export async function startAsBefore(config: Config, root: HostRoot): Promise<boolean> {
   if (root.state.proxy === undefined) return false;
   await startService(config, root, "nginx").catch(() => {});
   const listens = (): Promise<boolean> => isTaken(root, root.state.listen ?? config.proxy.listen);

@@ -20,6 +20,7 @@ export const SIDES: readonly Side[] = ["live", "stage"];
 /** What nginx.conf is made from. Its `version` is known without rendering, which most commands can then skip. */
 export interface ProxyPlan {
   version: string;
+  listen: Config["proxy"]["listen"];
   render(): Promise<string>;
   settings(): ProxySettings;
 }
@@ -95,7 +96,7 @@ export function planProxy(
     const machine = /\bmachine\./.test(template) && (await nginxFacts(config, root, listenOf({ config, fleet })));
     return (await renderConf(config, "nginx.conf.j2", { ...values, machine, version })) + recordOf(settings());
   };
-  return { version, render, settings };
+  return { version, listen: listenOf({ config, fleet }), render, settings };
 }
 
 /** `live.conf` or `stage.conf` of a build. */

@@ -20,6 +20,10 @@ export async function ensureLayout(ctx: Context): Promise<void> {
   const roots = fleet.reachable.filter((root) => (root.locked || ctx.options.dryRun) && root.state.layout !== version);
   const simulate = (root: HostRoot): void => void Object.assign(root.state, { layout: version });
   await stepOn(ctx, roots, "Lay out the root", (root) => layOut(config, root), simulate);
+  // A new project learns its ports, or that its names are taken, before anything is built or started.
+  const isNew = !fleet.ledger.edge && fleet.state.live === undefined;
+  if (config.proxy.edge && isNew && fleet.proxies.every((root) => root.locked || ctx.options.dryRun))
+    await (await import("./edge/claim.ts")).claimEdges(ctx, config.proxy.edge);
 }
 
 export function servicesRun(ctx: Context): boolean {
@@ -38,6 +42,13 @@ export async function ensureEmperor(ctx: Context): Promise<HostRoot[]> {
 
 /** Starts nginx where it is not running. Reloads it only where its configuration has changed, or with `always`. */
 export async function ensureNginx(ctx: Context, always: boolean = false): Promise<HostRoot[]> {
+  if (!ctx.config.proxy.edge && !ctx.fleet.ledger.edge) return loadProxies(ctx, always);
+  // Other commands, such as a rollback, must work without the secrets.
+  const secrets = always || ["deploy", "restart"].includes(ctx.entry?.command ?? "");
+  return (await import("./edge/index.ts")).loadBehindEdge(ctx, (inner) => loadProxies(inner, always), secrets);
+}
+
+async function loadProxies(ctx: Context, always: boolean): Promise<HostRoot[]> {
   const { config, fleet, proxy } = ctx;
   if (!proxy.managed) return [];
   const plans = new Map(fleet.proxies.map((root) => [root, planProxy(config, fleet, root)]));

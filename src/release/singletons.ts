@@ -1,3 +1,4 @@
+import { nameOf } from "../checks/health.ts";
 import type { Context } from "../engine/context.ts";
 import { sh } from "../host/quote.ts";
 import { nextSerial } from "../model/ledger.ts";
@@ -46,9 +47,13 @@ async function witnessesOf({ config, fleet, report }: Context, root: HostRoot): 
   if (others.length === 0) return [];
   await root.write(put(`${BIN}/singleton`, hostProgram("singleton.sh")));
   const ask = async (proxy: HostRoot): Promise<string[]> => {
-    const { host, port } = proxy.state.listen ?? config.proxy.listen;
+    // Behind the edge, only a request with the project's name reaches its nginx from outside.
+    const { edge, live, listen } = config.proxy;
+    const { host, port } = edge ? { host: "0.0.0.0", port: edge.http } : (proxy.state.listen ?? listen);
+    const name = edge ? [nameOf(live)] : [];
     const address = host === "0.0.0.0" || host === "::" ? proxy.config.address : host;
-    if ((await root.call(sh`sh ${BIN}/singleton ask ${address} ${port}`)).stdout) return [`${address} ${port}\n`];
+    if ((await root.call(sh`sh ${BIN}/singleton ask ${address} ${port} ${name}`)).stdout)
+      return [`${[address, port, ...name].join(" ")}\n`];
     const text = `Cannot ask the nginx of ${proxy.name} at ${address}:${port}. If this host misses a release, it may run a singleton a second time.`;
     report.warn(text, root.name);
     return [];

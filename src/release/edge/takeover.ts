@@ -1,0 +1,70 @@
+import type { EdgeSettings } from "../../config/schema/edge.ts";
+import { stopEdge } from "../../edge/install.ts";
+import { lockEdge, runAsOwner } from "../../edge/owner.ts";
+import type { EdgeState } from "../../edge/state.ts";
+import { type Context, uncancellable } from "../../engine/context.ts";
+import { stepOn } from "../../engine/step.ts";
+import { sh } from "../../host/quote.ts";
+import { holderOf } from "../../process/ports.ts";
+import { settingsIn } from "../../proxy/settings.ts";
+import { PROXY } from "../../store/paths.ts";
+import { type HostRoot, put } from "../../store/root.ts";
+import { FailedError } from "../../util/errors.ts";
+
+/**
+ * Fails if a stranger listens on a port that the edge is yet to take. Gives true if the project's own nginx does.
+ */
+export async function requirePorts({ http, https }: EdgeSettings, edge: EdgeState): Promise<boolean> {
+  const { root, loaded, listeners, runs } = edge;
+  const holder = (port: number, sockets = ""): string => holderOf(listeners + sockets, { host: "0.0.0.0", port });
+  const isEdges = (port: number): boolean => port === loaded?.http || port === loaded?.https;
+  const taken = [http, https].filter((port) => holder(port) !== "nobody" && !(runs && isEdges(port)));
+  if (taken.length === 0) return false;
+  const nginx = root.state.processes.get("nginx");
+  const sockets = nginx?.alive ? (await root.host.call(sh`ls -l /proc/${nginx.pid}/fd || :`)).stdout : "";
+  // The workers of an edge that was killed hold its ports until it starts again.
+  const port = taken.find((one) => holder(one, sockets) !== "us" && !isEdges(one));
+  if (port === undefined) return taken.some((one) => holder(one, sockets) === "us");
+  throw new FailedError(`port ${port}, where the edge should listen, is taken: another program is listening on it`, {
+    host: root.name,
+    remedy:
+      "Stop that program, or change proxy.edge in slots.yaml. If it is another project's nginx, move that one behind the edge first.",
+  });
+}
+
+/** The https that a project's nginx was last loaded with: none, `auto`, or the user's files. */
+export async function formerTls(
+  root: HostRoot,
+): Promise<{ certificate: string; key?: string | undefined } | undefined> {
+  if (root.state.format === undefined || root.state.proxy === undefined) return undefined;
+  const { stdout } = await root.host.call(sh`cat ${root.path}/${PROXY}/nginx.conf || :`);
+  const settings = settingsIn(stdout);
+  const [certificate] = settings["proxy.tls.certificate"] ?? [];
+  return certificate === undefined ? undefined : { certificate, key: settings["proxy.tls.key"]?.[0] };
+}
+
+/** Has the project's nginx give up the ports, and the edge take them. If the edge cannot, nginx gets them back. */
+export async function takeOver(
+  outer: Context,
+  edges: EdgeState[],
+  { release, start }: { release(ctx: Context): Promise<unknown>; start(ctx: Context): Promise<unknown> },
+): Promise<void> {
+  const ctx = uncancellable(outer);
+  const loaded = new Map(
+    edges.map(({ root: { name, state } }) => [name, `${state.proxy} ${state.listen?.host} ${state.listen?.port}\n`]),
+  );
+  await release(ctx);
+  try {
+    await start(ctx);
+  } catch (error) {
+    const giveBack = async (edge: EdgeState): Promise<void> => {
+      await runAsOwner(ctx.config, edge, lockEdge(edge) + stopEdge(edge));
+      await edge.root.change(
+        `mv ${PROXY}/nginx.conf.old ${PROXY}/nginx.conf; slots_signal HUP nginx\n` +
+          put(`${PROXY}/loaded`, loaded.get(edge.root.name) ?? ""),
+      );
+    };
+    for (const edge of edges) await stepOn(ctx, [edge.root], "Give nginx its ports back", () => giveBack(edge));
+    throw error;
+  }
+}
