@@ -11,7 +11,9 @@ const TIMEOUT = 10_000;
 
 /** Where nginx listens now. An edit of `proxy.listen` that it has not loaded must not stand in a rollback's way. */
 export function proxyTarget({ proxy }: Config, root: HostRoot): Target {
-  return targetAt(root, (proxy.reload === undefined && root.state.listen) || proxy.listen);
+  const leased = root.state.ledger.edge?.listen;
+  const planned = leased === undefined ? proxy.listen : { host: "127.0.0.1", port: leased };
+  return targetAt(root, (proxy.reload === undefined && root.state.listen) || planned);
 }
 
 export function targetAt(root: HostRoot, { host, port }: Address): Target {

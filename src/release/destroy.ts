@@ -10,6 +10,7 @@ import { operator } from "../store/lock.ts";
 import { LIVE, STAGE } from "../store/paths.ts";
 import type { HostRoot } from "../store/root.ts";
 import { CancelledError, UsageError } from "../util/errors.ts";
+import { leaveEdge } from "./edge/leave.ts";
 import { clearRoot, planUnits, type Remains, removeUnits } from "./remains.ts";
 import { endJobs } from "./timers.ts";
 import { stopEverything } from "./up-down.ts";
@@ -28,7 +29,7 @@ export async function destroy(outer: Context, { yes, purge = false }: DestroyOpt
     const { config, fleet } = ctx;
     const roots = fleet.reachable.filter(({ state }) => state.project !== undefined);
     const units = await planUnits(ctx);
-    const parts: Remains[] = [];
+    const parts: Remains[] = [await leaveEdge(ctx, { purge })];
     await endJobs(ctx);
     await stopEverything(ctx);
     parts.push(await removeUnits(ctx, units));
