@@ -111,8 +111,11 @@ test("a rollback takes today's secrets, and the copy outlives the build that it 
   expect(await project.json("rollback")).toMatchObject({ live, migrations: [] });
 });
 
-test("a task of the user's that is called restart keeps its meaning", async () => {
-  project.write("slotsfile.mjs", 'export function restart() { console.log("my own"); }\n');
-  expect((await project.ok("restart")).stdout).toMatch(/my own/);
+test("the user's tasks keep the names of the new commands", async () => {
+  const tasks = ["restart", "destroy", "runJob"].map(
+    (name) => `export const ${name} = task(() => console.log("my own"));`,
+  );
+  project.write("slotsfile.mjs", `import { task } from "build-slots";\n${tasks.join("\n")}`);
+  expect((await project.ok("restart", "destroy", "run-job")).stdout).toBe("my own\n".repeat(3));
   expect((await project.ok("--dry-run", "slots.restart")).stderr).toMatch(/Copy build/);
 });
