@@ -13,7 +13,7 @@ list_data() {
 }
 
 remove_remains() {
-  wipe assets/static deps builds/_live.new builds/_stage.new
+  wipe assets/static deps/wheelhouse builds/_live.new builds/_stage.new
   for log in logs/*; do
     name=${log#logs/} && name=${name%.[123]}
     case $name in
@@ -24,7 +24,7 @@ remove_remains() {
       ;;
     esac
   done
-  drop_empty logs builds
+  drop_empty logs builds deps
 }
 
 logged_slots() {

@@ -1,7 +1,7 @@
 # shellcheck shell=sh disable=SC2030,SC2031
 # Runs the live build's jobs and the host's own timers. Installed as state/bin/timer; runs in the root.
 #
-#   timer tick       starts what is due, and stays while more is due within the minute. uWSGI's cron calls it
+#   timer tick       starts what is due now or within the minute. uWSGI's cron calls it
 #   timer run KEY    one run
 #   timer now KEY    one run for an operator: its output goes to stdout too, and "code N" or "busy" to stderr
 #
@@ -151,9 +151,10 @@ consider() {
   if [ "$due" -lt "$soonest" ]; then soonest=$due; fi
 }
 
-tick() {
-  # One that was started before the schedule changed may be just leaving.
-  exec 7>>$timers/lock && flock -w 3 7 || exit
+# Starts what is due until nothing is for a while. It fails if another does so.
+attend() {
+  # That one may have been started before the schedule changed, and be just leaving.
+  flock -w 3 7 || return
   while :; do
     now=$(date +%s)
     later=$((now + 70)) && soonest=$later
@@ -163,9 +164,18 @@ tick() {
     for file in "$timers"/timer-*/definition; do
       folder=${file%/*} && consider "${folder##*/}" "$file"
     done
-    [ "$soonest" -lt "$later" ] || exit 0
+    [ "$soonest" -lt "$later" ] || return 0
     # Until the next whole second, which a change of the clock cannot draw out.
     sleep "$((1001 - 1$(date +%3N) % 1000))e-3" 7>&-
+  done
+}
+
+# uWSGI starts the next one when the clock shows a minute more than at this start, which is late if it was set back.
+tick() {
+  again=$(($(date +%s) + 60))
+  while attend 7>>$timers/lock; do
+    (cd / && exec setpriv --pdeathsig KILL sleep 60)
+    [ "$(date +%s)" -lt $again ] || break
   done
 }
 

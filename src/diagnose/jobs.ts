@@ -66,6 +66,10 @@ export function jobStatuses(state: FleetState, seen: Observation[]): JobStatus[]
   return [...jobs, ...own];
 }
 
+export function plainTime(iso: string): string {
+  return iso.replace(/T(.*)\.\d+Z/, " $1 UTC");
+}
+
 export function describeRun({ outcome, code }: Run): string {
   return outcome === "failed" ? `failed with exit code ${code}` : outcome === "cut off" ? "was cut off" : outcome;
 }
@@ -81,7 +85,13 @@ export function jobProblems(state: FleetState, seen: Observation[], settled: boo
     if (last && last.outcome !== "ok") {
       const remedy = `See why with: slots logs --log job${kind === "job" ? `. Try it again with: slots run-job:${name}` : ""}`;
       found.push(
-        problem("warning", "job-failed", host, `${what} ${describeRun(last)} in its run of ${last.at}`, remedy),
+        problem(
+          "warning",
+          "job-failed",
+          host,
+          `${what} ${describeRun(last)} in its run of ${plainTime(last.at)}`,
+          remedy,
+        ),
       );
     }
     const where = [...timers].find(([root]) => root.name === host);
@@ -98,5 +108,5 @@ function stallOf({ next }: JobStatus, where: [HostRoot, Timers] | undefined): st
   if (!root.isRunning("emperor")) return undefined;
   if (held) return "is held, since a restore has not ended";
   if (next === null || !root.isRunning(CLOCK)) return "is not scheduled";
-  return now - Date.parse(next) > OVERDUE ? `was due at ${next}, and has not started` : undefined;
+  return now - Date.parse(next) > OVERDUE ? `was due at ${plainTime(next)}, and has not started` : undefined;
 }

@@ -9,7 +9,7 @@ import { buildIn } from "../model/rules.ts";
 import { CLOCK } from "../schedule/install.ts";
 import { reclaimData } from "./data-owner.ts";
 import { type Grant, grantSingletons } from "./singletons.ts";
-import { syncTimers } from "./timers.ts";
+import { assignTimers, type Starts, startTimers } from "./timers.ts";
 
 type Job = ReturnType<typeof backgroundProcess>;
 
@@ -49,14 +49,21 @@ function wanted(ctx: Context): Job[] {
 }
 
 /** Makes the background processes and the scheduled jobs match the live build. */
-export function moveBackground(ctx: Context): Promise<void> {
+export async function moveBackground(ctx: Context): Promise<void> {
   const singletons = (): Grant[] =>
     wanted(ctx)
       .filter(({ singleton }) => singleton)
       .map(({ root, build, name }) => ({ root, name: `${build.name}.${backgroundVassal(name)}` }));
-  const grant = (): Promise<void> =>
-    syncTimers(ctx, (home) => grantSingletons(ctx, [...singletons(), ...(home ? [{ root: home, name: CLOCK }] : [])]));
-  return reconcile(ctx, () => ({ running: running(ctx), wanted: wanted(ctx) }), grant);
+  let starts: Starts = new Map();
+  const grant = async (): Promise<void> => {
+    starts = await assignTimers(ctx, (root) =>
+      grantSingletons(ctx, [...singletons(), ...(root ? [{ root, name: CLOCK }] : [])]),
+    );
+  };
+  // Neither a worker nor the clock keeps the other from starting.
+  await reconcile(ctx, () => ({ running: running(ctx), wanted: wanted(ctx) }), grant).finally(() =>
+    startTimers(ctx, starts),
+  );
 }
 
 /** Fails if a background process has kept dying since its start. */

@@ -1,9 +1,11 @@
 import { handOver, installEnv, installRunner } from "../apps/environment.ts";
 import { kindOf } from "../apps/index.ts";
+import { collectStatic } from "../build/assets.ts";
 import { cloneFiles, keepWrittenApart } from "../build/clone.ts";
 import { BuildLog } from "../build/log.ts";
 import { linkShared } from "../build/shared.ts";
 import { openSlot, sealSlot } from "../build/slot.ts";
+import { publishedFolder } from "../config/web.ts";
 import { carryInto } from "../diagnose/written.ts";
 import type { Context } from "../engine/context.ts";
 import { instanceOf, stepOn } from "../engine/step.ts";
@@ -11,7 +13,8 @@ import type { AppSettings, Build } from "../model/build.ts";
 import { mark } from "../model/ledger.ts";
 import { freeSlot } from "../model/rules.ts";
 import { servingAddresses } from "../proxy/render.ts";
-import type { HostRoot } from "../store/root.ts";
+import type { HostRoot, Instance } from "../store/root.ts";
+import { recipeOf } from "../templates/in-build.ts";
 import { RefusedError } from "../util/errors.ts";
 import { describeBuild, fillSlot } from "./build.ts";
 import { copyBuild } from "./copy.ts";
@@ -22,7 +25,8 @@ export async function cloneBuild(ctx: Context, origin: Build, app: AppSettings):
   const { fleet } = ctx;
   const holders = fleet.apps.filter((root) => root.slotOf(origin));
   if (holders.length === 0) throw new RefusedError(`no app host that can be reached holds build ${origin.name}`);
-  const build = { ...origin, ...describeBuild(ctx, freeSlot(fleet.state), origin), app, copyOf: origin.id };
+  const { id, name, port, created, by, shared } = describeBuild(ctx, freeSlot(fleet.state), origin);
+  const build = { ...origin, id, name, port, created, by, shared, app, copyOf: origin.id };
   await fillSlot(ctx, build, async (simulate) => {
     const title = `Copy build ${origin.name} to slot ${build.name}, with today's environment`;
     await stepOn(ctx, holders, title, (root) => cloneOn(ctx, root, build, origin), simulate);
@@ -51,6 +55,16 @@ async function cloneOn(ctx: Context, root: HostRoot, build: Build, origin: Build
   await handOver(at);
   await setOwners();
   await kindOf(build).clone?.(at, origin.name, env);
+  if (await isPublishedAnew(at)) for (const warning of await collectStatic(at)) ctx.report.warn(warning, root.name);
   await sealSlot(at, servingAddresses(ctx.fleet));
   await keepWrittenApart(at, origin);
+}
+
+/** Whether what nginx serves depends on today's values: a site's fallback, or a template among the static files. */
+async function isPublishedAnew(at: Instance): Promise<boolean> {
+  const { config, build } = at;
+  const folder = publishedFolder(config);
+  if (folder === undefined || kindOf(build).isolated) return false;
+  if (config.app.static !== undefined) return build.app.entry === folder;
+  return (await recipeOf(at))?.templates.some(({ to }) => to.startsWith(`${folder}/`)) ?? false;
 }

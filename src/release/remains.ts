@@ -64,6 +64,9 @@ export async function clearRoot(ctx: Context, root: HostRoot, purge: boolean): P
       (staysOurs ? "trim_state" : sh`drop_folders ${DATA}; remove_root`);
     const others = lines(await root.run(script, { signal: ctx.signal }));
     if (staysOurs) return root.change(":").then(() => []);
+    // provision made the root through sudo where the SSH user may not write above it.
+    if (others.length === 0 && (await root.holds(sh`[ -d ${root.path} ]`)))
+      await root.sudo.run(sh`rmdir ${root.path}`).catch(() => others.push(""));
     root.release();
     root.state = parseRootState("");
     return others;

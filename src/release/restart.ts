@@ -1,4 +1,5 @@
 import { kindOf } from "../apps/index.ts";
+import { KIND_KEYS } from "../config/schema/app.ts";
 import type { Context } from "../engine/context.ts";
 import { checkHookTasks } from "../engine/hooks.ts";
 import { requireAgreement } from "../engine/read.ts";
@@ -8,11 +9,13 @@ import { RefusedError } from "../util/errors.ts";
 import { appSettings } from "./build.ts";
 import { cloneBuild } from "./clone.ts";
 import { type Deployed, type DeployOptions, releaseBuild, withFailureHook } from "./deploy.ts";
+import { rolloutOf } from "./rollout.ts";
 import { ensureServices } from "./services.ts";
 import { withLock } from "./with-lock.ts";
 
 /** Releases a copy of the live build, so the one that it replaces stays as it is, to go back to. */
 export async function restart(outer: Context, options: DeployOptions = {}): Promise<Deployed> {
+  rolloutOf(outer, options);
   await checkHookTasks(outer);
   await outer.values();
   return withFailureHook(outer, (about) =>
@@ -33,14 +36,12 @@ export async function restart(outer: Context, options: DeployOptions = {}): Prom
 
 function todaysSettings({ config }: Context, live: Build): AppSettings {
   const today = appSettings(config);
-  if (today.kind !== live.app.kind) {
-    throw new RefusedError(
-      `build ${live.name} is a ${live.app.kind} app, and slots.yaml describes a ${today.kind} app`,
-      {
-        remedy: "Another kind of app needs another build: slots deploy",
-      },
-    );
-  }
-  // An image is not made again, whichever Dockerfile is named today.
-  return { ...live.app, ...today, ...(kindOf(live).isolated && { entry: live.app.entry }) };
+  const { kind, entry } = live.app;
+  // A Dockerfile or a site's folder says what is built, where a callable or a command says how it runs.
+  const isBuiltIn = kindOf(live).isolated || config.app.static !== undefined;
+  if (today.kind === kind && (today.entry === entry || !isBuiltIn)) return { ...live.app, ...today };
+  const [was, is] = [`${KIND_KEYS[kind]}: ${entry}`, `${KIND_KEYS[today.kind]}: ${today.entry}`];
+  throw new RefusedError(`build ${live.name} was made for ${was}, and slots.yaml has ${is}`, {
+    remedy: "That needs a new build: slots deploy",
+  });
 }

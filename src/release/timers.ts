@@ -1,5 +1,5 @@
 import type { Context } from "../engine/context.ts";
-import { step, stepOn } from "../engine/step.ts";
+import { stepOn } from "../engine/step.ts";
 import { sh } from "../host/quote.ts";
 import { nextSerial } from "../model/ledger.ts";
 import { buildIn } from "../model/rules.ts";
@@ -13,6 +13,10 @@ import { FailedError } from "../util/errors.ts";
 import { duration } from "../util/figures.ts";
 import { waitFor } from "../util/wait.ts";
 
+type Announce = (home: HostRoot | undefined) => Promise<void>;
+/** The hosts whose clocks have yet to take up their duties. */
+export type Starts = Map<HostRoot, Duties>;
+
 async function hostTimers(ctx: Context): Promise<HostTimer[]> {
   return ctx.config.backups?.every ? (await import("../backups/timers.ts")).backupTimers(ctx) : [];
 }
@@ -25,12 +29,14 @@ export async function readAllTimers({ fleet }: Context): Promise<Map<HostRoot, T
  * Has one host run the live build's jobs: the one that does, while it can be reached. `announce` is told of it first,
  * and fences off any host that is away. Without jobs or timers it costs no round trip.
  */
-export async function syncTimers(ctx: Context, announce: (home: HostRoot | undefined) => Promise<void>): Promise<void> {
+export async function assignTimers(ctx: Context, announce: Announce): Promise<Starts> {
   const { fleet } = ctx;
   const live = buildIn(fleet.state, fleet.state.live);
   const [jobs, timers] = [jobsOf(live), await hostTimers(ctx)];
   const isWanted = jobs.length + timers.length > 0;
-  if (!isWanted && !fleet.apps.some(({ state }) => state.processes.has(CLOCK))) return announce(undefined);
+  const starts: Starts = new Map();
+  const isTicking = fleet.apps.some(({ state }) => state.processes.has(CLOCK));
+  if (!isWanted && !isTicking) return announce(undefined).then(() => starts);
   const seen = await readAllTimers(ctx);
   const former = homeAmong(seen);
   const able = fleet.apps.filter((root) => !live || root.buildIn(root.state.live)?.id === live.id);
@@ -46,19 +52,23 @@ export async function syncTimers(ctx: Context, announce: (home: HostRoot | undef
     const duties = dutiesOf(root);
     if (!ctx.options.dryRun) await assign(root, duties, before);
     const isSettled = duties.home !== "newly" && root.isRunning(CLOCK) && isPlanned(duties, before) && !before.held;
-    if (!isIdle(duties) && !isSettled) await step(ctx, "Schedule the jobs", () => start(ctx, root, duties), root.name);
+    if (!isIdle(duties) && !isSettled && root.isRunning("emperor")) starts.set(root, duties);
   };
   // The others give up the jobs before the one takes them.
   await Promise.all([...seen].filter(([root]) => root !== home).map(apply));
   await announce(isWanted ? home : undefined);
   await Promise.all([...seen].filter(([root]) => root === home).map(apply));
+  return starts;
 }
 
-async function start({ signal }: Context, root: HostRoot, duties: Duties): Promise<void> {
-  if (await wake(root, duties, signal)) return;
-  throw new FailedError("the scheduled jobs have not started", {
-    host: root.name,
-    remedy: `See why with: slots logs --log emperor. An emperor.ini of your own must watch ${VASSALS}.`,
+/** Returns when each host has planned its next runs. */
+export async function startTimers(ctx: Context, starts: Starts): Promise<void> {
+  await stepOn(ctx, [...starts.keys()], "Schedule the jobs", async (root) => {
+    const duties = starts.get(root);
+    if (!duties || (await wake(root, duties, ctx.signal))) return;
+    throw new FailedError("the scheduled jobs have not started", {
+      remedy: `See why with: slots logs --log emperor. An emperor.ini of your own must watch ${VASSALS}.`,
+    });
   });
 }
 

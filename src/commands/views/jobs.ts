@@ -1,4 +1,4 @@
-import type { JobStatus } from "../../diagnose/jobs.ts";
+import { type JobStatus, plainTime } from "../../diagnose/jobs.ts";
 import type { Style } from "../../report/style.ts";
 import { type Column, tableOf } from "../../report/table.ts";
 import { duration, since } from "../../util/figures.ts";
@@ -20,7 +20,7 @@ const COLUMNS: Column<JobStatus>[] = [
   { title: "LAST RUN", text: lastOf },
   { title: "RESULT", text: resultOf, tone: ({ last }) => (last && last.outcome !== "ok" ? "red" : undefined) },
   { title: "TOOK", text: ({ last }) => (last?.ms ? duration(last.ms) : "-"), right: true, spare: 3 },
-  { title: "NEXT RUN", text: ({ next }) => next?.replace(/T(.*)\.\d+Z/, " $1 UTC") ?? "-" },
+  { title: "NEXT RUN", text: ({ next }) => (next ? plainTime(next) : "-") },
 ];
 
 export function jobLines(jobs: JobStatus[], style: Style): string[] {

@@ -25,6 +25,7 @@ beforeAll(async () => {
     "main.py": APP,
     "requirements.txt": "-e ./lib\n",
     "secret.j2": "{{ env.PASSWORD }} in {{ slot }}",
+    "colour.j2": "{{ vars.colour }}",
     "public/site.css": "first",
     ...projectFiles("lib", "helper", "helper"),
   };
@@ -34,7 +35,11 @@ beforeAll(async () => {
       app: { wsgi: "main:application", env: { REDIS_PORT: port + 1 }, env_file: ".env" },
       build: ['echo built >>"$SLOTS_ROOT/steps"', 'echo "$PWD/version" >path.txt', 'ln -s "$PWD/app.py" absolute'],
       hooks: { migrate: 'echo migrated >>"$SLOTS_ROOT/steps"' },
-      templates: [{ from: "secret.j2", to: "secret.txt" }],
+      templates: [
+        { from: "secret.j2", to: "secret.txt" },
+        { from: "colour.j2", to: "public/colour.css" },
+      ],
+      vars: { colour: "red" },
       static: { from: "public" },
       shared: ["data/"],
       warmup: { requests: 5 },
@@ -59,7 +64,7 @@ test("a password is rotated under load, with nothing lost and no edit shipped", 
   project.write("secret.j2", "an unfinished edit");
   project.write("public/site.css", "an unfinished edit");
   fs.writeFileSync(project.path("builds/a/app/note.txt"), "written by the app");
-  project.configure({ app: { workers: 3 } });
+  project.configure({ app: { workers: 3 }, vars: { colour: "blue" } });
   const load = project.load({ clients: 8, pause: 20 });
   acl(">second-password");
   setPassword("second-password");
@@ -73,6 +78,7 @@ test("a password is rotated under load, with nothing lost and no edit shipped", 
   expect(await password()).toBe("second-password");
   expect(project.read("builds/b/app/secret.txt")).toBe("second-password in b");
   expect((await project.get("/static/site.css")).text).toBe("first");
+  expect((await project.get("/static/colour.css")).text).toBe("blue");
   expect(project.read("steps")).toBe("built\nmigrated\n");
   const { slots } = await project.json("status");
   expect(slots[1]).toMatchObject({ revision: slots[0].revision, workers: { total: 3 } });
@@ -86,7 +92,7 @@ test("a wrong password fails the gate, and the live build stays", async () => {
   project.configure({ health: { timeout: "30s" } });
   expect(await password()).toBe("second-password");
   project.configure({ app: { wsgi: null, command: "true" } });
-  expect((await project.exits(3, "restart")).stderr).toMatch(/Another kind of app/);
+  expect((await project.exits(3, "restart")).stderr).toMatch(/needs a new build/);
   project.configure({ app: { wsgi: "main:application", command: null } });
 });
 

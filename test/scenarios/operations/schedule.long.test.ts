@@ -87,7 +87,6 @@ test("a failed job shows in status, logs, the dashboard and the webhook, with it
     const page = await browser.newPage();
     await page.goto(dashboard.url);
     await page.locator('[data-job="digest"]').getByText("failed with exit code 7").waitFor({ timeout: 60_000 });
-    if (process.env.SHOT) await page.screenshot({ path: process.env.SHOT, fullPage: true });
   } finally {
     await Promise.all([browser.close(), dashboard.stop()]);
   }
