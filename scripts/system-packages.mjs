@@ -57,8 +57,11 @@ const image = [
   "iproute2",
 ];
 
+/** What `provision` can install on the rig's hosts in the acceptance tests. */
+const offered = ["postgresql", "redis-server", "python3-psycopg2", "python3-rq", "tzdata"];
+
 const acceptance = [...test];
 
 const bench = [...test, "capistrano", "ruby-ed25519", "ruby-bcrypt-pbkdf", "wrk", "time"];
 
-export const packages = { unit: [], demo, test, acceptance, bench, rig, image };
+export const packages = { unit: [], demo, test, acceptance, bench, rig, image, offered };

@@ -1,6 +1,7 @@
 // `npm run test:rig [-- VITEST ARGUMENTS]`. The tests find their engine as any Docker client does, and the name of the
 // base image in SLOTS_RIG_BASE. SLOTS_RIG_OWN_ENGINE=1 leaves a running engine alone.
 import { mkdtempSync } from "node:fs";
+import { debsFolder } from "./debs.mjs";
 import { buildImage, image, imageArchive } from "./image.mjs";
 import { asRoot, exitCodeOf, run, script, succeeds, vitest } from "./run.mjs";
 
@@ -34,6 +35,7 @@ async function onOwnEngine() {
 }
 
 await script(async () => {
+  if (process.env.SLOTS_ACCEPTANCE) process.env.SLOTS_RIG_DEBS = await debsFolder();
   const running = !process.env.SLOTS_RIG_OWN_ENGINE && (await succeeds(["docker", "version"]));
   return running ? onRunningEngine() : onOwnEngine();
 });
