@@ -76,7 +76,7 @@ class Program(subprocess.Popen):
         if self.wait() != 0:
             self.said.seek(0)
             lines = [line.strip() for line in self.said.read().decode(errors="replace").splitlines()]
-            text = " ".join([line for line in lines if "already a transaction" not in line][-3:])
+            text = " ".join([line for line in lines if "already a transaction" not in line][-3:])[:250]
             raise failure(text or f"{os.path.basename(self.args[0])} ended with code {self.returncode}")
 
 

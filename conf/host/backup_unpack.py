@@ -12,6 +12,7 @@ import tarfile
 
 from backup_common import CHUNK, Failure, read_to_end
 
+ALL = os.R_OK | os.W_OK | os.X_OK
 KINDS = {tarfile.DIRTYPE: stat.S_IFDIR, tarfile.REGTYPE: stat.S_IFREG, tarfile.SYMTYPE: stat.S_IFLNK}
 
 
@@ -37,10 +38,21 @@ def check(source):
     return kinds
 
 
+def require_access(top):
+    """Found out first, since what was deleted before such a refusal could not be put back either."""
+    for path, folders, _ in os.walk(top):
+        for folder in [path, *(os.path.join(path, name) for name in folders if name != "lost+found")]:
+            status = os.lstat(folder)
+            if stat.S_ISDIR(status.st_mode) and status.st_uid != os.geteuid() and not os.access(folder, ALL):
+                raise Failure(f"this account may not write to {folder}")
+    if os.statvfs(top).f_flag & os.ST_RDONLY:
+        raise Failure(f"{top} is on a read-only file system")
+
+
 def clear(top, name, kinds):
     """Leaves only the folders that the backup has too."""
     path = os.path.join(top, name)
-    if not os.access(path, os.R_OK | os.W_OK | os.X_OK):
+    if not os.access(path, ALL):
         os.chmod(path, 0o700)
     for entry in list(os.scandir(path)):
         inner = os.path.normpath(os.path.join(name, entry.name))
@@ -55,8 +67,9 @@ def clear(top, name, kinds):
 def restore(folder, open_tar, begin):
     with open_tar() as source:
         kinds = check(source)
-    os.makedirs(folder, exist_ok=True)
     top = os.path.realpath(folder)
+    make_missing(top)
+    require_access(top)
     now, then, folders = os.stat(top), None, []
 
     def finish(path, entry):
@@ -64,6 +77,9 @@ def restore(folder, open_tar, begin):
         if os.geteuid() == 0:
             uid = now.st_uid if entry.uid == then.uid else entry.uid
             os.lchown(path, uid, now.st_gid if entry.gid == then.gid else entry.gid)
+        elif entry.uid != then.uid:
+            # It cannot be given back to the container's user that made it, who writes through this account's group.
+            entry.mode |= (entry.mode & 0o700) >> 3
         if not entry.issym():
             os.chmod(path, entry.mode & (0o3777 if entry.isdir() else 0o777))
         os.utime(path, (entry.mtime, entry.mtime), follow_symlinks=False)

@@ -69,15 +69,15 @@ start_cluster() {
   await "PostgreSQL $version/$cluster does not let $admin in; see pg_lsclusters for its log" ask 'SELECT 1'
 }
 
-# Runs the SQL on stdin as the cluster's superuser. The server logs none of it.
+# as_admin [DATABASE]: runs the SQL on stdin as the cluster's superuser. The server logs none of it.
 as_admin() {
   PGOPTIONS='-c log_statement=none -c log_min_error_statement=panic -c log_min_duration_statement=-1' \
-    runuser -u "$admin" -- psql --cluster "$version/$cluster" -XqAtw -v ON_ERROR_STOP=1 -v VERBOSITY=terse -d postgres
+    runuser -u "$admin" -- psql --cluster "$version/$cluster" -XqAtw -v ON_ERROR_STOP=1 -v VERBOSITY=terse -d "${1:-postgres}"
 }
 
-ask() { printf '%s\n' "$1" | as_admin; }
+ask() { printf '%s\n' "$1" | as_admin "${2-}"; }
 
-# make_postgres ROOT NAME ID REACH [PORT]
+# make_postgres ROOT NAME ID REACH PORT EXTENSION…: the port may be empty.
 make_postgres() {
   prepare "$1" "$2" "$4"
   id=$3 former=$(recall "$record" port)
@@ -102,6 +102,8 @@ make_postgres() {
   [ -n "$exists" ] || ask "CREATE DATABASE \"$id\" OWNER \"$id\" TEMPLATE template0 ENCODING 'UTF8' $locale"
   ask "REVOKE ALL ON DATABASE \"$id\" FROM PUBLIC"
   PGPASSWORD=$password psql -XAtw -h "$address" -p "$port" -U "$id" -d "$id" -c '' 2>/dev/null || admit
+  shift 5
+  for extension; do ask "SET search_path = public; CREATE EXTENSION IF NOT EXISTS \"$extension\" CASCADE" "$id"; done
 }
 
 # Lets this role into this database from private networks, so that a host that is added later needs no change here.
@@ -183,7 +185,9 @@ make_redis() {
   port=${port:-$(free_redis_port)}
   [ "$port" = "$(recall "$file" port)" ] || ! is_listened_on "$port" || fail "port $port is in use"
   install -d -o redis -g redis -m 750 "/var/lib/redis/$id"
-  settings=$(printf '%s\n' "bind $address" "port $port" "requirepass $password" "dir /var/lib/redis/$id" \
+  # Builds from before a second host was added still come by loopback.
+  if [ "$address" = 127.0.0.1 ]; then binds=$address; else binds="127.0.0.1 $address"; fi
+  settings=$(printf '%s\n' "bind $binds" "port $port" "requirepass $password" "dir /var/lib/redis/$id" \
     "logfile /var/log/redis/redis-server-$id.log" "appendonly yes")
   if [ "$settings" != "$(head -n 6 "$file" 2>/dev/null)" ]; then
     [ ! -f "$file" ] || stop_redis

@@ -49,7 +49,10 @@ export async function runProgram<T>(ctx: Context, root: HostRoot, plan: Plan, ..
   await installProgram(root);
   const options = { input: JSON.stringify(plan), signal: ctx.signal, onLine };
   const { stdout } = await root.run(`${PROGRAM} ${sh`${words}`}`, options).catch((error) => {
-    if (error instanceof FailedError) error.message = error.message.replace(/ \(exit 1\)$/, "");
+    if (!(error instanceof FailedError)) throw error;
+    error.message = error.message.replace(/ \(exit 1\)$/, "");
+    if (/extension "/.test(error.message))
+      error.remedy = "List it under the database's extensions in slots.yaml, and run: slots provision";
     throw error;
   });
   return JSON.parse(stdout);

@@ -37,6 +37,12 @@ function homeOf(config: Config, { name, host }: Managed, made: Found | undefined
   return made?.root.name ?? host ?? apps[0];
 }
 
+async function isComplete(made: Found, extensions: string[]): Promise<boolean> {
+  const list = extensions.length > 0 ? " -c 'SELECT extname FROM pg_extension'" : "";
+  const { code, stdout } = await made.root.host.call(SERVERS[made.kind].login(made) + list, { check: false });
+  return code === 0 && extensions.every((name) => stdout.split("\n").includes(name));
+}
+
 /** The packages and changes that this host needs for the project's databases. */
 export async function planDatabases(
   { config, fleet }: Context,
@@ -45,19 +51,19 @@ export async function planDatabases(
   const [needs, changes] = [dataNeeds(config, root), [] as Change[]];
   const found = await findDatabases(config, fleet);
   for (const database of managedBy(config)) {
-    const { name, kind, port } = database;
+    const { name, kind, port, extensions = [] } = database;
     const made = found.get(name);
     if (homeOf(config, database, made) !== root.name) continue;
     const server = SERVERS[kind];
     const reach = await reachOf(config, root);
     needs.push(server.needs.server, reach === "bridge" ? { tools: { ip: "iproute2" } } : {});
     const fits = made?.reach === reach && made.port === (port ?? made.port);
-    if (fits && (await root.holds(server.login(made)))) continue;
+    if (fits && (await isComplete(made, extensions))) continue;
     const id = made?.id ?? databaseId(config, name, folder);
     const moved = made && !fits ? ", at a new address that the app gets with: slots restart" : "";
     changes.push({
       title: `${made ? "Bring up" : "Make"} the ${server.title} database ${id}${moved}`,
-      script: `${hostProgram("databases.sh")}umask 022\n${sh`make_${kind} ${[folder, name, id, reach, port ?? ""]}`}`,
+      script: `${hostProgram("databases.sh")}umask 022\n${sh`make_${kind} ${[folder, name, id, reach, port ?? "", ...extensions]}`}`,
     });
   }
   return { needs, changes };

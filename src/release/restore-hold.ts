@@ -1,3 +1,4 @@
+import { handOverData } from "../apps/data-owner.ts";
 import { planOf } from "../backups/plan.ts";
 import { runProgram } from "../backups/program.ts";
 import type { Context } from "../engine/context.ts";
@@ -53,6 +54,8 @@ export async function letAppBack(ctx: Context, { active, maintenance }: RestoreI
   let failure: unknown;
   for (const build of active.flatMap((slot) => buildIn(fleet.state, slot) ?? [])) {
     const roots = fleet.apps.filter((root) => root.slotOf(build));
+    if (!options.dryRun && build.name === fleet.state.live)
+      await fleet.each(roots, (root) => handOverData(root, build));
     await makeReady(ctx, build, { warm: "if-cold", roots }).catch((error) => {
       if (error instanceof CancelledError) throw error;
       if (build.name === fleet.state.live) failure = error;

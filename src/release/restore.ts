@@ -52,8 +52,9 @@ async function confirm({ config, options }: Context, name: string): Promise<void
 
 async function replaceData(ctx: Context, checked: Checked, plan: Plan, withoutBackup: boolean): Promise<Restored> {
   const { root, id, manifest } = checked;
+  const wasInterrupted = ctx.fleet.ledger.intents.some(({ kind }) => kind === "restore");
   const intent = await intentOf(ctx, checked);
-  const isHalfRestored = !ctx.options.dryRun && (await progressOn(root)) === "partial";
+  const isHalfRestored = wasInterrupted && (await progressOn(root)) === "partial";
   if (!isHalfRestored) intent.before = undefined;
   const undo = (ctx: Context): Promise<void> => settleRestore(ctx, intent).then(() => {});
   const failure = await journalled(ctx, intent, { undo }, async () => {

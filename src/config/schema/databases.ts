@@ -9,6 +9,7 @@ import {
   type Field,
   flag,
   integer,
+  list,
   named,
   noted,
   optional,
@@ -17,7 +18,7 @@ import {
   scalar,
   section,
 } from "./fields.ts";
-import { duration, envName, hostName, nameInApp, refuse, word } from "./values.ts";
+import { duration, envName, hostName, matching, nameInApp, refuse, word } from "./values.ts";
 
 // The message does not quote the value, which holds a password.
 const url: Field<string | SecretRef> = noted(
@@ -41,6 +42,10 @@ const database = section({
   path: optional(
     scalar("path in the app", nameInApp),
     "The SQLite file. It is shared, whether or not `shared` lists it.",
+  ),
+  extensions: optional(
+    list(scalar("name", matching(/^\w[\w-]*$/, "the name of an extension"))),
+    "PostgreSQL extensions that `provision` creates, since the app's role may not. List their packages under `packages`.",
   ),
   host: optional(scalar("name", hostName), "The app host on which `provision` makes it. Default: the first."),
   port: optional(integer(1, 65535), "Its server's port. Default: the main PostgreSQL cluster's; for Redis a free one."),
@@ -87,8 +92,9 @@ export function checkDatabases({ databases = {}, app, shared = [] }: Parts, repo
       for (const key of given("url", "host", "port")) wrong(key, "is not for sqlite");
     } else {
       for (const key of given("path")) wrong(key, "is only for sqlite");
-      for (const key of one.url ? given("host", "port") : []) wrong(key, "cannot stand beside url");
+      for (const key of one.url ? given("host", "port", "extensions") : []) wrong(key, "cannot stand beside url");
     }
+    if (one.kind !== "postgres") for (const key of given("extensions")) wrong(key, "is only for postgres");
     const variable = variableOf(one);
     if (variable === undefined) continue;
     const other = taken.get(variable);

@@ -63,7 +63,8 @@ test("rollback names the backup from before a migration, whose restore takes the
   const { project, postgres, audit } = bank;
   const asApp = (text) => postgres.sql(`SET ROLE ${database}; ${text}`, database);
   // An extension that the app's role could not make again, and the kinds of object that apps have.
-  postgres.sql("CREATE EXTENSION pg_buffercache", database);
+  project.configure({ databases: { main: { extensions: ["pg_buffercache"] } } });
+  await project.ok("provision");
   asApp(`CREATE EXTENSION citext; CREATE SCHEMA "Odd one"; CREATE TYPE mood AS ENUM ('ok'); CREATE DOMAIN age AS int;
     CREATE TABLE "Odd one".t (id int GENERATED ALWAYS AS IDENTITY, n serial, m mood, c citext) PARTITION BY LIST (m);
     CREATE TABLE part PARTITION OF "Odd one".t DEFAULT; INSERT INTO "Odd one".t (m, c) VALUES ('ok', 'Grüße');
@@ -148,6 +149,9 @@ test("the host makes backups by itself, and a new host is filled from a copy whe
   fs.copyFileSync(join(away, scheduled()[0]), copy);
   await old.dispose();
   bank.project.configure({ hooks: { setup: "exit 1" } });
+  const { stderr } = await bank.project.exits(1, "provision", `restore:${copy}`, "--yes");
+  expect(stderr).toMatch(/pg_buffercache[\s\S]*under the database's extensions/);
+  bank.project.configure({ databases: { main: { extensions: ["pg_buffercache"] } } });
   await bank.project.ok("provision", `restore:${copy}`, "--yes", "init");
   for (const receipts of Object.values(await bank.audit())) expect(receipts).toEqual(expect.arrayContaining(early));
   expect(await move()).toMatch(/^\w{32}$/);
