@@ -120,7 +120,7 @@ carry() {
   path=$1 kept=$2 source=$3 owner=$4 unused=$5
   shift 5
   for slot; do
-    at=builds/$slot/app/$path
+    at=builds/$slot/$(readlink "builds/$slot/app" || echo app)/$path
     written=$(written_at)
     if [ -n "$written" ]; then
       if [ -e "$kept" ] || [ -L "$kept" ]; then merge; else seed; fi

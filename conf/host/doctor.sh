@@ -56,6 +56,13 @@ examine_venvs() {
   for folder in "$1"/builds/[a-z]*/venv/lib/python3.*; do
     [ -d "$folder" ] || continue
     slot=${folder#"$1"/builds/}
+    venv=${folder%/lib/*}
+    if [ -e "$venv/.slots-chosen" ]; then
+      for part in "$venv/bin/python" "$venv/.slots-uwsgi"; do
+        [ ! -L "$part" ] || [ -x "$part" ] || echo "python build ${slot%%/*} needs $(realpath -m "$part"), which is gone"
+      done
+      continue
+    fi
     echo "venv ${slot%%/*} ${folder##*/python}"
   done
 }

@@ -99,7 +99,12 @@ emperor)
   if [ -n "$hurried" ]; then sleep 1; fi
   if [ -f "builds/$slot/commands/$name" ]; then exec uwsgi --ini "$2"; fi
   if [ "$name" = zerg ]; then await_pool "$slot" && keep_private "logs/$slot.log" && exec >>"logs/$slot.log" 2>&1; fi
-  exec sh "builds/$slot/run" "$(command -v uwsgi)" --ini "../$name.ini"
+  # A build on another Python names the uWSGI that embeds it. The pool runs no Python, so any uWSGI will do for that.
+  server=$(command -v uwsgi) ini=../$name.ini
+  if [ "$name" = zerg ] && [ -L "builds/$slot/venv/.slots-uwsgi" ]; then server=$(readlink "builds/$slot/venv/.slots-uwsgi"); fi
+  # The app of a monorepo is a link to a folder further down.
+  if [ -L "builds/$slot/app" ]; then ini=$(realpath --relative-to="builds/$slot/app" "builds/$slot")/$name.ini; fi
+  exec sh "builds/$slot/run" "$server" --ini "$ini"
   ;;
 daemon)
   # A command that is being stopped is not started again.

@@ -9,6 +9,7 @@ import python_venv as venvs
 
 STATE = os.path.abspath("state/python")
 SCRATCH = os.path.join(STATE, "scratch")
+ENVIRONMENTS = os.path.join(STATE, "environments")
 
 
 def main(request):
@@ -25,18 +26,32 @@ def main(request):
 
 def make(request):
     venv = in_root(request, "venv")
-    if request["requirements"] is None:
+    if request.get("locked"):
+        with_lock(request, lambda lock: lock.make(venv, ENVIRONMENTS))
+    elif request["requirements"] is None:
         venvs.create(venv, request["systemPackages"])
     else:
         with_pip(request, lambda pip: install(pip, venv, request["systemPackages"]))
     if request["embedded"]:
         venvs.write(os.path.join(venv, ".slots-embedded"), b"")
+    note_choice(venv, request.get("chosen"))
+
+
+def note_choice(venv, chosen):
+    """Of a Python that is not the host's own: what another host must look for, and the uWSGI that is to run it here."""
+    server = os.path.join(venv, ".slots-uwsgi")
+    if os.path.islink(server):
+        os.unlink(server)
+    if chosen:
+        venvs.write(os.path.join(venv, ".slots-chosen"), os.fsencode(chosen["wanted"]))
+    if chosen and chosen.get("uwsgi"):
+        os.symlink(chosen["uwsgi"], server)
 
 
 def install(pip, venv, system_packages):
-    from python_cache import Cache
+    from python_cache import PipCache
 
-    cache = Cache(os.path.join(STATE, "environments"), SCRATCH, pip, system_packages)
+    cache = PipCache(ENVIRONMENTS, SCRATCH, pip, system_packages)
     if cache.restore(venv):
         return
     venvs.create(venv, system_packages, setuptools=True)
@@ -50,11 +65,14 @@ def fill(request):
         venvs.create(venv, request["systemPackages"], setuptools=True)
         return pip.fill(venv)
 
+    if request.get("locked"):
+        return {"wheels": with_lock(request, lambda lock: lock.fill(in_root(request, "venv")))}
     return {"wheels": [] if request["requirements"] is None else with_pip(request, work)}
 
 
 def relocate(request):
     venvs.relocate(in_root(request, "venv"), request["from"])
+    note_choice(in_root(request, "venv"), request.get("chosen"))
 
 
 def in_root(request, key):
@@ -63,9 +81,28 @@ def in_root(request, key):
 
 
 def with_pip(request, work):
+    app = in_root(request, "app")
+    return alone(lambda: work(pip_for(app, request["requirements"], environment(request), request.get("listed"))))
+
+
+def with_lock(request, work):
+    from python_lock import Lock
+
+    return alone(lambda: work(Lock(request, environment(request), SCRATCH, pip_for)))
+
+
+def environment(request):
+    return {**os.environ, **request["env"]}
+
+
+def pip_for(folder, name, env, text):
     from python_pip import Pip
     from python_requirements import Requirements
 
+    return Pip(Requirements(folder, name, env, text), env, os.path.abspath("deps/wheelhouse"), STATE, SCRATCH)
+
+
+def alone(work):
     os.makedirs(STATE, exist_ok=True)
     os.chmod(STATE, 0o700)
     with open(os.path.join(STATE, "lock"), "w") as lock:
@@ -73,8 +110,6 @@ def with_pip(request, work):
         shutil.rmtree(SCRATCH, ignore_errors=True)
         os.makedirs(SCRATCH, exist_ok=True)
         try:
-            env = {**os.environ, **request["env"]}
-            requirements = Requirements(in_root(request, "app"), request["requirements"], env)
-            return work(Pip(requirements, env, os.path.abspath("deps/wheelhouse"), STATE, SCRATCH))
+            return work()
         finally:
             shutil.rmtree(SCRATCH, ignore_errors=True)

@@ -1,4 +1,4 @@
-"""Keeps the last few virtualenvs as they were right after pip, before any build step could change them."""
+"""Keeps the last few virtualenvs as they were right after the install, before any build step could change them."""
 import hashlib
 import json
 import os
@@ -14,45 +14,41 @@ KEPT = 3
 
 
 class Cache:
-    def __init__(self, folder, scratch, pip, system_packages):
+    """The entry for one key. With a digest of None there is none."""
+
+    def __init__(self, folder, scratch, digest, system_packages):
         self.folder = folder
         self.scratch = scratch
-        self.pip = pip
-        digest = pip.requirements.digest()
-        options = sorted(item for item in pip.env.items() if item[0] in ("PIP_PRE", "PIP_NO_DEPS", "PIP_ONLY_BINARY"))
         # pip leaves out what the system has already, so a change among the system's packages counts too.
         system = system_packages and [venvs.matching(path, "*") for path in site.getsitepackages()]
-        key = ascii([digest, sys.executable, sys.version, system, options])
+        key = ascii([digest, sys.executable, sys.version, system])
         self.entry = digest and os.path.join(folder, hashlib.sha256(key.encode()).hexdigest()[:20])
+        self.kept = digest and os.path.join(self.entry, "venv")
 
-    def restore(self, venv):
-        """Whether `venv` now holds what a fresh install would give. If not, it does not exist."""
+    def record(self):
+        """What was stored with the entry, if there is one."""
         try:
-            record = self.entry and json.loads(venvs.read(os.path.join(self.entry, "record.json")))
+            return self.entry and json.loads(venvs.read(os.path.join(self.entry, "record.json")))
         except (OSError, ValueError):
+            return None
+
+    def copy_to(self, venv, record, name):
+        """Whether the entry was whole. If not, `venv` does not exist."""
+        if size_of(self.kept) != record["size"]:
             return False
-        kept = record and os.path.join(self.entry, "venv")
-        if not record or not set(self._wheels_for(kept)) <= set(record["wheels"]) or size_of(kept) != record["size"]:
-            return False
-        say("%s is unchanged; copying its installed packages" % self.pip.requirements.name)
-        copy(kept, venv)
+        say("%s is unchanged; copying its installed packages" % name)
+        copy(self.kept, venv)
         venvs.relocate(venv, record["path"])
-        if self.pip.direct:
-            self.pip.reinstall_direct(venv)
-            if self._direct_needs(venv) != record["needs"]:
-                say("A local package has a new version or new requirements; installing afresh")
-                shutil.rmtree(venv)
-                return False
         os.utime(self.entry)
         return True
 
-    def store(self, venv):
+    def keep(self, venv, **facts):
         if not self.entry:
             return
         fresh = os.path.join(self.scratch, "entry")
         os.mkdir(fresh)
         copy(venv, os.path.join(fresh, "venv"))
-        record = dict(path=venv, wheels=self._wheels_for(venv), needs=self._direct_needs(venv), size=size_of(venv))
+        record = dict(facts, path=venv, size=size_of(venv))
         venvs.write(os.path.join(fresh, "record.json"), json.dumps(record).encode())
         os.makedirs(self.folder, exist_ok=True)
         # Entries come and go by rename, so that a kill leaves none in part.
@@ -61,6 +57,32 @@ class Cache:
         for path in set(newest) - set(staying):
             os.rename(path, os.path.join(self.scratch, os.path.basename(path)))
         venvs.publish(fresh, self.entry)
+
+
+class PipCache(Cache):
+    def __init__(self, folder, scratch, pip, system_packages):
+        self.pip = pip
+        digest = pip.requirements.digest()
+        options = sorted(item for item in pip.env.items() if item[0] in ("PIP_PRE", "PIP_NO_DEPS", "PIP_ONLY_BINARY"))
+        super().__init__(folder, scratch, digest and [digest, options], system_packages)
+
+    def restore(self, venv):
+        """Whether `venv` now holds what a fresh install would give. If not, it does not exist."""
+        record = self.record()
+        if not record or not set(self._wheels_for(self.kept)) <= set(record["wheels"]):
+            return False
+        if not self.copy_to(venv, record, self.pip.requirements.name):
+            return False
+        if self.pip.direct:
+            self.pip.reinstall_direct(venv)
+            if self._direct_needs(venv) != record["needs"]:
+                say("A local package has a new version or new requirements; installing afresh")
+                shutil.rmtree(venv)
+                return False
+        return True
+
+    def store(self, venv):
+        self.keep(venv, wheels=self._wheels_for(venv), needs=self._direct_needs(venv))
 
     def _wheels_for(self, venv):
         """The wheelhouse's wheels of the installed projects. A new or replaced one may be what pip would now choose."""

@@ -67,11 +67,14 @@ class Pip:
 
     def install(self, venv):
         say("Installing %s from the wheelhouse" % self.requirements.name)
-        if not self._succeeds(venv, ["install", "-r", self._offline_file()]):
+        if not self.install_offline(venv):
             say("The wheelhouse cannot satisfy %s; filling it" % self.requirements.name)
             self._fill_and_install(venv)
         # Some versions of pip do not quote every path in the scripts that they write.
         mend_scripts(venv, venv)
+
+    def install_offline(self, venv):
+        return self._succeeds(venv, ["install", "-r", self._offline_file()])
 
     def _fill_and_install(self, venv):
         try:

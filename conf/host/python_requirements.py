@@ -73,7 +73,9 @@ def quoted(word):
 
 
 class Requirements:
-    def __init__(self, app, name, env):
+    def __init__(self, app, name, env, text=None):
+        """`text` stands in for the content of the file `name`, which then may be of another kind."""
+        self.text = text
         self.app = app
         self.name = name
         self.env = env
@@ -133,17 +135,21 @@ class Requirements:
             raise Failure("%s includes itself%s" % (self.shown(path), named_at))
         if path in self.files and (constraint or path not in self.constraints):
             return
-        if not os.path.isfile(path):
-            raise Failure("the requirements file %s is not in the source%s" % (self.shown(path), named_at))
-        if os.path.getsize(path) > MOST_BYTES:
-            raise Failure("%s is larger than 10 MB, which no requirements file is" % self.shown(path))
         (self.constraints.add if constraint else self.constraints.discard)(path)
-        lines = logical_lines(decode(read(path)))
+        given = path == self.top and self.text is not None
+        lines = logical_lines(self.text if given else self._load(path, named_at))
         self.files[path] = [self._parse(path, number, part) for number, text in lines for part in each_option(text)]
         for line in self.files[path]:
             if line.kind == "include" and not URL.match(line.value):
                 place = " (%s, line %d)" % (self.shown(path), line.number)
                 self._read(line.value, chain + [path], place, line.text.lstrip("-").startswith("c"))
+
+    def _load(self, path, named_at):
+        if not os.path.isfile(path):
+            raise Failure("the requirements file %s is not in the source%s" % (self.shown(path), named_at))
+        if os.path.getsize(path) > MOST_BYTES:
+            raise Failure("%s is larger than 10 MB, which no requirements file is" % self.shown(path))
+        return decode(read(path))
 
     def _parse(self, path, number, text):
         if "\ufffd" in text or "\0" in text:

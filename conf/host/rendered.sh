@@ -5,7 +5,7 @@
 guard() {
   path=$1/app/$2
   case $(realpath -m "${path%/*}")/ in
-    "$(realpath "$1")"/app/*) ;;
+    "$(realpath "$1")/$(readlink "$1/app" || echo app)"/*) ;;
     *) printf 'the template for %s lies behind a link that leaves the build\n' "$2" >&2; exit 1 ;;
   esac
 }

@@ -10,11 +10,14 @@ if [ -n "$slots_user" ] && [ "$(id -u)" != "$(id -u "$slots_user")" ]; then
   exec setpriv --reuid "$USER" --regid "$(id -g "$USER")" --init-groups --pdeathsig keep sh "$slots_build/run" "$@"
 fi
 cd "$slots_build/app" || exit
+if [ -L "$slots_build/app" ]; then cd -P . || exit; fi
 export PATH="$slots_path"
 unset PYTHONHOME VIRTUAL_ENV
 # shellcheck source=/dev/null
 . "$slots_build/env"
 # Again, because the PORT of a developer's .env must not move the app off its slot.
 slots_export
+# shellcheck source=/dev/null
+if [ -f "$slots_build/toolchains" ]; then . "$slots_build/toolchains"; fi
 if [ -d "$slots_build/venv" ]; then export VIRTUAL_ENV="$slots_build/venv" PATH="$slots_build/venv/bin:$PATH"; fi
 exec "$@"

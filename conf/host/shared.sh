@@ -42,10 +42,11 @@ link_shared() {
 
 # unshared_databases APP: the SQLite files near the top of APP that were written after the build.
 unshared_databases() {
+  seal=$PWD/${1%/*}/build.json
   cd "$1" || return
   for file in *.sqlite *.sqlite3 *.db */*.sqlite */*.sqlite3 */*.db; do
     if [ -f "$file" ] && [ ! -L "$file" ] && [ ! -L "$(dirname "$file")" ]; then
-      [ -z "$(find "./$file" -newer ../build.json)" ] || echo "$file"
+      [ -z "$(find "./$file" -newer "$seal")" ] || echo "$file"
     fi
   done
 }

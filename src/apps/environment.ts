@@ -1,5 +1,5 @@
 import { quote, sh } from "../host/quote.ts";
-import { appDir, mediaFolder, slotDir, staticDir, venvDir } from "../store/paths.ts";
+import { mediaFolder, slotDir, sourceDir, staticDir, venvDir } from "../store/paths.ts";
 import { type Instance, put } from "../store/root.ts";
 import { hostProgram } from "../util/package.ts";
 import { reveal, type Secret } from "../util/secret.ts";
@@ -48,7 +48,7 @@ export async function handOver({ root, build }: Instance): Promise<void> {
   const slot = build.name;
   await root.run(
     sh`owner=${user}:$(id -g ${user})
-    for path in ${appDir(slot)} ${venvDir(slot)} ${slotDir(slot)}/env ${staticDir(slot)}; do
+    for path in ${sourceDir(build)} ${venvDir(slot)} ${slotDir(slot)}/env ${staticDir(slot)}; do
       [ ! -e "$path" ] || chown -hR "$owner" "$path"
     done`,
   );

@@ -3,7 +3,7 @@ import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
 import { type Build, newId } from "../model/build.ts";
 import type { Fleet } from "../store/fleet.ts";
-import { appDir, BUILDS, LIVE, mediaFolder, SHARED, sharedLinks, slotDir } from "../store/paths.ts";
+import { appDir, BUILDS, LIVE, mediaFolder, realAppDir, SHARED, sharedLinks, slotDir } from "../store/paths.ts";
 import type { HostRoot, Instance } from "../store/root.ts";
 import { digest } from "../util/digest.ts";
 import { hostProgram } from "../util/package.ts";
@@ -13,7 +13,7 @@ import { hostProgram } from "../util/package.ts";
  * With `forOthers`, a copy of it travels with the build, as a seed for the hosts that receive it.
  */
 export async function linkShared({ config, root, build }: Instance, forOthers: boolean = false): Promise<void> {
-  const app = appDir(build.name);
+  const app = realAppDir(build);
   const owner = root.login.uid === 0 ? (build.app.user ?? "") : "";
   const link = (path: string, kept: string, isFolder: boolean): string => {
     const target = posix.relative(posix.dirname(`${app}/${path}`), kept);

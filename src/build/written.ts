@@ -42,7 +42,7 @@ export async function writtenIn(root: HostRoot, build: Build): Promise<{ written
 /** As the app knows it. */
 export function shown(path: string): string {
   return path
-    .replace(/^builds\/[a-z]+\/(app\/|in-container\/\w+)/, "")
+    .replace(/^builds\/[a-z]+\/(app\/|repo\/|in-container\/\w+)/, "")
     .replace(/^assets\/static\/[a-z]+\//, "$SLOTS_STATIC_DIR/");
 }
 

@@ -8,7 +8,7 @@ import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
 import { type Problem, problem } from "../model/problem.ts";
 import { buildIn } from "../model/rules.ts";
-import { appDir, SET_ASIDE, sharedLinks } from "../store/paths.ts";
+import { realAppDir, SET_ASIDE, sharedLinks } from "../store/paths.ts";
 import type { HostRoot } from "../store/root.ts";
 import { messageOf } from "../util/errors.ts";
 import { bytes, count } from "../util/figures.ts";
@@ -76,12 +76,12 @@ async function problemsIn(root: HostRoot, build: Build, shared: string[]): Promi
     writtenIn(root, build),
     kindOf(build).writtenOutside?.(root, build.name) ?? [],
   ]);
-  const app = `${appDir(build.name)}/`;
+  const app = `${realAppDir(build)}/`;
   const inApp = written.filter(({ path }) => path.startsWith(app));
   const isShared = ({ path }: Written): boolean =>
     shared.some((other) => `${path.replace(/-(wal|journal)$/, "")}/`.startsWith(`${app}${other}/`));
   const unshared = inApp.filter((one) => !isShared(one));
-  const paths = [...new Set(unshared.map(({ path }) => shown(path).replace(/-(wal|journal)$/, "")))];
+  const paths = [...new Set(unshared.map(({ path }) => path.slice(app.length).replace(/-(wal|journal)$/, "")))];
   const kinds: [Written[], string][] = [
     [
       unshared,

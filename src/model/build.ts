@@ -28,6 +28,8 @@ export interface Build {
   /** The id of the build whose code it is a copy of, after a restart. */
   copyOf?: string | undefined;
   app: AppSettings;
+  /** `source.path`, in a monorepo. */
+  path?: string | undefined;
   /** The paths in the app that outlive it. */
   shared: string[];
 }

@@ -1,4 +1,6 @@
 import { configuredKind } from "../apps/index.ts";
+import { programOf } from "../build/toolchains/own-steps.ts";
+import { builds } from "../build/toolchains/toolchain.ts";
 import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
 import { type Problem, problem } from "../model/problem.ts";
@@ -23,7 +25,7 @@ const RUNTIMES: Record<string, string> = {
 /** The runtimes that these lines for the shell begin a command with. */
 export function runtimesIn(lines: string[]): string[] {
   const commands = lines.flatMap((line) => line.split(/[\n;&|]+/));
-  const programs = commands.map((command) => command.trim().replace(/^((\w+=\S*|exec|env)\s+)*|\s.*/g, ""));
+  const programs = commands.map((command) => programOf(command));
   return [...new Set(programs)].filter((program) => Object.hasOwn(RUNTIMES, program));
 }
 
@@ -31,9 +33,8 @@ export function runtimesIn(lines: string[]): string[] {
 export async function doubts(config: Config, root: HostRoot): Promise<Problem[]> {
   const { app, build, proxy, services } = config;
   const found: Problem[] = [];
-  const builds = root.has("builder") || !config.hosts.some(({ roles }) => roles.includes("builder"));
   const lines = [
-    ...(builds && (root.has("app") || root.has("builder")) ? build : []),
+    ...(builds(config, root) && (root.has("app") || root.has("builder")) ? build : []),
     ...(root.has("app") ? [app.command ?? "", ...Object.values(app.background).map(({ command }) => command)] : []),
   ];
   for (const program of configuredKind(config).isolated ? [] : runtimesIn(lines)) {

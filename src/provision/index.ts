@@ -17,6 +17,7 @@ import type { Change } from "./change.ts";
 import { planDatabases, proveDatabases } from "./databases.ts";
 import { planDocker } from "./docker.ts";
 import { doubts } from "./doubts.ts";
+import { download } from "./downloads.ts";
 import { planPackages } from "./packages.ts";
 import { planRoot, planUser, survey } from "./root.ts";
 import { planServices } from "./services.ts";
@@ -50,11 +51,14 @@ export async function provision(ctx: Context, { hosts }: { hosts?: string[] | un
   const reconnected = options.dryRun ? [] : roots.filter((root) => changesOn(root).some(({ reconnect }) => reconnect));
   await Promise.all(reconnected.map((root) => root.close()));
   await fleet.reopenLost();
+  const current = (root: HostRoot): HostRoot => fleet.roots.find(({ name }) => name === root.name) ?? root;
+  const got = new Map<HostRoot, string[]>();
+  await fleet.each(roots, async (root) => got.set(root, await download(ctx, current(root), toolchain)));
   // A dry run can try only the hosts that need no change.
   const due = roots.filter((root) => !options.dryRun || changesOn(root).length === 0);
   const found = await fleet.each(due, (root) => {
-    const current = fleet.roots.find(({ name }) => name === root.name) ?? root;
-    return report.step("Try what a release needs", () => verify(ctx, current, changesOn(root), toolchain), root.name);
+    const work = (): Promise<string[]> => verify(ctx, current(root), changesOn(root), toolchain);
+    return report.step("Try what a release needs", work, root.name);
   });
   if (config.services === "embedded") {
     report.warn(
@@ -62,7 +66,10 @@ export async function provision(ctx: Context, { hosts }: { hosts?: string[] | un
     );
   }
   return {
-    hosts: roots.map((root) => ({ name: root.name, changes: changesOn(root).map(({ title }) => title) })),
+    hosts: roots.map((root) => ({
+      name: root.name,
+      changes: [...changesOn(root).map(({ title }) => title), ...(got.get(root) ?? [])],
+    })),
     doubts: found.flat(),
   };
 }
@@ -73,12 +80,14 @@ async function findToolchain({ config, report, signal }: Context): Promise<Toolc
   if (!assumed.dependsOnSource) return assumed;
   try {
     const source = await prepareSource(config, signal);
-    const found = toolchainOf(config, source);
-    await source.dispose();
-    return found;
+    try {
+      return toolchainOf(config, source);
+    } finally {
+      await source.dispose();
+    }
   } catch (error) {
     if (error instanceof CancelledError) throw error;
-    report.warn(`Cannot tell whether the app needs Python: ${messageOf(error)}. If it does, set app.requirements.`);
+    report.warn(`Cannot tell whether the app needs Python, or which tools: ${messageOf(error)}.`);
     return assumed;
   }
 }

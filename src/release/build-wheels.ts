@@ -25,7 +25,8 @@ export function buildWheels(outer: Context): Promise<Wheelhouses> {
     const toolchain = toolchainOf(outer.config, source);
     if (!toolchain.fetch) {
       throw new UsageError("the app has no requirements to build wheels for", {
-        remedy: "A wsgi or command app names them in requirements.txt, or in the file that app.requirements names.",
+        remedy:
+          "A wsgi or command app names them in requirements.txt, a Python lock, or the file that app.requirements names.",
       });
     }
     return withLock(outer, { command: "build-wheels", create: true }, async (ctx) => {
@@ -46,13 +47,14 @@ async function fillOn(
   const { report, signal } = ctx;
   const folder = slotDir(SCRATCH);
   const onLine = (text: string): void => report.emit({ type: "output", text, host: root.name });
+  const warn = (text: string): void => report.warn(text, root.name);
   const clear = (): Promise<unknown> => root.run(sh`chmod -R u+rwX ${folder} 2>/dev/null || :; rm -rf ${folder}`);
   await clear();
   await root.write(sh`mkdir -m 700 ${folder}`);
   try {
     await source.sendTo(root, SCRATCH, { signal });
     const { env } = await ctx.values();
-    return { name: root.name, wheels: (await fetch?.(root, `${folder}/app`, { env, onLine, signal })) ?? [] };
+    return { name: root.name, wheels: (await fetch?.(root, SCRATCH, { env, onLine, warn, signal })) ?? [] };
   } finally {
     await clear().catch(() => {});
   }

@@ -85,6 +85,7 @@ export function describeBuild(ctx: Context, slot: string, code: Pick<Build, "rev
     created: new Date().toISOString().replace(/\.\d+/, ""),
     by: operator(),
     app: appSettings(ctx.config),
+    path: ctx.config.source.path,
     shared: sharedLinks(ctx.config).map(({ path }) => path),
   };
 }

@@ -18,7 +18,7 @@ import { some } from "../util/names.ts";
 import { allDone } from "../util/wait.ts";
 import { renderNew } from "./templates.ts";
 
-/** Source, shared paths, environment, templates, virtualenv, steps, static files. */
+/** Source, shared paths, environment, templates, dependencies, steps, static files. */
 export async function runBuild(
   ctx: Context,
   root: HostRoot,
@@ -39,6 +39,7 @@ export async function runBuild(
   try {
     log.add(`Build ${build.id} of ${build.revision} in slot ${build.name}, by ${build.by} at ${build.created}`);
     const toolchain = toolchainOf(config, source);
+    const input = { env, onLine, warn: (text: string): void => report.warn(text, root.name) };
     await allDone([
       source.sendTo(root, build.name, { signal, onProgress }).then(({ grown }) => {
         if (grown.length > 0)
@@ -46,16 +47,17 @@ export async function runBuild(
       }),
       installEnv(at, env, secrets),
       installRunner(at),
-      toolchain.prepare?.(at, { env, onLine }),
+      toolchain.prepare?.(at, input),
     ]);
     await carryInto(ctx, root, build);
     await linkShared(at, forOthers);
     const moved = await movedMedia(at);
     if (moved) report.warn(moved, root.name);
     const setOwners = await renderNew(ctx, at);
-    await toolchain.install?.(at, { env, onLine });
+    await toolchain.install?.(at, input);
     await handOver(at);
     await setOwners();
+    await toolchain.build?.(at, input);
     const kind = kindOf(build);
     await kind.prepare?.(at, { env, onLine });
     for (const [index, line] of config.build.entries()) {

@@ -1,3 +1,4 @@
+import { posix } from "node:path";
 import type { Config } from "../config/types.ts";
 
 // Where things are in a root, relative to it. Only conf/ spells these out too.
@@ -17,11 +18,17 @@ export const BIN = "state/bin";
 export const PIDS = "state/pids";
 export const PROXY = "state/proxy";
 export const SOCKETS = "state/run";
+export const TOOLS = "state/tools";
 export const VASSALS = "state/vassals";
 export const WARM = "state/warm";
 
 export const slotDir = (slot: string): string => `builds/${slot}`;
 export const appDir = (slot: string): string => `builds/${slot}/app`;
+type Placed = { name: string; path?: string | undefined };
+/** The whole source. In a monorepo, `appDir` is a link to the app's folder in it, which is `realAppDir`. */
+export const sourceDir = ({ name, path }: Placed): string => (path ? `builds/${name}/repo` : appDir(name));
+export const realAppDir = (build: Placed): string => sourceDir(build) + (build.path ? `/${build.path}` : "");
+export const fromApp = (build: Placed, path: string): string => posix.relative(`/${realAppDir(build)}`, `/${path}`);
 export const venvDir = (slot: string): string => `builds/${slot}/venv`;
 export const staticDir = (slot: string): string => `assets/static/${slot}`;
 export const socketDir = (slot: string): string => `state/run/${slot}`;

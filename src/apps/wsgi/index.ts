@@ -7,7 +7,7 @@ import { REINSTALL_UWSGI, serviceFailure } from "../../process/services.ts";
 import { keepIni, startVassal, stopVassal } from "../../process/vassals.ts";
 import { logSize, readLog } from "../../store/logs.ts";
 import { attempt, type Need } from "../../store/needs.ts";
-import { LOGS, slotDir, socketDir } from "../../store/paths.ts";
+import { fromApp, LOGS, slotDir, socketDir } from "../../store/paths.ts";
 import { type HostRoot, type Instance, put } from "../../store/root.ts";
 import { type PidRecord, parseJson, pidsOf } from "../../store/root-state.ts";
 import { hostProgram } from "../../util/package.ts";
@@ -54,10 +54,10 @@ export const wsgi: Kind = {
     const values = {
       slot,
       // Relative, because a socket's path holds only 107 bytes.
-      sockets: `../../../${socketDir(slot)}`,
+      sockets: fromApp(build, socketDir(slot)),
       listen: hostAndPort(slotAddress(root, build)),
       backlog: Math.min(most, 4096),
-      wrapper: "../ini/slots_serve.py",
+      wrapper: fromApp(build, `${slotDir(slot)}/ini/slots_serve.py`),
       timeout: Math.ceil((build.app.timeout ?? 2 * config.proxy.timeout) / 1000),
       drain: Math.ceil(config.drain / 1000) || 1,
       max_memory: Math.ceil((build.app.max_memory ?? 0) / 2 ** 20),

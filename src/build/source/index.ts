@@ -1,7 +1,9 @@
+import { createHash } from "node:crypto";
 import { existsSync } from "node:fs";
 import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join, posix } from "node:path";
+import { filesAt, type ProjectFiles } from "../../config/toolchains/files.ts";
 import type { Config } from "../../config/types.ts";
 import type { RootShell } from "../../host/root-shell.ts";
 import { UsageError } from "../../util/errors.ts";
@@ -22,9 +24,14 @@ export interface Source extends Lineage {
   gaps: string[];
   /** The links that lead to nothing that is sent. A build may yet make it. */
   dangling: string[];
-  /** Whether a build will have this file or folder. */
+  /** Whether a build will have this file or folder in its app. */
   has(path: string): boolean;
-  /** Creates `builds/SLOT/app`. */
+  /** The app's folder among the files: `source.path`, or ".". */
+  app: string;
+  files: ProjectFiles;
+  /** Differs when the content of one of these files does. */
+  digestOf(paths: readonly string[]): string;
+  /** Creates `builds/SLOT/app`. In a monorepo that is a link into `builds/SLOT/repo`, which holds the whole source. */
   sendTo(root: RootShell, slot: string, options?: SendOptions): Promise<Sent>;
   dispose(): Promise<void>;
 }
@@ -53,23 +60,44 @@ function sourceOf(
   if (tree.entries.size === 0) {
     throw new UsageError("the source has no files to send", { remedy: "Check source, exclude and .gitignore." });
   }
+  const app = config.source.path ?? ".";
+  if (app !== "." && tree.entries.get(rawName(app))?.kind !== "folder") {
+    throw new UsageError(`source.path names ${app}, which is not a folder of the source`, {
+      remedy: "Give it from the top of the source, and check exclude and .gitignore.",
+    });
+  }
+  const paths = [...tree.entries.values()].flatMap(({ kind, path }) => (kind === "folder" ? [] : readable(path)));
   const replaced = [...config.shared, config.media?.from ?? [], ...config.templates.map(({ to }) => to)].flat();
   const found = gapsInTree(
     tree,
-    replaced.map((path): RawName => rawName(path.replace(/\/$/, ""))),
+    replaced.map((path): RawName => rawName(posix.join(app, path).replace(/\/$/, ""))),
   );
-  const sender = new Sender(tree);
+  const sender = new Sender(tree, config.source.path);
   return {
     ...lineage,
     revision,
     subject,
     gaps: [...gaps, ...found.gaps],
-    dangling: found.dangling.map(readable),
-    has: (path: string): boolean => holds(tree, path),
+    dangling: found.dangling.map((link): string => posix.relative(`/${app}`, `/${readable(link)}`)),
+    has: (path: string): boolean => holds(tree, posix.join(app, path)),
+    app,
+    files: filesAt(readable(tree.folder), paths),
+    digestOf: (chosen: readonly string[]): string => digestOf(tree, chosen),
     sendTo: (root: RootShell, slot: string, options: SendOptions = {}): Promise<Sent> =>
       sender.sendTo(root, slot, options),
     dispose,
   };
+}
+
+function digestOf({ entries }: Tree, paths: readonly string[]): string {
+  const contentOf = (path: string, hops: number): unknown => {
+    const entry = entries.get(rawName(path));
+    if (entry?.kind !== "link") return entry?.kind === "file" && [entry.hash, entry.mode];
+    return [entry.target, hops < 40 && contentOf(posix.join(posix.dirname(path), readable(entry.target)), hops + 1)];
+  };
+  return createHash("sha256")
+    .update(JSON.stringify(paths.map((path) => [path, contentOf(path, 0)])))
+    .digest("hex");
 }
 
 function holds({ folder, entries }: Tree, path: string): boolean {

@@ -1,3 +1,4 @@
+import { posix } from "node:path";
 import { PassThrough, Readable } from "node:stream";
 import { buffer } from "node:stream/consumers";
 import { promisify } from "node:util";
@@ -6,7 +7,7 @@ import type { RunOptions } from "../../host/host.ts";
 import { sh } from "../../host/quote.ts";
 import { failureOf } from "../../host/result.ts";
 import type { RootShell } from "../../host/root-shell.ts";
-import { appDir } from "../../store/paths.ts";
+import { appDir, realAppDir, slotDir, sourceDir } from "../../store/paths.ts";
 import { hostProgram } from "../../util/package.ts";
 import { Reader } from "./content.ts";
 import { copyScript } from "./copy-plan.ts";
@@ -44,10 +45,13 @@ const WRITE_SIZE = 128 * 1024;
 /** Sends one tree to any number of hosts, also at once. */
 export class Sender {
   readonly #tree: Tree;
+  readonly #app: string | undefined;
   #closing: Promise<Buffer[]> | undefined;
 
-  constructor(tree: Tree) {
+  /** `app` is the app's folder, if the tree is a monorepo. */
+  constructor(tree: Tree, app?: string) {
     this.#tree = tree;
+    this.#app = app;
   }
 
   async sendTo(root: RootShell, slot: string, options: SendOptions): Promise<Sent> {
@@ -58,8 +62,11 @@ export class Sender {
     const removal = wholeFile("remove", bytesOf(remove.map((path): string => sh`rm -rf ${`./${path}`}\n`).join("")));
     const upload = new Upload(this.#tree, options);
     const input = Readable.from(upload.archive(send, [...removal, ...closing]), { objectMode: false });
+    const build = { name: slot, path: this.#app };
+    const target = posix.relative(slotDir(slot), realAppDir(build));
+    const link = this.#app ? sh`\nln -s ${target} "$root"/${appDir(slot)}` : "";
     try {
-      await onMirror(root, sh`receive ${mirror.stamp} ${appDir(slot)}`, { input, signal: options.signal });
+      await onMirror(root, sh`receive ${mirror.stamp} ${sourceDir(build)}` + link, { input, signal: options.signal });
     } catch (error) {
       throw upload.error ?? error;
     } finally {

@@ -1,14 +1,22 @@
+import { wishOfKey } from "../../config/toolchains/python-version.ts";
 import { sh } from "../../host/quote.ts";
 import type { RootShell } from "../../host/root-shell.ts";
 import { appDir, venvDir } from "../../store/paths.ts";
 import { FailedError } from "../../util/errors.ts";
 import { hostProgram } from "../../util/package.ts";
+import { findPython, type Interpreter, lackOfPython, ownFinder } from "./interpreter.ts";
 
 export interface PythonOptions {
   /** Use the Python that uWSGI embeds, not the system's python3. */
   embedded: boolean;
   /** Relative to the app's folder. */
   requirements: string | undefined;
+  /** The requirements themselves, where that file is of another kind. */
+  listed?: string | undefined;
+  /** In place of requirements: what conf/host/python_lock.py needs to know of a lock and its tool. */
+  locked?: object | undefined;
+  /** Default: the host's own. */
+  interpreter?: Interpreter | undefined;
   systemPackages: boolean;
   /** May hold secrets, so it travels on stdin. */
   env: Record<string, string>;
@@ -23,7 +31,7 @@ interface Answer {
   remedy?: string | null;
 }
 
-const MODULES = ["python", "python_venv", "python_requirements", "python_pip", "python_cache"];
+const MODULES = ["python", "python_venv", "python_requirements", "python_pip", "python_cache", "python_lock"];
 
 /** Makes `builds/SLOT/venv`, with the requirements installed. */
 export async function makeVirtualenv(root: RootShell, slot: string, options: PythonOptions): Promise<void> {
@@ -37,23 +45,47 @@ export async function fillWheelhouse(
   appFolder: string,
   options: PythonOptions,
 ): Promise<{ wheels: string[] }> {
-  const request = { action: "fill", app: appFolder, ...settingsOf(options) };
+  const request = {
+    action: "fill",
+    app: appFolder,
+    venv: `${appFolder.replace(/[^/]*$/, "")}venv`,
+    ...settingsOf(options),
+  };
   const { wheels = [] } = await runPython(root, finderFor(options), request, options);
   return { wheels };
 }
 
 /** Mends a slot's virtualenv that was made on another host, at the absolute path `fromVenvPath`. */
-export async function relocateVirtualenv(root: RootShell, slot: string, fromVenvPath: string): Promise<void> {
+export async function relocateVirtualenv(
+  root: RootShell,
+  slot: string,
+  fromVenvPath: string,
+  user?: string,
+): Promise<void> {
   const venv = venvDir(slot);
-  await runPython(root, sh`python_like ${venv}`, { action: "relocate", venv, from: fromVenvPath }, {});
+  const { stdout } = await root.call(
+    sh`[ ! -e ${venv}/.slots-embedded ] || printf embedded; echo; cat ${venv}/.slots-chosen 2>/dev/null || :`,
+  );
+  const [mark, wanted] = stdout.split("\n");
+  const embedded = mark === "embedded";
+  let interpreter: Interpreter | undefined;
+  if (wanted) {
+    const search = { wish: { ...wishOfKey(wanted), from: `build ${slot}` }, embedded, user };
+    const pythons = await findPython(root.host, root.path, search);
+    if (!pythons.found) throw lackOfPython(root.host.name, search, pythons);
+    interpreter = pythons.found;
+  }
+  const request = { action: "relocate", venv, from: fromVenvPath, chosen: interpreter?.chosen };
+  await runPython(root, finderFor({ embedded, interpreter }), request, {});
 }
 
-function finderFor({ embedded }: PythonOptions): string {
-  return embedded ? "embedded_python" : "system_python";
+function finderFor({ embedded, interpreter }: Pick<PythonOptions, "embedded" | "interpreter">): string {
+  return interpreter ? sh`printf %s ${interpreter.path}` : ownFinder(embedded);
 }
 
-function settingsOf({ embedded, requirements, systemPackages, env }: PythonOptions): object {
-  return { embedded, requirements: requirements ?? null, systemPackages, env };
+function settingsOf(options: PythonOptions): object {
+  const { embedded, requirements = null, listed, locked, interpreter, systemPackages, env } = options;
+  return { embedded, requirements, listed, locked, chosen: interpreter?.chosen, systemPackages, env };
 }
 
 async function runPython(
