@@ -41,7 +41,7 @@ const test = [
   "python3-psycopg2",
 ];
 
-const rig = [...test, "docker.io", "docker-compose", "iptables", "mmdebstrap"];
+const rig = [...test, "docker.io", "docker-compose", "iptables", "mmdebstrap", "libnss3-tools"];
 
 /** What the rig's base image holds. These are not installed on this machine. */
 const image = [

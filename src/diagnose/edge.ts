@@ -1,3 +1,4 @@
+import { kindOf } from "../apps/index.ts";
 import { judgeServed } from "../certificates/judge.ts";
 import { servedAtEdge } from "../certificates/served.ts";
 import type { Config } from "../config/types.ts";
@@ -40,9 +41,19 @@ export async function examineEdge(config: Config, root: HostRoot, folder: string
     add("error", "edge-down", `the edge does not reach nginx for ${claim.live[index]}: ${faults[index]}`, UP);
   if (claim.tls && edge.runs && !edge.renews)
     add("warning", "certificate", "the edge has stopped renewing certificates", UP);
+  if (claim.tls && appReadsKeys(edge)) {
+    const remedy = "Set app.user to an account of its own. Then: slots provision deploy";
+    add("note", "key-readable", "the app runs as the owner of the edge, so it can read the certificates' keys", remedy);
+  }
   if (!boots) {
     const message = `the site will not return after a reboot: nothing starts ${edgeUnit(folder)}`;
     add("warning", "no-boot", message, "Set that up with: slots provision");
   }
   return { problems, certificates };
+}
+
+function appReadsKeys({ root, owner }: EdgeState): boolean {
+  const live = root.buildIn(root.state.live);
+  if (!live || !root.has("app") || kindOf(live).isolated || kindOf(live).statusOf) return false;
+  return (live.app.user ?? root.login.user) === owner?.name;
 }

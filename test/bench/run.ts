@@ -5,6 +5,7 @@ const BENCHMARKS = {
   peers: "./peers.ts",
   startup: "./startup.ts",
   throughput: "./throughput.ts",
+  edge: "./edge.ts",
   wrapper: "./wrapper.ts",
   warmth: "./warmth.ts",
   losses: "./losses.ts",

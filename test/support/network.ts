@@ -129,16 +129,17 @@ export async function makeNetwork() {
       projects.push(project);
       return project;
     },
+    /** Joins the network namespace of that process to this network. */
+    plug: (pid, address) =>
+      here.sh(`ip link add wire${pid} type veth peer name lan0 netns ${pid}; ip link set wire${pid} master lan up
+        nsenter --target=${pid} --net sh -ec 'ip addr add ${address}/24 dev lan0; ip link set lan0 up'`),
     /** Another machine, with sshd for root. `ssh` is for slots.yaml. */
     async addHost() {
       const machine = await startMachine(base, machines.length + 1);
       machines.push(machine);
-      const wire = `wire${machines.length}`;
-      await here.sh(
-        `ip link add ${wire} type veth peer name eth0 netns ${machine.pid}; ip link set ${wire} master lan up`,
-      );
-      await machine.sh(`ip addr add ${machine.address}/24 dev eth0; ip link set eth0 up; mkdir -p /run/sshd`);
-      const [key, hostKey] = [join(base, "id"), join(base, `${wire}.key`)];
+      await network.plug(machine.pid, machine.address);
+      fs.mkdirSync("/run/sshd", { recursive: true });
+      const [key, hostKey] = [join(base, "id"), join(base, `${machine.address}.key`)];
       if (!fs.existsSync(key)) makeKey(key);
       fs.appendFileSync(join(base, "known_hosts"), `${machine.address} ${makeKey(hostKey)}\n`);
       fs.writeFileSync(join(base, "ssh_config"), ISOLATED);

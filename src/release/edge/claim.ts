@@ -88,6 +88,13 @@ async function claimOnce(
   const credentials = (): Promise<Record<string, string>> =>
     (resolved ??= dnsCredentials(config, (secret) => report.masker.add(secret)));
 
+  // Whoever releases need not know the credentials that the host has already.
+  const keep = (stored: string | undefined) => (error: unknown) => {
+    if (!(error instanceof UsageError)) throw error;
+    report.warn(`The DNS provider's credentials stay as they are: ${error.message}`);
+    return stored;
+  };
+
   const plan = async (edge: EdgeState): Promise<Change[]> => {
     const claim = claimOf(config, fleet, edge, account?.thumbprint ?? held);
     requireUnclaimed(claim, edge);
@@ -97,7 +104,8 @@ async function claimOnce(
     const [version, secrets] = [versionOf(ctx, edge, claim), async () => saltedDigest(edge, await credentials())];
     const [done, doneSecrets] = edge.done?.split(" ") ?? [];
     const isLinked = claim.names.every((name) => edge.linked.includes(name));
-    if (!install && done === version && isLinked && (!options.secrets || doneSecrets === (await secrets()))) return [];
+    const isCurrent = !install && done === version && isLinked;
+    if (isCurrent && (!options.secrets || doneSecrets === (await secrets().catch(keep(doneSecrets))))) return [];
     const script = [
       lockEdge(edge) + sh`edge_unchanged ${edge.checksum}\n`,
       install + (await enableEdge(config, edge)),

@@ -59,9 +59,10 @@ async function leaveWhileStopped(ctx: Context): Promise<void> {
   const edges = await readEdges(ctx, former);
   const wanted = [listen.port, tls?.listen.port];
   const inTheWay = edges.find(
-    ({ installed: at, claim }) => claim && (edge || wanted.includes(at?.http) || wanted.includes(at?.https)),
+    ({ installed: at, claim, runs }) =>
+      claim && runs && (edge || wanted.includes(at?.http) || wanted.includes(at?.https)),
   );
-  if (!inTheWay) return;
+  if (!inTheWay) return edge && void (await leaveEdge(ctx, { purge: false }));
   const host = inTheWay.root.name;
   if (!edge && inTheWay.others.length > 0) {
     const remedy = "Keep proxy.edge, or give proxy.listen and proxy.tls.listen other ports.";

@@ -129,6 +129,28 @@ test("a name that leads elsewhere is not put to the CA, and a working site is no
   await plain.ok("swap-live", "status", "--check", "down");
 });
 
+test("a CA that names a time to retry is not asked before it, and the metrics show the failure", async () => {
+  // pebble has no limits, so a stand-in gives the answer that lego prints for Let's Encrypt's.
+  const [bin, calls] = [join(net.base, "bin"), join(net.base, "calls")];
+  const refusal =
+    "acme: error: 429 :: urn:ietf:params:acme:error:rateLimited :: too many certificates, retry after 2099-01-02 03:04:05 UTC: see";
+  fs.mkdirSync(bin);
+  fs.writeFileSync(join(bin, "lego"), `#!/bin/sh\necho >>${calls}; echo '${refusal}' >&2; exit 1\n`, { mode: 0o755 });
+  const renew = () => shop.start(["certificates", "--renew"], { env: { PATH: `${bin}:${process.env.PATH}` } }).done;
+  expect((await renew()).stderr).toMatch(/too many certificates[\s\S]*at 2099-01-02T03:04:05/);
+  const asked = fs.readFileSync(calls, "utf8");
+  expect([(await renew()).code, fs.readFileSync(calls, "utf8")]).toEqual([1, asked]);
+
+  const dashboard = shop.start(["dashboard", "--port", "7000"]);
+  const scrape = async () =>
+    /^slots_certificate_expiry[\s\S]*/m.exec((await net.curl("http://127.0.0.1:7000/metrics")).text)?.[0];
+  const metrics = await until(scrape, "the metrics have the certificates", 90_000);
+  dashboard.child.kill();
+  expect(metrics).toMatch(/^slots_certificate_renewal_failing.*name="shop.test"} 1$/m);
+  expect(Number(/name="shop.test"} (\d+)/.exec(metrics)[1]) * 1000).toBe(Date.parse((await listed(shop))[0].expires));
+  fs.rmSync(`${stateOf("shop.test")}/failure`);
+});
+
 test("a certificate near its end is renewed with no operator; with the CA down the old one stays, and status says why", async () => {
   await pebble.stop();
   pebble = await startPebble(net, { seconds: 45 });

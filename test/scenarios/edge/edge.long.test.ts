@@ -240,3 +240,16 @@ test("the last project to leave stops the edge, and gets the ports back", async 
   expect((await net.curl("https://shop.test/")).status).toBe(200);
   expect(net.here.processes().filter(({ command }) => command.includes("_edge"))).toEqual([]);
 });
+
+test("a user without sudo can have an edge on high ports, which nobody else may use", async () => {
+  const edge = { root: "/srv/own/edge", http: 8000, https: 8443 };
+  const [own, other] = [
+    await smallSite("own", { live: "own.test", edge }),
+    await smallSite("other", { live: "other.test", edge }),
+  ];
+  await net.here.sh('mkdir /srv/own; chown -R nobody /srv/own "$1"', own.base);
+  own.as = ["setpriv", "--reuid=nobody", "--regid=nogroup", "--clear-groups", "env", `HOME=${own.base}`];
+  await own.ok("init", "status", "--check");
+  expect((await net.curl("http://10.77.0.1:8000/", "-H", "Host: own.test")).text).toBe("own");
+  expect((await other.exits(3, "init")).stderr).toMatch(/belongs to nobody/);
+});
