@@ -26,37 +26,46 @@ def main(request):
 
 def make(request):
     venv = in_root(request, "venv")
+    lent = None
     if request.get("locked"):
-        with_lock(request, lambda lock: lock.make(venv, ENVIRONMENTS))
+        lent = with_lock(request, lambda lock: lock.make(venv, ENVIRONMENTS))
     elif request["requirements"] is None:
         venvs.create(venv, request["systemPackages"])
     else:
-        with_pip(request, lambda pip: install(pip, venv, request["systemPackages"]))
+        lent = with_pip(request, lambda pip: install(pip, venv, request["systemPackages"]))
+    forget(venv, ".slots-embedded")
     if request["embedded"]:
         venvs.write(os.path.join(venv, ".slots-embedded"), b"")
     note_choice(venv, request.get("chosen"))
+    if lent:
+        from python_spare import lend
+
+        lend(lent, venv)
+
+
+def forget(venv, *marks):
+    for path in filter(os.path.lexists, (os.path.join(venv, mark) for mark in marks)):
+        os.unlink(path)
 
 
 def note_choice(venv, chosen):
     """Of a Python that is not the host's own: what another host must look for, and the uWSGI that is to run it here."""
-    server = os.path.join(venv, ".slots-uwsgi")
-    if os.path.islink(server):
-        os.unlink(server)
+    forget(venv, ".slots-chosen", ".slots-uwsgi")
     if chosen:
         venvs.write(os.path.join(venv, ".slots-chosen"), os.fsencode(chosen["wanted"]))
     if chosen and chosen.get("uwsgi"):
-        os.symlink(chosen["uwsgi"], server)
+        os.symlink(chosen["uwsgi"], os.path.join(venv, ".slots-uwsgi"))
 
 
 def install(pip, venv, system_packages):
     from python_cache import PipCache
 
     cache = PipCache(ENVIRONMENTS, SCRATCH, pip, system_packages)
-    if cache.restore(venv):
-        return
-    venvs.create(venv, system_packages, setuptools=True)
-    pip.install(venv)
-    cache.store(venv)
+    if not cache.restore(venv):
+        venvs.create(venv, system_packages, setuptools=True)
+        pip.install(venv)
+        cache.store(venv)
+    return cache.lent
 
 
 def fill(request):

@@ -83,3 +83,13 @@ list_pythons() {
     printf '%s\t%s\t%s\t%s\n' "$version" "$real" "$server" "$access"
   done
 }
+
+# examine_wish FINDER TOOLS USER WANTED: for doctor, whether the next build would find the Python of app.python.
+examine_wish() {
+  if own=$("$1" 2>/dev/null); then case $(version_of "$own"). in "$4".*) return ;; esac; fi
+  minor=$4
+  case $4 in /*) ;; *) minor=$(echo "$4" | cut -d. -f1,2) ;; esac
+  list_pythons "$2" "$3" "$minor" | awk -F '\t' -v wanted="$4" -v finder="$1" '
+    (wanted ~ /^\// || index($1 ".", wanted ".") == 1) && ($3 || finder != "embedded_python") && $4 == "open" { found = 1 }
+    END { if (!found) print "python app.python asks for Python " wanted ", and this host has none that the app can use" }'
+}

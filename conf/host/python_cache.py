@@ -9,6 +9,7 @@ import sys
 
 import python_venv as venvs
 from python_pip import say, wheel_project
+from python_spare import take_spare
 
 KEPT = 3
 
@@ -19,6 +20,8 @@ class Cache:
     def __init__(self, folder, scratch, digest, system_packages):
         self.folder = folder
         self.scratch = scratch
+        # Names the stored install that the build has been given.
+        self.lent = None
         # pip leaves out what the system has already, so a change among the system's packages counts too.
         system = system_packages and [venvs.matching(path, "*") for path in site.getsitepackages()]
         key = ascii([digest, sys.executable, sys.version, system])
@@ -34,11 +37,16 @@ class Cache:
 
     def copy_to(self, venv, record, name):
         """Whether the entry was whole. If not, `venv` does not exist."""
-        if size_of(self.kept) != record["size"]:
+        origin = take_spare(record.get("id"), venv)
+        if origin:
+            say("%s is unchanged; taking the untouched copy of a removed build" % name)
+        elif size_of(self.kept) == record["size"]:
+            say("%s is unchanged; copying its installed packages" % name)
+            copy(self.kept, venv)
+        else:
             return False
-        say("%s is unchanged; copying its installed packages" % name)
-        copy(self.kept, venv)
-        venvs.relocate(venv, record["path"])
+        venvs.relocate(venv, origin or record["path"])
+        self.lent = record.get("id")
         os.utime(self.entry)
         return True
 
@@ -48,7 +56,8 @@ class Cache:
         fresh = os.path.join(self.scratch, "entry")
         os.mkdir(fresh)
         copy(venv, os.path.join(fresh, "venv"))
-        record = dict(facts, path=venv, size=size_of(venv))
+        self.lent = os.urandom(8).hex()
+        record = dict(facts, id=self.lent, path=venv, size=size_of(venv))
         venvs.write(os.path.join(fresh, "record.json"), json.dumps(record).encode())
         os.makedirs(self.folder, exist_ok=True)
         # Entries come and go by rename, so that a kill leaves none in part.
@@ -108,6 +117,19 @@ def size_of(folder):
 
 
 def copy(source, target):
-    result = subprocess.run(["cp", "-a", "--reflink=auto", "-T", source, target], stderr=subprocess.PIPE)
-    if result.returncode != 0:
-        raise venvs.Failure("cannot copy the virtualenv: " + result.stderr.decode(errors="replace").split("\n")[0])
+    """The work is bound by system calls, so several processes share the packages among them."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    packages = os.path.relpath(venvs.site_packages(source), source)
+    os.makedirs(os.path.join(target, packages))
+    jobs, folder = [], ""
+    for part in [*packages.split("/"), None]:
+        names = sorted(name for name in os.listdir(os.path.join(source, folder)) if name != part)
+        paths, into = [os.path.join(source, folder, name) for name in names], os.path.join(target, folder)
+        jobs += [[*paths[at : at + 8], into] for at in range(0, len(paths), 8)]
+        folder = os.path.join(folder, part or "")
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
+        results = pool.map(lambda job: subprocess.run(["cp", "-a", "--reflink=auto", *job], capture_output=True), jobs)
+    for result in results:
+        if result.returncode != 0:
+            raise venvs.Failure("cannot copy the virtualenv: " + result.stderr.decode(errors="replace").split("\n")[0])

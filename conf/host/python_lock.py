@@ -32,17 +32,22 @@ class Lock:
         record, build = cache.record(), os.path.realpath(os.path.dirname(venv))
         if record and all(digest_of(os.path.join(build, path), linked) == was for path, linked, was in record["local"]):
             if cache.copy_to(venv, record, self.name):
-                return
+                return cache.lent
         self._begin(venv)
         started = os.stat(os.path.join(venv, venvs.RECORD)).st_ctime_ns
         self._install(venv)
         venvs.mend_scripts(venv, venv)
         self._prove(venv)
+        if self.tool.get("compile"):
+            # A file that does not compile may be a template, and fails only if it is imported.
+            python = os.path.join(venv, "bin", "python")
+            subprocess.run([python, "-m", "compileall", "-qq", "-j0", venvs.site_packages(venv)], capture_output=True)
         local = list(local_projects(venv))
         # What a project's own build wrote into the source would be missing from the next one.
         if not any(os.lstat(path).st_ctime_ns > started for folder, _ in local for path in files_in(folder)):
             digests = [[os.path.relpath(path, build), linked, digest_of(path, linked)] for path, linked in local]
             cache.keep(venv, local=digests)
+        return cache.lent
 
     def fill(self, venv):
         self._begin(venv)
@@ -119,10 +124,11 @@ class Lock:
         installed = {}
         for path in venvs.matching(venvs.site_packages(venv), "*.dist-info"):
             name, _, version = os.path.basename(path)[: -len(".dist-info")].rpartition("-")
-            installed[project(name)] = version
+            # One from a path or a repository may compute its version.
+            installed[project(name)] = None if os.path.exists(os.path.join(path, "direct_url.json")) else version
         for name, version in installed.items():
             locked = self.tool["versions"].get(name)
-            if locked and parts_of(version) not in map(parts_of, locked):
+            if version and locked and parts_of(version) not in map(parts_of, locked):
                 raise venvs.Failure("%s has %s %s, but %s was installed" % (self.name, name, locked[0], version))
         legacy = venvs.matching(venvs.site_packages(venv), "*.egg-*")
         present = {*installed, *(project(re.split(r"-\d|\.egg-", os.path.basename(path))[0]) for path in legacy)}

@@ -1,6 +1,7 @@
 import { droppedPaths, unsharedFolders } from "../build/shared.ts";
 import { eraseSlot, openSlot, sealSlot } from "../build/slot.ts";
 import { prepareSource, type Source } from "../build/source/index.ts";
+import { checkToolchains } from "../build/toolchains/index.ts";
 import { entryOf } from "../config/schema/app.ts";
 import type { Config } from "../config/types.ts";
 import { portsOf } from "../edge/ports.ts";
@@ -36,6 +37,7 @@ export async function withSource<T>(
       const file = ctx.config.app[key];
       if (file && !source.has(file)) throw new UsageError(`app.${key} names ${file}, which is not in the source`);
     }
+    checkToolchains(ctx.config, source);
     for (const gap of source.gaps) if (!said.includes(gap)) ctx.report.warn(gap);
     return await work(source);
   } finally {

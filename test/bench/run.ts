@@ -13,6 +13,7 @@ const BENCHMARKS = {
   healthy: "./healthy.ts",
   fleet: "./fleet.ts",
   size: "./size.ts",
+  locks: "./locks.ts",
   dashboard: "./dashboard.mjs",
 };
 

@@ -35,7 +35,11 @@ export function toolchainOf(config: Config, source?: Source): Toolchain {
   if (kind.isolated) return { needs: () => ({}) };
   const { app } = config;
   if (!source) {
-    const known = app.requirements ? [pip({ config })] : kind.python === "embedded" ? [python(config, undefined)] : [];
+    const known = app.requirements
+      ? [pip({ config })]
+      : kind.python === "embedded" || app.python
+        ? [python(config, undefined)]
+        : [];
     return { ...combine(known.map((toolchain) => ({ toolchain }))), dependsOnSource: true };
   }
   const { chosen, warnings } = choose({ config, source });
@@ -49,6 +53,11 @@ export function toolchainOf(config: Config, source?: Source): Toolchain {
   const wantsPython = kind.python === "embedded" || app.python || runsPython;
   const hasPython = chosen.some(({ name }) => LANGUAGES[name] === "python");
   return combine([...(wantsPython && !hasPython ? [{ toolchain: python(config, source) }] : []), ...parts], warnings);
+}
+
+/** Refuses toolchains that do not fit the source, before any host is changed. */
+export function checkToolchains(config: Config, source: Source): void {
+  if (config.app.toolchain !== undefined && !configuredKind(config).isolated) choose({ config, source });
 }
 
 /** Fits what was installed on another host to this one. The build's files say what that is. */

@@ -31,6 +31,9 @@ export interface Pythons {
   best: string;
 }
 
+/** What the programs of conf/host need. */
+const OLDEST = "3.8";
+
 /** The host's own Python if it will do. Otherwise the nearest version that is on the PATH, or that uv or pyenv has. */
 export async function findPython(host: Host, root: string, { wish, embedded, user }: Search): Promise<Pythons> {
   const ask = async (script: string): Promise<string[]> =>
@@ -44,7 +47,7 @@ export async function findPython(host: Host, root: string, { wish, embedded, use
   const fitting = (await ask(sh`list_pythons ${`${root}/${TOOLS}`} ${user ?? ""} ${wanted}`))
     .map((line) => line.split("\t"))
     .map(([version = "", path = "", uwsgi = "", access]) => ({ version, path, uwsgi, open: access === "open" }))
-    .filter(({ version }) => satisfies(version, wish.range));
+    .filter(({ version }) => satisfies(version, wish.range) && satisfies(version, `>=${OLDEST}`));
   const usable = fitting.filter(({ open, uwsgi }) => open && (uwsgi || !embedded));
   const one = usable.find(({ version }) => version === wish.text) ?? usable[0];
   const chosen = one && {
@@ -66,6 +69,8 @@ export function lackOfPython(host: string, { wish, embedded, user }: Search, pyt
   const fail = (cause: string, byHand: string): FailedError =>
     new FailedError(`${asks}, ${cause}`, { host, remedy: `Run slots provision, or ${byHand}` });
   const server = (python: string): string => `put a uWSGI beside it: ${python} -m pip install uwsgi`;
+  if (wish.range && satisfies(best, `<${OLDEST}`))
+    return new FailedError(`${asks}, and slots needs ${OLDEST} or later`, { host, remedy: "Name a later one." });
   if (bare[0]) return fail(`but ${bare[0]} has no uWSGI that is built for it`, server(bare[0]));
   if (closed[0]) return fail(`but app.user ${user} may not run ${closed[0]}`, "install one outside a private folder.");
   if (!wish.range)

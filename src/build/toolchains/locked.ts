@@ -18,6 +18,8 @@ export interface LockTool extends Tool {
   /** What the tool says of a lock that is not. */
   stale: RegExp;
   install: string[];
+  /** It leaves no bytecode, which every build would then compile again. */
+  compile?: boolean;
   /** The lock as requirements with hashes, or the command that prints them. */
   listed?: string | undefined;
   export?: string[];

@@ -37,6 +37,7 @@ export function poetry(project: Project): Toolchain {
     checks: [{ words: [...install, "--no-root", "--dry-run"] }],
     stale: /changed significantly|is not consistent with|not up to date with/,
     install: isPackage ? install : [...install, "--no-root"],
+    compile: true,
     ...(!isPackage && {
       listed: requirementsOf(packages, groups),
       export: ["poetry", "export", "--only", groups.join(",")],

@@ -4,7 +4,7 @@ import type { Config } from "../../config/types.ts";
 import { sh } from "../../host/quote.ts";
 import type { RootShell } from "../../host/root-shell.ts";
 import type { Need } from "../../store/needs.ts";
-import { appDir, BUILDS, venvDir, WHEELHOUSE } from "../../store/paths.ts";
+import { appDir, BUILDS, TOOLS, venvDir, WHEELHOUSE } from "../../store/paths.ts";
 import type { HostRoot, Instance } from "../../store/root.ts";
 import { SlotsError } from "../../util/errors.ts";
 import { reveal } from "../../util/secret.ts";
@@ -56,10 +56,17 @@ export function python(config: Config, source: Project["source"] | undefined, pa
   const make = async ({ root, build, signal }: Instance, input: ToolchainInput): Promise<void> =>
     makeVirtualenv(root, build.name, await options(root, build.name, { ...input, signal }));
 
+  const examine = (root: HostRoot): string => {
+    const finder = ownFinder(embedded);
+    const own = `${embedded ? "command -v uwsgi >/dev/null && " : ""}examine_python ${finder}`;
+    const asked = [finder, `${root.path}/${TOOLS}`, app.user ?? "", app.python ?? ""];
+    return app.python ? `${own}\n${sh`examine_wish ${asked}`}` : own;
+  };
+
   const common: Toolchain = {
     needs: (root: HostRoot): Need => ({
       packages: ["python3-venv", ...(root.has("builder") ? ["build-essential", "python3-dev"] : [])],
-      examine: `${embedded ? "command -v uwsgi >/dev/null && " : ""}examine_python ${ownFinder(embedded)}`,
+      examine: examine(root),
       prove: () => prove(root, embedded, packages && "requirements.txt"),
     }),
     downloads: async (root, folder) => [

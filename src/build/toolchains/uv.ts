@@ -40,10 +40,9 @@ export function uv(project: Project): Toolchain {
     },
     unset: ["UV_(FROZEN|LOCKED|PROJECT|WORKING_DIR.*|MANAGED_PYTHON|PYTHON_PREFERENCE)"],
     packages,
-    required:
-      manifest.tool?.uv && "override-dependencies" in manifest.tool.uv
-        ? []
-        : unconditional(manifest.project?.dependencies),
+    required: Object.keys(manifest.tool?.uv ?? {}).some((key) => /^(override|exclude)-dependencies$/.test(key))
+      ? []
+      : unconditional(manifest.project?.dependencies),
     later:
       'export UV_PROJECT_ENVIRONMENT="$slots_build/venv" UV_PYTHON="$slots_build/venv/bin/python" UV_NO_SYNC=1 UV_LINK_MODE=copy',
   }));

@@ -17,7 +17,7 @@ const NEWEST_MINOR = 30;
 export function detectPython(files: ProjectFiles, app: string = "."): PythonWish | undefined {
   // A patch release in these files is the developer's own, and a host's gets security fixes.
   const pinned = (from: string, text: string): PythonWish | undefined => {
-    const [, version, minor] = /^\s*(?:c?python[-@ ]?)?((3\.\d+)(?:\.\d+)?)(?!\w)/im.exec(text) ?? [];
+    const [, version, minor] = /^\s*(?:c?python[-@ ]?)?((3\.\d+)(?:\.\d+)?)(?!\d)/im.exec(text) ?? [];
     return version ? { text: version, from, range: `==${minor}.*` } : undefined;
   };
   const inFile = (folder: string, name: string): PythonWish | undefined =>

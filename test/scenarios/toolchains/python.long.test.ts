@@ -99,6 +99,23 @@ test("pip keeps a project that has requirements.txt, and a plain pyproject.toml 
   expect((await project.get()).text).toMatch(/^extra==1\.0\.0 greeting==1\.0\.0/);
 });
 
+test("the virtualenv of a removed build is used again only if nothing has touched it", async () => {
+  const index = await pythonIndex();
+  const project = await pythonSite(index, undefined, { "app.py": APP, "requirements.txt": "greeting\n" });
+  const module = (slot) => project.path(`builds/${slot}/venv/lib/python3.11/site-packages/greeting.py`);
+  const says = (slot) => tool("/", {}, project.path(`builds/${slot}/venv/bin/greeting`));
+  await project.ok("create-build:a", "remove:a", "create-build:b");
+  expect(project.read("logs/b.build.log")).toContain("the untouched copy");
+  expect(await says("b")).toBe(`1.0.0 ${project.path("builds/b/venv")}\n`);
+
+  // Its size and its time stay.
+  const edit = 'cp -p "$0" old; sed s/1.0.0/6.6.6/ old >"$0"; touch -r old "$0"';
+  await tool(scratch(), {}, "sh", "-c", edit, module("b"));
+  await project.ok("remove:b", "create-build:c");
+  expect(project.read("logs/c.build.log")).toContain("copying");
+  expect(fs.readFileSync(module("c"), "utf8")).toContain("1.0.0");
+});
+
 test("a lock is installed from a mirror or from the wheelhouse, and only with its hashes", async () => {
   const [index, mirror] = [await pythonIndex(), await pythonIndex()];
   const files = { "app.py": APP, "pyproject.toml": `${PROJECT}dependencies = ["greeting"]\n` };
