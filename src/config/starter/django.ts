@@ -1,10 +1,10 @@
-import { basename, dirname, join } from "node:path";
+import { basename, dirname, join, relative } from "node:path";
 import { sh } from "../../host/quote.ts";
 import { nameInApp, serverName, urlPrefix } from "../schema/values.ts";
+import { pythonPackages } from "./packages.ts";
 import { type AppFolder, accepted, healthRoute, NO_ROUTE, type Starter } from "./project.ts";
-import { pythonPackages } from "./python.ts";
 
-const COLLECT_INTO_SLOT = [
+export const COLLECT_INTO_SLOT: string = [
   "import os",
   "from django.conf import settings",
   "from django.core.management import call_command",
@@ -12,7 +12,7 @@ const COLLECT_INTO_SLOT = [
   'call_command("collectstatic", interactive=False)',
 ].join("; ");
 
-/** A Django project's settings, read as text. */
+/** A Django project's settings, read as text. It makes a draft; the app itself is asked once there is a build. */
 class Settings {
   readonly text: string;
   /** The folder of manage.py, which BASE_DIR is taken to be. */
@@ -47,32 +47,47 @@ class Settings {
   }
 }
 
+/** The project's manage.py, if it is Django's. */
+export function manageIn(project: AppFolder): string | undefined {
+  const isManage = (file: string): boolean => basename(file) === "manage.py" && file.split("/").length <= 3;
+  return project.files.find((file) => isManage(file) && /django/i.test(project.text(file)));
+}
+
+function moduleIn(code: string): string | undefined {
+  return /DJANGO_SETTINGS_MODULE["']\]?\s*[,=]\s*["']([\w.]+)["']/.exec(code)?.[1];
+}
+
 export function detectDjango(project: AppFolder): Starter | undefined {
-  const manage = project.files.find((file) => basename(file) === "manage.py" && file.split("/").length <= 2);
-  const module = manage && /DJANGO_SETTINGS_MODULE["']\]?\s*[,=]\s*["']([\w.]+)["']/.exec(project.text(manage))?.[1];
-  if (!manage || !module) return undefined;
-  const settings = new Settings(project, dirname(manage), module);
-  const { app, build, notes } = pythonPackages(project, settings.base);
-  const callable = strings(settings.value("WSGI_APPLICATION"))[0] ?? `${module.split(".")[0]}.wsgi.application`;
+  const manage = manageIn(project);
+  if (!manage) return undefined;
+  const base = dirname(manage);
+  const servers = project.pythonFiles.filter((file) => /(^|\/)wsgi\.py$/.test(file) && !relative(base, file).startsWith("."));
+  const module = [...servers.slice(0, 1), manage].map((file) => moduleIn(project.text(file))).find(Boolean);
+  if (!module && servers.length === 0) return undefined;
+  const settings = new Settings(project, base, module ?? "settings");
+  const { app, notes } = pythonPackages(project, base);
+  const found = servers[0] ? relative(base, servers[0]).slice(0, -3).replaceAll("/", ".") : `${module?.split(".")[0]}.wsgi`;
+  const callable = strings(settings.value("WSGI_APPLICATION"))[0] ?? `${found}.application`;
   const command = sh`python ${manage}`;
-  const { step, ...files } = staticOf(settings, command, notes);
+  const guesses: string[] = [];
+  const { step, ...files } = staticOf(settings, command, guesses);
   const health = healthOf(settings);
-  if (!health) notes.push(NO_ROUTE);
-  if (settings.value("DEBUG")?.startsWith("True")) notes.push("DEBUG is on. Turn it off before the site is public.");
+  if (!health) guesses.push(NO_ROUTE);
   return {
     kind: "Django",
     app: {
       wsgi: callable.replace(/\.(\w+)$/, ":$1"),
       ...app,
-      ...(settings.base !== "." && { uwsgi: { pythonpath: settings.base } }),
+      ...(base !== "." && { uwsgi: { pythonpath: base } }),
     },
-    build: step ? [...build, step] : build,
-    migrate: settings.value("DATABASES") ? `${command} migrate --noinput` : undefined,
+    build: step ? [step] : [],
+    migrate: settings.value("DATABASES") ? [`${command} migrate --noinput`] : undefined,
     ...files,
     ...dataOf(settings),
     health: health ?? "/",
-    names: namesOf(settings, notes),
+    names: namesOf(settings, guesses),
     notes,
+    guesses,
   };
 }
 
@@ -135,11 +150,16 @@ function namesOf(settings: Settings, notes: string[]): Starter["names"] {
     if (settings.value("DEBUG")?.startsWith("False")) notes.push('Add ".localhost" to ALLOWED_HOSTS, which is empty.');
     return undefined;
   }
-  const names = (listed ?? ["localhost"]).flatMap((name) => accepted(serverName, name) ?? []);
+  if (!listed) notes.push("ALLOWED_HOSTS is computed. It must accept the first name in proxy.live.");
+  return namesAmong(listed ?? ["localhost"], notes);
+}
+
+/** Names for nginx that the app admits. */
+export function namesAmong(allowed: string[], notes: string[]): NonNullable<Starter["names"]> {
+  const names = allowed.flatMap((name) => accepted(serverName, name) ?? []);
   const domain = names.find((name) => name.startsWith("."));
   const stage = domain ? `stage${domain}` : (names.find((name) => /^stag(e|ing)\./.test(name)) ?? "stage.localhost");
   const live = [...new Set(names.map((name) => name.replace(/^\./, "")))].filter((name) => name !== stage);
   if (!domain && !names.includes(stage)) notes.push(`To see the staged build, add "${stage}" to ALLOWED_HOSTS.`);
-  if (!listed) notes.push("ALLOWED_HOSTS is computed. It must accept the first name in proxy.live.");
   return { ...(live.length > 0 && { live }), ...(stage !== "stage.localhost" && { stage }) };
 }

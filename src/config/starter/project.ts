@@ -4,13 +4,15 @@ import { UsageError } from "../../util/errors.ts";
 import { Invalid } from "../problems.ts";
 import type { Parse } from "../schema/values.ts";
 import { readText } from "../text.ts";
+import { detectToolchains, type Found, filesIn, monorepoOf, type ProjectFiles } from "../toolchains/index.ts";
 
 /** What a detector makes of a project. */
 export interface Starter {
   kind: string;
   app: Record<string, unknown>;
   build: string[];
-  migrate?: string | undefined;
+  migrate?: string[] | undefined;
+  background?: Record<string, Background> | undefined;
   shared: string[];
   exclude?: string[] | undefined;
   static?: { url: string; from?: string | undefined } | undefined;
@@ -19,7 +21,13 @@ export interface Starter {
   names?: { live?: string[]; stage?: string } | undefined;
   /** What the user should know or do next. */
   notes: string[];
+  /** Notes that rest on the code's text alone, and that asking the app settles. */
+  guesses?: string[] | undefined;
+  /** What is unfit for production as it stands. */
+  warnings?: string[] | undefined;
 }
+
+export type Background = string | { command: string; singleton: true };
 
 const SKIPPED = /^(\.|(node_modules|__pycache__|site-packages|tests?|docs?|examples?|builds?|dist|vendor)$)/;
 const DEEPEST = 4;
@@ -31,10 +39,17 @@ export class AppFolder {
   /** Relative paths, the shallowest first. */
   readonly files: string[] = [];
   readonly virtualenvs: string[] = [];
+  /** Set when the app needs more of its repository than its own folder. */
+  readonly source: { folder: string; path: string } | undefined;
+  readonly sourceFiles: ProjectFiles;
+  readonly toolchains: Found[];
   readonly #texts = new Map<string, string>();
 
   constructor(folder: string) {
     this.folder = folder;
+    this.source = monorepoOf(folder);
+    this.sourceFiles = filesIn(join(folder, this.source?.folder ?? "."));
+    this.toolchains = detectToolchains(this.sourceFiles, this.source?.path);
     const queue = [""];
     for (const parent of queue) {
       if (this.files.length > MOST_FILES) break;
@@ -49,6 +64,11 @@ export class AppFolder {
 
   has(path: string): boolean {
     return existsSync(join(this.folder, path));
+  }
+
+  /** Its own modules, without tests. */
+  get pythonFiles(): string[] {
+    return this.files.filter((file) => /^([a-z_][\w-]*\/)*(?!test_|conftest|tests\.py)[\w-]+\.py$/i.test(file));
   }
 
   /** Without its comment lines. A file that cannot be read tells nothing, so it counts as empty. */

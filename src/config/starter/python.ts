@@ -1,14 +1,11 @@
-import { basename, dirname } from "node:path";
+import { basename, dirname, relative } from "node:path";
 import { sh } from "../../host/quote.ts";
 import { nameInApp } from "../schema/values.ts";
+import { dependsOn, pythonPackages } from "./packages.ts";
 import { type AppFolder, accepted, healthRoute, NO_ROUTE, type Starter, sqliteFiles } from "./project.ts";
 
 const ENTRY_NAMES = ["wsgi.py", "asgi.py", "app.py", "application.py", "main.py", "server.py", "run.py", "__init__.py"];
-const REQUIREMENTS = ["production", "prod", "base"].map((name) => `requirements/${name}.txt`);
 const ASGI_CLASSES = "FastAPI|Starlette|Quart|Litestar";
-const LIST_DEPENDENCIES = `import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["dependencies"], sep="\\n")`;
-const EXPORT_DEPENDENCIES = sh`python -c ${LIST_DEPENDENCIES} > .requirements.txt`;
-const INSTALL_DEPENDENCIES = "pip install -r .requirements.txt";
 
 interface Entry {
   file: string;
@@ -16,63 +13,64 @@ interface Entry {
   isFactory: boolean;
 }
 
-/** How the project's Python packages are installed. */
-export function pythonPackages(project: AppFolder, folder: string = "."): Pick<Starter, "app" | "build" | "notes"> {
-  if (project.has("requirements.txt")) return { app: {}, build: [], notes: [] };
-  const requirements = [...REQUIREMENTS, `${folder}/requirements.txt`].find((path) => project.has(path));
-  if (requirements) return { app: { requirements }, build: [], notes: [] };
-  if (/^dependencies\s*=\s*\[\s*["']/m.test(project.text("pyproject.toml"))) {
-    const build = [EXPORT_DEPENDENCIES, INSTALL_DEPENDENCIES];
-    const note = "Each build installs the dependencies in pyproject.toml. A requirements.txt would pin and cache them.";
-    return { app: { system_packages: false }, build, notes: [note] };
-  }
-  return { app: {}, build: [], notes: ["There is no requirements.txt, so the app uses the host's Python packages."] };
-}
-
 /** Flask, an ASGI app, or a plain WSGI callable. */
 export function detectPython(project: AppFolder): Starter | undefined {
-  const rank = (file: string): number => (ENTRY_NAMES.indexOf(basename(file)) + 1 || 9) + 10 * file.split("/").length;
-  const sources = project.files.filter((file) => /^([a-z_][\w-]*\/)*(?!test_|conftest)[\w-]+\.py$/i.test(file));
-  sources.sort((a, b) => rank(a) - rank(b));
+  // Flask's own command is told of the app there.
+  const named = /^FLASK_APP *= *["']?([\w/]+)/m.exec(project.text(".flaskenv"))?.[1];
+  const rank = (file: string): number =>
+    (file === `${named}.py` ? 1.5 : ENTRY_NAMES.indexOf(basename(file)) + 1 || 9) + 10 * file.split("/").length;
+  const sources = project.pythonFiles.sort((a, b) => rank(a) - rank(b));
   const entry = sources.flatMap((file) => entryIn(file, project.text(file)) ?? [])[0];
   if (!entry) return undefined;
   const code = sources.map((file) => project.text(file)).join("\n");
   const kind = kindOf(entry, project.text(entry.file), code);
-  const { app, build, notes } = pythonPackages(project);
-  const inSrc = entry.file.startsWith("src/") && !project.has("src/__init__.py");
-  const module = entry.file.slice(inSrc ? 4 : 0).replace(/(\/__init__)?\.py$/, "");
-  const target = `${module.replaceAll("/", ".")}:${entry.name}`;
-  const wsgi = entry.isFactory ? `${target}()` : target;
+  const top = importRoot(project, entry.file);
+  const { app, notes } = pythonPackages(project, top);
+  const target = `${moduleOf(entry.file, top)}:${entry.name}`;
   const health = routeOf(code) ?? (/\bFastAPI\(/.test(code) ? "/openapi.json" : undefined);
-  const common = { kind, shared: dataOf(project, sources, code), health: health ?? "/" };
-  if (!health && kind === "Flask") notes.push(NO_ROUTE);
-  if (kind !== "ASGI") {
-    const flask = sh`python -m flask --app ${inSrc ? `src.${wsgi}` : wsgi} db upgrade`;
-    const migrate = kind === "Flask" && project.has("migrations/alembic.ini") ? flask : undefined;
-    return { ...common, app: { wsgi, ...app, ...(inSrc && { uwsgi: { pythonpath: "src" } }) }, build, migrate, notes };
-  }
-  const options = `${entry.isFactory ? " --factory" : ""}${inSrc ? " --app-dir src" : ""}`;
-  return { ...common, notes, ...underUvicorn(project, `${target}${options}`, { app, build }) };
+  const guesses = !health && kind === "Flask" ? [NO_ROUTE] : [];
+  const wsgi = entry.isFactory ? `${target}()` : target;
+  const migrate = migrationOf(project, top, kind === "Flask" ? wsgi : undefined);
+  const common = { kind, shared: dataOf(project, sources, code), health: health ?? "/", migrate, notes, guesses };
+  if (kind !== "ASGI") return { ...common, app: { wsgi, ...app, ...(top !== "." && { uwsgi: { pythonpath: top } }) }, build: [] };
+  const options = `${entry.isFactory ? " --factory" : ""}${top === "." ? "" : sh` --app-dir ${top}`}`;
+  const serve = `uvicorn ${target}${options} --host $HOST --port $PORT`;
+  // Without a virtualenv, the host's uvicorn knows which Python it belongs to.
+  if (!app.toolchain) return { ...common, app: { command: serve }, build: [] };
+  const build = dependsOn(project, /uvicorn|fastapi\[(standard|all)/i) ? [] : ["pip install uvicorn"];
+  return { ...common, app: { command: `python3 -m ${serve}`, ...app }, build };
 }
 
-type Packages = Pick<Starter, "app" | "build">;
+/** The folder that a module is imported from: `src`, or a part of the project with a manifest of its own. */
+export function importRoot(project: AppFolder, file: string): string {
+  const [first = ".", second] = dirname(file).split("/");
+  if (first === "." || project.has(`${first}/__init__.py`)) return ".";
+  const isPart = ["pyproject.toml", "requirements.txt", "manage.py"].some((name) => project.has(`${first}/${name}`));
+  if (isPart) return second === "src" ? `${first}/src` : first;
+  return first === "src" ? first : ".";
+}
 
-function underUvicorn(project: AppFolder, target: string, { app, build }: Packages): Packages {
-  const serve = `uvicorn ${target} --host $HOST --port $PORT`;
-  // A command gets a virtualenv only for a requirements file, so with pyproject.toml it makes its own.
-  if (build.length > 0) {
-    const steps = [
-      "python3 -m venv .venv",
-      `.venv/bin/${EXPORT_DEPENDENCIES}`,
-      `.venv/bin/${INSTALL_DEPENDENCIES} uvicorn`,
-    ];
-    return { app: { command: `.venv/bin/python -m ${serve}` }, build: steps };
+export function moduleOf(file: string, top: string): string {
+  return relative(top, file)
+    .replace(/(\/__init__)?\.py$/, "")
+    .replaceAll("/", ".");
+}
+
+/** Flask-Migrate keeps alembic.ini beside env.py, and needs the app. Alembic by itself works in its file's folder. */
+export function migrationOf(project: AppFolder, top: string, flask: string | undefined): string[] | undefined {
+  const ini = project.files.find((file) => basename(file) === "alembic.ini");
+  const inToml = /^\[tool\.alembic\]/m.test(project.text("pyproject.toml"));
+  if (!ini) return inToml ? ["python -m alembic upgrade head"] : undefined;
+  const folder = dirname(ini);
+  if (flask && !/^script_location/m.test(project.text(ini)) && !inToml) {
+    const path = top === "." ? "" : sh`PYTHONPATH=${top} `;
+    const directory = folder === "migrations" ? [] : ["--directory", folder];
+    return [path + sh`python -m flask ${["--app", flask, "db", "upgrade", ...directory]}`];
   }
-  const listed = project.text(String(app.requirements ?? "requirements.txt"));
-  // Without a virtualenv, the host's uvicorn knows which Python it belongs to.
-  if (listed === "") return { app: { command: serve }, build: [] };
-  const lacksServer = !/uvicorn|fastapi\[(standard|all)/i.test(listed);
-  return { app: { command: `python3 -m ${serve}`, ...app }, build: lacksServer ? ["pip install uvicorn"] : [] };
+  const scripts = /^script_location *[=:] *(\S+)/m.exec(project.text(ini))?.[1] ?? "";
+  if (folder === ".") return ["python -m alembic upgrade head"];
+  const isBeside = scripts !== "" && !scripts.includes("%(here)s") && project.has(scripts) && scripts !== ".";
+  return [isBeside ? sh`python -m alembic -c ${ini} upgrade head` : sh`cd ${folder} && python -m alembic upgrade head`];
 }
 
 function entryIn(file: string, text: string): Entry | undefined {
@@ -124,5 +122,6 @@ function dataOf(project: AppFolder, sources: string[], code: string): string[] {
     return path ? [`${path}/`] : [];
   });
   const instance = usesInstance || project.has("instance") ? ["instance/"] : [];
-  return [...instance, ...uploads, ...sqliteFiles(project, sources)];
+  const inAlembic = /^sqlalchemy\.url *= *sqlite[\w+]*:\/{3}(\w\S*|\.\/\S+)/m.exec(project.text("alembic.ini"))?.[1];
+  return [...instance, ...uploads, ...sqliteFiles(project, sources), ...(inAlembic ? [inAlembic] : [])];
 }

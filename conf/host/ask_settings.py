@@ -1,0 +1,224 @@
+# ruff: noqa: F821
+"""Reads the settings of an app that ask.py has loaded, which also gives it `is_ours`. No secret leaves it."""
+import gc
+import hashlib
+import logging
+import os
+import re
+import sys
+from urllib.parse import urljoin, urlsplit
+
+UPLOADS = re.compile(r"UPLOAD|ATTACHMENT|^(\w+_)?MEDIA_(ROOT|DIR|FOLDER|PATH)$")
+PLACE = re.compile(r"(FOLDER|DIR|DIRECTORY|ROOT|PATH|DEST|LOCATION)S?$")
+SQLITE_FILE = re.compile(r"[^:\n]+\.(sqlite3?|db)$")
+PLAIN_ROUTE = re.compile(r"/[\w./-]*$")
+MEANT = re.compile(r"/_?(health\w*|ping|up|ready\w*|livez)/?$")
+RISKY = re.compile(r"log_?out|sign_?out|delete|remove|reset|stream|export|debug|shutdown|clear")
+
+
+def report(app, asked, written, has_stand_ins):
+    flask = flask_in(app)
+    if "django.conf" in sys.modules and sys.modules["django.conf"].settings.configured:
+        found, config = of_django()
+    elif flask:
+        found, config = of_flask(flask)
+    else:
+        routes = [route.path for route in getattr(app, "routes", []) if "GET" in (getattr(route, "methods", None) or [])]
+        found, config = {"framework": None, "routes": routes}, {}
+    found["databases"] = found.get("databases", []) + engines()
+    named = places({**module_globals(), **config}, getattr(flask, "root_path", None))
+    found["places"] = found.get("places", []) + named + [{"path": path, "kind": kind} for path, kind in written.items()]
+    for place in found["places"]:
+        place["real"] = os.path.realpath(place["path"])
+    key = config.get("SECRET_KEY")
+    found["secret"] = key and {
+        "digest": hashlib.sha256(f"{asked['salt']}{key}".encode()).hexdigest(),
+        "from": next((name for name, value in os.environ.items() if value == key), None),
+    } or None
+    # A request must not reach a database server, or a file that outlives the trial.
+    is_contained = all(one["kind"] == "sqlite" and is_ours(one["path"] or "") for one in found["databases"])
+    host = asked.get("host") if is_contained and not has_stand_ins else None
+    found["pages"] = pages(found.pop("routes"), found.pop("login", None), host, flask, found["framework"])
+    return found
+
+
+def flask_in(app):
+    """Middleware may stand before it."""
+    kind = getattr(sys.modules.get("flask"), "Flask", None)
+    if kind is None or isinstance(app, kind):
+        return kind and app
+    return next((one for one in gc.get_objects() if issubclass(type(one), kind)), None)
+
+
+def database(kind, name, host):
+    if "sqlite" not in kind and "spatialite" not in kind:
+        return {"kind": "postgres" if "postg" in kind else kind.split(".")[-1], "host": str(host or "")}
+    name = re.sub(r"^file:|\?.*", "", str(name or ""))
+    path = os.path.abspath(name) if name and "memory" not in os.path.basename(name) else None
+    return {"kind": "sqlite", "path": path, "real": path and os.path.realpath(path)}
+
+
+def engines():
+    kind = getattr(sys.modules.get("sqlalchemy.engine"), "Engine", None)
+    urls = [one.url for one in gc.get_objects() if issubclass(type(one), kind)] if kind else []
+    return [database(url.get_backend_name(), url.database, url.host) for url in urls]
+
+
+def of_django():
+    import django
+    from django.apps import apps
+    from django.conf import settings
+    from django.core.files.storage import FileSystemStorage, default_storage
+    from django.core.management import get_commands
+    from django.urls import NoReverseMatch, Resolver404, get_resolver, resolve, reverse
+
+    if not apps.ready:
+        django.setup()
+    config = {name: getattr(settings, name) for name in dir(settings) if name.isupper()}
+    routes = list(django_routes(get_resolver().url_patterns, "/"))
+    try:
+        routes += [resolve("/") and "/"]
+    except Resolver404:
+        pass
+    try:
+        login = reverse("admin:login")
+    except NoReverseMatch:
+        login = None
+    media = os.path.abspath(settings.MEDIA_ROOT) if settings.MEDIA_ROOT else None
+    is_local = isinstance(default_storage, FileSystemStorage)
+    folders = [media] if media and is_local else []
+    for field in (field for model in apps.get_models() for field in model._meta.fields):
+        if not isinstance(getattr(field, "storage", None), FileSystemStorage):
+            continue
+        # With no MEDIA_ROOT, uploads go below the working folder.
+        below = field.upload_to.split("%")[0].split("/")[0] if isinstance(field.upload_to, str) else ""
+        location = field.storage.location
+        folders.append(os.path.join(location, below) if location == os.getcwd() and below else location)
+    return {
+        "framework": "Django",
+        "module": settings.SETTINGS_MODULE,
+        "debug": bool(settings.DEBUG),
+        "hosts": [str(host) for host in settings.ALLOWED_HOSTS],
+        "https": bool(settings.SECURE_SSL_REDIRECT),
+        "databases": [
+            database(one["ENGINE"], one.get("NAME"), one.get("HOST"))
+            for one in settings.DATABASES.values()
+            if "dummy" not in one.get("ENGINE", "dummy")
+        ],
+        "places": [{"path": str(path), "kind": "uploads"} for path in dict.fromkeys(folders)],
+        "media": {"url": str(settings.MEDIA_URL or ""), "path": media, "remote": not is_local},
+        "static": django_static(settings) if apps.is_installed("django.contrib.staticfiles") else None,
+        "commands": [name for name, owner in get_commands().items() if is_ours(getattr(sys.modules.get(owner), "__file__", None) or "/")],
+        "routes": routes,
+        "login": login,
+    }, config
+
+
+def django_static(settings):
+    from django.contrib.staticfiles.storage import ManifestFilesMixin
+    from django.core.files.storage import FileSystemStorage
+    from django.utils.module_loading import import_string
+
+    storages = getattr(settings, "STORAGES", {})
+    storage = import_string(storages.get("staticfiles", {}).get("BACKEND") or settings.STATICFILES_STORAGE)
+    folders = [one[1] if isinstance(one, (list, tuple)) else one for one in settings.STATICFILES_DIRS]
+    return {
+        "url": str(settings.STATIC_URL or ""),
+        "path": os.path.abspath(settings.STATIC_ROOT) if settings.STATIC_ROOT else None,
+        "remote": not issubclass(storage, FileSystemStorage),
+        "manifest": issubclass(storage, ManifestFilesMixin),
+        "compress": "compressor" in settings.INSTALLED_APPS and bool(getattr(settings, "COMPRESS_OFFLINE", False)),
+        "absent": [os.path.abspath(folder) for folder in folders if not os.path.isdir(folder)],
+    }
+
+
+def django_routes(patterns, prefix):
+    for one in patterns:
+        route = prefix + str(one.pattern).lstrip("^").rstrip("$")
+        if not hasattr(one, "url_patterns"):
+            yield route
+        elif PLAIN_ROUTE.match(route) and one.app_name != "admin":
+            yield from django_routes(one.url_patterns, route)
+
+
+def of_flask(app):
+    if "sqlalchemy" in app.extensions:
+        # Flask-SQLAlchemy 2 makes its engine on first use.
+        with app.app_context():
+            extension = app.extensions["sqlalchemy"]
+            getattr(getattr(extension, "db", extension), "engine", None)
+    trusted = app.config.get("TRUSTED_HOSTS")
+    return {
+        "framework": "Flask",
+        "debug": bool(app.debug),
+        "hosts": [str(host) for host in trusted] if trusted else ["*"],
+        "places": [{"path": app.instance_path, "kind": "folder"}] if os.path.isdir(app.instance_path) else [],
+        "static": {"url": app.static_url_path, "path": app.static_folder} if os.path.isdir(app.static_folder or "") else None,
+        "routes": [rule.rule for rule in app.url_map.iter_rules() if "GET" in (rule.methods or [])],
+    }, dict(app.config)
+
+
+def module_globals():
+    ours = [one for one in list(sys.modules.values()) if is_ours(str(getattr(one, "__dict__", {}).get("__file__") or "/"))]
+    # Settings modules are read through the framework, which knows which of them won.
+    ours = [one for one in ours if not re.search(r"settings|config", one.__name__) or "django" not in sys.modules]
+    return {name: value for one in ours for name, value in vars(one).items() if name.isupper()}
+
+
+def places(config, package):
+    """The files and folders that settings name for data."""
+    found = []
+    for name, value in config.items():
+        if not issubclass(type(value), (str, os.PathLike)) or name == "MEDIA_ROOT" and "django" in sys.modules:
+            continue
+        text = os.fspath(value)
+        if SQLITE_FILE.match(text) and re.search(r"DATABASE|DB|SQLITE", name):
+            kind = "sqlite"
+        elif text and "://" not in text and UPLOADS.search(name) and PLACE.search(name):
+            kind = "uploads"
+        else:
+            continue
+        # Django's apps take a relative folder to be below MEDIA_ROOT.
+        if not os.path.isabs(text) and "INSTALLED_APPS" in config:
+            continue
+        beside = os.path.join(package or "", text)
+        found.append({"path": os.path.abspath(beside if os.path.exists(beside) else text), "kind": kind, "name": name})
+    return found
+
+
+def pages(routes, login, host, flask, framework):
+    """Pages that could be checked, the best first, with their status where they could be requested."""
+    plain = [route for route in dict.fromkeys(routes) if PLAIN_ROUTE.match(route) and not RISKY.search(route)]
+    meant = sorted(filter(MEANT.search, plain), key=len)[:2]
+    logins = [route for route in plain if re.search(r"/(log|sign)[_-]?in/?$", route)][:1]
+    best = [*meant, *(["/"] if "/" in plain else []), *([login] if login else logins)]
+    if not host or framework is None:
+        return [{"path": path, "status": None} for path in best or plain[:1]]
+    logging.disable(logging.CRITICAL)  # Or an error would be mailed to the admins.
+    found = []
+    for path in list(dict.fromkeys(best + plain))[:12]:
+        found.append({"path": path, "status": status_of(path, host, flask if framework == "Flask" else None)})
+        if found[-1]["status"] < 300 or found[-1]["status"] >= 500 and path in meant:
+            break
+    return found
+
+
+def status_of(path, host, flask):
+    url = f"http://{host}{path}"
+    for _ in range(6):
+        scheme, name, path, query, _ = urlsplit(url)
+        if name != host:
+            break
+        try:
+            if flask:
+                answer = flask.test_client().get(f"{path}?{query}", base_url=f"{scheme}://{host}")
+            else:
+                from django.test import Client
+
+                answer = Client(HTTP_HOST=host).get(f"{path}?{query}", secure=scheme == "https")
+        except Exception:
+            return 500
+        if not 300 <= answer.status_code < 400:
+            return answer.status_code
+        url = urljoin(url, answer.headers.get("Location", "") if flask else answer.get("Location", ""))
+    return 302
