@@ -10,6 +10,8 @@ from urllib.parse import urljoin, urlsplit
 
 UPLOADS = re.compile(r"UPLOAD|ATTACHMENT|^(\w+_)?MEDIA_(ROOT|DIR|FOLDER|PATH)$")
 PLACE = re.compile(r"(FOLDER|DIR|DIRECTORY|ROOT|PATH|DEST|LOCATION)S?$")
+NOT_DATA = "STATIC|LOCALE|TEMPLATE|FIXTURE|COMPRESS|SASS|WEBPACK|VITE|BUILD|DIST|NODE|FRONT|MEDIA|DOCS|ENV"
+DATA_FOLDER = re.compile(rf"^(?!.*({NOT_DATA})).*_(FOLDER|DIR|DIRECTORY|ROOT)$")
 SQLITE_FILE = re.compile(r"[^:\n]+\.(sqlite3?|db)$")
 PLAIN_ROUTE = re.compile(r"/[\w./-]*$")
 MEANT = re.compile(r"/_?(health\w*|ping|up|ready\w*|livez)/?$")
@@ -176,13 +178,15 @@ def places(config, package):
             kind = "sqlite"
         elif text and "://" not in text and UPLOADS.search(name) and PLACE.search(name):
             kind = "uploads"
+        elif DATA_FOLDER.search(name) and os.path.isabs(text) and not os.path.exists(text):
+            kind = "folder"
         else:
             continue
         # Django's apps take a relative folder to be below MEDIA_ROOT.
         if not os.path.isabs(text) and "INSTALLED_APPS" in config:
             continue
         beside = os.path.join(package or "", text)
-        found.append({"path": os.path.abspath(beside if os.path.exists(beside) else text), "kind": kind, "name": name})
+        found.append({"path": os.path.abspath(beside if os.path.exists(beside) else text), "kind": kind})
     return found
 
 

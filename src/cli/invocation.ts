@@ -22,6 +22,7 @@ export class Run implements Terminal {
   readonly options: ContextOptions;
   readonly flags: Flags;
   target: string | undefined;
+  chain: string[] = [];
   readonly slotsfile: LazySlotsfile;
   /** Each knows the secrets that its project has resolved. */
   readonly reporters: Set<Reporter> = new Set();
@@ -123,7 +124,7 @@ export class Run implements Terminal {
   }
 
   async close(): Promise<void> {
-    this.#context = this.#forTasks = undefined;
+    this.#context = this.#forTasks = this.#file = undefined;
     await Promise.all(this.closers.map((close) => close()));
   }
 

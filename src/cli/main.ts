@@ -85,6 +85,7 @@ function interruption(): AbortSignal {
 /** Finds the target, and checks the whole chain before any of it runs. */
 async function plan(line: Line, run: Run): Promise<Call[]> {
   const [first = "", ...others] = line.words;
+  if (others.includes("init")) await (await import("./new-target.ts")).startWithTarget(line, run);
   // For doctor, a file that cannot be read is a finding.
   const unread = (error: unknown): { targets: string[] } => {
     if (others[0] === "doctor") return { targets: [first] };
@@ -101,6 +102,7 @@ async function plan(line: Line, run: Run): Promise<Call[]> {
     throw new UsageError("no command was given", { remedy });
   }
   const calls = await parseChain({ ...line, words }, BUILT_INS, othersOf(run, run.target === undefined ? targets : []));
+  run.chain = calls.map(({ command }) => command.name);
   for (const { command } of calls) await command.verify?.(run);
   // `init` may have to write the file first.
   if (calls.some(({ command }) => command.needsSecrets) && (await run.findFile()))

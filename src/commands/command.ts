@@ -18,9 +18,11 @@ export interface Setup {
 /** What a command can ask of the command line. */
 export interface Terminal extends Setup {
   readonly flags: { json?: unknown; quiet?: unknown };
+  /** The names of the commands on the line. */
+  readonly chain: readonly string[];
   /** The whole chain shares it, and so one lock. */
   context(): Promise<Context>;
-  /** Gives up the context and its lock. The next command opens another. */
+  /** Gives up the context and its lock. The next command reads slots.yaml again, and opens another. */
   close(): Promise<void>;
   /** The slots.yaml, if there is one. */
   findFile(): Promise<ConfigFile | undefined>;

@@ -11,8 +11,9 @@ import { detectDockerfile, detectGo, detectRack } from "./starter/others.ts";
 import { freePorts, type StarterPorts } from "./starter/ports.ts";
 import { withProcfile } from "./starter/procfile.ts";
 import { AppFolder, type Starter } from "./starter/project.ts";
-import { detectPython } from "./starter/python.ts";
-import { DRAFT, type Extras, render } from "./starter/render.ts";
+import { detectPython, forFlaskCommand } from "./starter/python.ts";
+import { DRAFT, SECRETS_FILE } from "./starter/marker.ts";
+import { type Extras, render } from "./starter/render.ts";
 import { detectPages } from "./starter/sites.ts";
 import { workersOf } from "./starter/workers.ts";
 import { readText } from "./text.ts";
@@ -33,11 +34,13 @@ const DEFAULTS: StarterPorts = { listen: fields.proxy.parse({}).listen.port, ...
 export function starterOf(project: AppFolder): Starter | undefined {
   const python = detectDjango(project) ?? detectPython(project);
   // A Rack or a Go server may have a package.json for its front end.
-  const detectors = [detectRack, ...(project.has("go.mod") ? [detectGo] : []), detectNode, detectDockerfile, detectGo, detectPages];
+  const detectors = [detectRack, detectGo, detectNode, detectDockerfile, detectPages];
   const found = detectors.reduce((first, detect) => first ?? detect(project), python);
   const starter = withProcfile(project, found);
-  const hasWorkers = Object.keys(starter?.background ?? {}).length > 0;
-  return starter && python && !hasWorkers ? { ...starter, background: workersOf(project) } : starter;
+  if (!starter || !python) return starter;
+  const hasWorkers = Object.keys(starter.background ?? {}).length > 0;
+  const background = hasWorkers ? starter.background : workersOf(project);
+  return { ...starter, background, app: starter.kind === "Flask" ? forFlaskCommand(starter.app) : starter.app };
 }
 
 /** Writes a slots.yaml for the app in `folder`, with the first free ports from `wanted` on. It replaces no file. */
@@ -77,7 +80,8 @@ export async function writeStarterConfig(
 /** Python's libraries also look beside the settings. One beside a package.json is the front end's. */
 function envFileOf(project: AppFolder, isPython: boolean, notes: string[]): string | undefined {
   const isBelow = (file: string): boolean => basename(file) === ".env" && !project.has(`${dirname(file)}/package.json`);
-  const name = project.files.find((file) => file === ".env" || (isPython && isBelow(file)));
+  const usual = project.files.find((file) => file === ".env" || (isPython && isBelow(file)));
+  const name = project.has(SECRETS_FILE) ? SECRETS_FILE : usual;
   if (!name) return undefined;
   const path = join(project.folder, name);
   try {

@@ -1,3 +1,6 @@
+import { settingsProblems } from "../ask/problems.ts";
+import { instanceOf } from "../engine/step.ts";
+import type { Build } from "../model/build.ts";
 import type { Source } from "../build/source/index.ts";
 import { type Context, uncancellable } from "../engine/context.ts";
 import { recordBuild } from "../engine/journal.ts";
@@ -34,6 +37,7 @@ async function firstRelease(ctx: Context, source: Source): Promise<Running> {
   for (const slot of ["a", "b"]) if (fleet.state.used.has(slot)) await retire(ctx, "remove", slot);
 
   const a = await buildSlot(ctx, "a", source);
+  await checkSettings(ctx, a);
   const b = await buildSlot(ctx, "b", source);
   try {
     await makeReady(ctx, recordBuild(ctx, a), { warm: "if-cold" });
@@ -45,6 +49,18 @@ async function firstRelease(ctx: Context, source: Source): Promise<Running> {
     throw error;
   }
   return running(ctx);
+}
+
+/** Holds slots.yaml against the app's own settings, while there is no data to lose. */
+async function checkSettings(ctx: Context, build: Build): Promise<void> {
+  const root = ctx.fleet.apps.find((app) => app.slotOf(build));
+  if (!root || ctx.options.dryRun) return;
+  for (const { level, code, message, remedy } of await settingsProblems(instanceOf(ctx, root, build))) {
+    const text = `${message.replace(/^the/, "The")}. ${remedy}`;
+    if (level !== "note") ctx.report.warn(text, root.name);
+    // The gate will show why an app does not load.
+    else if (code !== "app-unasked") ctx.report.note(text, root.name);
+  }
 }
 
 async function giveUp(ctx: Context): Promise<void> {

@@ -81,7 +81,7 @@ export function detectDjango(project: AppFolder): Starter | undefined {
       ...(base !== "." && { uwsgi: { pythonpath: base } }),
     },
     build: step ? [step] : [],
-    migrate: settings.value("DATABASES") ? [`${command} migrate --noinput`] : undefined,
+    migrate: /\bDATABASES\b/.test(settings.text) || project.has("Procfile") ? [`${command} migrate --noinput`] : undefined,
     ...files,
     ...dataOf(settings),
     health: health ?? "/",

@@ -1,5 +1,4 @@
 import { join } from "node:path";
-import { sh } from "../../host/quote.ts";
 import { UsageError } from "../../util/errors.ts";
 import { LANGUAGES } from "../schema/toolchain.ts";
 import { commandsIn, lineOf } from "../shell-words.ts";
@@ -39,17 +38,20 @@ export function procfileOf(project: AppFolder): Map<string, string> {
 /** A Procfile says how the project is really run, so it wins over what was detected. */
 export function withProcfile(project: AppFolder, detected: Starter | undefined): Starter | undefined {
   const { web, release, ...others } = Object.fromEntries(procfileOf(project));
+  // The image holds what such a Procfile's commands need, and the host does not.
+  if (detected?.app.dockerfile && project.toolchains.length === 0) return detected;
   const base = detected ?? (web ? unknownApp(project) : undefined);
   if (!base) return undefined;
   const commands = web ? stepsOf(web) : [];
   const starter = web ? withWeb(project, base, commands.pop() ?? web) : base;
   if (starter.app.static) return starter;
   // Before the server, these ran at each start. What builds files runs once a build, and the rest with the migrations.
-  const steps = [...(release ? stepsOf(release) : []), ...commands].map((step) => asHook(starter, step));
+  const steps = [...(release ? stepsOf(release) : []), ...commands].map((step) =>
+ step.replace(/^\.\/manage\.py /, "python manage.py "));
   const isBuild = (step: string): boolean => BUILDS.test(step) && !MIGRATES.test(step);
   const isDone = (step: string): boolean => starter.kind === "Django" && /\bcollectstatic\b/.test(step);
   const hooks = [...new Set(steps.filter((step) => !isBuild(step)))];
-  const migrate = hooks.some((step) => MIGRATES.test(step)) ? hooks : [...(starter.migrate ?? []), ...hooks];
+  const migrate = hooks.some((step) => MIGRATES.test(step) || MIGRATES.test(scriptOf(project, step))) ? hooks : [...(starter.migrate ?? []), ...hooks];
   const workers = Object.entries(others).filter(([name]) => !/^(console|rake|shell|postdeploy)$/.test(name));
   return {
     ...starter,
@@ -57,6 +59,10 @@ export function withProcfile(project: AppFolder, detected: Starter | undefined):
     migrate: migrate.length > 0 ? migrate : undefined,
     background: Object.fromEntries(workers.map(([name, command]) => [name, backgroundOf(name, command)])),
   };
+}
+
+function scriptOf(project: AppFolder, step: string): string {
+  return project.text(/[\w./-]+\.sh\b|\bbin\/[\w.-]+/.exec(step)?.[0] ?? ".");
 }
 
 function unknownApp(project: AppFolder): Starter {
@@ -74,12 +80,6 @@ function stepsOf(line: string): string[] {
   return commands?.length && !isTied ? commands.map(lineOf) : [line];
 }
 
-/** manage.py may have lost its mode, and Flask's command must load the app that is served. */
-function asHook({ app }: Starter, step: string): string {
-  const isBare = /^flask (?!--app|-A)/.test(step) && typeof app.wsgi === "string" && !app.uwsgi;
-  return isBare ? sh`flask --app ${String(app.wsgi)} ` + step.slice("flask ".length) : step.replace(/^\.\/manage\.py /, "python manage.py ");
-}
-
-export function backgroundOf(name: string, command: string): Background {
+function backgroundOf(name: string, command: string): Background {
   return SCHEDULES.test(`${name} ${command}`) ? { command, singleton: true } : command;
 }

@@ -30,7 +30,7 @@ export function detectPython(project: AppFolder): Starter | undefined {
   const health = routeOf(code) ?? (/\bFastAPI\(/.test(code) ? "/openapi.json" : undefined);
   const guesses = !health && kind === "Flask" ? [NO_ROUTE] : [];
   const wsgi = entry.isFactory ? `${target}()` : target;
-  const migrate = migrationOf(project, top, kind === "Flask" ? wsgi : undefined);
+  const migrate = migrationOf(project, kind === "Flask" ? wsgi : undefined);
   const common = { kind, shared: dataOf(project, sources, code), health: health ?? "/", migrate, notes, guesses };
   if (kind !== "ASGI") return { ...common, app: { wsgi, ...app, ...(top !== "." && { uwsgi: { pythonpath: top } }) }, build: [] };
   const options = `${entry.isFactory ? " --factory" : ""}${top === "." ? "" : sh` --app-dir ${top}`}`;
@@ -39,6 +39,14 @@ export function detectPython(project: AppFolder): Starter | undefined {
   if (!app.toolchain) return { ...common, app: { command: serve }, build: [] };
   const build = dependsOn(project, /uvicorn|fastapi\[(standard|all)/i) ? [] : ["pip install uvicorn"];
   return { ...common, app: { command: `python3 -m ${serve}`, ...app }, build };
+}
+
+/** `flask` would load the app and the variables that .flaskenv names, which the server never sees. */
+export function forFlaskCommand(app: Starter["app"]): Starter["app"] {
+  const { wsgi, uwsgi, env } = app as { wsgi?: string; uwsgi?: { pythonpath?: string | string[] }; env?: object };
+  if (!wsgi) return app;
+  const path = [uwsgi?.pythonpath ?? []].flat().join(":");
+  return { ...app, env: { FLASK_APP: wsgi, FLASK_SKIP_DOTENV: "1", ...(path && { PYTHONPATH: path }), ...env } };
 }
 
 /** The folder that a module is imported from: `src`, or a part of the project with a manifest of its own. */
@@ -57,15 +65,14 @@ export function moduleOf(file: string, top: string): string {
 }
 
 /** Flask-Migrate keeps alembic.ini beside env.py, and needs the app. Alembic by itself works in its file's folder. */
-export function migrationOf(project: AppFolder, top: string, flask: string | undefined): string[] | undefined {
+function migrationOf(project: AppFolder, flask: string | undefined): string[] | undefined {
   const ini = project.files.find((file) => basename(file) === "alembic.ini");
   const inToml = /^\[tool\.alembic\]/m.test(project.text("pyproject.toml"));
   if (!ini) return inToml ? ["python -m alembic upgrade head"] : undefined;
   const folder = dirname(ini);
   if (flask && !/^script_location/m.test(project.text(ini)) && !inToml) {
-    const path = top === "." ? "" : sh`PYTHONPATH=${top} `;
     const directory = folder === "migrations" ? [] : ["--directory", folder];
-    return [path + sh`python -m flask ${["--app", flask, "db", "upgrade", ...directory]}`];
+    return [sh`python -m flask ${["--app", flask, "db", "upgrade", ...directory]}`];
   }
   const scripts = /^script_location *[=:] *(\S+)/m.exec(project.text(ini))?.[1] ?? "";
   if (folder === ".") return ["python -m alembic upgrade head"];

@@ -6,9 +6,6 @@ import { pathInApp } from "../schema/values.ts";
 import type { StarterPorts } from "./ports.ts";
 import { type AppFolder, accepted, type Starter } from "./project.ts";
 
-/** While a file has this line, `init` asks the app and completes the file. */
-export const DRAFT = "# A draft: slots init asks the app, completes this file, and then deletes this line.\n";
-
 /** The keys in the order of the file, with what it says of them. */
 export const COMMENTS: Record<string, string | undefined> = {
   name: undefined,

@@ -1,0 +1,107 @@
+import type { Config } from "../config/types.ts";
+import { manageIn, namesAmong } from "../config/starter/django.ts";
+import type { Draft } from "../config/starter/draft.ts";
+import { type AppFolder, NO_ROUTE } from "../config/starter/project.ts";
+import { outermost } from "../config/starter/render.ts";
+import { sh } from "../host/quote.ts";
+import { admits } from "./answer.ts";
+import type { Inquiry } from "./inquiry.ts";
+import { databaseFiles, type Facts, healthOf, mediaOf, sharedOf, staticOf } from "./keys.ts";
+
+export interface Completion extends Facts {
+  config: Config;
+  project: AppFolder;
+  draft: Draft;
+  inquiry: Inquiry;
+  /** The names that the site should answer to. */
+  names: string[];
+  /** Two processes had different secret keys. */
+  keyVaries: boolean;
+  note(text: string): void;
+  warn(text: string): void;
+}
+
+/** Puts what the app said in the place of what its text suggested. */
+export function fillIn(all: Completion): void {
+  const { draft, inquiry, settings, config } = all;
+  const isDjango = settings.framework === "Django";
+  const module: Record<string, string> = settings.module ? { DJANGO_SETTINGS_MODULE: settings.module } : {};
+  for (const [name, value] of Object.entries({ ...module, ...inquiry.env }))
+    if (!(name in config.app.env)) draft.set(["app", "env", name], value);
+  for (const name of Object.keys(inquiry.inShell)) draft.fromShell(name);
+
+  // Without Django, a view may open a file that no setting names, so the text's findings stay.
+  const kept = isDjango && !draft.isEdited("shared") ? [] : [draft.get("shared") ?? []].flat().map(String);
+  draft.set(["shared"], outermost([...sharedOf(all), ...kept]));
+  fillInDatabases(all);
+  const health = healthOf(settings);
+  if (health) draft.correct(["health", "path"], health);
+  else if (settings.framework && config.health.path === "/") all.note(NO_ROUTE);
+  if (!settings.framework) return;
+  const manage = manageOf(all);
+  const files = staticOf(all, manage);
+  draft.correct(["static"], files.static);
+  if (isDjango) fillInDjango(all, manage, files.build);
+}
+
+/** A manage.py that assigns its module, where most only give a default, has to be told on its command line. */
+function manageOf({ project, settings }: Completion): (words: string) => string {
+  const file = manageIn(project);
+  const insists = file && /environ\[["']DJANGO_SETTINGS_MODULE["']\]\s*=/.test(project.text(file));
+  const [program, option] = [file ? sh`python ${file}` : "python -m django", insists ? sh` --settings ${settings.module ?? ""}` : ""];
+  return (words) => `${program} ${words}${option}`;
+}
+
+function fillInDjango(all: Completion, manage: (words: string) => string, collect: string[]): void {
+  const { draft, settings, config, names } = all;
+  draft.correct(["build"], [...config.build.filter((step) => !step.includes("collectstatic")), ...collect]);
+  const media = mediaOf(all);
+  draft.correct(["media"], media);
+  if (!media && settings.media?.path && !settings.media.remote && !settings.media.path.startsWith(all.answer.app))
+    all.note(`Uploads go to ${settings.media.path}, where they last but nginx does not serve them. Set MEDIA_ROOT from $SLOTS_MEDIA_DIR.`);
+  if (settings.databases.length > 0) {
+    const migrate = manage("migrate --noinput");
+    const own = config.hooks.migrate.map((line) => (/^python \S*manage\.py migrate( --no-?input)?$/.test(line) ? migrate : line));
+    draft.correct(["hooks", "migrate"], own.length > 0 ? own : [migrate]);
+    if (!draft.get("migrations")) draft.set(["migrations"], { check: "refuse" });
+  }
+  if (all.keyVaries) {
+    const maker = settings.commands?.find((name) => /^(generate|create|make)_secret(_key)?$/.test(name));
+    if (maker) draft.correct(["hooks", "setup"], [manage(maker)]);
+    else all.warn("SECRET_KEY differs in each process, so workers will refuse each other's sessions. Give it a fixed value.");
+  }
+  const notes: string[] = [];
+  const isAdmitted = names.every((name) => admits(settings, name));
+  const allowed = isAdmitted || settings.hosts?.length === 0 ? {} : namesAmong(settings.hosts ?? [], notes);
+  if (admits(settings, "live.localhost")) delete allowed.live;
+  draft.correct(["proxy", "live"], allowed.live);
+  draft.correct(["proxy", "stage"], allowed.stage);
+}
+
+function fillInDatabases(all: Completion): void {
+  const { draft, inquiry, settings, config, answer } = all;
+  const found = [
+    ...Object.entries(inquiry.servers).map(([env, kind]) => ({ kind, env })),
+    ...databaseFiles(all).map((path) => ({ kind: "sqlite", path })),
+  ];
+  const named = found.map((one, index) => {
+    const isAlike = ({ kind }: { kind: string }): boolean => (kind === "redis") === (one.kind === "redis");
+    const count = found.slice(0, index).filter(isAlike).length;
+    return [`${one.kind === "redis" ? "redis" : "main"}${count > 0 ? count + 1 : ""}`, one];
+  });
+  draft.correct(["databases"], Object.fromEntries(named));
+  if (found.some(({ kind }) => kind !== "redis")) draft.correct(["backups"], { every: "24h" });
+  const redis = Object.keys(inquiry.servers).find((name) => inquiry.servers[name] === "redis");
+  for (const [name, { command }] of Object.entries(config.app.background)) {
+    if (!/\b(rq|celery|rqworker)\b/.test(command)) continue;
+    // RQ's own command does not load the app's settings.
+    if (redis && /^rq worker(?!.* (-u|--url|-c|--config)\b)/.test(command))
+      draft.correct(["app", "background", name], `${command} --url "$${redis}"`);
+    if (!redis) all.note(`app.background.${name} needs its broker to run. To have provision make a Redis, add it under databases.`);
+  }
+  for (const { kind, host, real } of settings.databases) {
+    const isOutside = kind === "sqlite" ? real && !real.startsWith(answer.app) : host !== "slots.invalid";
+    const where = kind === "sqlite" ? real : `the ${kind} database on ${host || "localhost"}`;
+    if (isOutside) all.warn(`The app's settings name ${where}. Migrations will run there.`);
+  }
+}

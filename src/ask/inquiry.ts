@@ -1,0 +1,192 @@
+import { randomBytes } from "node:crypto";
+import { type Answer, admits } from "./answer.ts";
+import type { Question } from "./ask.ts";
+
+type Variables = Record<string, string>;
+
+export interface Brief {
+  ask(question: Question): Promise<Answer>;
+  /** What slots.yaml sets. No experiment overrules it. */
+  fixed: string[];
+  /** The operator's own variables. */
+  shell: string[];
+  /** The project's settings modules that are named for production. */
+  modules: string[];
+  /** The names that the site will be asked for. */
+  names: string[];
+  hasTls: boolean;
+  hasQueue: boolean;
+  /** `provision` is part of this run, so a database server can be had. */
+  provisions: boolean;
+}
+
+const SELECTOR = /^(?!VIRTUAL_|NODE_|SENTRY_)(\w+_)?(ENV|ENVIRONMENT|CONFIG|CONFIGURATION|SETTINGS_MODE|STAGE)$/;
+const SECRET = /SECRET(_KEY)?$/;
+const OWN_SECRET = /^((DJANGO|FLASK|APP)_)?SECRET(_KEY)?$/;
+const HOSTS = /(ALLOWED|TRUSTED)_HOSTS?$/;
+const DATABASE = /^((DJANGO|SQLALCHEMY)_)?DATABASE_UR[LI]$/;
+const DATABASE_PART = /^(DJANGO_)?(POSTGRES|PG|DB|DATABASE)_?[A-Z]+$/;
+const REDIS = /^(\w+_)?(REDIS|CELERY_BROKER)_URL$/;
+// No name under .invalid resolves.
+const STAND_INS = { postgres: "postgresql://slots:slots@slots.invalid/slots", redis: "redis://slots.invalid:6379/0" };
+
+/**
+ * Finds the variables with which an app is fit for production. A variable's name only suggests an experiment:
+ * it is kept when the app, asked again, shows the effect.
+ */
+export class Inquiry {
+  answer: Answer;
+  /** For app.env. */
+  readonly env: Variables = {};
+  /** For the file of secrets. */
+  readonly secrets: Variables = {};
+  /** Database servers for `provision` to make, by the variable of their URL. */
+  readonly servers: Record<string, keyof typeof STAND_INS> = {};
+  /** Required variables that the operator's shell has. */
+  readonly inShell: Variables = {};
+  readonly notes: string[] = [];
+  readonly #brief: Brief;
+
+  constructor(brief: Brief, first: Answer) {
+    this.#brief = brief;
+    this.answer = first;
+  }
+
+  async run(): Promise<void> {
+    await this.#chooseSettings();
+    await this.#turnDebugOff();
+    await this.#findDatabase();
+    await this.#findRedis();
+    await this.#admitNames();
+    await this.#makeSecret();
+    const redirect = this.#unset(/SSL_REDIRECT$/).map((name) => ({ [name]: "False" }));
+    if (this.answer.settings?.https && !this.#brief.hasTls) {
+      const kept = await this.#first(redirect, this.env, ({ settings }) => settings?.https === false);
+      if (kept) this.notes.push("The app's redirect to https is off. With proxy.tls, nginx redirects in its place.");
+    }
+  }
+
+  /** Asks with all that has been found. */
+  again(more: Variables = {}, host?: string): Promise<Answer> {
+    const servers = Object.entries(this.servers).map(([name, kind]) => [name, STAND_INS[kind]]);
+    const env = { ...this.env, ...this.secrets, ...this.inShell, ...Object.fromEntries(servers), ...more };
+    return this.#brief.ask({ env, trial: true, host });
+  }
+
+  /** Keeps, in `into`, the first change that has the effect. */
+  async #first(changes: Variables[], into: Variables, works: (answer: Answer) => boolean): Promise<boolean> {
+    for (const change of changes) {
+      if (Object.keys(change).some((name) => this.#brief.fixed.includes(name))) continue;
+      const answer = await this.again(change);
+      if (!works(answer)) continue;
+      Object.assign(into, change);
+      this.answer = answer;
+      return true;
+    }
+    return false;
+  }
+
+  #unset(pattern: RegExp, { unset, missing }: Answer = this.answer): string[] {
+    return [...new Set([...missing, ...unset])].filter((name) => pattern.test(name));
+  }
+
+  async #chooseSettings(): Promise<void> {
+    const { settings, read } = this.answer;
+    if (settings && !settings.debug) return;
+    const modules = this.#brief.modules.filter((module) => module !== settings?.module);
+    const isFit = (answer: Answer): boolean => this.#isUsable(answer) && answer.settings?.debug !== true;
+    const selectors = read.filter((name) => SELECTOR.test(name));
+    const values = ["production", "prod"].flatMap((value) => selectors.map((name) => ({ [name]: value })));
+    const choices = modules.map((module) => ({ DJANGO_SETTINGS_MODULE: module }));
+    if (!(await this.#first(choices, this.env, (answer) => this.#isUsable(answer)))) await this.#first(values, this.env, isFit);
+  }
+
+  async #turnDebugOff(): Promise<void> {
+    const { settings, read } = this.answer;
+    if (!settings?.debug) return;
+    const names = [...read.filter((name) => /^(\w+_)?DEBUG$/.test(name)), ...(settings.framework === "Flask" ? ["FLASK_DEBUG"] : [])];
+    const changes = ["False", "0", ""].flatMap((value) => names.map((name) => ({ [name]: value })));
+    await this.#first(changes, this.env, (answer) => answer.settings?.debug === false && this.#isUsable(answer));
+  }
+
+  /** Settings that work are not given up for ones that cannot run here, or that name someone's real servers. */
+  #isUsable(answer: Answer): boolean {
+    const [ours, theirs] = [this.answer.settings, answer.settings];
+    if (!theirs || !ours) return theirs !== undefined;
+    const { provisions, shell } = this.#brief;
+    const canBeHad = (name: string): boolean =>
+      OWN_SECRET.test(name) || HOSTS.test(name) || shell.includes(name) || this.answer.missing.includes(name) ||
+      (provisions && (DATABASE.test(name) || REDIS.test(name)));
+    const needs = answer.missing.filter((name) => !canBeHad(name));
+    const isNew = ({ kind, host }: { kind: string; host?: string }): boolean =>
+      kind !== "sqlite" && host !== "slots.invalid" && !ours.databases.some((one) => one.kind === kind && one.host === host);
+    const isRemote = (theirs.static?.remote && !ours.static?.remote) || (theirs.media?.remote && !ours.media?.remote);
+    const refusesAll = theirs.hosts?.length === 0 && !theirs.debug && this.#unset(HOSTS, answer).length === 0;
+    const fault =
+      (needs.length > 0 && `they need ${needs.join(", ")}`) ||
+      ((theirs.databases.some(isNew) || isRemote) && "they name servers of their own") ||
+      (refusesAll && "ALLOWED_HOSTS is empty in them");
+    const note = `The settings for production are not used, since ${fault}.`;
+    if (fault && !theirs.debug && !this.notes.includes(note)) this.notes.push(note);
+    return !fault;
+  }
+
+  async #findDatabase(): Promise<void> {
+    const { settings, missing, read, installed } = this.answer;
+    const { provisions, shell, fixed } = this.#brief;
+    const [name] = [...missing, ...read].filter((one) => DATABASE.test(one) && !fixed.includes(one));
+    const lacks = missing.some((one) => DATABASE_PART.test(one) || DATABASE.test(one));
+    const hasNone = settings?.framework === "Django" && settings.databases.length === 0;
+    // What a developer's .env names on localhost is not the site's.
+    const isDevelopers = settings?.databases.some(({ kind, host = "" }) => kind === "postgres" && /^(|localhost|127\..*)$/.test(host));
+    if (!name || !(lacks || hasNone || (provisions && isDevelopers))) return;
+    if (lacks && shell.includes(name)) return this.takeFromShell([name]);
+    if (installed.some((module) => /^psycopg|asyncpg/.test(module))) {
+      this.servers[name] = "postgres";
+      this.answer = await this.again();
+    } else if (!installed.includes("MySQLdb")) {
+      const isThere = (answer: Answer): boolean => answer.settings?.databases.some(({ path }) => path) === true;
+      await this.#first([{ [name]: "sqlite:///db.sqlite3" }], this.env, isThere);
+    }
+  }
+
+  async #findRedis(): Promise<void> {
+    const { provisions, hasQueue, shell } = this.#brief;
+    const required = this.answer.missing.filter((name) => REDIS.test(name) && !shell.includes(name));
+    const names = required.length > 0 ? required : provisions && hasQueue ? this.#unset(REDIS).slice(0, 1) : [];
+    for (const name of names) this.servers[name] = "redis";
+    if (names.length > 0) this.answer = await this.again();
+  }
+
+  async #admitNames(): Promise<void> {
+    const { names } = this.#brief;
+    const admitsAll = ({ settings }: Answer): boolean => settings !== undefined && names.every((name) => admits(settings, name));
+    const isRequired = this.answer.missing.some((name) => HOSTS.test(name));
+    if (admitsAll(this.answer) && !isRequired) return;
+    const own = (this.answer.settings?.hosts ?? []).filter((host) => host !== "" && host !== "slots.invalid");
+    const all = [...new Set([...names, ...own])];
+    const lists = [all.join(","), all.join(" "), JSON.stringify(all), ".localhost"];
+    const [name] = [...this.answer.missing, ...this.answer.read].filter((one) => HOSTS.test(one));
+    if (name) await this.#first(lists.map((list) => ({ [name]: list })), this.env, admitsAll);
+  }
+
+  async #makeSecret(): Promise<void> {
+    const { settings, missing } = this.answer;
+    const given = settings?.secret?.from;
+    if (given && !missing.includes(given) && SECRET.test(given)) return;
+    const names = this.#unset(SECRET).filter((name) => !(missing.includes(name) && this.#brief.shell.includes(name)));
+    const likeliest = [...names.filter((name) => OWN_SECRET.test(name)), ...names.filter((name) => !OWN_SECRET.test(name))];
+    const key = randomBytes(32).toString("hex");
+    for (const name of likeliest.slice(0, 3)) {
+      // Without a framework to ask, only the name and the need of it tell.
+      const isKey = (answer: Answer): boolean =>
+        answer.settings?.framework ? answer.settings.secret?.from === name : OWN_SECRET.test(name) && missing.includes(name);
+      if (await this.#first([{ [name]: key }], this.secrets, isKey)) return;
+    }
+  }
+
+  async takeFromShell(names: string[]): Promise<void> {
+    for (const name of names) this.inShell[name] = process.env[name] ?? "";
+    this.answer = await this.again();
+  }
+}
