@@ -26,10 +26,22 @@ export function entryOf({ app: { kind, entry, uwsgi } }: Build): PythonEntry | u
 }
 
 /** Loads the app in a process of its own, as its user and with its environment, and reads its settings. */
-export async function ask(at: Instance, server: PythonEntry, { env, trial = false, host }: Question = {}): Promise<Answer> {
+export async function ask(
+  at: Instance,
+  server: PythonEntry,
+  { env, trial = false, host }: Question = {},
+): Promise<Answer> {
   const { root, build, signal } = at;
   const reporter = hostProgram("ask_settings.py");
-  const question = { ...server, env: { ...env, ...server.env }, trial, host, reporter, modules: MODULES, salt: build.id };
+  const question = {
+    ...server,
+    env: { ...env, ...server.env },
+    trial,
+    host,
+    reporter,
+    modules: MODULES,
+    salt: build.id,
+  };
   const failed = (error: string): Answer => ({ app: "", error, missing: [], read: [], unset: [], installed: [] });
   try {
     const { code, stdout, stderr } = await root.run(inBuild(build.name, ["python3", "-c", hostProgram("ask.py")]), {

@@ -1,8 +1,8 @@
-import type { Config } from "../config/types.ts";
 import { manageIn, namesAmong } from "../config/starter/django.ts";
 import type { Draft } from "../config/starter/draft.ts";
 import { type AppFolder, NO_ROUTE } from "../config/starter/project.ts";
 import { outermost } from "../config/starter/render.ts";
+import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
 import { admits } from "./answer.ts";
 import type { Inquiry } from "./inquiry.ts";
@@ -48,7 +48,10 @@ export function fillIn(all: Completion): void {
 function manageOf({ project, settings }: Completion): (words: string) => string {
   const file = manageIn(project);
   const insists = file && /environ\[["']DJANGO_SETTINGS_MODULE["']\]\s*=/.test(project.text(file));
-  const [program, option] = [file ? sh`python ${file}` : "python -m django", insists ? sh` --settings ${settings.module ?? ""}` : ""];
+  const [program, option] = [
+    file ? sh`python ${file}` : "python -m django",
+    insists ? sh` --settings ${settings.module ?? ""}` : "",
+  ];
   return (words) => `${program} ${words}${option}`;
 }
 
@@ -58,17 +61,24 @@ function fillInDjango(all: Completion, manage: (words: string) => string, collec
   const media = mediaOf(all);
   draft.correct(["media"], media);
   if (!media && settings.media?.path && !settings.media.remote && !settings.media.path.startsWith(all.answer.app))
-    all.note(`Uploads go to ${settings.media.path}, where they last but nginx does not serve them. Set MEDIA_ROOT from $SLOTS_MEDIA_DIR.`);
+    all.note(
+      `Uploads go to ${settings.media.path}, where they last but nginx does not serve them. Set MEDIA_ROOT from $SLOTS_MEDIA_DIR.`,
+    );
   if (settings.databases.length > 0) {
     const migrate = manage("migrate --noinput");
-    const own = config.hooks.migrate.map((line) => (/^python \S*manage\.py migrate( --no-?input)?$/.test(line) ? migrate : line));
+    const own = config.hooks.migrate.map((line) =>
+      /^python \S*manage\.py migrate( --no-?input)?$/.test(line) ? migrate : line,
+    );
     draft.correct(["hooks", "migrate"], own.length > 0 ? own : [migrate]);
     if (!draft.get("migrations")) draft.set(["migrations"], { check: "refuse" });
   }
   if (all.keyVaries) {
     const maker = settings.commands?.find((name) => /^(generate|create|make)_secret(_key)?$/.test(name));
     if (maker) draft.correct(["hooks", "setup"], [manage(maker)]);
-    else all.warn("SECRET_KEY differs in each process, so workers will refuse each other's sessions. Give it a fixed value.");
+    else
+      all.warn(
+        "SECRET_KEY differs in each process, so workers will refuse each other's sessions. Give it a fixed value.",
+      );
   }
   const notes: string[] = [];
   const isAdmitted = names.every((name) => admits(settings, name));
@@ -97,7 +107,10 @@ function fillInDatabases(all: Completion): void {
     // RQ's own command does not load the app's settings.
     if (redis && /^rq worker(?!.* (-u|--url|-c|--config)\b)/.test(command))
       draft.correct(["app", "background", name], `${command} --url "$${redis}"`);
-    if (!redis) all.note(`app.background.${name} needs its broker to run. To have provision make a Redis, add it under databases.`);
+    if (!redis)
+      all.note(
+        `app.background.${name} needs its broker to run. To have provision make a Redis, add it under databases.`,
+      );
   }
   for (const { kind, host, real } of settings.databases) {
     const isOutside = kind === "sqlite" ? real && !real.startsWith(answer.app) : host !== "slots.invalid";

@@ -98,13 +98,19 @@ export class Inquiry {
     const selectors = read.filter((name) => SELECTOR.test(name));
     const values = ["production", "prod"].flatMap((value) => selectors.map((name) => ({ [name]: value })));
     const choices = modules.map((module) => ({ DJANGO_SETTINGS_MODULE: module }));
-    if (!(await this.#first(choices, this.env, (answer) => this.#isUsable(answer)))) await this.#first(values, this.env, isFit);
+    // An entry that assigns its module takes no other.
+    const isTaken = (answer: Answer): boolean =>
+      modules.includes(answer.settings?.module ?? "") && this.#isUsable(answer);
+    if (!(await this.#first(choices, this.env, isTaken))) await this.#first(values, this.env, isFit);
   }
 
   async #turnDebugOff(): Promise<void> {
     const { settings, read } = this.answer;
     if (!settings?.debug) return;
-    const names = [...read.filter((name) => /^(\w+_)?DEBUG$/.test(name)), ...(settings.framework === "Flask" ? ["FLASK_DEBUG"] : [])];
+    const names = [
+      ...read.filter((name) => /^(\w+_)?DEBUG$/.test(name)),
+      ...(settings.framework === "Flask" ? ["FLASK_DEBUG"] : []),
+    ];
     const changes = ["False", "0", ""].flatMap((value) => names.map((name) => ({ [name]: value })));
     await this.#first(changes, this.env, (answer) => answer.settings?.debug === false && this.#isUsable(answer));
   }
@@ -115,11 +121,16 @@ export class Inquiry {
     if (!theirs || !ours) return theirs !== undefined;
     const { provisions, shell } = this.#brief;
     const canBeHad = (name: string): boolean =>
-      OWN_SECRET.test(name) || HOSTS.test(name) || shell.includes(name) || this.answer.missing.includes(name) ||
+      OWN_SECRET.test(name) ||
+      HOSTS.test(name) ||
+      shell.includes(name) ||
+      this.answer.missing.includes(name) ||
       (provisions && (DATABASE.test(name) || REDIS.test(name)));
     const needs = answer.missing.filter((name) => !canBeHad(name));
     const isNew = ({ kind, host }: { kind: string; host?: string }): boolean =>
-      kind !== "sqlite" && host !== "slots.invalid" && !ours.databases.some((one) => one.kind === kind && one.host === host);
+      kind !== "sqlite" &&
+      host !== "slots.invalid" &&
+      !ours.databases.some((one) => one.kind === kind && one.host === host);
     const isRemote = (theirs.static?.remote && !ours.static?.remote) || (theirs.media?.remote && !ours.media?.remote);
     const refusesAll = theirs.hosts?.length === 0 && !theirs.debug && this.#unset(HOSTS, answer).length === 0;
     const fault =
@@ -138,7 +149,9 @@ export class Inquiry {
     const lacks = missing.some((one) => DATABASE_PART.test(one) || DATABASE.test(one));
     const hasNone = settings?.framework === "Django" && settings.databases.length === 0;
     // What a developer's .env names on localhost is not the site's.
-    const isDevelopers = settings?.databases.some(({ kind, host = "" }) => kind === "postgres" && /^(|localhost|127\..*)$/.test(host));
+    const isDevelopers = settings?.databases.some(
+      ({ kind, host = "" }) => kind === "postgres" && /^(|localhost|127\..*)$/.test(host),
+    );
     if (!name || !(lacks || hasNone || (provisions && isDevelopers))) return;
     if (lacks && shell.includes(name)) return this.takeFromShell([name]);
     if (installed.some((module) => /^psycopg|asyncpg/.test(module))) {
@@ -160,14 +173,20 @@ export class Inquiry {
 
   async #admitNames(): Promise<void> {
     const { names } = this.#brief;
-    const admitsAll = ({ settings }: Answer): boolean => settings !== undefined && names.every((name) => admits(settings, name));
+    const admitsAll = ({ settings }: Answer): boolean =>
+      settings !== undefined && names.every((name) => admits(settings, name));
     const isRequired = this.answer.missing.some((name) => HOSTS.test(name));
     if (admitsAll(this.answer) && !isRequired) return;
     const own = (this.answer.settings?.hosts ?? []).filter((host) => host !== "" && host !== "slots.invalid");
     const all = [...new Set([...names, ...own])];
     const lists = [all.join(","), all.join(" "), JSON.stringify(all), ".localhost"];
     const [name] = [...this.answer.missing, ...this.answer.read].filter((one) => HOSTS.test(one));
-    if (name) await this.#first(lists.map((list) => ({ [name]: list })), this.env, admitsAll);
+    if (name)
+      await this.#first(
+        lists.map((list) => ({ [name]: list })),
+        this.env,
+        admitsAll,
+      );
   }
 
   async #makeSecret(): Promise<void> {
@@ -175,12 +194,17 @@ export class Inquiry {
     const given = settings?.secret?.from;
     if (given && !missing.includes(given) && SECRET.test(given)) return;
     const names = this.#unset(SECRET).filter((name) => !(missing.includes(name) && this.#brief.shell.includes(name)));
-    const likeliest = [...names.filter((name) => OWN_SECRET.test(name)), ...names.filter((name) => !OWN_SECRET.test(name))];
+    const likeliest = [
+      ...names.filter((name) => OWN_SECRET.test(name)),
+      ...names.filter((name) => !OWN_SECRET.test(name)),
+    ];
     const key = randomBytes(32).toString("hex");
     for (const name of likeliest.slice(0, 3)) {
       // Without a framework to ask, only the name and the need of it tell.
       const isKey = (answer: Answer): boolean =>
-        answer.settings?.framework ? answer.settings.secret?.from === name : OWN_SECRET.test(name) && missing.includes(name);
+        answer.settings?.framework
+          ? answer.settings.secret?.from === name
+          : OWN_SECRET.test(name) && missing.includes(name);
       if (await this.#first([{ [name]: key }], this.secrets, isKey)) return;
     }
   }

@@ -27,7 +27,9 @@ export function sharedOf({ answer, settings, inSource }: Facts): string[] {
     folder
       .split("/")
       .map((_, index, parts) => parts.slice(0, index + 1).join("/"))
-      .find((one) => one !== "." && !inSource(one) && !(collected && (isBelow(collected, one) || isBelow(one, collected))));
+      .find(
+        (one) => one !== "." && !inSource(one) && !(collected && (isBelow(collected, one) || isBelow(one, collected))),
+      );
   const toShare = ({ path, kind }: Place): string | undefined => {
     const relative = inApp(answer, path);
     if (relative === undefined) return undefined;
@@ -44,7 +46,8 @@ export function sharedOf({ answer, settings, inSource }: Facts): string[] {
 /** The SQLite files that hold the site's rows. A task queue's is left out where there are others. */
 export function databaseFiles({ answer, settings }: Facts): string[] {
   const named = settings.databases.map(({ path }) => path);
-  const paths = named.length > 0 ? named : dataPlaces(settings).flatMap(({ kind, path }) => (kind === "sqlite" ? path : []));
+  const paths =
+    named.length > 0 ? named : dataPlaces(settings).flatMap(({ kind, path }) => (kind === "sqlite" ? path : []));
   return [...new Set(paths.flatMap((path) => inApp(answer, path) ?? []))];
 }
 
@@ -72,7 +75,11 @@ export function staticOf(facts: Facts, manage: (words: string) => string): Pick<
   // Before Django 4, collectstatic fails on a folder that is not there, and git keeps no empty ones.
   const absent = (files.absent ?? []).flatMap((path) => inApp(answer, path) ?? []);
   const before = absent.length > 0 ? [sh`mkdir -p ${absent}`] : [];
-  const collect = [...before, manage("collectstatic --noinput"), ...(files.compress ? [manage("compress --force")] : [])];
+  const collect = [
+    ...before,
+    manage("collectstatic --noinput"),
+    ...(files.compress ? [manage("compress --force")] : []),
+  ];
   if (files.remote || !url) return { build: files.remote || from ? collect : [] };
   if (from) return { static: { url, from }, build: collect };
   if (/\/assets\/static\/[a-z]+$/.test(files.path ?? "")) return { static: { url }, build: collect };
@@ -91,5 +98,9 @@ export function healthOf({ pages }: AppSettings): string | undefined {
   const meant = possible.find(({ path }) => /\/_?(health\w*|ping|up|ready\w*|livez)\/?$/.test(path));
   const login = possible.find(({ path }) => /\/login\/?$/.test(path));
   const isMain = answered && (answered.path === "/" || answered === login);
-  return (meant ?? (isMain ? answered : (login ?? possible.find(({ path }) => path === "/") ?? answered)) ?? possible[0])?.path;
+  return (
+    meant ??
+    (isMain ? answered : (login ?? possible.find(({ path }) => path === "/") ?? answered)) ??
+    possible[0]
+  )?.path;
 }

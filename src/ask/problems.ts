@@ -40,7 +40,9 @@ function lostData({ shared, media }: Config, answer: Answer, { path, kind }: Pla
   const listed = relative && (kind === "sqlite" ? relative : `${relative}/`);
   const what = kind === "sqlite" ? "its database" : "uploads";
   const message = `the app keeps ${what} in ${listed ?? path}, which the next release leaves behind`;
-  const isListed = [...shared, media?.from ?? []].flat().some((one) => `${relative}/`.startsWith(one.replace(/\/?$/, "/")));
+  const isListed = [...shared, media?.from ?? []]
+    .flat()
+    .some((one) => `${relative}/`.startsWith(one.replace(/\/?$/, "/")));
   const remedy = !listed
     ? "Point that setting at a folder of its own below the app's, and list it under shared."
     : isListed
@@ -55,7 +57,13 @@ function nameProblems({ proxy }: Config, settings: AppSettings): Problem[] {
     const refused = proxy[side].map((name) => nameOf([name])).filter((name) => !admits(settings, name));
     if (refused.length === 0) return [];
     const message = `${key} does not admit ${refused.join(", ")}, which proxy.${side} names`;
-    return problem(side === "live" ? "warning" : "note", "app-hosts", null, message, `Correct ${key} or proxy.${side}.`);
+    return problem(
+      side === "live" ? "warning" : "note",
+      "app-hosts",
+      null,
+      message,
+      `Correct ${key} or proxy.${side}.`,
+    );
   });
 }
 
@@ -67,9 +75,16 @@ function fileProblems(config: Config, answer: Answer, settings: AppSettings): Pr
     const [name, folder] = [key.toUpperCase(), inApp(answer, theirs.path)];
     const isBelow = (path: string, other: string): boolean => `${path}/`.startsWith(other.replace(/\/?$/, "/"));
     const faults = [
-      /^\/./.test(theirs.url) && !isBelow(theirs.url, ours.url) && `${name}_URL is ${theirs.url}, but ${key}.url is ${ours.url}`,
-      folder && ours.from && !isBelow(folder, ours.from) && `${name}_ROOT is ${folder}, but ${key}.from is ${ours.from}`,
+      /^\/./.test(theirs.url) &&
+        !isBelow(theirs.url, ours.url) &&
+        `${name}_URL is ${theirs.url}, but ${key}.url is ${ours.url}`,
+      folder &&
+        ours.from &&
+        !isBelow(folder, ours.from) &&
+        `${name}_ROOT is ${folder}, but ${key}.from is ${ours.from}`,
     ];
-    return faults.flatMap((fault) => (fault ? problem("warning", "app-files", null, fault, `Correct ${key} in slots.yaml.`) : []));
+    return faults.flatMap((fault) =>
+      fault ? problem("warning", "app-files", null, fault, `Correct ${key} in slots.yaml.`) : [],
+    );
   });
 }

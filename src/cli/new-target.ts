@@ -10,7 +10,9 @@ export async function startWithTarget({ words: [name = "", ...chain], flags }: L
   if (!chain.includes("init") || commandIn(name) || !/^\w[\w.-]*$/.test(name) || flags.config) return;
   const isMisspelt = didYouMean(name, ["provision"]) !== undefined;
   if (isMisspelt || BUILT_INS.has(name) || (await run.findFile()) || (await run.taskNames(true)).includes(name)) return;
-  const typed = [flags.hosts ?? []].flat().join(",") || (await run.options.prompt?.(`The SSH login of ${name}, as in deploy@web1:`));
+  const typed =
+    [flags.hosts ?? []].flat().join(",") ||
+    (await run.options.prompt?.(`The SSH login of ${name}, as in deploy@web1:`));
   const hosts = typed?.split(/[\s,]+/).filter(Boolean) ?? [];
   if (hosts.length === 0) {
     throw new UsageError(`there is no slots.yaml yet, so the target ${name} has no host`, {

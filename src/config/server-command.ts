@@ -57,9 +57,11 @@ export function serverIn(words: Word[]): ServerCommand | undefined {
 }
 
 /** Undefined for an app that is not Python, or whose command does not tell. */
-export function pythonEntry(
-  { wsgi, command, uwsgi }: Pick<AppConfig, "wsgi" | "command" | "uwsgi">,
-): PythonEntry | undefined {
+export function pythonEntry({
+  wsgi,
+  command,
+  uwsgi,
+}: Pick<AppConfig, "wsgi" | "command" | "uwsgi">): PythonEntry | undefined {
   if (wsgi) {
     const paths = ["pythonpath", "python-path", "pp"].flatMap((name) => uwsgi[name] ?? []);
     return { entry: wsgi, paths, env: variablesIn(uwsgi.env ?? []) };

@@ -48,7 +48,9 @@ async function complete(job: Job, at: Instance, source: Source): Promise<void> {
   await settleUnknowns(job, inquiry);
   const before = inquiry.answer;
   const host = before.settings?.hosts?.map((name) => nameOf([name])).find((name) => /^[\w.-]+$/.test(name));
-  const answer = before.settings ? await inquiry.again({}, before.settings.hosts?.includes("*") ? brief.names[0] : (host ?? "localhost")) : before;
+  const answer = before.settings
+    ? await inquiry.again({}, before.settings.hosts?.includes("*") ? brief.names[0] : (host ?? "localhost"))
+    : before;
   const { settings } = answer;
   if (!settings) return giveUp(job, answer);
   for (const text of inquiry.notes) report.note(text);
@@ -62,7 +64,9 @@ async function complete(job: Job, at: Instance, source: Source): Promise<void> {
   keepSecrets(job, inquiry, []);
   draft.save({ done: true });
   const set = Object.entries(inquiry.env).map(([name, value]) => `${name}=${value}`);
-  report.note(`Completed ${shownPath(config.file)} from what the app said${set.length > 0 ? `, with ${set.join(" ")}` : ""}.`);
+  report.note(
+    `Completed ${shownPath(config.file)} from what the app said${set.length > 0 ? `, with ${set.join(" ")}` : ""}.`,
+  );
 }
 
 function briefOf({ ctx: { config }, project, draft, provisions }: Job, at: Instance): Brief {
@@ -70,7 +74,9 @@ function briefOf({ ctx: { config }, project, draft, provisions }: Job, at: Insta
   if (!server) throw new Error("this build has no Python entry");
   const manage = manageIn(project);
   const isProduction = (file: string): boolean =>
-    /(^|\/)(settings_)?prod(uction)?(_settings)?\.py$/.test(file) && /settings|conf/.test(file) && !/environments\//.test(file);
+    /(^|\/)(settings_)?prod(uction)?(_settings)?\.py$/.test(file) &&
+    /settings|conf/.test(file) &&
+    !/environments\//.test(file);
   const modules = manage ? project.pythonFiles.filter(isProduction).map((file) => moduleOf(file, dirname(manage))) : [];
   // Names that were read off the settings' text say nothing of what the operator wants.
   const namesOf = (side: "live" | "stage"): string[] =>
@@ -116,7 +122,8 @@ async function settleUnknowns(job: Job, inquiry: Inquiry): Promise<void> {
   const { missing } = inquiry.answer;
   if (missing.length === 0) return;
   const message = `does not load without ${missing.length === 1 ? "this variable" : "these variables"}: ${missing.join(", ")}`;
-  if (options.prompt) report.note(`The app ${message}. What you type is kept in ${SECRETS_FILE}; an empty line leaves one for later.`);
+  if (options.prompt)
+    report.note(`The app ${message}. What you type is kept in ${SECRETS_FILE}; an empty line leaves one for later.`);
   for (const name of missing) {
     const value = await options.prompt?.(`${name}:`, { hidden: true });
     if (!value) continue;
@@ -128,7 +135,9 @@ async function settleUnknowns(job: Job, inquiry: Inquiry): Promise<void> {
   job.draft.save({ done: false });
   if (unknown.length > 0) {
     throw new UsageError(`the app ${message.replace(missing.join(", "), unknown.join(", "))}`, {
-      detail: inquiry.answer.error && report.masker.mask(`With stand-ins for them, it then fails so:\n${inquiry.answer.error.trimEnd()}`),
+      detail:
+        inquiry.answer.error &&
+        report.masker.mask(`With stand-ins for them, it then fails so:\n${inquiry.answer.error.trimEnd()}`),
       remedy: `Fill them in, in ${SECRETS_FILE}, or export them. Then run slots init again; no data has been written.`,
     });
   }
@@ -147,7 +156,8 @@ function keepSecrets({ ctx: { config, report }, draft, project }: Job, { secrets
     draft.set(["exclude"], [...config.exclude, `/${[project.source?.path ?? [], path].flat().join("/")}`]);
     report.note(`${SECRETS_FILE} begins as a copy of ${path}, and takes its place for the site.`);
   }
-  if (names.length > 0) report.note(`Kept ${names.join(", ")} in ${SECRETS_FILE}, which git now ignores. Keep a copy of it.`);
+  if (names.length > 0)
+    report.note(`Kept ${names.join(", ")} in ${SECRETS_FILE}, which git now ignores. Keep a copy of it.`);
 }
 
 /** Django and Flask must load, or the file would rest on guesses. For any other app the gate has the last word. */

@@ -1,10 +1,10 @@
 import { settingsProblems } from "../ask/problems.ts";
-import { instanceOf } from "../engine/step.ts";
-import type { Build } from "../model/build.ts";
 import type { Source } from "../build/source/index.ts";
 import { type Context, uncancellable } from "../engine/context.ts";
 import { recordBuild } from "../engine/journal.ts";
 import { readHosts } from "../engine/read.ts";
+import { instanceOf } from "../engine/step.ts";
+import type { Build } from "../model/build.ts";
 import { afterSwap } from "./after-swap.ts";
 import { buildSlot, checkCommonStorage, withSource } from "./build.ts";
 import { cutover } from "./cutover.ts";

@@ -1,5 +1,6 @@
 import { handOver, installEnv, installRunner } from "../apps/environment.ts";
 import { kindOf } from "../apps/index.ts";
+import { adoptServerSettings } from "../ask/ask.ts";
 import { collectStatic } from "../build/assets.ts";
 import { runCommand, shellIn } from "../build/commands.ts";
 import { BuildLog } from "../build/log.ts";
@@ -70,6 +71,7 @@ export async function runBuild(
         root.name,
       );
     }
+    for (const choice of await adoptServerSettings(at, env)) log.add(`As the server, hooks and exec get ${choice}`);
     await warnOfDangling(ctx, root, build, source.dangling.slice(0, 1000));
     await kind.finish?.(at);
     for (const warning of await collectStatic(at)) report.warn(warning, root.name);

@@ -61,12 +61,16 @@ export function detectDjango(project: AppFolder): Starter | undefined {
   const manage = manageIn(project);
   if (!manage) return undefined;
   const base = dirname(manage);
-  const servers = project.pythonFiles.filter((file) => /(^|\/)wsgi\.py$/.test(file) && !relative(base, file).startsWith("."));
+  const servers = project.pythonFiles.filter(
+    (file) => /(^|\/)wsgi\.py$/.test(file) && !relative(base, file).startsWith("."),
+  );
   const module = [...servers.slice(0, 1), manage].map((file) => moduleIn(project.text(file))).find(Boolean);
   if (!module && servers.length === 0) return undefined;
   const settings = new Settings(project, base, module ?? "settings");
   const { app, notes } = pythonPackages(project, base);
-  const found = servers[0] ? relative(base, servers[0]).slice(0, -3).replaceAll("/", ".") : `${module?.split(".")[0]}.wsgi`;
+  const found = servers[0]
+    ? relative(base, servers[0]).slice(0, -3).replaceAll("/", ".")
+    : `${module?.split(".")[0]}.wsgi`;
   const callable = strings(settings.value("WSGI_APPLICATION"))[0] ?? `${found}.application`;
   const command = sh`python ${manage}`;
   const guesses: string[] = [];
@@ -81,7 +85,8 @@ export function detectDjango(project: AppFolder): Starter | undefined {
       ...(base !== "." && { uwsgi: { pythonpath: base } }),
     },
     build: step ? [step] : [],
-    migrate: /\bDATABASES\b/.test(settings.text) || project.has("Procfile") ? [`${command} migrate --noinput`] : undefined,
+    migrate:
+      /\bDATABASES\b/.test(settings.text) || project.has("Procfile") ? [`${command} migrate --noinput`] : undefined,
     ...files,
     ...dataOf(settings),
     health: health ?? "/",

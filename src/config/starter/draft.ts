@@ -2,8 +2,8 @@ import { appendFileSync, chmodSync, existsSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { type Document, isMap, isScalar, parseDocument, Scalar } from "yaml";
-import { readText } from "../text.ts";
 import { parseDotenv } from "../dotenv.ts";
+import { readText } from "../text.ts";
 import { DRAFT, SECRETS_FILE } from "./marker.ts";
 import { COMMENTS } from "./render.ts";
 
@@ -60,7 +60,10 @@ export class Draft {
     const isReplaced = (line: string): boolean =>
       [...Object.keys(values), ...unknown].some((name) => new RegExp(`^(# )?${name}=(""|'')?\\s*$`).test(line));
     const lines = [
-      ...before.trimEnd().split("\n").filter((line, index) => (index > 0 || line) && !isReplaced(line)),
+      ...before
+        .trimEnd()
+        .split("\n")
+        .filter((line, index) => (index > 0 || line) && !isReplaced(line)),
       ...Object.entries(values).map(([name, value]) => `${name}=${dotenvValue(value)}`),
       ...unknown.map((name) => `# ${name}=`),
     ];
@@ -101,7 +104,10 @@ function valueAt(tree: unknown, path: string[]): unknown {
 
 export function dotenvValue(value: string): string {
   if (/^[\w.:/@+-]*$/.test(value)) return value;
-  return `"${value.replace(/["\\$]/g, "\\$&").replaceAll("\n", "\\n").replaceAll("\r", "\\r")}"`;
+  return `"${value
+    .replace(/["\\$]/g, "\\$&")
+    .replaceAll("\n", "\\n")
+    .replaceAll("\r", "\\r")}"`;
 }
 
 function ignore(folder: string): void {

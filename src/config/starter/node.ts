@@ -47,7 +47,10 @@ export function detectNode(project: AppFolder): Starter | undefined {
 }
 
 /** A plain `node FILE` is run without npm, which would stay in memory between the server and its signals. */
-function commandOf(project: AppFolder, { scripts = {}, main }: Manifest): { command: string; warnings?: string[] } | undefined {
+function commandOf(
+  project: AppFolder,
+  { scripts = {}, main }: Manifest,
+): { command: string; warnings?: string[] } | undefined {
   const name = ["start:prod", "start:production", "start"].find((one) => typeof scripts[one] === "string");
   if (name) {
     const script = scripts[name] ?? "";

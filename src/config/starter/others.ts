@@ -35,7 +35,9 @@ export function detectGo(project: AppFolder): Starter | undefined {
   if (!folder) return undefined;
   const module = /^module\s+"?([^\s"]+?)(\/v\d+)?"?\s*$/m.exec(project.text("go.mod"))?.[1] ?? project.folder;
   const code = sources.map((file) => project.text(file)).join("\n");
-  const routes = [...code.matchAll(/\.(?:HandleFunc|Handle|GET|Get)\(\s*"(?:GET )?([^"]*)"/g)].map(([, route = ""]) => route);
+  const routes = [...code.matchAll(/\.(?:HandleFunc|Handle|GET|Get)\(\s*"(?:GET )?([^"]*)"/g)].map(
+    ([, route = ""]) => route,
+  );
   return {
     ...PLAIN,
     kind: "Go",

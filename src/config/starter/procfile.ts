@@ -47,11 +47,14 @@ export function withProcfile(project: AppFolder, detected: Starter | undefined):
   if (starter.app.static) return starter;
   // Before the server, these ran at each start. What builds files runs once a build, and the rest with the migrations.
   const steps = [...(release ? stepsOf(release) : []), ...commands].map((step) =>
- step.replace(/^\.\/manage\.py /, "python manage.py "));
+    step.replace(/^\.\/manage\.py /, "python manage.py "),
+  );
   const isBuild = (step: string): boolean => BUILDS.test(step) && !MIGRATES.test(step);
   const isDone = (step: string): boolean => starter.kind === "Django" && /\bcollectstatic\b/.test(step);
   const hooks = [...new Set(steps.filter((step) => !isBuild(step)))];
-  const migrate = hooks.some((step) => MIGRATES.test(step) || MIGRATES.test(scriptOf(project, step))) ? hooks : [...(starter.migrate ?? []), ...hooks];
+  const migrate = hooks.some((step) => MIGRATES.test(step) || MIGRATES.test(scriptOf(project, step)))
+    ? hooks
+    : [...(starter.migrate ?? []), ...hooks];
   const workers = Object.entries(others).filter(([name]) => !/^(console|rake|shell|postdeploy)$/.test(name));
   return {
     ...starter,
@@ -74,8 +77,10 @@ function unknownApp(project: AppFolder): Starter {
 /** A line is left whole if one of its commands changes the shell for the next. */
 function stepsOf(line: string): string[] {
   const commands = commandsIn(line);
-  const isTied = commands?.some((words) =>
-    /^(cd|export|source|\.|set|umask|ulimit)$/.test(words[0]?.text ?? "") || words.every(({ text }) => /^\w+=/.test(text)),
+  const isTied = commands?.some(
+    (words) =>
+      /^(cd|export|source|\.|set|umask|ulimit)$/.test(words[0]?.text ?? "") ||
+      words.every(({ text }) => /^\w+=/.test(text)),
   );
   return commands?.length && !isTied ? commands.map(lineOf) : [line];
 }

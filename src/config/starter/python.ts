@@ -32,7 +32,8 @@ export function detectPython(project: AppFolder): Starter | undefined {
   const wsgi = entry.isFactory ? `${target}()` : target;
   const migrate = migrationOf(project, kind === "Flask" ? wsgi : undefined);
   const common = { kind, shared: dataOf(project, sources, code), health: health ?? "/", migrate, notes, guesses };
-  if (kind !== "ASGI") return { ...common, app: { wsgi, ...app, ...(top !== "." && { uwsgi: { pythonpath: top } }) }, build: [] };
+  if (kind !== "ASGI")
+    return { ...common, app: { wsgi, ...app, ...(top !== "." && { uwsgi: { pythonpath: top } }) }, build: [] };
   const options = `${entry.isFactory ? " --factory" : ""}${top === "." ? "" : sh` --app-dir ${top}`}`;
   const serve = `uvicorn ${target}${options} --host $HOST --port $PORT`;
   // Without a virtualenv, the host's uvicorn knows which Python it belongs to.

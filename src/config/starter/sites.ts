@@ -35,8 +35,10 @@ export function frameworkOf(project: AppFolder, manifest: Manifest): Framework |
     if (/\bgenerate\b/.test(scripts.build ?? "")) return { kind: "Nuxt", app: { static: ".output/public" } };
     return served("Nuxt", "node .output/server/index.mjs", "/_nuxt/", ".output/public/_nuxt");
   }
-  if ("@sveltejs/adapter-node" in packages) return served("SvelteKit", "node build", "/_app/immutable/", "build/client/_app/immutable");
-  if ("@astrojs/node" in packages) return served("Astro", "node dist/server/entry.mjs", "/_astro/", "dist/client/_astro");
+  if ("@sveltejs/adapter-node" in packages)
+    return served("SvelteKit", "node build", "/_app/immutable/", "build/client/_app/immutable");
+  if ("@astrojs/node" in packages)
+    return served("Astro", "node dist/server/entry.mjs", "/_astro/", "dist/client/_astro");
   if ("@sveltejs/adapter-static" in packages) {
     const fallback = optionOf(configOf(project, "svelte"), "fallback");
     return { kind: "SvelteKit", app: { static: "build", ...(fallback && { fallback }) } };
@@ -63,18 +65,25 @@ function nextOf(project: AppFolder, ownServer: string | undefined, scripts: Reco
   const base = optionOf(config, "basePath") ?? "";
   // `next start` reads PORT but not HOST, and would listen on every address.
   const command = ownServer ? "npm start" : "next start -H $HOST -p $PORT";
-  return { ...served("Next.js", command, `${base}/_next/static/`, `${folder ?? ".next"}/static`), build, health: base || "/" };
+  return {
+    ...served("Next.js", command, `${base}/_next/static/`, `${folder ?? ".next"}/static`),
+    build,
+    health: base || "/",
+  };
 }
 
 function viteOf(project: AppFolder, script: string): Framework {
   const config = configOf(project, "vite");
   const outDir = /--outDir[ =]([\w./-]+)/.exec(script)?.[1] ?? optionOf(config, "outDir") ?? "dist";
-  const root = /--outDir/.test(script) || /outDir\s*:\s*[\w.]*(resolve|join)\(/.test(config) ? "." : optionOf(config, "root");
+  const root =
+    /--outDir/.test(script) || /outDir\s*:\s*[\w.]*(resolve|join)\(/.test(config) ? "." : optionOf(config, "root");
   const folder = accepted(nameInApp, `${root ?? "."}/${outDir}`);
   const base = optionOf(config, "base") ?? "/";
   const notes = [
     ...(folder ? [] : [`Vite writes to ${outDir}, which is outside the app. Correct app.static.`]),
-    ...(/^\/./.test(base) ? [`Vite's base is ${base}, but the site is served at /, so it is built with --base /.`] : []),
+    ...(/^\/./.test(base)
+      ? [`Vite's base is ${base}, but the site is served at /, so it is built with --base /.`]
+      : []),
   ];
   const fallback = optionOf(config, "appType") === "mpa" ? {} : { fallback: "index.html" };
   const build = /^\/./.test(base) ? ["vite build --base /"] : [];
@@ -97,6 +106,7 @@ export function detectPages(project: AppFolder): Starter | undefined {
   const folder = [".", "public", "site", "www", "html"].find((one) => project.has(`${one}/index.html`));
   if (!folder || project.toolchains.length > 0) return undefined;
   const exclude = folder === "." ? ["/slots.yaml"] : [];
-  const notes = folder === "." ? ["Every file in this folder is published, but for those that are ignored or hidden."] : [];
+  const notes =
+    folder === "." ? ["Every file in this folder is published, but for those that are ignored or hidden."] : [];
   return { kind: "static", app: { static: folder }, build: [], shared: [], exclude, health: "/", notes };
 }

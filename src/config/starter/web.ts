@@ -34,8 +34,11 @@ export function withWeb(project: AppFolder, starter: Starter, line: string): Sta
     return { ...starter, warnings: [warning] };
   }
   if (wsgi && words?.some(({ text }) => text === "uwsgi"))
-    return noted("The Procfile's web is uWSGI, which slots runs itself. Put the options that you need under app.uwsgi.");
-  const isStock = /^(npm|pnpm|yarn) (run )?start$/.test(line) || (files !== undefined && /\b(serve|http-server|boot)\b/.test(line));
+    return noted(
+      "The Procfile's web is uWSGI, which slots runs itself. Put the options that you need under app.uwsgi.",
+    );
+  const isStock =
+    /^(npm|pnpm|yarn) (run )?start$/.test(line) || (files !== undefined && /\b(serve|http-server|boot)\b/.test(line));
   if (isStock && (command ?? files)) return starter;
   return {
     ...starter,
@@ -90,6 +93,8 @@ function onItsSlot(words: Word[]): string {
   const [, replaced, address] = ADDRESSES.find(([server]) => server.test(lineOf(words))) ?? [];
   if (!replaced) return lineOf(words);
   const isAddress = (word: Word, index: number): boolean =>
-    replaced.includes(words[index - 1]?.text ?? "") || replaced.includes(word.text) || optionIn([word], ...replaced).length > 0;
+    replaced.includes(words[index - 1]?.text ?? "") ||
+    replaced.includes(word.text) ||
+    optionIn([word], ...replaced).length > 0;
   return `${lineOf(words.filter((word, index) => !isAddress(word, index)))} ${address}`;
 }

@@ -19,8 +19,12 @@ export function workersOf(project: AppFolder): Record<string, Background> {
   }
   if (manage && /["']huey\.contrib\.djhuey["']/.test(code))
     return { worker: { command: sh`python ${manage} run_huey`, singleton: true } };
-  const users = files.map((file) => project.text(file)).filter((text) => /^\s*(import rq\b|from rq import)/m.test(text));
-  const queues = [...users.join("\n").matchAll(/(?:\brq\.|(?<![\w.]))Queue\(\s*(?:(?:name *= *)?["']([\w.:-]+)["'])?/g)];
+  const users = files
+    .map((file) => project.text(file))
+    .filter((text) => /^\s*(import rq\b|from rq import)/m.test(text));
+  const queues = [
+    ...users.join("\n").matchAll(/(?:\brq\.|(?<![\w.]))Queue\(\s*(?:(?:name *= *)?["']([\w.:-]+)["'])?/g),
+  ];
   const names = [...new Set(queues.map(([, name = "default"]) => name))];
   return names.length > 0 ? { worker: sh`rq worker ${names}` } : {};
 }

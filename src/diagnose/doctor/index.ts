@@ -13,6 +13,7 @@ import { CancelledError, ConnectionError, SlotsError } from "../../util/errors.t
 import { observe } from "../observe.ts";
 import { forTarget, problemsOf } from "../problems.ts";
 import { writtenProblems } from "../written.ts";
+import { appProblems } from "./app.ts";
 import { frontPageProblems, hostExposure, settingsExposure } from "./exposure.ts";
 import { examineHost } from "./host.ts";
 import { fileProblems, ownVersions } from "./operator.ts";
@@ -31,6 +32,7 @@ export interface Diagnosis {
 
 /** Risks of a site that works. As warnings they leave the exit code alone, which a release's script may go by. */
 const ADVISORY: Set<string> = new Set([
+  ...["app-debug", "app-hosts", "app-files"],
   ...["open-port", "public-address", "wide-allow", "wide-trust", "readable", "writable", "served-secret", "written"],
   ...["certificate", "no-boot", "outdated-service", "disk", "files-gone", "errors", "canary-worse", "background-stray"],
 ]);
@@ -72,6 +74,7 @@ export async function doctor(ctx: Context): Promise<Diagnosis> {
         hostExposure(config, root),
         frontPageProblems(config, root),
         writtenProblems(config, root),
+        appProblems(ctx, root),
         databaseProblems(config, fleet, root),
         survivalProblems(config, root, servicesOn(ctx, root)),
       ]);
