@@ -197,7 +197,7 @@ def pages(routes, login, host, flask, framework):
     logins = [route for route in plain if re.search(r"/(log|sign)[_-]?in/?$", route)][:1]
     best = [*meant, *(["/"] if "/" in plain else []), *([login] if login else logins)]
     if not host or framework is None:
-        return [{"path": path, "status": None} for path in best or plain[:1]]
+        return [{"path": path, "status": None} for path in list(dict.fromkeys(best + plain))[:100]]
     logging.disable(logging.CRITICAL)  # Or an error would be mailed to the admins.
     found = []
     for path in list(dict.fromkeys(best + plain))[:12]:

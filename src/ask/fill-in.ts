@@ -34,7 +34,9 @@ export function fillIn(all: Completion): void {
   const kept = isDjango && !draft.isEdited("shared") ? [] : [draft.get("shared") ?? []].flat().map(String);
   draft.set(["shared"], outermost([...sharedOf(all), ...kept]));
   fillInDatabases(all);
-  const health = healthOf(settings);
+  // Without a framework, no page has been tried, and the text shows which ones ask for a login.
+  const isRight = !settings.framework && settings.pages.some(({ path }) => path === config.health.path);
+  const health = isRight ? config.health.path : healthOf(settings);
   if (health) draft.correct(["health", "path"], health);
   else if (settings.framework && config.health.path === "/") all.note(NO_ROUTE);
   if (!settings.framework) return;
@@ -71,6 +73,8 @@ function fillInDjango(all: Completion, manage: (words: string) => string, collec
     );
     draft.correct(["hooks", "migrate"], own.length > 0 ? own : [migrate]);
     if (!draft.get("migrations")) draft.set(["migrations"], { check: "refuse" });
+  } else if (config.hooks.migrate.join() === manage("migrate --noinput")) {
+    for (const key of ["hooks", "migrations"]) draft.correct([key], undefined);
   }
   if (all.keyVaries) {
     const maker = settings.commands?.find((name) => /^(generate|create|make)_secret(_key)?$/.test(name));
@@ -80,9 +84,9 @@ function fillInDjango(all: Completion, manage: (words: string) => string, collec
         "SECRET_KEY differs in each process, so workers will refuse each other's sessions. Give it a fixed value.",
       );
   }
-  const notes: string[] = [];
+  const hosts = (settings.hosts ?? []).filter((host) => host !== "0.0.0.0");
   const isAdmitted = names.every((name) => admits(settings, name));
-  const allowed = isAdmitted || settings.hosts?.length === 0 ? {} : namesAmong(settings.hosts ?? [], notes);
+  const allowed = isAdmitted || settings.hosts?.length === 0 ? {} : namesAmong(hosts, []);
   if (admits(settings, "live.localhost")) delete allowed.live;
   draft.correct(["proxy", "live"], allowed.live);
   draft.correct(["proxy", "stage"], allowed.stage);

@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { type Answer, admits } from "./answer.ts";
+import { type Answer, admits, inApp } from "./answer.ts";
 import type { Question } from "./ask.ts";
 
 type Variables = Record<string, string>;
@@ -12,6 +12,8 @@ export interface Brief {
   shell: string[];
   /** The project's settings modules that are named for production. */
   modules: string[];
+  /** The project on the operator's machine. */
+  folder: string;
   /** The names that the site will be asked for. */
   names: string[];
   hasTls: boolean;
@@ -152,15 +154,22 @@ export class Inquiry {
     const isDevelopers = settings?.databases.some(
       ({ kind, host = "" }) => kind === "postgres" && /^(|localhost|127\..*)$/.test(host),
     );
+    const isScratch = ({ real = "" }: { real?: string }): boolean =>
+      !real.startsWith(`${this.answer.app}/`) &&
+      [this.#brief.folder, "/tmp"].some((folder) => real.startsWith(`${folder}/`));
+    if (name && settings?.databases.some(isScratch)) return this.#useSqlite(name);
     if (!name || !(lacks || hasNone || (provisions && isDevelopers))) return;
     if (lacks && shell.includes(name)) return this.takeFromShell([name]);
     if (installed.some((module) => /^psycopg|asyncpg/.test(module))) {
       this.servers[name] = "postgres";
       this.answer = await this.again();
-    } else if (!installed.includes("MySQLdb")) {
-      const isThere = (answer: Answer): boolean => answer.settings?.databases.some(({ path }) => path) === true;
-      await this.#first([{ [name]: "sqlite:///db.sqlite3" }], this.env, isThere);
-    }
+    } else if (!installed.includes("MySQLdb")) await this.#useSqlite(name);
+  }
+
+  async #useSqlite(name: string): Promise<void> {
+    const isThere = (answer: Answer): boolean =>
+      answer.settings?.databases.some(({ path }) => inApp(answer, path)) === true;
+    await this.#first([{ [name]: "sqlite:///db.sqlite3" }], this.env, isThere);
   }
 
   async #findRedis(): Promise<void> {

@@ -1,5 +1,5 @@
-import { writeFileSync } from "node:fs";
-import { basename, dirname, join, resolve } from "node:path";
+import { statSync, writeFileSync } from "node:fs";
+import { basename, dirname, join, relative, resolve } from "node:path";
 import { FailedError, messageOf, UsageError } from "../util/errors.ts";
 import { parseDotenv } from "./dotenv.ts";
 import { MINIMAL_FILE } from "./load.ts";
@@ -9,9 +9,10 @@ import { detectDjango } from "./starter/django.ts";
 import { DRAFT, SECRETS_FILE } from "./starter/marker.ts";
 import { detectNode } from "./starter/node.ts";
 import { detectDockerfile, detectGo, detectRack } from "./starter/others.ts";
+import { appFolderIn } from "./starter/parts.ts";
 import { freePorts, type StarterPorts } from "./starter/ports.ts";
 import { withProcfile } from "./starter/procfile.ts";
-import { AppFolder, type Starter } from "./starter/project.ts";
+import type { AppFolder, Starter } from "./starter/project.ts";
 import { detectPython, forFlaskCommand } from "./starter/python.ts";
 import { type Extras, render } from "./starter/render.ts";
 import { detectPages } from "./starter/sites.ts";
@@ -49,7 +50,7 @@ export async function writeStarterConfig(
   wanted: StarterPorts = DEFAULTS,
   target?: Extras["target"],
 ): Promise<StarterFile> {
-  const project = new AppFolder(resolve(folder));
+  const project = appFolderIn(resolve(folder), starterOf);
   const starter = starterOf(project);
   if (!starter) {
     const kinds = "Python, Node.js, Ruby, Go or Docker app, Procfile or index.html";
@@ -61,7 +62,7 @@ export async function writeStarterConfig(
   const ports = await freePorts(wanted);
   const { kind, warnings = [], guesses = [] } = starter;
   const notes = [...starter.notes, ...guesses];
-  const file = join(project.folder, "slots.yaml");
+  const file = join(project.home, "slots.yaml");
   const isDraft = pythonEntry({ ...starter.app, uwsgi: {} }) !== undefined;
   const usualSlots = ports.base === DEFAULTS.base && ports.step === DEFAULTS.step;
   const text = render(project, starter, { ports, usualSlots, target, envFile: envFileOf(project, isDraft, notes) });
@@ -81,9 +82,12 @@ export async function writeStarterConfig(
 function envFileOf(project: AppFolder, isPython: boolean, notes: string[]): string | undefined {
   const isBelow = (file: string): boolean => basename(file) === ".env" && !project.has(`${dirname(file)}/package.json`);
   const usual = project.files.find((file) => file === ".env" || (isPython && isBelow(file)));
-  const name = project.has(SECRETS_FILE) ? SECRETS_FILE : usual;
-  if (!name) return undefined;
-  const path = join(project.folder, name);
+  // As variables, a .env would overrule the .env.production that a front end's build reads.
+  if (!isPython && project.has(".env.production")) return undefined;
+  const places = [join(project.home, SECRETS_FILE), join(project.folder, usual ?? ".env"), join(project.home, ".env")];
+  const path = places.find((place) => statSync(place, { throwIfNoEntry: false })?.isFile());
+  if (!path) return undefined;
+  const name = relative(project.home, path);
   try {
     return parseDotenv(readText(path, "the file"), path).size > 0 ? name : undefined;
   } catch (error) {

@@ -1,4 +1,4 @@
-import { basename, dirname, relative } from "node:path";
+import { basename, dirname, join, relative } from "node:path";
 import type { Answer } from "../ask/answer.ts";
 import { ask, entryOf } from "../ask/ask.ts";
 import { fillIn } from "../ask/fill-in.ts";
@@ -11,7 +11,8 @@ import { pythonEntry } from "../config/server-command.ts";
 import { manageIn } from "../config/starter/django.ts";
 import { Draft } from "../config/starter/draft.ts";
 import { SECRETS_FILE } from "../config/starter/marker.ts";
-import { AppFolder } from "../config/starter/project.ts";
+import { appFolderIn } from "../config/starter/parts.ts";
+import type { AppFolder } from "../config/starter/project.ts";
 import { moduleOf } from "../config/starter/python.ts";
 import { keysOf } from "../config/starter/render.ts";
 import { shownPath } from "../config/text.ts";
@@ -32,7 +33,7 @@ interface Job {
 
 /** Asks the app in a trial build, and completes a starter file from its answers, before any data is written. */
 export async function completeDraft(ctx: Context, provisions: boolean): Promise<void> {
-  const project = new AppFolder(ctx.config.folder);
+  const project = appFolderIn(ctx.config.folder, starterOf);
   const starter = starterOf(project);
   const draft = new Draft(ctx.config.file, starter ? { ...keysOf(project, starter), proxy: starter.names } : {});
   if (!pythonEntry(ctx.config.app)) return draft.save({ done: true });
@@ -88,6 +89,7 @@ function briefOf({ ctx: { config }, project, draft, provisions }: Job, at: Insta
     fixed: Object.keys({ ...config.app.env, ...server.env }),
     shell: Object.keys(process.env).filter((name) => process.env[name]),
     modules,
+    folder: config.folder,
     names: [...namesOf("live"), ...namesOf("stage")],
     hasTls: config.proxy.tls !== undefined,
     hasQueue: Object.values(config.app.background).some(({ command }) => /\b(celery|rq|rqworker)\b/.test(command)),
@@ -153,7 +155,8 @@ function keepSecrets({ ctx: { config, report }, draft, project }: Job, { secrets
   draft.keepSecrets(fresh, unknown, before);
   if (before && basename(before) !== SECRETS_FILE) {
     const path = relative(config.folder, before);
-    draft.set(["exclude"], [...config.exclude, `/${[project.source?.path ?? [], path].flat().join("/")}`]);
+    const top = join(project.home, project.source?.folder ?? ".");
+    draft.set(["exclude"], [...config.exclude, `/${relative(top, before)}`]);
     report.note(`${SECRETS_FILE} begins as a copy of ${path}, and takes its place for the site.`);
   }
   if (names.length > 0)

@@ -22,16 +22,24 @@ export function toolchainKey(project: AppFolder, language: Language, own?: strin
 export function pythonPackages(project: AppFolder, folder: string): Pick<Starter, "app" | "notes"> {
   const found = toolchainFor(project, "python");
   const python = imagePython(project);
-  const places = [...PRODUCTION, "requirements.txt", ...GENERAL];
-  const requirements = [...places, ...places.map((path) => posix.join(folder, path))].find((path) => project.has(path));
-  // A requirements.txt beside a lock is an export of it. One beside a production file is more often for development.
-  const listed = requirements && project.text("requirements.txt").includes(requirements);
+  const requirements = requirementsOf(project, folder);
+  // A requirements file beside a lock is an export of it.
   const isLocked = found?.lock !== undefined && found.name !== "pip";
-  if (requirements && requirements !== "requirements.txt" && !listed && !isLocked)
+  if (requirements && requirements !== "requirements.txt" && !isLocked)
     return { app: { ...toolchainKey(project, "python", "pip"), requirements, ...python }, notes: [] };
   if (!found) return { app: {}, notes: ["There is no requirements.txt, so the app uses the host's Python packages."] };
   const notes = found.lock ? [] : ["There is no lock file, so two builds of one commit may get different versions."];
   return { app: { ...toolchainKey(project, "python"), ...python }, notes };
+}
+
+/** requirements.txt, unless it is the one for development, or the one for production adds to it. */
+function requirementsOf(project: AppFolder, folder: string): string | undefined {
+  const firstOf = (names: string[]): string | undefined =>
+    [...names, ...names.map((name) => posix.join(folder, name))].find((path) => project.has(path));
+  const [usual, production] = [firstOf(["requirements.txt"]), firstOf(PRODUCTION)];
+  if (!usual || !production) return usual ?? production ?? firstOf(GENERAL);
+  const addsToIt = /^-r *(\.\.\/)?requirements\.txt/m.test(project.text(production));
+  return addsToIt || /^-r.*(dev|local|test)/m.test(project.text(usual)) ? production : usual;
 }
 
 /** Builds read the usual files themselves. Only a Dockerfile's word has to be written down. */

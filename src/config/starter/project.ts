@@ -35,20 +35,24 @@ const MOST_FILES = 5000;
 
 /** A project's files, which are only read: nothing in them is run. */
 export class AppFolder {
+  /** Where slots.yaml is. */
+  readonly home: string;
   readonly folder: string;
   /** Relative paths, the shallowest first. */
   readonly files: string[] = [];
   readonly virtualenvs: string[] = [];
   /** Set when the app needs more of its repository than its own folder. */
-  readonly source: { folder: string; path: string } | undefined;
+  readonly source: { folder?: string; path: string } | undefined;
   readonly sourceFiles: ProjectFiles;
   readonly toolchains: Found[];
   readonly #texts = new Map<string, string>();
 
-  constructor(folder: string) {
+  constructor(home: string, part?: string) {
+    const folder = join(home, part ?? "");
+    this.home = home;
     this.folder = folder;
-    this.source = monorepoOf(folder);
-    this.sourceFiles = filesIn(join(folder, this.source?.folder ?? "."));
+    this.source = part ? { path: part } : monorepoOf(folder);
+    this.sourceFiles = filesIn(join(home, this.source?.folder ?? "."));
     this.toolchains = detectToolchains(this.sourceFiles, this.source?.path);
     const queue = [""];
     for (const parent of queue) {

@@ -9,7 +9,7 @@ import { type AppFolder, accepted, type Starter } from "./project.ts";
 /** The keys in the order of the file, with what it says of them. */
 export const COMMENTS: Record<string, string | undefined> = {
   name: undefined,
-  source: "The app needs more of its repository than this folder.",
+  source: "All of the source is sent. Paths in the app are relative to the app's own folder.",
   exclude: "Left out of builds, on top of .gitignore.",
   app: undefined,
   build: "Runs in each new build.",
@@ -42,7 +42,7 @@ export function keysOf(project: AppFolder, starter: Starter): Record<string, unk
   const inSource = project.source ? `/${project.source.path}` : "";
   const exclude = [...(starter.exclude ?? []), ...project.virtualenvs.map((path) => `/${path}/`)];
   return {
-    name: nameOf(project.folder),
+    name: nameOf(project.home),
     source: project.source,
     exclude: exclude.map((pattern) => (pattern.startsWith("/") ? inSource + pattern : pattern)),
     app: { ...app, ...(Object.keys(background).length > 0 && { background }) },

@@ -79,15 +79,15 @@ function viteOf(project: AppFolder, script: string): Framework {
     /--outDir/.test(script) || /outDir\s*:\s*[\w.]*(resolve|join)\(/.test(config) ? "." : optionOf(config, "root");
   const folder = accepted(nameInApp, `${root ?? "."}/${outDir}`);
   const base = optionOf(config, "base") ?? "/";
-  const notes = [
-    ...(folder ? [] : [`Vite writes to ${outDir}, which is outside the app. Correct app.static.`]),
-    ...(/^\/./.test(base)
-      ? [`Vite's base is ${base}, but the site is served at /, so it is built with --base /.`]
-      : []),
-  ];
+  const options = [...(/^\/./.test(base) ? ["--base /"] : []), ...(folder ? [] : ['--outDir "$PWD/dist"'])];
   const fallback = optionOf(config, "appType") === "mpa" ? {} : { fallback: "index.html" };
-  const build = /^\/./.test(base) ? ["vite build --base /"] : [];
-  return { kind: "Vite", app: { static: folder ?? "dist", ...fallback }, build, notes };
+  const step = /\bvite build[^&;|]*$/.test(script) ? "npm run build --" : "vite build";
+  return {
+    kind: "Vite",
+    app: { static: folder ?? "dist", ...fallback },
+    build: options.length > 0 ? [`${step} ${options.join(" ")}`] : [],
+    notes: /^\/./.test(base) ? [`Vite's base is ${base}, but the site is served at /, so it is built for that.`] : [],
+  };
 }
 
 function configOf(project: AppFolder, tool: string): string {
