@@ -93,9 +93,10 @@ def attempt(stand_ins):
     except BaseException as error:
         said = "".join(traceback.format_exception_only(type(error), error))
         frames = [one for one in traceback.extract_tb(error.__traceback__) if not one.filename.startswith("<")]
+        present = set(os.environ)
         result = {
             "error": "".join(traceback.format_list(frames[-4:])) + said,
-            "suspects": suspects(error, said, [name for name in absent if name not in os.environ], read),
+            "suspects": suspects(error, said, [name for name in absent if name not in present], read),
         }
     return {**result, "read": list(read), "unset": [name for name in read if name not in given and name in absent]}
 

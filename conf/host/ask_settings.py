@@ -70,7 +70,7 @@ def of_django():
     import django
     from django.apps import apps
     from django.conf import settings
-    from django.core.files.storage import FileSystemStorage, default_storage
+    from django.core.files.storage import FileSystemStorage
     from django.core.management import get_commands
     from django.urls import NoReverseMatch, Resolver404, get_resolver, resolve, reverse
 
@@ -87,10 +87,14 @@ def of_django():
     except NoReverseMatch:
         login = None
     media = os.path.abspath(settings.MEDIA_ROOT) if settings.MEDIA_ROOT else None
-    is_local = isinstance(default_storage, FileSystemStorage)
+    storage = storage_class(settings, "default", "DEFAULT_FILE_STORAGE")
+    is_local = issubclass(storage, FileSystemStorage)
     folders = [media] if media and is_local else []
     for field in (field for model in apps.get_models() for field in model._meta.fields):
-        if not isinstance(getattr(field, "storage", None), FileSystemStorage):
+        try:
+            if not isinstance(getattr(field, "storage", None), FileSystemStorage):
+                continue
+        except Exception:  # A storage is made on first use, which may never come.
             continue
         # With no MEDIA_ROOT, uploads go below the working folder.
         below = field.upload_to.split("%")[0].split("/")[0] if isinstance(field.upload_to, str) else ""
@@ -116,13 +120,19 @@ def of_django():
     }, config
 
 
+def storage_class(settings, alias, older):
+    from django import VERSION
+    from django.utils.module_loading import import_string
+
+    name = settings.STORAGES.get(alias, {}).get("BACKEND") if VERSION >= (4, 2) else getattr(settings, older)
+    return import_string(name or "django.core.files.storage.FileSystemStorage")
+
+
 def django_static(settings):
     from django.contrib.staticfiles.storage import ManifestFilesMixin
     from django.core.files.storage import FileSystemStorage
-    from django.utils.module_loading import import_string
 
-    storages = getattr(settings, "STORAGES", {})
-    storage = import_string(storages.get("staticfiles", {}).get("BACKEND") or settings.STATICFILES_STORAGE)
+    storage = storage_class(settings, "staticfiles", "STATICFILES_STORAGE")
     folders = [one[1] if isinstance(one, (list, tuple)) else one for one in settings.STATICFILES_DIRS]
     return {
         "url": str(settings.STATIC_URL or ""),

@@ -13,6 +13,8 @@ cd "$slots_build/app" || exit
 if [ -L "$slots_build/app" ]; then cd -P . || exit; fi
 export PATH="$slots_path"
 unset PYTHONHOME VIRTUAL_ENV
+# The server never has a developer's own, and a hook that did would migrate another database.
+unset DATABASE_URL DJANGO_SETTINGS_MODULE DJANGO_CONFIGURATION
 # shellcheck source=/dev/null
 . "$slots_build/env"
 # Again, because the PORT of a developer's .env must not move the app off its slot.

@@ -20,6 +20,11 @@ export interface Question {
 
 const PATIENCE = 300_000;
 
+/** On a local host a command inherits the operator's variables, which the server never has. */
+function asServer(slot: string, command: string[]): string {
+  return `env -i PATH="$PATH" HOME="$HOME" LANG=C.UTF-8 ${inBuild(slot, command)}`;
+}
+
 /** As the build's own server loads it. */
 export function entryOf({ app: { kind, entry, uwsgi } }: Build): PythonEntry | undefined {
   return pythonEntry({ uwsgi, ...(kind === "wsgi" && { wsgi: entry }), ...(kind === "command" && { command: entry }) });
@@ -44,7 +49,7 @@ export async function ask(
   };
   const failed = (error: string): Answer => ({ app: "", error, missing: [], read: [], unset: [], installed: [] });
   try {
-    const { code, stdout, stderr } = await root.run(inBuild(build.name, ["python3", "-c", hostProgram("ask.py")]), {
+    const { code, stdout, stderr } = await root.run(asServer(build.name, ["python3", "-c", hostProgram("ask.py")]), {
       input: JSON.stringify(question),
       check: false,
       timeout: PATIENCE,
@@ -81,7 +86,7 @@ export async function adoptServerSettings(at: Instance, env: Record<string, unkn
   const python = ["python3", "-c", hostProgram("ask_module.py"), module, server.folder ?? ".", ...server.paths];
   // An entry that does not load fails the gate, which shows why.
   const options = { check: false, timeout: PATIENCE, signal };
-  const { stdout } = await root.run(inBuild(build.name, ["env", ...own, ...python]), options);
+  const { stdout } = await root.run(asServer(build.name, ["env", ...own, ...python]), options);
   const chosen = [...stdout.matchAll(/^(\w+)=([\w.]+)$/gm)].filter(([, name = ""]) => isChoice(name));
   const exports = exportsOf(Object.fromEntries(chosen.map(([, name, value]) => [name, value])));
   if (exports) await root.write(sh`printf %s ${exports} >>${slotDir(build.name)}/env`);

@@ -1,5 +1,6 @@
 import { handOver, installEnv, installRunner } from "../apps/environment.ts";
 import { kindOf } from "../apps/index.ts";
+import { adoptServerSettings } from "../ask/ask.ts";
 import { collectStatic } from "../build/assets.ts";
 import { cloneFiles, keepWrittenApart } from "../build/clone.ts";
 import { BuildLog } from "../build/log.ts";
@@ -55,6 +56,7 @@ async function cloneOn(ctx: Context, root: HostRoot, build: Build, origin: Build
   await handOver(at);
   await setOwners();
   await kindOf(build).clone?.(at, origin.name, env);
+  await adoptServerSettings(at, env);
   if (await isPublishedAnew(at)) for (const warning of await collectStatic(at)) ctx.report.warn(warning, root.name);
   await sealSlot(at, servingAddresses(ctx.fleet));
   await keepWrittenApart(at, origin);

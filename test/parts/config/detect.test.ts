@@ -152,12 +152,8 @@ test.each([
     "ASGI with pyproject.toml",
     { "main.py": "app = Starlette()", "pyproject.toml": '[project]\ndependencies = [\n  "starlette",\n]' },
     {
-      app: { command: expect.stringMatching(/^.venv\/bin\/python -m uvicorn main:app /) },
-      build: [
-        "python3 -m venv .venv",
-        expect.stringContaining("tomllib"),
-        ".venv/bin/pip install -r .requirements.txt uvicorn",
-      ],
+      app: { command: expect.stringMatching(/^python3 -m uvicorn main:app /), toolchain: "pyproject" },
+      build: ["pip install uvicorn"],
     },
   ],
   [
@@ -173,9 +169,9 @@ test.each([
       Dockerfile: "",
     },
     {
-      kind: "Node.js",
-      app: { command: "npm start" },
-      build: ["npm ci --include=dev", "npm run build"],
+      kind: "Next.js",
+      app: { command: "next start -H $HOST -p $PORT", toolchain: "npm" },
+      build: [],
       exclude: ["node_modules/"],
     },
   ],

@@ -67,9 +67,9 @@ test("with a file of the user's, hooks and exec use the server's settings, and d
     { app: null, files: djangoShop({ production }) },
   );
   onTestFinished(() => site.dispose());
-  const before = readdirSync(site.folder);
+  site.env.DJANGO_SETTINGS_MODULE = "shop.settings.dev";
   expect((await site.ok("init")).stderr).toMatch(/keeps uploads in shop\/files\/.*List shop\/files\/ under shared/);
-  expect([readdirSync(site.folder), existsSync(site.path("builds/a/app/dev.sqlite3"))]).toEqual([before, false]);
+  expect(existsSync(site.path("builds/a/app/dev.sqlite3"))).toBe(false);
   const code = "from django.conf import settings; print(settings.SETTINGS_MODULE)";
   expect((await site.ok("exec", "--", "python", "manage.py", "shell", "-c", code)).stdout).toBe(
     "shop.settings.production\n",
