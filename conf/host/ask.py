@@ -131,6 +131,8 @@ def stand_in(name):
         return "https://slots.invalid/"
     if re.search(r"(HOSTS?|SERVER|DOMAIN|ENDPOINT)(_?NAME)?$", name):
         return "slots.invalid"
+    if re.search(r"(SECRET|KEY|TOKEN|PASSWORD)$", name):
+        return f"a-stand-in-for-{name}"
     return "slots@example.com" if re.search(r"EMAIL$|SUPERUSER$", name) else "1"
 
 

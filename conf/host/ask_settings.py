@@ -86,6 +86,9 @@ def of_django():
         login = reverse("admin:login")
     except NoReverseMatch:
         login = None
+    # An address that is kept in a variable is a secret, and must not end up in slots.yaml.
+    if login and any(re.search(r"ADMIN_(URL|PATH)$", name) for name in os.environ):
+        login = None
     media = os.path.abspath(settings.MEDIA_ROOT) if settings.MEDIA_ROOT else None
     storage = storage_class(settings, "default", "DEFAULT_FILE_STORAGE")
     is_local = issubclass(storage, FileSystemStorage)
