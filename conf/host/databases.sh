@@ -165,10 +165,32 @@ stop_redis() {
   fi
 }
 
+# Debian's unit confines Redis with namespaces, which many containers cannot nest. Its own account, its filter of
+# system calls and its lack of capabilities stay.
+start_redis_in_container() {
+  echo "This container cannot make the namespaces of Debian's unit, so redis-server@$id runs without them." >&2
+  mkdir -p "/etc/systemd/system/redis-server@$id.service.d"
+  {
+    echo '[Service]'
+    printf '%s=no\n' PrivateUsers PrivateTmp PrivateDevices ProtectHome ProtectSystem ProtectHostname \
+      ProtectControlGroups ProtectKernelLogs ProtectKernelModules ProtectKernelTunables
+    printf '%s\n' ProtectProc=default ReadWritePaths= NoExecPaths= ExecPaths=
+  } >"/etc/systemd/system/redis-server@$id.service.d/slots-container.conf"
+  systemctl daemon-reload
+  systemctl stop "redis-server@$id"
+  systemctl reset-failed "redis-server@$id" 2>/dev/null || :
+  systemctl start "redis-server@$id" || { journalctl -u "redis-server@$id" -n 8 -o cat >&2 && return 1; }
+}
+
 start_redis() {
   if has_systemd; then
     start_after_network "redis-server@$id.service"
-    systemctl --quiet enable --now "redis-server@$id"
+    systemctl --quiet enable "redis-server@$id"
+    systemctl reset-failed "redis-server@$id" 2>/dev/null || :
+    systemctl start "redis-server@$id" 2>/dev/null && return
+    journalctl -u "redis-server@$id" -n 8 -o cat >&2
+    # Without a log, Redis itself never ran.
+    systemd-detect-virt --quiet --container && [ ! -e "/var/log/redis/redis-server-$id.log" ] && start_redis_in_container
   elif redis_has_ended; then
     setsid -w setpriv --reuid redis --regid redis --init-groups env -i PATH="$PATH" flock "/var/lib/redis/$id" \
       redis-server "/etc/redis/redis-$id.conf" --daemonize yes --pidfile "/var/lib/redis/$id/pid" </dev/null >/dev/null 2>&1
@@ -198,7 +220,7 @@ make_redis() {
   remember redis "$id" "$port"
   exec 7<&-
   start_redis && (await "" redis_answers) 2>/dev/null && return
-  tail -n 3 "/var/log/redis/redis-server-$id.log" >&2 || :
+  tail -n 3 "/var/log/redis/redis-server-$id.log" >&2 2>/dev/null || :
   fail "Redis does not answer on $address:$port"
 }
 

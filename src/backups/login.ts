@@ -18,7 +18,7 @@ function decoded(text: string): string {
 
 export function loginOf(name: string, url: string): Login {
   const match =
-    /^(?:postgres(?:ql)?|postgis|pgsql|psql)(?:\+\w+)?:\/\/(?:([^:@/?]*)(?::([^/]*))?@)?([^?]*)(?:\?(.*))?$/i;
+    /^(?:postgres(?:ql)?|postgis|pgsql|psql)(?:\+\w+)?:\/\/(?:([^:/?]*)(?::([^/]*))?@)?([^?]*)(?:\?(.*))?$/i;
   const [whole, user = "", password = "", place = "", query = ""] = match.exec(url.trim()) ?? [];
   // With a bare / in the password, part of it would be taken for the host and be shown.
   if (!whole || place.includes("@")) {
@@ -30,7 +30,7 @@ export function loginOf(name: string, url: string): Login {
   const given = parameters.findLast((one) => one.startsWith("password="))?.slice("password=".length);
   const kept = parameters.filter((one) => KNOWN.test(one)).join("&");
   return {
-    uri: `postgresql://${user && `${user}@`}${place}${kept && `?${kept}`}`,
+    uri: `postgresql://${user && `${user.replaceAll("@", "%40")}@`}${place}${kept && `?${kept}`}`,
     password: decoded(given ?? password),
   };
 }

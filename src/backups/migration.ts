@@ -1,16 +1,20 @@
 import type { Context } from "../engine/context.ts";
+import { sh } from "../host/quote.ts";
 import type { Migration } from "../model/ledger.ts";
+import { SHARED } from "../store/paths.ts";
+import type { HostRoot } from "../store/root.ts";
 import { CancelledError, SlotsError } from "../util/errors.ts";
 import { since } from "../util/figures.ts";
 import { storedBackups } from "./list.ts";
 import { backupHost, copyBackup, makeBackup, warnOnly } from "./make.ts";
-import { hasData, planOf, settingsOf } from "./plan.ts";
+import { hasData, planOf, postgresNames, settingsOf } from "./plan.ts";
 
 /** Gives the backup's id. Its failure stops the release only for those who have asked for `backups`. */
 export async function backUpBeforeMigration(ctx: Context, pending: boolean | undefined): Promise<string | undefined> {
   const { config, report } = ctx;
   const root = backupHost(ctx);
   if (pending === false || !root || !settingsOf(config).before_migrate || !hasData(config)) return undefined;
+  if (await isBlank(ctx, root)) return undefined;
   const work = async (): Promise<string | undefined> => {
     const plan = await planOf(ctx);
     const saved = await makeBackup(ctx, root, plan, "migration");
@@ -25,6 +29,12 @@ export async function backUpBeforeMigration(ctx: Context, pending: boolean | und
       error.remedy = [error.remedy, remedy].filter(Boolean).join(" ");
     throw error;
   });
+}
+
+/** A first release has nothing to lose, unless a database was filled by hand. */
+async function isBlank({ config, fleet }: Context, root: HostRoot): Promise<boolean> {
+  if (fleet.ledger.setup || fleet.ledger.cutover || postgresNames(config).length > 0) return false;
+  return (await root.call(sh`find ${SHARED}/. -type f -size +0 -print -quit`, { check: false })).stdout === "";
 }
 
 /** After a rollback: names the backups from before these migrations, the latest first. It never fails. */

@@ -120,7 +120,7 @@ export const fields = {
   static: optional(staticFiles, "Files that belong to a build."),
   media: optional(media, "Uploads, which outlive builds."),
   databases: optional(databases, "[Databases](databases.md), whose URLs the app gets."),
-  backups: optional(backups, "[Backups](backups.md) of the databases, `shared` and the uploads."),
+  backups: optional(backups, "[Backups](databases.md#backups) of the databases, `shared` and the uploads."),
   health: preset(health, {}, "The check that a build must pass."),
   warmup: preset(warmup, {}, "The load that a build takes before it is live."),
   watch: preset(watch, {}, "How `deploy` watches a build after the swap."),
