@@ -40,7 +40,8 @@ class Packer:
                 try:
                     visit(name, base, parent, os.stat(base, dir_fd=parent, follow_symlinks=False))
                 except FileNotFoundError:
-                    continue
+                    # If it is made again meanwhile, its files would be in the archive without it.
+                    folders[:] = [other for other in folders if other != base]
                 except PermissionError:
                     raise Failure(f"this account may not read {self.folder}/{name}") from None
 

@@ -13,7 +13,9 @@ import { hasData, planOf, postgresNames, settingsOf } from "./plan.ts";
 export async function backUpBeforeMigration(ctx: Context, pending: boolean | undefined): Promise<string | undefined> {
   const { config, report } = ctx;
   const root = backupHost(ctx);
-  if (pending === false || !root || !settingsOf(config).before_migrate || !hasData(config)) return undefined;
+  // A project that only shares paths has not asked for its disk to hold copies of them.
+  const isWanted = (config.backups ?? config.databases) !== undefined && settingsOf(config).before_migrate;
+  if (pending === false || !root || !isWanted || !hasData(config)) return undefined;
   if (await isBlank(ctx, root)) return undefined;
   const work = async (): Promise<string | undefined> => {
     const plan = await planOf(ctx);
