@@ -20,7 +20,7 @@ export interface Owners {
 
 /** Milliseconds. With retries nginx lists a time for each upstream. A slow client is no part of these. */
 function waitOf(headerTimes: string | undefined, whole: string | undefined): number {
-  const times = headerTimes?.match(/\d+\.\d+/g) ?? [whole];
+  const times = (headerTimes?.endsWith("-") ? undefined : headerTimes?.match(/\d+\.\d+/g)) ?? [whole];
   return Math.round(times.reduce((sum, time) => sum + Number(time), 0) * 1000);
 }
 
