@@ -20,8 +20,7 @@ export interface Sampler {
 
 /** After a swap, the old build is judged by its last minutes. */
 const BASELINE = 300_000;
-/** Under heavy traffic the latest part stands for the whole: bytes of the log at once, and requests of a build. */
-const MOST_BYTES = 2_000_000;
+/** Under heavy traffic a build's latest requests stand for all. */
 const MOST_VISITS = 10_000;
 /** Milliseconds between two looks at the open connections, of which a busy host has many. */
 const CONNECTIONS_EVERY = 900;
@@ -36,7 +35,7 @@ export async function startSampler(
   const { fleet } = ctx;
   const proxies = ctx.proxy.managed ? fleet.proxies : [];
   const [pages, countWaits] = await Promise.all([
-    fleet.each(proxies, (root) => readVisits(root, 0, MOST_BYTES, old?.name)),
+    fleet.each(proxies, (root) => readVisits(root, 0, { sole: old?.name })),
     followWaits(ctx, build, old),
   ]);
   const offsets = new Map(proxies.map((root, index) => [root, pages[index]?.offset ?? 0]));
@@ -54,14 +53,14 @@ export async function startSampler(
   const readLogs = async (): Promise<Visit[]> => {
     const read = await fleet.each(proxies, async (root) => {
       const sole = occasion === "canary" ? undefined : build.name;
-      const { visits, offset } = await readVisits(root, offsets.get(root) ?? 0, MOST_BYTES, sole);
+      const { visits, offset } = await readVisits(root, offsets.get(root) ?? 0, { sole });
       offsets.set(root, offset);
       return visits;
     });
     return read.flat();
   };
   const take = async (): Promise<Sample> => {
-    const [visits, waits] = await Promise.all([readLogs(), countWaits()]);
+    const [visits, waits] = await Promise.all([readLogs(), countWaits(total.requests === 0)]);
     const fresh = of(build.name, visits);
     total.requests += fresh.length;
     total.errors += fresh.filter(hasFailed).length;
@@ -74,7 +73,11 @@ export async function startSampler(
 
 type Waits = Pick<Sample, "hanging" | "waiting">;
 
-async function followWaits(ctx: Context, build: Build, old: Build | undefined): Promise<() => Promise<Waits>> {
+async function followWaits(
+  ctx: Context,
+  build: Build,
+  old: Build | undefined,
+): Promise<(quiet: boolean) => Promise<Waits>> {
   const { fleet, config, proxy } = ctx;
   const unanswered = async (of: Build | undefined): Promise<Set<string>> => {
     if (!of || !proxy.managed) return new Set();
@@ -86,7 +89,7 @@ async function followWaits(ctx: Context, build: Build, old: Build | undefined): 
   const usual = 2 * (await unanswered(old)).size;
   let firstSeen = new Map<string, number>();
   let looked = Number.NEGATIVE_INFINITY;
-  return async () => {
+  return async (quiet) => {
     if (performance.now() - looked >= CONNECTIONS_EVERY) {
       const open = await unanswered(build);
       looked = performance.now();
@@ -95,6 +98,7 @@ async function followWaits(ctx: Context, build: Build, old: Build | undefined): 
     const ages = [...firstSeen.values()].map((since) => looked - since);
     const beyond = (age: number): number => Math.max(0, ages.filter((one) => one >= age).length - usual);
     const hanging = beyond(config.watch.max_wait);
-    return { hanging, waiting: Math.max(0, beyond(CONNECTIONS_EVERY) - hanging) };
+    // While nothing has been answered, even a request that has only just come shows that there is traffic.
+    return { hanging, waiting: Math.max(0, beyond(quiet ? 0 : CONNECTIONS_EVERY) - hanging) };
   };
 }

@@ -9,7 +9,12 @@ export const LOG_DELAY = 300;
 
 /** See `log_format` in conf/nginx.conf.j2. The last three are absent where nginx has an earlier template. */
 const FIELDS = "1-5,8,9,13-15";
+/** Under heavier traffic the latest part stands for the whole. */
+const MOST_BYTES = 2_000_000;
 const REQUEST = /^([A-Z]{3,10}) (\/[!-~]*) HTTP\/[\d.]+$/;
+
+/** Stands for the slot of a build that has left it. */
+const GONE = "-";
 
 /** How to tell the build of a request that got no answer, and so no `X-Slot`. */
 export interface Owners {
@@ -44,13 +49,19 @@ export interface VisitPage {
   offset: number;
   /** The proxy's clock, in whole seconds. */
   now: number;
+  /** When the canary's share was last set, by that clock. */
+  canarySince: number;
 }
 
 /**
  * The public's requests since `offset`, from at most `most` bytes of the log. A slot's are those of the build that it
  * holds now. `sole` is the slot that has had all traffic since `offset`, if one has.
  */
-export async function readVisits(root: HostRoot, offset: number, most: number, sole?: string): Promise<VisitPage> {
+export async function readVisits(
+  root: HostRoot,
+  offset: number,
+  { most = MOST_BYTES, sole }: { most?: number; sole?: string | undefined } = {},
+): Promise<VisitPage> {
   const [clock, { stdout }] = await Promise.all([
     readClock(root),
     root.call(sh`slots_log ${ACCESS_LOG} ${offset} ${most} | cut -f ${FIELDS}`),
@@ -64,9 +75,10 @@ export async function readVisits(root: HostRoot, offset: number, most: number, s
   const visits = lines.flatMap((line) => {
     const visit = parseVisit(line, owners);
     if (visit && visit.slot !== sole) shared = visit.at;
-    return visit && buildOf(clock, visit) !== undefined ? visit : [];
+    if (!visit) return [];
+    return buildOf(clock, visit) === undefined ? { ...visit, slot: GONE } : visit;
   });
-  return { visits, offset: Number(range.split(" ")[1]) || 0, now: clock.now };
+  return { visits, offset: Number(range.split(" ")[1]) || 0, now: clock.now, canarySince: clock.canarySince };
 }
 
 /** By `User-Agent`: how long the requests of slots itself since `offset` waited for their answers, on the host. */

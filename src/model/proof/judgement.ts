@@ -2,7 +2,7 @@ import { count } from "../../util/figures.ts";
 import { type Figures, latencies } from "./evidence.ts";
 import { doubtfulFailures, failingBuild, failingRoutes, hangs, type Limits } from "./failures.ts";
 import { isMissing, jumpInMissing, refusingRoutes } from "./refusals.ts";
-import { ENOUGH, oldOf, type Pair, pairsOf, type Sample, tallyOf } from "./sample.ts";
+import { ENOUGH, type Moment, oldOf, type Pair, pairsOf, type Sample, tallyOf } from "./sample.ts";
 import { doubtfulSlowness, slowRoutes } from "./slowness.ts";
 import { groupBy, timesOf, type Visit } from "./visit.ts";
 
@@ -17,9 +17,6 @@ export interface Rules extends Limits {
   /** URLs that may vanish. */
   skip: readonly string[];
 }
-
-/** `due`: the time is up, but the watch can go on. `last`: it cannot. */
-export type Moment = "early" | "due" | "last";
 
 export interface Judgement {
   faults: string[];
@@ -38,7 +35,7 @@ export function judge(sample: Sample, rules: Rules, moment: Moment): Judgement {
   add(true, failingBuild(sample, pairs, rules, final));
   add(rules.byRoute || hung?.widely === true, hung?.text);
   add(rules.byRoute, failingRoutes(pairs, rules, final));
-  add(rules.byRoute, slowRoutes(pairs, rules.slowdown, final));
+  add(rules.byRoute, slowRoutes(pairs, rules.slowdown, moment));
   add(rules.canary, refusingRoutes(pairs, rules.skip, final));
   add(rules.canary, sample.leak);
   add(false, jumpInMissing(sample, pairs));

@@ -21,6 +21,9 @@ export interface Sample {
   leak?: string | undefined;
 }
 
+/** `due`: the time is up, but the watch can go on. `last`: it cannot. */
+export type Moment = "early" | "due" | "last";
+
 /** One route's requests to each build. */
 export interface Pair {
   route: string;

@@ -1,15 +1,16 @@
 import { percentile } from "../../util/figures.ts";
 import { showTime } from "./evidence.ts";
-import type { Pair } from "./sample.ts";
+import type { Moment, Pair } from "./sample.ts";
 import { scoreAbove } from "./statistics.ts";
-import { timesOf, type Visit } from "./visit.ts";
+import { groupBy, timesOf, type Visit } from "./visit.ts";
 
 /** Milliseconds that no visitor notices, and that a busy host adds to anything. */
 const UNNOTICED = 10;
 /** Standard errors. */
 const CLEAR = 3.3;
-/** A host stalls for a second or two now and then, so an early verdict needs a longer stretch than that. */
-const LASTING = 5000;
+
+/** How many seconds must have been slow: a host stalls now and then. Until the last look, a suspicion prolongs the watch. */
+const SECONDS = { early: 5, due: 3, last: 2 };
 
 const median = (times: readonly number[]): number => percentile(times, 0.5);
 
@@ -27,17 +28,20 @@ function scale({ fresh, old }: Pair, factor: number): Scaled {
   return { fresh: fresh.flatMap(timed), allowed: allowed.map((ms) => ms / unit) };
 }
 
-/** The new times lie clearly above the old ones times the factor, and still did in the later half. */
-function isSlow({ fresh, allowed }: Scaled, final: boolean): boolean {
+/** The new times lie clearly above the old ones times the factor, second after second. */
+function isSlow({ fresh, allowed }: Scaled, moment: Moment): boolean {
+  const final = moment !== "early";
   const inOrder = fresh.toSorted((a, b) => a.at - b.at);
-  const [first, last] = [inOrder[0]?.at ?? 0, inOrder.at(-1)?.at ?? 0];
-  if (!final && last - first < LASTING) return false;
   const values = inOrder.map(({ value }) => value);
-  const later = inOrder.filter(({ at }) => at >= (first + last) / 2).map(({ value }) => value);
+  // A stall makes all the requests of a burst slow at once, so each second has one vote as well.
+  const seconds = groupBy(inOrder, ({ at }) => String(Math.floor(at / 1000)));
+  const votes = [...seconds.values()].map((second) => median(second.map(({ value }) => value)) > 1);
+  const slowSeconds = votes.filter(Boolean).length;
+  const lasts = slowSeconds >= SECONDS[moment] && slowSeconds >= 0.7 * votes.length && votes.at(-1) === true;
   // With few samples no ranking is unlikely enough, but a wide gap between all of them is.
   const apart =
     final && values.length >= 4 && allowed.length >= 3 && percentile(values, 0) > 2 * percentile(allowed, 1);
-  return median(later) > 1 && (apart || scoreAbove(values, allowed) > CLEAR);
+  return lasts && (apart || scoreAbove(values, allowed) > CLEAR);
 }
 
 function describe(what: string, pairs: Pair[], factor: number): string {
@@ -47,13 +51,13 @@ function describe(what: string, pairs: Pair[], factor: number): string {
 }
 
 /** Each route is compared with itself, so that a change in what visitors ask for is no change in speed. */
-export function slowRoutes(pairs: Pair[], factor: number, final: boolean): string[] {
+export function slowRoutes(pairs: Pair[], factor: number, moment: Moment): string[] {
   const scaled = pairs.map((pair) => ({ pair, ...scale(pair, factor) })).filter(({ fresh }) => fresh.length > 0);
-  const slow = scaled.filter((one) => isSlow(one, final));
+  const slow = scaled.filter((one) => isSlow(one, moment));
   if (slow.length > 0) return slow.map(({ pair }) => describe(`${pair.route} is`, [pair], factor));
   const pooled = { fresh: scaled.flatMap(({ fresh }) => fresh), allowed: scaled.flatMap(({ allowed }) => allowed) };
   const all = scaled.map(({ pair }) => pair);
-  return scaled.length > 1 && isSlow(pooled, final) ? [describe("its pages are", all, factor)] : [];
+  return scaled.length > 1 && isSlow(pooled, moment) ? [describe("its pages are", all, factor)] : [];
 }
 
 /** A route that looks slow, on too few requests to tell. */

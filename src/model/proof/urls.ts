@@ -43,5 +43,5 @@ export function isAsset(url: string): boolean {
 export function isFingerprinted(url: string): boolean {
   const path = pathOf(url);
   if (/^\/(_next|_nuxt|_astro|_app\/immutable)\//.test(path)) return true;
-  return isAsset(path) && /[./-](?=[\w-]*[\dA-Z])[\w-]{8,}[./]/.test(path);
+  return isAsset(path) && /[./-](?=[\w-]*[\dA-Z])[\w-]{8,}[./]/.test(path.slice(-200));
 }

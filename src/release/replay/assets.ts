@@ -1,7 +1,12 @@
 import type { Context } from "../../engine/context.ts";
 import { isListed, showUrl } from "../../model/proof/urls.ts";
-import type { Sender } from "./sender.ts";
+import type { Answered, Sender } from "./sender.ts";
 import type { Trials } from "./trials.ts";
+
+/** An app with a route for everything answers a missing file with a page. */
+function isAbsent({ reply, html }: Answered): boolean {
+  return reply.status === 404 || (reply.status === 200 && /^\s*<(?!svg|\?xml)/i.test(html));
+}
 
 /**
  * The assets that the new build's pages name, and that it lacks. The log cannot show these: a new name is in no log
@@ -21,12 +26,13 @@ export async function missingAssets(
   for (const [path, page] of named.sort(([a], [b]) => Number(assets.old.has(a)) - Number(assets.old.has(b)))) {
     if (senders.new.left <= 0 || missing.length >= 3) break;
     const request = { name: page.name, method: "GET", url: path };
-    if ((await senders.new.send(request)).reply.status !== 404) continue;
+    const answer = await senders.new.send(request);
+    if (!isAbsent(answer)) continue;
     // A link that was dead before is not this release's doing.
-    if (assets.old.has(path) && (senders.old.left <= 0 || (await senders.old.send(request)).reply.status !== 200))
-      continue;
-    const before = assets.old.has(path) ? "the old build answered 200" : "the old build's pages do not name it";
-    missing.push(`GET ${showUrl(path)}, which ${showUrl(page.url)} names, answered 404; ${before}`);
+    if (assets.old.has(path) && (senders.old.left <= 0 || isAbsent(await senders.old.send(request)))) continue;
+    const before = assets.old.has(path) ? "the old build has it" : "the old build's pages do not name it";
+    const got = answer.reply.status === 404 ? "404" : "with a page of HTML";
+    missing.push(`GET ${showUrl(path)}, which ${showUrl(page.url)} names, answered ${got}; ${before}`);
   }
   return missing;
 }

@@ -7,6 +7,7 @@ import { drawPages, type Page } from "../../model/proof/draw.ts";
 import { USUAL_SLOWDOWN } from "../../model/proof/judgement.ts";
 import { describeTrial, figuresOfReplies, type Trial } from "../../model/proof/trial.ts";
 import { isFingerprinted, showUrl } from "../../model/proof/urls.ts";
+import { hasSucceeded } from "../../model/proof/visit.ts";
 import { buildIn } from "../../model/rules.ts";
 import type { HostRoot } from "../../store/root.ts";
 import { readVisits } from "../../traffic/visits.ts";
@@ -41,12 +42,14 @@ export async function replayIfDue(ctx: Context, build: Build, force: boolean | u
 }
 
 async function choosePages({ config, fleet }: Context, skip: string[], most: number): Promise<Page[]> {
+  const { live } = fleet.state;
   const share = Math.ceil(MOST_BYTES / fleet.proxies.length);
-  const logs = await fleet.each(fleet.proxies, (root) => readVisits(root, 0, share));
+  const logs = await fleet.each(fleet.proxies, (root) => readVisits(root, 0, { most: share }));
   const visits = logs.flatMap(({ visits }) => visits).sort((a, b) => a.at - b.at);
   // nginx serves these from files, whatever the build's code does.
   const files = [config.static?.url ?? [], config.media?.url ?? [], "/.slots/"].flat();
-  const pages = visits.filter(({ url }) => !isFingerprinted(url));
+  // What an earlier build failed, or lacked, says nothing of a page: that build may have been rolled back for it.
+  const pages = visits.filter((visit) => !isFingerprinted(visit.url) && (visit.slot === live || hasSucceeded(visit)));
   return drawPages(pages, [...skip, ...files], most);
 }
 

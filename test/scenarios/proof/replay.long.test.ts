@@ -37,7 +37,11 @@ test.each([
   ["fails", { "/search": { status: 500 } }, /GET \/search\?…: build \w answered 500 \(4 of 4\); build \w answered 200/],
   ["vanishes", { "/about": { status: 404 } }, /GET \/about: build \w answered 404.*answered 200[\s\S]*replay\.skip/],
   ["is slow", { "/about": { sleep: 0.7 } }, /GET \/about: build \w answered 200 in \S+ \([56] of [56]\)/],
-  ["lacks an asset", { "/about": { style: "new.css" } }, /GET \/static\/new.css, which \/about names, answered 404/],
+  [
+    "lacks an asset",
+    { "/about": { style: "new.css" } },
+    /GET \/static\/new.css, which \/about names, answered with a page/,
+  ],
 ])("a page that %s stops the release before any visitor has it", async (_name, faults, message) => {
   const live = site.link("_live");
   breakPages(site, faults);

@@ -36,9 +36,9 @@ function simulate(random, { from, seconds, rate }, change = (visit) => visit) {
 /** Whether a watch of 10 s, which looks again and again and may run to 30 s, stops the build. */
 function isStopped(seed, rate, change = undefined) {
   const random = randomFrom(seed);
-  const beside = simulate(random, { from: -60, seconds: 60, rate });
+  const beside = simulate(random, { from: -30, seconds: 30, rate });
   const fresh = simulate(random, { from: 0, seconds: 30, rate }, change);
-  for (let second = 1; second <= 30; second++) {
+  for (let second = 2; second <= 30; second += 2) {
     const sample = sampleOf(
       fresh.filter(({ at }) => at < second * 1000),
       beside,
