@@ -59,7 +59,8 @@ function manageOf({ project, settings }: Completion): (words: string) => string 
 
 function fillInDjango(all: Completion, manage: (words: string) => string, collect: string[]): void {
   const { draft, settings, config, names } = all;
-  draft.correct(["build"], [...config.build.filter((step) => !step.includes("collectstatic")), ...collect]);
+  const replaced = settings.static?.compress ? /collectstatic|\bcompress\b/ : /collectstatic/;
+  draft.correct(["build"], [...config.build.filter((step) => !replaced.test(step)), ...collect]);
   const media = mediaOf(all);
   draft.correct(["media"], media);
   if (!media && settings.media?.path && !settings.media.remote && !settings.media.path.startsWith(all.answer.app))

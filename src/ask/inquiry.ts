@@ -189,7 +189,11 @@ export class Inquiry {
     const own = (this.answer.settings?.hosts ?? []).filter((host) => host !== "" && host !== "slots.invalid");
     const all = [...new Set([...names, ...own])];
     const lists = [all.join(","), all.join(" "), JSON.stringify(all), ".localhost"];
-    const [name] = [...this.answer.missing, ...this.answer.read].filter((one) => HOSTS.test(one));
+    // A list that the operator gave stands.
+    const [name] =
+      own.length > 0
+        ? this.#unset(HOSTS)
+        : [...this.answer.missing, ...this.answer.read].filter((one) => HOSTS.test(one));
     if (name)
       await this.#first(
         lists.map((list) => ({ [name]: list })),

@@ -1,7 +1,7 @@
 import { basename, dirname, join, relative } from "node:path";
 import { sh } from "../../host/quote.ts";
 import { nameInApp, serverName, urlPrefix } from "../schema/values.ts";
-import { pythonPackages } from "./packages.ts";
+import { dependsOn, pythonPackages } from "./packages.ts";
 import { type AppFolder, accepted, healthRoute, NO_ROUTE, type Starter } from "./project.ts";
 
 export const COLLECT_INTO_SLOT: string = [
@@ -73,17 +73,20 @@ export function detectDjango(project: AppFolder): Starter | undefined {
     : `${module?.split(".")[0]}.wsgi`;
   const callable = strings(settings.value("WSGI_APPLICATION"))[0] ?? `${found}.application`;
   const command = sh`python ${manage}`;
+  const channels = channelsOf(settings);
   const guesses: string[] = [];
   const { step, ...files } = staticOf(settings, command, guesses);
   const health = healthOf(settings);
   if (!health) guesses.push(NO_ROUTE);
   return {
     kind: "Django",
-    app: {
-      wsgi: callable.replace(/\.(\w+)$/, ":$1"),
-      ...app,
-      ...(base !== "." && { uwsgi: { pythonpath: base } }),
-    },
+    app: channels
+      ? { command: channels, ...app }
+      : {
+          wsgi: callable.replace(/\.(\w+)$/, ":$1"),
+          ...app,
+          ...(base !== "." && { uwsgi: { pythonpath: base } }),
+        },
     build: step ? [step] : [],
     migrate:
       /\bDATABASES\b/.test(settings.text) || project.has("Procfile") ? [`${command} migrate --noinput`] : undefined,
@@ -94,6 +97,16 @@ export function detectDjango(project: AppFolder): Starter | undefined {
     notes,
     guesses,
   };
+}
+
+/** Websockets need an ASGI server. */
+function channelsOf(settings: Settings): string | undefined {
+  const { project, base } = settings;
+  const entry = strings(settings.value("ASGI_APPLICATION"))[0]?.replace(/\.(\w+)$/, ":$1");
+  if (!entry || !dependsOn(project, /\bchannels\b/i)) return undefined;
+  const path = base === "." ? "" : sh`PYTHONPATH=${base} `;
+  if (dependsOn(project, /\buvicorn\b/i)) return `${path}${sh`uvicorn ${entry}`} --host $HOST --port $PORT`;
+  return dependsOn(project, /\bdaphne\b/i) ? `${path}${sh`daphne ${entry}`} -b $HOST -p $PORT` : undefined;
 }
 
 function strings(expression: string = ""): string[] {

@@ -148,6 +148,15 @@ test.each([
       text: expect.stringContaining("# app.command starts a development"),
     },
   ],
+  [
+    "Channels",
+    {
+      "manage.py": 'os.environ.setdefault("DJANGO_SETTINGS_MODULE", "s")',
+      "s.py": 'ASGI_APPLICATION = "chat.asgi.application"',
+      "requirements.txt": "channels[daphne]",
+    },
+    { app: { command: "daphne chat.asgi:application -b $HOST -p $PORT" } },
+  ],
   ["plain pages", { "index.html": "" }, { app: { static: "." }, exclude: ["/slots.yaml"] }],
   [
     "Go",
