@@ -15,6 +15,7 @@ const test = [
   "ansible-core",
   "fabric",
   "uvicorn",
+  "puma",
   "python3-wsproto",
   "openssl",
   "curl",

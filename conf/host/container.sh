@@ -5,6 +5,7 @@
 #   control daemon NAME     the app (zerg) or a background process, in the foreground, until SIGTERM
 #   control run COMMAND…    a command in a container of its own
 #   control look NAME       "running", if it is, and the sockets in its network
+#   control locate NAME     its first process, its id, its address and its gateway
 #   control kill [NAME]     ends one container, or all
 #   control engine ARGS…    docker itself
 
@@ -112,6 +113,11 @@ look() {
   "$@" 2>/dev/null | cut -d: -f2-4 | tr -s ' ' | cut -d' ' -f2,4 | LC_ALL=C sort -u
 }
 
+locate() {
+  engine container inspect "$slots_prefix-$1" \
+    -f '{{.State.Pid}} {{.Id}} {{range .NetworkSettings.Networks}}{{.IPAddress}} {{.Gateway}} {{end}}'
+}
+
 # An engine that does not answer runs nothing.
 end() {
   if [ $# -gt 0 ]; then set -- "$slots_prefix-$1"; else
@@ -124,7 +130,7 @@ end() {
 verb=$1
 shift
 case $verb in
-daemon | run | look) "$verb" "$@" ;;
+daemon | run | look | locate) "$verb" "$@" ;;
 kill) end "$@" ;;
 engine) use_engine && exec docker "$@" ;;
 esac

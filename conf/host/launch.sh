@@ -61,6 +61,11 @@ await_pool() {
   until runs "$1.vassal" && [ -S "state/run/$1/pool.sock" ] || [ $((looks += 1)) -gt 200 ]; do sleep 0.05; done
 }
 
+# Keeps visitors from an app that is not warm yet, or cannot start.
+guard_start() {
+  if [ "$2" = zerg ] && [ -f "builds/$1/ini/slots_start.sh" ]; then sh "builds/$1/ini/slots_start.sh" "$1" $$ || :; fi
+}
+
 keep_logs_small() {
   setpriv --pdeathsig KILL env -i PATH="$PATH" sh state/bin/rotate $$ </dev/null >/dev/null 2>&1 &
 }
@@ -99,6 +104,7 @@ emperor)
   if [ -n "$hurried" ]; then sleep 1; fi
   if [ -f "builds/$slot/commands/$name" ]; then exec uwsgi --ini "$2"; fi
   if [ "$name" = zerg ]; then await_pool "$slot" && keep_private "logs/$slot.log" && exec >>"logs/$slot.log" 2>&1; fi
+  guard_start "$slot" "$name"
   # A build on another Python names the uWSGI that embeds it. The pool runs no Python, so any uWSGI will do for that.
   server=$(command -v uwsgi) ini=../$name.ini
   if [ "$name" = zerg ] && [ -L "builds/$slot/venv/.slots-uwsgi" ]; then server=$(readlink "builds/$slot/venv/.slots-uwsgi"); fi
@@ -116,6 +122,7 @@ daemon)
   exec </dev/null >>"$log" 2>&1
   # Python holds back what it prints to a file.
   export PYTHONUNBUFFERED=1
+  guard_start "$2" "$3"
   if [ -f "state/singletons/$2.$3" ]; then sh state/bin/singleton "$2.$3"; fi
   if [ -d "builds/$2/container" ]; then exec sh "builds/$2/container/control" daemon "$3"; fi
   exec sh "builds/$2/run" sh -c "$(cat "builds/$2/commands/$3")"

@@ -29,6 +29,11 @@ def is_own(frame):
     return path.startswith(APP) and "-packages/" not in path
 
 
+def is_import(frame):
+    """A worker warms itself while the wrapper is still being loaded, and those are requests."""
+    return frame.f_code.co_name == "<module>" and "slots_jobs" not in frame.f_globals
+
+
 def children():
     module = sys.modules.get("multiprocessing")
     return module.active_children() if module else []
@@ -47,7 +52,7 @@ def loading():
     def start_and_note(thread):
         parent, stack = threading.current_thread(), list(stack_of(sys._getframe(1)))
         in_request = isinstance(parent, (threading._MainThread, threading._DummyThread))
-        if (in_request or hasattr(parent, "_slots_job")) and all(f.f_code.co_name != "<module>" for f in stack):
+        if (in_request or hasattr(parent, "_slots_job")) and not any(map(is_import, stack)):
             thread._slots_job = JOB_OF_APP if stack and is_own(stack[0]) else JOB_OF_LIBRARY
         return start(thread)
 

@@ -13,6 +13,7 @@ import uwsgi
 
 sys.path.insert(0, os.path.dirname(os.path.abspath(__file__)))
 import slots_jobs
+import slots_warm
 
 del sys.path[0]
 
@@ -275,6 +276,14 @@ def finish_jobs_at_exit():
     uwsgi.atexit = atexit
 
 
+def warm(worker, app):
+    """The warm-up keeps a clock of its own."""
+    global set_clock
+    clock, set_clock = set_clock, int
+    worker.warm(None if isinstance(app, dict) else app)
+    set_clock = clock
+
+
 def load(entry):
     name, _, expression = entry.partition(":")
     module = importlib.import_module(name)
@@ -292,10 +301,12 @@ def load(entry):
 # "." would stop finding the app's modules once the app changes its folder.
 sys.path[:] = [os.getcwd() if path == "." else path for path in sys.path]
 sys.stderr.reconfigure(errors="backslashreplace")
+this_worker = slots_warm.Worker()
 os.register_at_fork(after_in_child=restore_signals)
 exempt_websockets()
 with slots_jobs.loading():
     loaded = load(option("slots_app"))
+warm(this_worker, loaded)
 finish_jobs_at_exit()
 if is_too_large():
     print("slots: the app is above app.max_memory once loaded, so each request replaces a worker", file=sys.stderr)

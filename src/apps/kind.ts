@@ -19,6 +19,15 @@ export interface Worker {
   respawns: number;
 }
 
+/** How far a worker has warmed itself. conf/host/wsgi_warm.py explains the states. */
+export interface OwnWarmUp {
+  state: "loading" | "warming" | "joining" | "waiting" | "warm" | "failed" | "cold";
+  /** The fingerprint of the warm-up. */
+  checks: string;
+  /** The request that went wrong, if one did. */
+  fault: string;
+}
+
 /** How a build's processes are doing on one host. */
 export interface AppStatus {
   /** Names this run of the app; a restart changes it. Absent while the app is not running. */
@@ -29,6 +38,10 @@ export interface AppStatus {
   ready: boolean;
   /** Absent for a kind of app whose workers cannot be seen. */
   workers?: Worker[] | undefined;
+  /** By pid, for workers that warm themselves. */
+  ownWarmUps?: Map<number, OwnWarmUp>;
+  /** The workers of a server that were proven warm, and have ended since. */
+  gone?: number[];
   /** How often a worker has been replaced in this run, for whatever reason. */
   respawns: number;
 }

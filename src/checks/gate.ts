@@ -1,5 +1,5 @@
 import { inspect, kindOf } from "../apps/index.ts";
-import type { AppStatus } from "../apps/kind.ts";
+import type { AppStatus, OwnWarmUp } from "../apps/kind.ts";
 import type { Checks } from "../model/ledger.ts";
 import { slotAddress } from "../process/ports.ts";
 import { RESCAN } from "../process/services.ts";
@@ -10,6 +10,7 @@ import { waitFor } from "../util/wait.ts";
 import { checkPath, type Health } from "./health.ts";
 import { type Refusal, refusalOf } from "./refusal.ts";
 import { get, type Target } from "./request.ts";
+import { hostFailure, parseFault } from "./warm-run.ts";
 
 export interface Passed {
   appStatus: AppStatus;
@@ -39,7 +40,7 @@ export async function passGate(
   onWait: (text: string) => void,
 ): Promise<Passed> {
   const name = at.build.name;
-  const end = performance.now() + timeout;
+  let [end, looked] = [performance.now() + timeout, performance.now()];
   let first: AppStatus | undefined;
   let reason = "";
   let refusal: Refusal | undefined;
@@ -47,13 +48,19 @@ export async function passGate(
   const look = async (): Promise<Passed | undefined> => {
     const status = await inspect(at);
     first ??= status;
+    const own = (status.workers ?? []).flatMap(({ pid }) => status.ownWarmUps?.get(pid) ?? []);
+    const failed = fresh && own.find(({ state }) => state === "failed");
+    if (failed) throw hostFailure(at.build, failed.fault);
+    // Workers that warm themselves have warmup.timeout for that, and keep that deadline themselves.
+    if (own.some(({ state }) => state === "warming")) end += performance.now() - looked;
+    looked = performance.now();
     const exited = fresh ? status.starts > (status.run ? 1 : 0) : status.starts > first.starts + 1;
     if (exited || (!status.ready && status.respawns > first.respawns + 2 * (status.workers?.length ?? 0))) {
       throw new FailedError(`build ${name} could not start: the app exited`);
     }
     if (!status.run) await at.root.call(RESCAN);
     if (!status.ready) {
-      reason = whyNotReady(status, at.build.port);
+      reason = whyNotReady(status, own, at.build.port);
       refusal = undefined;
       return undefined;
     }
@@ -70,16 +77,22 @@ export async function passGate(
   };
   const tell = (): void => onWait(`Waiting up to ${duration(timeout)} for build ${name}: ${reason || "no answer yet"}`);
   const timer = setTimeout(tell, PATIENCE);
-  const passed = await waitFor(look, { timeout, signal: at.signal }).finally(() => clearTimeout(timer));
-  if (passed) return passed;
+  const lookInTime = async (): Promise<Passed | "late" | undefined> =>
+    (await look()) ?? (performance.now() >= end ? "late" : undefined);
+  const patience = { timeout: Number.POSITIVE_INFINITY, signal: at.signal };
+  const passed = await waitFor(lookInTime, patience).finally(() => clearTimeout(timer));
+  if (passed && passed !== "late") return passed;
   throw new FailedError(`build ${name} did not pass its health check within ${duration(timeout)} (${reason})`, {
     remedy: refusal?.remedy,
   });
 }
 
-function whyNotReady({ run, workers }: AppStatus, port: number): string {
+function whyNotReady({ run, workers }: AppStatus, own: OwnWarmUp[], port: number): string {
   if (!run) return "the app is not running";
   if (!workers) return `the app does not listen on $HOST:$PORT, which is port ${port}`;
+  const waiting = own.find(({ state }) => state === "waiting");
+  if (waiting) return parseFault(waiting.fault).text;
+  if (own.some(({ state }) => state === "warming")) return "its workers are warming themselves";
   return `${workers.filter(({ ready }) => ready).length} of ${workers.length} workers had loaded the app`;
 }
 

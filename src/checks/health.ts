@@ -17,7 +17,7 @@ export function nameOf(names: readonly [string, ...string[]]): string {
 }
 
 /** A request as the proxy would hand it to the app. */
-function askAsProxy(proxy: ProxyConfig, path: string, url?: URL): Ask {
+export function askAsProxy(proxy: ProxyConfig, path: string, url?: URL): Ask {
   const headers = {
     Host: url?.host ?? nameOf(proxy.live),
     "X-Forwarded-Proto": url?.protocol.slice(0, -1) ?? (proxy.tls ? "https" : "http"),

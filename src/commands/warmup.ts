@@ -12,6 +12,9 @@ export default command({
   async text({ slot, hosts }) {
     const { describeWarmUp } = await import("../checks/warm.ts");
     const lines = hosts.map((report) => (hosts.length > 1 ? `${report.host}: ` : "") + describeWarmUp(report));
-    return [`Build ${slot} is warm.`, ...lines].join("\n");
+    const isProven = hosts.every(({ unproven }) => !unproven);
+    return [isProven ? `Build ${slot} is warm.` : `Build ${slot} has had its warm-up, without proof.`, ...lines].join(
+      "\n",
+    );
   },
 });

@@ -3,7 +3,8 @@ import { text } from "node:stream/consumers";
 import { inspect, kindOf } from "../apps/index.ts";
 import type { AppStatus } from "../apps/kind.ts";
 import { appStatusOf } from "../apps/wsgi/index.ts";
-import { isWarm } from "../checks/verdict.ts";
+import { readWarmth } from "../apps/wsgi/warmth.ts";
+import { warmthOf } from "../checks/verdict.ts";
 import type { Presence } from "../diagnose/observe.ts";
 import { checksFor } from "../engine/checks.ts";
 import type { Context } from "../engine/context.ts";
@@ -50,11 +51,12 @@ export class PoolReader {
     // Through the shell's folder the path is short, however deep the root: a socket's path holds only 107 bytes.
     const path = `/proc/${shell}/cwd/${socketDir(build.name)}/stats.sock`;
     const stats = await readAll(root.host.connect({ path }));
+    const { stdout: warmUps } = await root.host.callInShell(readWarmth(build.name));
     // A transport that cannot reach the socket, or a run that has ended since the root was read, takes the long way.
     const status =
       stats === undefined && record?.alive
         ? await inspect(instanceOf(this.#ctx, root, build))
-        : appStatusOf(record, stats ?? "");
+        : appStatusOf(record, stats ?? "", warmUps);
     const memory = await this.#memory(sh`slots_memory ${(status.workers ?? []).map(({ pid }) => pid)}`);
     const workers = (status.workers ?? []).map(
       ({ id, pid, ready, busy, requests, averageTime, respawns }): WorkerView => ({
@@ -103,15 +105,16 @@ export class PoolReader {
   #sighting(build: Build, status: AppStatus, workers: WorkerView[]): Sighting {
     const running = status.run !== undefined;
     const serving = workers.filter(({ state }) => state !== "dead" && state !== "starting");
-    const ready = status.ready && serving.length === workers.length;
+    const ready = status.ready && workers.every(({ state }) => state !== "dead");
     const mark = this.#root.slotOf(build)?.warm;
+    const isLive = this.#root.state.live === build.name;
     return {
       pool: { slot: build.name, kind: build.app.kind, pooled: kindOf(build).pooled, running, workers },
       presence: {
         host: this.#root.name,
         running,
         ready,
-        warm: ready && isWarm(mark, status, checksFor(this.#ctx, build).warmup),
+        ...warmthOf(mark, { ...status, ready }, checksFor(this.#ctx, build).warmup, isLive),
         health: null,
         processes: serving.length,
         connections: null,

@@ -5,7 +5,7 @@ import { slotTarget } from "../checks/gate.ts";
 import { checkPath } from "../checks/health.ts";
 import { refusalOf } from "../checks/refusal.ts";
 import { type Answer, type Ask, get, quickGet, type Target } from "../checks/request.ts";
-import { isWarm } from "../checks/verdict.ts";
+import { warmthOf } from "../checks/verdict.ts";
 import { checksFor } from "../engine/checks.ts";
 import type { Context } from "../engine/context.ts";
 import { instanceOf } from "../engine/step.ts";
@@ -38,6 +38,8 @@ export interface Presence {
   /** The app holds its port, and every worker has loaded it. */
   ready: boolean;
   warm: boolean;
+  /** Why that is not proven of each worker. */
+  unproven: string | null;
   /** Null when it was not asked. */
   health: Verdict | null;
   /** The processes that take requests; null when they cannot be told from the app's others. */
@@ -167,11 +169,12 @@ function presenceOf(
     return own.length > 0 ? [{ ...worker, memory: bytes(own) }] : [];
   });
   const ready = status.ready && workers?.length === status.workers?.length;
+  const isLive = root.state.live === build.name;
   return {
     host: root.name,
     running: status.run !== undefined,
     ready,
-    warm: ready && isWarm(root.slotOf(build)?.warm, status, checksFor(ctx, build).warmup),
+    ...warmthOf(root.slotOf(build)?.warm, { ...status, ready }, checksFor(ctx, build).warmup, isLive),
     processes: workers?.filter((worker) => worker.ready).length ?? null,
     workers: workers ?? null,
     // A container's processes are the Docker Engine's children.

@@ -54,7 +54,7 @@ export async function warmup(
     }
     await ensureServices(ctx);
     await makeReady(ctx, build, { warm: "no" });
-    const hosts = await warmUp(ctx, build, ctx.fleet.apps);
+    const hosts = await warmUp(ctx, build, ctx.fleet.apps, true);
     await showingEvidence(ctx, () => replay(ctx, build));
     return { slot: build.name, hosts };
   });

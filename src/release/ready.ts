@@ -1,6 +1,7 @@
-import { inspect } from "../apps/index.ts";
+import { inspect, kindOf } from "../apps/index.ts";
 import { excerpt, passGate, slotTarget } from "../checks/gate.ts";
 import { checkPath } from "../checks/health.ts";
+import { beginPlan } from "../checks/plan.ts";
 import { quickGet } from "../checks/request.ts";
 import { isWarm } from "../checks/verdict.ts";
 import type { WarmReport } from "../checks/warm.ts";
@@ -57,11 +58,10 @@ export async function makeReady(
   if (roots.length === 0) return;
   const idle = roots.filter((root) => !root.slotOf(build)?.active);
   const work = async (): Promise<void> => {
-    if (warm !== "no" && idle.length > 0) void import("../checks/load.ts").then((load) => load.loadAutocannon());
-    const cold = await bringUp(ctx, build, roots, idle);
+    const cold = await bringUp(ctx, build, roots, idle, warm !== "no");
     if (warm === "no" || cold.length === 0) return;
     const { describeWarmUp } = await import("../checks/warm.ts");
-    for (const report of await warmUp(ctx, build, cold)) ctx.report.note(describeWarmUp(report), report.host);
+    for (const report of await warmUp(ctx, build, cold, false)) ctx.report.note(describeWarmUp(report), report.host);
   };
   if (idle.length === 0) return work();
   await migrate(ctx, build);
@@ -76,7 +76,13 @@ export async function undoActivate(ctx: Context, { slot, hosts }: { slot: string
 }
 
 /** Starts the build where it is idle, and passes the gate everywhere. Gives the hosts on which it is cold. */
-async function bringUp(ctx: Context, build: Build, roots: HostRoot[], idle: HostRoot[]): Promise<HostRoot[]> {
+async function bringUp(
+  ctx: Context,
+  build: Build,
+  roots: HostRoot[],
+  idle: HostRoot[],
+  warms: boolean,
+): Promise<HostRoot[]> {
   const { health, warmup } = checksFor(ctx, build);
   const warm = new Set(
     ctx.options.dryRun ? roots.filter((root) => !idle.includes(root) && root.slotOf(build)?.warm) : [],
@@ -84,7 +90,8 @@ async function bringUp(ctx: Context, build: Build, roots: HostRoot[], idle: Host
   const gate = (root: HostRoot, start?: () => Promise<void>): Promise<void> =>
     withAppLog(ctx, root, build, async () => {
       const [at, fresh] = [instanceOf(ctx, root, build), start !== undefined];
-      await start?.();
+      const trial = warms && kindOf(build).pooled ? { health, warmup } : undefined;
+      if (start) await allDone([root.write(beginPlan(at, trial)), start()]);
       const { appStatus: status, secure } = await passGate(at, health, fresh, (text) =>
         ctx.report.note(text, root.name),
       );
@@ -110,15 +117,18 @@ function warnIfNeverSecure({ config, proxy, report }: Context): void {
   report.warn(`The app insists on https, but nginx will tell it that every request is http. ${remedy}`);
 }
 
-export async function warmUp(ctx: Context, build: Build, roots: HostRoot[]): Promise<WarmReport[]> {
-  const { warm } = await import("../checks/warm.ts");
+/** With `again`, workers that have warmed themselves are loaded too. */
+export async function warmUp(ctx: Context, build: Build, roots: HostRoot[], again: boolean): Promise<WarmReport[]> {
+  const { warm, describeDoubt } = await import("../checks/warm.ts");
   const load = (root: HostRoot): Promise<WarmReport> =>
     withAppLog(ctx, root, build, () =>
-      warm(instanceOf(ctx, root, build), checksFor(ctx, build).warmup, (event) => ctx.report.emit(event)),
+      warm(instanceOf(ctx, root, build), checksFor(ctx, build), (event) => ctx.report.emit(event), again),
     );
   const simulate = (root: HostRoot): void =>
     void Object.assign(root.slotOf(build) ?? {}, { warm: { run: "", checks: "", pids: [] } });
-  return stepOn(ctx, roots, `Warm build ${build.name}`, load, simulate);
+  const reports = await stepOn(ctx, roots, `Warm build ${build.name}`, load, simulate);
+  for (const { unproven, host } of reports) if (unproven) ctx.report.warn(describeDoubt(build.name, unproven), host);
+  return reports;
 }
 
 /** Adds to a failure what the app wrote to its log meanwhile. */

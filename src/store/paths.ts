@@ -16,6 +16,7 @@ export const LOGS = "logs";
 export const STATE = "state";
 export const BIN = "state/bin";
 export const PIDS = "state/pids";
+export const PLANS = "state/plans";
 export const PROXY = "state/proxy";
 export const SOCKETS = "state/run";
 export const TOOLS = "state/tools";

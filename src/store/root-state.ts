@@ -15,6 +15,8 @@ export interface WarmMark {
   run: string;
   checks: string;
   pids: number[];
+  /** Why the load could not be traced to each worker. */
+  unproven?: string | undefined;
 }
 
 export interface SlotState {

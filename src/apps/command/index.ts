@@ -7,7 +7,12 @@ import type { Need } from "../../store/needs.ts";
 import { slotDir } from "../../store/paths.ts";
 import { type Instance, put } from "../../store/root.ts";
 import { pidsOf } from "../../store/root-state.ts";
+import { allDone } from "../../util/wait.ts";
 import type { AppStatus, Kind } from "../kind.ts";
+import { keepPrograms } from "../programs.ts";
+import { goneIn, lookForGone } from "./gone.ts";
+
+const PROGRAMS = ["warm_server.py", "warm_load.py", "warm_workers.py", "warm_http.py", "warm_plan.py", "warm_start.sh"];
 
 /** Any HTTP server that listens on $HOST:$PORT. A vassal supervises it. */
 export const command: Kind = {
@@ -15,13 +20,17 @@ export const command: Kind = {
   pooled: false,
   isolated: false,
   files: ["app", "run", "env"],
-  needs: (): Need => ({}),
+  // Without Python the app still runs, but its workers cannot be proven warm.
+  needs: (): Need => ({ packages: ["python3-minimal"] }),
 
   async workerPids({ root, build }: Instance): Promise<number[] | undefined> {
     return workersAt(await readSockets(root, [`${build.name}.zerg.command`]), slotAddress(root, build));
   },
 
-  install: (at: Instance): Promise<void> => installCommand(at, "zerg", at.build.app.entry),
+  async install(at: Instance): Promise<void> {
+    const { root, build } = at;
+    await allDone([root.write(keepPrograms(build.name, PROGRAMS)), installCommand(at, "zerg", build.app.entry)]);
+  },
 
   async start({ root, build }: Instance): Promise<void> {
     await requireSlotPort(root, build);
@@ -31,7 +40,8 @@ export const command: Kind = {
   async inspect({ root, build }: Instance): Promise<AppStatus> {
     const name = `${build.name}.zerg.command`;
     const { stdout } = await root.call(
-      sh`slots_process ${name}; if slots_alive ${name}; then slots_listeners; slots_sockets "$pid"; fi`,
+      lookForGone(root, build) +
+        sh`slots_process ${name}; if slots_alive ${name}; then slots_listeners; slots_sockets "$pid"; fi`,
     );
     const record = pidsOf(stdout).get(name);
     return {
@@ -39,6 +49,7 @@ export const command: Kind = {
       starts: record?.starts ?? 0,
       // An answer from the port counts only if the app is who listens there.
       ready: holderOf(stdout, slotAddress(root, build)) === "us",
+      gone: goneIn(stdout),
       respawns: 0,
     };
   },

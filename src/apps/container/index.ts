@@ -6,6 +6,7 @@ import { attempt, type Need } from "../../store/needs.ts";
 import { slotDir } from "../../store/paths.ts";
 import type { HostRoot, Instance } from "../../store/root.ts";
 import { pidsOf } from "../../store/root-state.ts";
+import { goneIn, lookForGone } from "../command/gone.ts";
 import { command } from "../command/index.ts";
 import type { AppStatus, BuildInput, Kind } from "../kind.ts";
 import { copyOutOfContainers, writtenInContainers } from "./written.ts";
@@ -30,12 +31,12 @@ export const container: Kind = {
   start: command.start,
   stop: command.stop,
 
-  needs(_config: Config, root: HostRoot): Need {
+  needs(config: Config, root: HostRoot): Need {
     const remedy = "Start the engine. An SSH user that has just joined the group docker must log out and in first.";
     const failure = "the SSH user cannot reach the Docker Engine";
     const prove = async (): Promise<void> =>
       void (await attempt(root, "timeout 30 docker version >/dev/null", failure, remedy));
-    return { tools: { docker: "docker.io" }, examine: "examine_docker", prove };
+    return { ...command.needs(config, root), tools: { docker: "docker.io" }, examine: "examine_docker", prove };
   },
 
   async writtenOutside(root: HostRoot, slot: string): Promise<string[]> {
@@ -62,6 +63,7 @@ export const container: Kind = {
       starts: record?.starts ?? 0,
       // The engine starts a container only when it has the port, so an answer from there is the app's.
       ready: running && listens,
+      gone: goneIn(output),
       respawns: 0,
     };
   },
@@ -76,9 +78,11 @@ export const container: Kind = {
   isUp: async (at: Instance, vassal: string): Promise<boolean> => (await look(at, vassal)).running,
 };
 
-async function look({ root, build: { name } }: Instance, vassal: string): Promise<Look> {
+async function look({ root, build }: Instance, vassal: string): Promise<Look> {
+  const { name } = build;
   const { stdout: output } = await root.call(
-    sh`cat ${slotDir(name)}/container/port; sh ${controlOf(name)} look ${vassal}; slots_process ${name}.${vassal}.command`,
+    sh`cat ${slotDir(name)}/container/port; sh ${controlOf(name)} look ${vassal}
+    slots_process ${name}.${vassal}.command\n` + lookForGone(root, build),
   );
   const port = Number(/^port (\d+)/.exec(output)?.[1]);
   const sockets = [...output.matchAll(/^([\dA-F]+):([\dA-F]{4}) ([\dA-F]{2})$/gm)]

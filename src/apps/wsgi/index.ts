@@ -8,11 +8,14 @@ import { keepIni, startVassal, stopVassal } from "../../process/vassals.ts";
 import { logSize, readLog } from "../../store/logs.ts";
 import { attempt, type Need } from "../../store/needs.ts";
 import { fromApp, LOGS, slotDir, socketDir } from "../../store/paths.ts";
-import { type HostRoot, type Instance, put } from "../../store/root.ts";
+import type { HostRoot, Instance } from "../../store/root.ts";
 import { type PidRecord, parseJson, pidsOf } from "../../store/root-state.ts";
-import { hostProgram } from "../../util/package.ts";
 import { waitFor } from "../../util/wait.ts";
 import type { AppStatus, Kind, Worker } from "../kind.ts";
+import { keepPrograms } from "../programs.ts";
+import { parseWarmth, readWarmth } from "./warmth.ts";
+
+const PROGRAMS = ["wsgi_serve.py", "wsgi_jobs.py", "wsgi_warm.py", "wsgi_door.py", "warm_plan.py", "warm_start.sh"];
 
 interface WorkerStats {
   id: number;
@@ -64,9 +67,7 @@ export const wsgi: Kind = {
       ...appValues(build.app),
     };
     await root.write(
-      sh`mkdir -p ${slotDir(slot)}/ini\n` +
-        put(`${slotDir(slot)}/ini/slots_serve.py`, hostProgram("wsgi_serve.py")) +
-        put(`${slotDir(slot)}/ini/slots_jobs.py`, hostProgram("wsgi_jobs.py")) +
+      keepPrograms(slot, PROGRAMS) +
         keepIni(slot, "vassal", await renderConf(config, "vassal.ini.j2", values)) +
         keepIni(slot, "zerg", await renderConf(config, "zerg.ini.j2", values)) +
         sh`mkdir -p -m 700 ${socketDir(slot)}\n` +
@@ -84,18 +85,23 @@ export const wsgi: Kind = {
     const zerg = `${build.name}.zerg`;
     const { stdout } = await root.call(
       sh`slots_process ${zerg}
-      if slots_alive ${zerg} && cd ${socketDir(build.name)} && [ -S stats.sock ]; then
-        timeout 5 uwsgi --connect-and-read stats.sock 2>&1 || :
-      fi`,
+      if slots_alive ${zerg} && [ -S ${socketDir(build.name)}/stats.sock ]; then
+        timeout 5 uwsgi --connect-and-read ${socketDir(build.name)}/stats.sock 2>&1 || :
+      fi
+      printf '\nwarm-ups\n'\n` + readWarmth(build.name),
     );
-    return appStatusOf(pidsOf(stdout).get(zerg), stdout);
+    const [stats = "", warmUps = ""] = stdout.split("\nwarm-ups\n");
+    return appStatusOf(pidsOf(stats).get(zerg), stats, warmUps);
   },
 
   async isServing(at: Instance): Promise<boolean> {
-    const { workers = [] } = await wsgi.inspect(at);
+    const [{ workers = [], ownWarmUps }, isConnected] = await Promise.all([
+      wsgi.inspect(at),
+      hasConnections(at.root, slotAddress(at.root, at.build)),
+    ]);
     // With no worker, nothing that waits at the pool will ever be answered.
-    if (!workers.some(({ ready }) => ready)) return false;
-    return workers.some(({ busy }) => busy) || hasConnections(at.root, slotAddress(at.root, at.build));
+    const serves = ({ ready, pid }: Worker): boolean => ready || ownWarmUps?.get(pid)?.state === "joining";
+    return workers.some(serves) && (workers.some(({ busy }) => busy) || isConnected);
   },
 
   async stop({ root, build }: Instance, grace: number): Promise<boolean> {
@@ -107,15 +113,19 @@ export const wsgi: Kind = {
   },
 };
 
-/** `output` ends with what the zerg's stats socket gave, if it gave anything. */
-export function appStatusOf(record: PidRecord | undefined, output: string): AppStatus {
+/** `output` ends with what the zerg's stats socket gave, if it gave anything. `warmUps` is from `readWarmth`. */
+export function appStatusOf(record: PidRecord | undefined, output: string, warmUps: string): AppStatus {
   const stats = parseJson<{ workers?: WorkerStats[] }>(output.slice(output.indexOf("{")));
   const workers = (stats?.workers ?? []).filter(({ status }) => status !== "cheap").map(workerOf);
+  const ownWarmUps = parseWarmth(warmUps);
+  // One that joins the others has loaded the app, and is only warming itself.
+  const hasLoaded = ({ ready, pid }: Worker): boolean => ready || ownWarmUps.get(pid)?.state === "joining";
   return {
     run: record?.alive ? `${record.pid}.${record.born}` : undefined,
     starts: record?.starts ?? 0,
-    ready: workers.length > 0 && workers.every(({ ready }) => ready),
+    ready: workers.some(({ ready }) => ready) && workers.every(hasLoaded),
     workers,
+    ownWarmUps,
     respawns: workers.reduce((sum, { respawns }) => sum + respawns, 0),
   };
 }
@@ -154,11 +164,14 @@ async function awaitPool({ root, build, signal }: Instance): Promise<void> {
     const { stdout } = await root.call(
       sh`slots_listeners; slots_process ${pool}
       if slots_alive ${pool}; then slots_sockets "$pid"; else slots_signal WINCH emperor; fi
-      [ ! -S ${socketDir(build.name)}/pool.sock ] || echo pool`,
+      [ ! -S ${socketDir(build.name)}/pool.sock ] || echo pool
+      [ ! -d ${socketDir(build.name)}/closed ] || echo closed`,
     );
     const holder = holderOf(stdout, slotAddress(root, build));
     if (holder === "stranger" && !pidsOf(stdout).get(pool)?.alive) return "dying";
-    return holder === "us" && /^pool$/m.test(stdout) ? "up" : undefined;
+    // A build that could not start has left its port closed, and its next worker opens it.
+    const isClosed = holder === "nobody" && /^closed$/m.test(stdout) && pidsOf(stdout).get(pool)?.alive;
+    return (holder === "us" || isClosed) && /^pool$/m.test(stdout) ? "up" : undefined;
   };
   if ((await waitFor(look, { timeout: 15_000, signal })) === "up") return;
   await requireSlotPort(root, build);

@@ -10,9 +10,9 @@ import { jobLines } from "./jobs.ts";
 
 const ROLE_TONES: Record<string, Tone> = { live: "green", stage: "cyan", canary: "yellow" };
 
-function stateOf({ state, condition, bad }: SlotStatus): string {
-  const real =
-    condition === "down" || condition === "failing" ? condition : [state, condition].filter(Boolean).join(", ");
+function stateOf({ state, condition, bad, hosts }: SlotStatus): string {
+  const warmth = condition === "warm" && hosts.some(({ unproven }) => unproven) ? "warm (unproven)" : condition;
+  const real = condition === "down" || condition === "failing" ? condition : [state, warmth].filter(Boolean).join(", ");
   return bad ? `${real}, bad` : real;
 }
 

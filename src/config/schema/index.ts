@@ -86,6 +86,10 @@ const warmup = section({
   concurrency: preset(integer(1, 1000), "8", "How many requests run at once."),
   requests: preset(integer(1, 100_000), "25", "How many of each path every worker must have served."),
   timeout: preset(timeoutField, "60s", "How long warming may take."),
+  workers: optional(
+    integer(1, 1024),
+    "How many workers a command or a container has. A release then fails unless that many are proven warm.",
+  ),
   replay,
 });
 
