@@ -29,6 +29,7 @@ class Load:
         self.paths, self.workers, self.fault = [], set(), None
         self.running, self.lock = threading.Semaphore(plan.concurrency), threading.Lock()
         self.held, self.news = {}, threading.Event()
+        self.keeps_alive, self.unexplained = False, None
 
     def run(self, asks):
         """Returns with `workers` proven, or with a `doubt`. Gives what is lacking if the time was too short even so."""
@@ -45,6 +46,8 @@ class Load:
             self.doubt = self.doubt or self.find_doubt(now)
             due = [path for path in self.paths if self.lack_of(path)]
             if not due and (self.doubt or self.is_complete()):
+                if self.unexplained and self.serving() <= self.workers:
+                    raise self.unexplained
                 return None
             if due and now > self.end:
                 return self.lack_of(due[0])
@@ -58,7 +61,7 @@ class Load:
         if not self.doubt:
             try:
                 self.server.survey()
-                if not any(one.sockets & self.server.listeners for one in self.server.processes.values()):
+                if not self.server.holders():
                     self.server.find_listeners()
                 found = self.server.workers(self.serving())
                 # With a number to go by, a process that never serves is no worker.
@@ -66,7 +69,8 @@ class Load:
             except Hidden as hidden:
                 self.doubt = str(hidden)
         for index, path in enumerate(self.paths):
-            self.say(samples_line(index, path.samples[path.shown :]))
+            for start in range(path.shown, len(path.samples), 1000):
+                self.say(samples_line(index, path.samples[start : start + 1000]))
             path.shown = len(path.samples)
         self.say("workers" if self.doubt else f"workers {len(self.warm())} {self.expected()}")
 
@@ -80,7 +84,8 @@ class Load:
         return {pid for pid in self.workers if all(path.served[pid] >= self.plan.requests for path in self.paths)}
 
     def score(self):
-        return len(self.workers), sum(min(path.served[pid], self.plan.requests) for path in self.paths for pid in self.workers)
+        shares = [min(path.served[pid], self.plan.requests) for path in self.paths for pid in self.workers]
+        return len(shares), sum(shares)
 
     def blind_share(self):
         """Twice the share of each, since chance decides which worker answers."""
@@ -97,8 +102,8 @@ class Load:
     def is_complete(self):
         if self.plan.workers:
             return True
-        is_alone = not any(one.sockets & self.server.listeners for pid, one in self.server.processes.items() if pid not in self.workers)
-        if not (is_alone and len(self.workers) == 1) and self.server.age_of_youngest(self.workers) < BETWEEN_WORKERS:
+        is_alone = len(self.workers) == 1 and self.workers == self.server.holders()
+        if not is_alone and self.server.age_of_youngest(self.workers) < BETWEEN_WORKERS:
             return False
         if self.server.hands_on(self.workers):
             self.doubt = "it seems to pass requests on to another server of its own"
@@ -113,11 +118,13 @@ class Load:
         if not serving and sum(path.served[None] for path in self.paths) >= self.plan.window:
             return "none of its own processes was seen to take a connection"
         lacking = self.workers - self.warm()
-        are_helpers = lacking and all(pid not in serving and self.server.processes[pid].parent in serving for pid in lacking)
+        parents = {self.server.processes[pid].parent for pid in lacking}
+        are_helpers = lacking and not lacking & serving and parents <= serving
         if are_helpers and now - self.progressed > FOR_HELPERS:
             return f"it serves by itself, and {len(lacking)} of its children hold the port too but took no request"
-        if now > self.end and len(self.warm()) < self.expected():
-            return f"after {self.plan.timeout:g}s, {len(self.warm())} of {self.expected()} workers had served {share} requests"
+        warm, expected = len(self.warm()), self.expected()
+        if now > self.end and warm < expected:
+            return f"after {self.plan.timeout:g}s, {warm} of {expected} workers had served {share} requests"
         return None
 
     def burst(self, path):
@@ -166,29 +173,39 @@ class Load:
             self.news.set()
 
     def converse(self, connection, path):
-        connection.taker, may_close = None, False
-        try:
-            if not self.doubt:
-                known = threading.Event()
-                connection.opened = connection.unaccepted = time.monotonic()
-                connection.begin()
-                self.held[connection.peer] = connection, known
-                self.news.set()
-                known.wait()
-                # A worker that retires closes connections on which no whole request has come.
-                may_close = connection.has_spoken()
-            while not self.fault:
-                with self.running:
+        connection.taker = None
+        if not self.doubt:
+            self.hold(connection)
+        for count in range(self.plan.requests):
+            with self.running:
+                was_closed = connection.has_spoken()
+                try:
                     require_success(path.ask, *connection.finish())
-                with self.lock:
-                    path.samples.append(connection.ms)
-                    path.served[connection.taker] += 1
-                # The connection stays with its worker, so one is enough for a whole share.
-                is_owed = connection.taker and path.served[connection.taker] < self.plan.requests
-                if not (connection.stays_open and is_owed) or time.monotonic() > self.end:
-                    return
-                may_close = True
-        except Closed:
-            if not may_close:
-                raise
-            path.served[None] += 1
+                except Closed as closed:
+                    return self.excuse(closed, count, was_closed)
+            with self.lock:
+                path.samples.append(connection.ms)
+                path.served[connection.taker] += 1
+            self.keeps_alive = self.keeps_alive or count > 0
+            # The connection stays with its worker, so one is enough for a whole share.
+            is_owed = connection.taker and path.served[connection.taker] < self.plan.requests
+            if not (connection.stays_open and is_owed) or self.fault or time.monotonic() > self.end:
+                return
+
+    def hold(self, connection):
+        """Returns when it is known who has taken the connection."""
+        known = threading.Event()
+        connection.opened = connection.unaccepted = time.monotonic()
+        connection.begin()
+        self.held[connection.peer] = connection, known
+        self.news.set()
+        known.wait()
+
+    def excuse(self, closed, count, was_closed):
+        """A connection has ended in place of an answer, after `count` good ones."""
+        if count == 0 and was_closed:
+            # A worker that retires closes those on which no whole request has come. If none has retired, it was a fault.
+            self.unexplained = closed
+        # A server may close an idle connection, and some close after each answer without saying so.
+        elif count == 0 or (self.keeps_alive and not was_closed):
+            raise closed

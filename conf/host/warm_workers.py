@@ -126,10 +126,12 @@ class Server:
             self.in_cluster[pid] = b"\0NODE_UNIQUE_ID=" in b"\0" + self.view.read(f"/proc/{pid}/environ")
         return self.in_cluster[pid]
 
+    def holders(self):
+        return {pid for pid, one in self.processes.items() if one.sockets & self.listeners}
+
     def workers(self, serving):
         """Those that have served, and those that look as if they will when they have loaded the app."""
-        everyone = self.processes
-        holders = {pid for pid, one in everyone.items() if one.sockets & self.listeners}
+        everyone, holders = self.processes, self.holders()
         masters = {pid for pid in holders if everyone[pid].parent not in holders}
         found = {pid for pid in holders if everyone[pid].parent in masters} | (serving & set(everyone))
         found |= {pid for pid, one in everyone.items() if one.parent in masters and self.is_in_cluster(pid)}
@@ -141,8 +143,7 @@ class Server:
     def hands_on(self, workers):
         """Whether another of its processes has a server of its own, as an app behind nginx in one container does."""
         listeners = self.other_listeners | set(map(int, UNIX_LISTENER.findall(self.net("unix"))))
-        front = [one for pid, one in self.processes.items() if pid in workers or one.sockets & self.listeners]
-        theirs = set().union(*(one.sockets for one in front))
+        theirs = set().union(*(self.processes[pid].sockets for pid in workers | self.holders()))
         return any((one.sockets & listeners) - theirs for one in self.processes.values())
 
     def age_of_youngest(self, pids):

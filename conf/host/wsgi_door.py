@@ -96,9 +96,12 @@ def is_running(pid):
 
 
 def has_worker():
+    """None when the master is there, but too busy to say."""
     try:
         with connect("stats.sock") as stats:
             text = b"".join(iter(lambda: stats.recv(1 << 16), b""))
+    except socket.timeout:
+        return None
     except OSError:
         return False
     return any(is_running(int(pid)) for pid in re.findall(rb'"pid":\s*(\d+),\s*"accepting":\s*1', text))
@@ -109,9 +112,9 @@ def watch(root, slot, master, patience):
     os.chdir(f"{root}/state/run/{slot}")
     door = door_from_pool()
     began = time.monotonic()
-    while not has_worker() and not os.path.exists(f"{root}/state/stopping/{slot}.zerg"):
+    while not (serves := has_worker()) and not os.path.exists(f"{root}/state/stopping/{slot}.zerg"):
         is_gone = not is_running(master)
-        if is_gone or time.monotonic() - began >= patience:
+        if is_gone or (serves is False and time.monotonic() - began >= patience):
             close_door(root, slot, door)
         if is_gone:
             return

@@ -277,10 +277,10 @@ def finish_jobs_at_exit():
 
 
 def warm(worker, app):
-    """The warm-up keeps a clock of its own."""
+    """The warm-up keeps a clock of its own. An app that needs an event loop cannot be called before that runs."""
     global set_clock
     clock, set_clock = set_clock, int
-    worker.warm(None if isinstance(app, dict) else app)
+    worker.warm(None if COOPERATIVE or isinstance(app, dict) else app)
     set_clock = clock
 
 

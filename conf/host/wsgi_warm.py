@@ -90,7 +90,7 @@ class Worker:
                 os.unlink(RECORD)
 
     def warm(self, app):
-        """`app` is None when there are several, of which only uWSGI knows which a path leads to."""
+        """`app` is None when only uWSGI can call it."""
         plan = self.plan
         if not plan or not app or (plan.is_trial and not IS_PLAIN):
             self.note("cold")

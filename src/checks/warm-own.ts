@@ -1,9 +1,10 @@
 import { inspect } from "../apps/index.ts";
+import type { AppStatus } from "../apps/kind.ts";
 import { sh } from "../host/quote.ts";
 import type { Checks } from "../model/ledger.ts";
 import { socketDir } from "../store/paths.ts";
 import type { Instance } from "../store/root.ts";
-import { throwIfCancelled } from "../util/wait.ts";
+import { throwIfCancelled, waitFor } from "../util/wait.ts";
 import { checkSlot } from "./gate.ts";
 import { requestTimeoutOf } from "./plan.ts";
 import { hasWarmedItself } from "./verdict.ts";
@@ -15,10 +16,15 @@ import { parseSamples, type Warming, warmUpFailure } from "./warm-run.ts";
  */
 export async function ownWarming(at: Instance, settings: Checks["warmup"]): Promise<Warming | undefined> {
   const { root, build } = at;
-  const [status, { stdout }] = await Promise.all([
-    inspect(at),
-    root.call(sh`for file in ${socketDir(build.name)}/warm.*[0-9]; do [ ! -f "$file" ] || cat "$file" || :; done`),
-  ]);
+  const read = sh`for file in ${socketDir(build.name)}/warm.*[0-9]; do [ ! -f "$file" ] || cat "$file" || :; done`;
+  const look = async (): Promise<{ status: AppStatus; stdout: string } | undefined> => {
+    const [status, { stdout }] = await Promise.all([inspect(at), root.call(read)]);
+    // A worker that has just replaced another is still at it.
+    return status.run && status.workers?.some(({ ready }) => !ready) ? undefined : { status, stdout };
+  };
+  const seen = await waitFor(look, { timeout: settings.timeout, signal: at.signal });
+  if (!seen) return undefined;
+  const { status, stdout } = seen;
   const workers = status.workers ?? [];
   if (!status.ready || !workers.every((worker) => hasWarmedItself(status, worker, settings))) return undefined;
   const records = stdout.split(/^(?=\d)/m);
