@@ -12,6 +12,7 @@ const BENCHMARKS = {
   catalogue: "./catalogue.ts",
   healthy: "./healthy.ts",
   fleet: "./fleet.ts",
+  hundreds: "./hundreds.ts",
   size: "./size.ts",
   locks: "./locks.ts",
   dashboard: "./dashboard.mjs",

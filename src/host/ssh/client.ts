@@ -10,20 +10,22 @@ import { Tunnel } from "../tunnel.ts";
 import { algorithmsFor } from "./algorithms.ts";
 import { Attempt, retryPolicy } from "./attempt.ts";
 import { UnsupportedError, unreachable } from "./errors.ts";
+import { shareJump } from "./jumps.ts";
 import { verifyHostKey } from "./known-hosts.ts";
 import { SshLogin } from "./login.ts";
 import { labelOf, resolveJump, type SshContext, type SshTarget } from "./target.ts";
 
 export interface Connection {
   client: Client;
-  /** Closes it, and the jump hosts' connections beneath it. */
+  /** Closes it, and the jump hosts' connections beneath it that no other host uses. */
   end(): void;
 }
 
 /** Logs in with ssh2. `depth` counts the jump hosts that led here. */
 export async function connectClient(target: SshTarget, context: SshContext, depth: number = 0): Promise<Connection> {
   const jumpHost = await resolveJump(target, context.ssh, depth);
-  const jump = jumpHost && (await connectClient(jumpHost, context, depth + 1));
+  const jump =
+    jumpHost && (await shareJump(jumpHost, context, depth, (shared) => connectClient(jumpHost, shared, depth + 1)));
   try {
     const connection = await pRetry(() => logIn(target, context, jump?.client), retryPolicy(context.signal));
     connection.client.once("close", () => jump?.end());
