@@ -26,5 +26,6 @@ if grep -qx 'holds true' "state/plans/$slot"; then true >"$hold"; else rm -f "$h
 {
   python3 -IS "$programs/slots_server.py" "$slot"
   # However that ended. But the file may be the next run's by now.
-  read -r stamped _ <"state/pids/$slot.zerg.command" && [ "$stamped" != "$pid" ] || rm -f "$hold"
+  read -r stamped _ <"state/pids/$slot.zerg.command"
+  if [ "${stamped:-$pid}" = "$pid" ]; then rm -f "$hold"; fi
 } </dev/null &
