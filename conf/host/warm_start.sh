@@ -5,6 +5,8 @@
 #
 # An operator who activates a build warms it, so this is for the starts that nobody asked for.
 slot=$1 pid=$2 programs=builds/$1/ini hold=builds/$1/route/starting
+# The system's Python first: a version manager's may depend on the folder.
+PATH=/usr/bin:$PATH
 
 # shellcheck disable=SC3013
 is_linked() { [ builds/_live -ef "builds/$slot" ] || [ builds/_stage -ef "builds/$slot" ]; }

@@ -97,8 +97,12 @@ class Worker:
         elif self.deaths >= (1 if plan.is_trial else 2):
             self.give_up("the workers before it died of theirs")
         else:
-            with self.warming():
-                self.keep_trying(app)
+            try:
+                with self.warming():
+                    self.keep_trying(app)
+            except Exception as error:
+                # It would count as a failure to load, and take all workers down.
+                self.give_up(repr(error))
         slots_door.open_door(ROOT, SLOT, uwsgi.sockets[:1])
 
     @contextlib.contextmanager
@@ -224,7 +228,7 @@ def call(app, ask, environ):
             for _ in response:
                 pass
         is_whole = not response.left or answer[0] == 204
-    except Exception:
+    except (Exception, SystemExit):
         traceback.print_exc()
         is_whole = False
     if not answer or (not is_whole and answer[0] < 300):

@@ -61,8 +61,10 @@ async function loadOnHost(at: Instance, checks: Checks, emit: Listener): Promise
     }
   };
   const program = programPath(build.name, "warm_server.py");
+  // The system's Python first: a version manager's may depend on the folder.
   const { stdout, stderr } = await root.run(
-    sh`if [ ! -f ${program} ]; then echo "unable the build was made by an earlier release of slots"
+    sh`PATH=/usr/bin:$PATH
+    if [ ! -f ${program} ]; then echo "unable the build was made by an earlier release of slots"
     elif ! command -v python3 >/dev/null; then echo "unable the host has no python3"
     else exec python3 -IS ${program} ${build.name} ${planText(at, checks)}; fi`,
     { signal, onLine, check: false },

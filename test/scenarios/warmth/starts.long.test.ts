@@ -61,12 +61,12 @@ test("a worker that an adaptive pool adds is warm", async () => {
 test("a page that fails now and then fails the release, though the workers warm themselves", async () => {
   site.configure({ app: { workers: 2 }, warmup: { paths: ["/third"] } });
   expect((await site.exits(1, "deploy")).stderr).toMatch(/failed its warm-up: GET \/third answered 500, after \d good/);
-  site.configure({ warmup: { paths: ["/"] } });
-  await site.ok("deploy", "--no-swap");
-  await site.ok("swap-live");
 });
 
 test("after a reboot, no visitor meets a cold worker", async () => {
+  const user = process.getuid() === 0 ? "nobody" : null;
+  site.configure({ app: { user, workers: 2 }, warmup: { paths: ["/"] } });
+  await site.ok("deploy");
   await reboot();
   await expectWarmService(2);
   expect(await condition()).toBe("warm");
@@ -92,7 +92,7 @@ test("workers that cannot be replaced leave the 503 page too", async () => {
   await expectWarmService(2);
 });
 
-test("a build that was left while it could not start can be stopped and activated again", async () => {
+test("a site that is taken down while its app cannot start comes up again", async () => {
   const broken = site.link("_live");
   flag("raise");
   process.kill(Number.parseInt(site.read(`state/pids/${broken}.zerg`), 10), "SIGTERM");
