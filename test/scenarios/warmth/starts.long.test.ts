@@ -99,6 +99,6 @@ test("a site that is taken down while its app cannot start comes up again", asyn
   await expectTurnedAway();
   await site.ok("down");
   unflag("raise");
-  await site.ok("up", "status", "--check");
+  await site.ok("up");
   await expectWarmService(2);
 });
