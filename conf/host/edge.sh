@@ -200,6 +200,7 @@ edge_stop() {
   slots_signal TERM nginx
   slots_signal TERM renewer
   edge_await edge_stopped || edge_fail "the edge does not stop"
+  rm -f state/loaded
 }
 
 edge_main() {

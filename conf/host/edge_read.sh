@@ -11,7 +11,7 @@ edge_read() {
   echo "checksum $(printf %s "$claims" | sha256sum)"
   [ -e "$1/lock" ] && cd "$1" || return 0
   stat -c 'owner %u %U' lock
-  for file in format settings state/loaded; do slots_line "$file" "$file"; done
+  for file in format settings state/loaded; do slots_line "${file##*/}" "$file"; done
   slots_line "done" "sites/$2/done"
   printf '%s\n' "$claims" | sed 's/^./site &/'
   for name in nginx renewer; do if slots_alive $name; then echo "runs $name"; fi; done

@@ -99,7 +99,7 @@ export function startEdge({ folder }: EdgeState): string {
 }
 
 export function stopEdge({ folder }: EdgeState): string {
-  return `${byManager(folder, "stop", ":")}edge_stop; rm -f state/loaded\n`;
+  return `${byManager(folder, "stop", ":")}edge_stop\n`;
 }
 
 /** A script that stops an edge that has no site left, and takes it off the managers. It prints `retired` then. */

@@ -89,7 +89,7 @@ export async function readEdge(root: HostRoot, folder: string, project: string):
     lowestPort: Number(one.get("unprivileged") ?? 1024),
     owner: uid === undefined ? undefined : { uid: Number(uid), name },
     installed: installedIn(one.get("settings")),
-    loaded: installedIn(one.get("state/loaded")),
+    loaded: installedIn(one.get("loaded")),
     runs: all("runs").includes("nginx"),
     renews: all("runs").includes("renewer"),
     claim: claims.find((claim) => claim.id === id),

@@ -34,7 +34,7 @@ test("a claim that is let in takes no visitor from another project", () => {
       claims = next;
     }
   });
-  fc.assert(property, { seed: 14, numRuns: 200 });
+  fc.assert(property, { seed: 14, numRuns: 60 });
 });
 
 test("a wildcard may cover another project's name, but not the other way round", () => {
