@@ -7,8 +7,9 @@
 #   certs/ID/NAME/asked          the CA's latest answers: TIME issued|refused
 # Times are seconds since 1970. The CA is not asked before HOLD, even by an operator.
 
+# A user's chain may have the key in the same file.
 certificate_seal() {
-  chgrp "$(edge_group)" "$1/key.pem" && chmod 640 "$1/key.pem" && chmod 644 "$1/chain.pem" && chmod 755 "$1" &&
+  chgrp "$(edge_group)" "$1"/*.pem && chmod 640 "$1"/*.pem && chmod 755 "$1" &&
     slots_flush "$1"/* "$1"
 }
 

@@ -48,9 +48,9 @@ test("init gives a trusted site, and a name without DNS is not put to the CA", a
 
 test("the app cannot read a key, or speak to nginx as the edge", async () => {
   const secrets = await net.here.sh(
-    "find /srv/slots/_edge -name key.pem -o -name account.key -o -name env -o -name http.sock",
+    "find /srv/slots/_edge -name key.pem -o -name chain.pem -o -name account.key -o -name env -o -name http.sock",
   );
-  expect(secrets.split("\n")).toHaveLength(5);
+  expect(secrets.split("\n")).toHaveLength(7);
   for (const path of secrets.split("\n"))
     expect((await shop.ok("exec", "--", `[ -r ${path} ] || echo closed`)).stdout).toBe("closed\n");
 });
