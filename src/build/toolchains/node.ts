@@ -1,5 +1,5 @@
 import { posix } from "node:path";
-import { membersOf, packageIn } from "../../config/toolchains/node.ts";
+import { dependenciesOf, membersOf, packageIn } from "../../config/toolchains/node.ts";
 import { sh } from "../../host/quote.ts";
 import type { Need } from "../../store/needs.ts";
 import { slotDir } from "../../store/paths.ts";
@@ -60,7 +60,8 @@ export function node(project: Project, manager: Manager): Toolchain {
   }
 
   async function build(at: Instance, input: ToolchainInput): Promise<void> {
-    warnIfUnlocked(project, input);
+    if (folders.some((one) => Object.keys(dependenciesOf(packageIn(files, one))).length > 0))
+      warnIfUnlocked(project, input);
     const lacking = (lock && manager.lacking?.()) || [];
     if (lacking.length > 0)
       throw new FailedError(stale.message, { detail: `It lacks ${lacking.join(", ")}`, remedy: stale.remedy });

@@ -4,12 +4,15 @@ import { pyprojectIn } from "../../config/toolchains/python.ts";
 import { messageOf, UsageError } from "../../util/errors.ts";
 import { FOR_PRODUCTION } from "./locked.ts";
 import { python } from "./python.ts";
-import type { Project, Toolchain } from "./toolchain.ts";
+import { type Project, type Toolchain, warnIfUnlocked } from "./toolchain.ts";
 
 /** A pyproject.toml without a lock, which pip installs. */
 export function pyproject(project: Project): Toolchain {
   return python(project.config, project.source, {
-    describe: () => ({ requirements: "pyproject.toml", listed: requirementsOf(project).join("\n") }),
+    describe(_root, _slot, input) {
+      warnIfUnlocked(project, input);
+      return { requirements: "pyproject.toml", listed: requirementsOf(project).join("\n") };
+    },
   });
 }
 

@@ -1,5 +1,7 @@
 import { posix } from "node:path";
 import type { BuildInput } from "../../apps/kind.ts";
+import { LANGUAGES, type Language } from "../../config/schema/toolchain.ts";
+import { has } from "../../config/toolchains/files.ts";
 import type { Found, ProjectFiles } from "../../config/toolchains/index.ts";
 import type { Config } from "../../config/types.ts";
 import type { Need } from "../../store/needs.ts";
@@ -60,8 +62,19 @@ export function staleLock(lock: string, manifest: string, refresh: string): { me
   };
 }
 
-export function warnIfUnlocked({ name, lock }: Project, { warn }: ToolchainInput): void {
-  if (!lock) warn(`There is no lock file, so ${name} chooses the versions, and may choose others for the next build.`);
+/** The locks of tools that have no toolchain. */
+const OTHER_LOCKS: Partial<Record<Language, string[]>> = {
+  python: ["pdm.lock", "pylock.toml", "requirements.lock"],
+  node: ["bun.lock", "bun.lockb"],
+};
+
+export function warnIfUnlocked({ name, lock, files, top }: Project, { warn }: ToolchainInput): void {
+  if (lock) return;
+  const other = OTHER_LOCKS[LANGUAGES[name]]?.find((one) => has(files, top, one));
+  const cause = other ? `${other} is not a lock that slots can install` : "The source has no lock file";
+  warn(
+    `${cause}, so ${name === "pyproject" ? "pip" : name} chooses the versions, and they may not be those that you tried.`,
+  );
 }
 
 /** A host that builds has the role, or else there is no builder. */

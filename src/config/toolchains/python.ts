@@ -13,7 +13,7 @@ export interface Pyproject {
   "build-system": object;
   "dependency-groups": Record<string, unknown>;
   tool: {
-    uv?: { workspace?: { members?: string[]; exclude?: string[] } };
+    uv?: { sources?: object; workspace?: { members?: string[]; exclude?: string[] } };
     poetry?: { dependencies?: Record<string, unknown>; group?: Record<string, unknown> };
   };
 }
@@ -46,6 +46,8 @@ export function pythonToolchains(files: ProjectFiles, folder: string): Found[] {
     ...(has(files, folder, "requirements.txt") ? [at("pip", "requirements.txt")] : []),
     ...(tool?.poetry?.dependencies ? unlocked(poetry) : []),
     ...unlocked(pipenv),
+    // pip would look for these on the index, where a stranger may hold their names.
+    ...(tool?.uv?.sources ? unlocked(uv) : []),
     ...(declares ? [{ name: "pyproject" as const, folder, top: folder, lock: undefined }] : []),
   ];
 }

@@ -38,6 +38,7 @@ test.each([
   ["a Node server with Python tools", { ...NPM, ...UV, Gemfile: "" }, NODE, [], "npm"],
   ["a program that comes built", { "go.mod": "", server: "" }, { command: "./server" }, [], ""],
   ["Go with a front end", { "go.mod": "", ...NPM }, { command: "./server" }, [], "npm go"],
+  ["uv's sources without a lock", { "pyproject.toml": "[tool.uv.sources]\nx = { path = 'x' }" }, WSGI, [], "uv"],
   ["none", { ...UV, ...PIP }, { ...WSGI, toolchain: "none" }, [], ""],
   ["a broken pyproject.toml", { "pyproject.toml": "[project]\ndependencies = [" }, WSGI, [], "pyproject"],
 ])("the toolchains for %s", (_, texts, app, build, names) => {
