@@ -1,4 +1,5 @@
 import { exportsOf, inBuild } from "../apps/environment.ts";
+import { KIND_KEYS } from "../config/schema/app.ts";
 import { type PythonEntry, pythonEntry } from "../config/server-command.ts";
 import { lastLines } from "../host/output.ts";
 import { sh } from "../host/quote.ts";
@@ -26,8 +27,8 @@ function asServer(slot: string, command: string[]): string {
 }
 
 /** As the build's own server loads it. */
-export function entryOf({ app: { kind, entry, uwsgi } }: Build): PythonEntry | undefined {
-  return pythonEntry({ uwsgi, ...(kind === "wsgi" && { wsgi: entry }), ...(kind === "command" && { command: entry }) });
+export function pythonEntryOf({ app: { kind, entry, uwsgi } }: Build): PythonEntry | undefined {
+  return pythonEntry({ uwsgi, [KIND_KEYS[kind]]: entry });
 }
 
 /** Loads the app in a process of its own, as its user and with its environment, and reads its settings. */
@@ -76,7 +77,7 @@ export async function usesFramework({ root, build }: Instance): Promise<boolean>
  */
 export async function adoptServerSettings(at: Instance, env: Record<string, unknown>): Promise<string[]> {
   const { root, build, signal } = at;
-  const server = entryOf(build);
+  const server = pythonEntryOf(build);
   if (!server || ("DJANGO_SETTINGS_MODULE" in env && !server.env.DJANGO_SETTINGS_MODULE)) return [];
   const app = appDir(build.name);
   const search = sh`grep -qs DJANGO_ ${app}/manage.py ${app}/*/manage.py`;

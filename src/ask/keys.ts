@@ -3,6 +3,7 @@ import { urlPrefix } from "../config/schema/values.ts";
 import { COLLECT_INTO_SLOT } from "../config/starter/django.ts";
 import { accepted, type Starter } from "../config/starter/project.ts";
 import { sh } from "../host/quote.ts";
+import { MEDIA, STATIC } from "../store/paths.ts";
 import { type Answer, type AppSettings, dataPlaces, inApp, type Place } from "./answer.ts";
 
 /** What an app's answer means for slots.yaml. */
@@ -58,7 +59,7 @@ function localUrl(url: string | undefined): string | undefined {
 export function mediaOf({ answer, settings: { media } }: Facts): Starter["media"] {
   const [url, from] = [localUrl(media?.url), inApp(answer, media?.path)];
   if (!url || media?.remote) return undefined;
-  return from ? { url, from } : media?.path?.endsWith("/assets/media") ? { url } : undefined;
+  return from ? { url, from } : media?.path?.endsWith(`/${MEDIA}`) ? { url } : undefined;
 }
 
 /** The static files, and the steps that collect them. `manage` runs one of Django's commands. */
@@ -82,7 +83,7 @@ export function staticOf(facts: Facts, manage: (words: string) => string): Pick<
   ];
   if (files.remote || !url) return { build: files.remote || from ? collect : [] };
   if (from) return { static: { url, from }, build: collect };
-  if (/\/assets\/static\/[a-z]+$/.test(files.path ?? "")) return { static: { url }, build: collect };
+  if (posix.dirname(files.path ?? "").endsWith(`/${STATIC}`)) return { static: { url }, build: collect };
   // The server reads its manifest from STATIC_ROOT, so the files must be there as well.
   if (files.path && (files.manifest || files.compress)) {
     const kept = files.path.startsWith(posix.dirname(answer.app)) ? posix.relative(answer.app, files.path) : files.path;

@@ -4,11 +4,11 @@ import { type Problem, problem } from "../model/problem.ts";
 import { BUILDS } from "../store/paths.ts";
 import type { Instance } from "../store/root.ts";
 import { type Answer, type AppSettings, admits, dataPlaces, inApp, type Place } from "./answer.ts";
-import { ask, entryOf, usesFramework } from "./ask.ts";
+import { ask, pythonEntryOf, usesFramework } from "./ask.ts";
 
 /** Holds slots.yaml against what a build's app says of itself. */
 export async function settingsProblems(at: Instance): Promise<Problem[]> {
-  const server = entryOf(at.build);
+  const server = pythonEntryOf(at.build);
   if (!server || !(await usesFramework(at))) return [];
   const builds = (await at.root.call(`realpath ${BUILDS}`)).stdout.trimEnd();
   return judge(at.config, await ask(at, server), builds).map((one) => ({ ...one, host: at.root.name }));

@@ -1,6 +1,6 @@
 import { basename, dirname, join, relative } from "node:path";
 import type { Answer } from "../ask/answer.ts";
-import { ask, entryOf } from "../ask/ask.ts";
+import { ask, pythonEntryOf } from "../ask/ask.ts";
 import { fillIn } from "../ask/fill-in.ts";
 import { type Brief, Inquiry } from "../ask/inquiry.ts";
 import { runCommand, shellIn } from "../build/commands.ts";
@@ -71,7 +71,7 @@ async function complete(job: Job, at: Instance, source: Source): Promise<void> {
 }
 
 function briefOf({ ctx: { config }, project, draft, provisions }: Job, at: Instance): Brief {
-  const server = entryOf(at.build);
+  const server = pythonEntryOf(at.build);
   if (!server) throw new Error("this build has no Python entry");
   const manage = manageIn(project);
   const isProduction = (file: string): boolean =>
