@@ -214,6 +214,9 @@ def pages(routes, login, host, flask, framework):
     logging.disable(logging.CRITICAL)  # Or an error would be mailed to the admins.
     found = []
     for path in list(dict.fromkeys(best + plain))[:12]:
+        # Any other page may do something, so it is requested only when all the usual ones are refused.
+        if path not in best and any(one["status"] >= 500 for one in found):
+            break
         found.append({"path": path, "status": status_of(path, host, flask if framework == "Flask" else None)})
         if found[-1]["status"] < 300 or found[-1]["status"] >= 500 and path in meant:
             break
