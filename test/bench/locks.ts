@@ -26,18 +26,24 @@ const SETTINGS = {
   static: { url: "/static/", from: "staticfiles" },
 };
 
-function withSite(work) {
+export function withSite(work) {
   return withProject(SETTINGS, { app: null }, (site) => {
     fs.cpSync(join(REPO, "deploy/site"), site.folder, { recursive: true });
     return work(site);
   });
 }
 
-/** Gives the site a uv.lock of real packages, and their number. */
-function lock(site) {
+/** A folder beside the site with wheels of Django and of real packages around it, and their names. */
+export function realWheels(site) {
   const python = join(fromConda("django-site", "python=3.11", ...WANTED.split(" ")), "bin/python");
-  const [wheels, bin] = ["wheels", "bin"].map((name) => fs.mkdtempSync(join(site.base, name)));
-  const names = execFileSync(python, ["-c", REPACK, wheels], { encoding: "utf8" }).trim().split("\n");
+  const wheels = fs.mkdtempSync(join(site.base, "wheels"));
+  return { wheels, names: execFileSync(python, ["-c", REPACK, wheels], { encoding: "utf8" }).trim().split("\n") };
+}
+
+/** Gives the site a uv.lock of those packages, and their number. */
+function lock(site) {
+  const { wheels, names } = realWheels(site);
+  const bin = fs.mkdtempSync(join(site.base, "bin"));
   fs.symlinkSync(join(fromConda("uv-poetry", "uv", "poetry"), "bin/uv"), join(bin, "uv"));
   site.env = { PATH: `${bin}:${process.env.PATH}`, UV_CACHE_DIR: join(site.base, "cache") };
   site.write(
