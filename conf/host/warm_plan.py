@@ -68,10 +68,10 @@ class Plan:
             except ValueError:
                 url = urlsplit("")
             if url.scheme not in ("http", "https") or not self.is_ours(url.hostname or ""):
-                raise Fault(ask, "redirects away from the app")
+                raise Fault(ask, "redirects away from the app", status)
             target = (url.path or "/") + ("?" + url.query if url.query else "")
             ask = Ask(url.scheme, url.netloc, quote(target, safe="".join(map(chr, range(33, 127))), encoding="latin-1"))
-        raise Fault(ask, "only redirects")
+        raise Fault(ask, "only redirects", status)
 
 
 def read_plan(root, slot):

@@ -96,7 +96,10 @@ def by_itself(slot, plan):
             why, attempts = fault, attempts + is_healthy
             if fault.status == 429:
                 break
-            time.sleep(1 if fault.status else 0.1)
+            if not (is_healthy or fault.status):
+                # A server that holds its port and answers nothing has not started. Visitors would only hang there.
+                end = time.monotonic() + plan.start_timeout + 1
+            time.sleep(1 if fault.status else 0.2)
             continue
         if why:
             break

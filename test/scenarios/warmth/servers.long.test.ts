@@ -1,4 +1,6 @@
+import * as fs from "node:fs";
 import { afterAll, beforeAll, expect, test } from "vitest";
+import { waitFor } from "../../../src/util/wait.ts";
 import { makeProject, until } from "../../support/project.ts";
 import { visit } from "../../support/visitors.ts";
 
@@ -45,6 +47,20 @@ test("a server that starts by itself gets no visitor until each worker is warm",
   expect(await visitors.stop()).toMatchObject({ cold: 0, faults: [] });
   expect(visitors.seen.turnedAway).toBeGreaterThan(0);
   expect(await slotOf(live)).toMatchObject({ condition: "warm", hosts: [{ unproven: null }] });
+});
+
+test("a server whose workers hang while they load leaves visitors the 503 page", async () => {
+  const hold = site.path("builds/_live/route/starting");
+  const plan = `../root/state/plans/${site.link("_live")}`;
+  site.write(plan, site.read(`state/plans/${site.link("_live")}`).replace(/timeout \d+/g, "timeout 0.5"));
+  site.write("../root/builds/_live/app/late.py", "import time\ntime.sleep(600)\n");
+  const starts = () => site.read(`logs/${site.link("_live")}.log`).split("Listening at").length;
+  const before = starts();
+  process.kill(Number.parseInt(site.read(`state/pids/${site.link("_live")}.zerg.command`), 10), "SIGTERM");
+  await until(() => starts() > before, "it listens again");
+  expect(await waitFor(() => !fs.existsSync(hold), { timeout: 3000 })).toBeUndefined();
+  expect(await site.get()).toMatchObject({ status: 503, text: expect.stringContaining("Not available yet") });
+  await site.ok("deploy");
 });
 
 test("a staged server that has replaced a worker is warmed again", async () => {
