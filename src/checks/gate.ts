@@ -25,8 +25,10 @@ export function slotTarget(at: Instance): Target {
   return { host: root.host, endpoint: slotAddress(root, build), statusOf: kindOf(build).statusOf?.bind(null, at) };
 }
 
-export function checkSlot(at: Instance, path: string, timeout: number): Promise<Health> {
-  return checkPath(at.config.proxy, path, (ask) => get(slotTarget(at), ask, timeout, at.signal));
+export async function checkSlot(at: Instance, path: string, timeout: number): Promise<Health> {
+  const health = await checkPath(at.config.proxy, path, (ask) => get(slotTarget(at), ask, timeout, at.signal));
+  // A file that a build lacks will not turn up.
+  return health.passed || !kindOf(at.build).statusOf ? health : { ...health, hopeless: true };
 }
 
 /**

@@ -1,3 +1,4 @@
+import { kindOf } from "../apps/index.ts";
 import { fileExtensions } from "../apps/static/lookup.ts";
 import type { Config } from "../config/types.ts";
 import type { Build } from "../model/build.ts";
@@ -14,7 +15,7 @@ export interface BrowserValues {
 
 /** The values of nginx.conf.j2 for static sites, caching, the canonical name and the stage's password. */
 export function browserValues({ app, proxy }: Config, builds: Build[]): BrowserValues {
-  const hasSite = app.static !== undefined || builds.some((build) => build.app.kind === "static");
+  const hasSite = app.static !== undefined || builds.some((build) => kindOf(build).statusOf);
   const { canonical } = proxy;
   // A map refuses .example.com beside example.com, so each is spelled out once.
   const names = new Set(proxy.live.flatMap((name) => (name.startsWith(".") ? [name.slice(1), `*${name}`] : name)));
@@ -39,4 +40,11 @@ export function requireSupport({ app, proxy }: Config, template: string): void {
       remedy: "Start again from the nginx.conf.j2 in the package's conf folder, or use proxy.directives instead.",
     });
   }
+}
+
+/** A proxy on this host that dials localhost may arrive over IPv6. Taken for a client, it would let anyone see the stage. */
+export function trustedAddresses({ trusted, edge }: Config["proxy"]): string[] {
+  const trustsLoopback = trusted.some((network) => /^127\.0\.0\.(1(\/|$)|0\/(?!32))/.test(network));
+  const needsTwin = trustsLoopback && !edge && !trusted.some((network) => /^::1(\/128)?$/.test(network));
+  return needsTwin ? [...trusted, "::1"] : trusted;
 }

@@ -8,6 +8,9 @@ const COPIES = `${PROXY}/tls`;
 /** Links to the copy that the next nginx.conf is to name. */
 export const CURRENT_COPY = `${COPIES}/current`;
 
+/** In that folder, removes the copies that no configuration names. */
+const SWEEP = `for old in *.pem; do [ "$old" -ef current ] || grep -qsF "$old" ../nginx.conf ../nginx.conf.old || rm -f "$old"; done`;
+
 export interface CertificateFiles {
   certificate: string;
   key: string;
@@ -36,7 +39,7 @@ export async function copyCertificate({ certificate, key }: CertificateFiles, ro
       grep -q 'BEGIN.* PRIVATE KEY' new || { echo "it holds no key in PEM form" >&2; exit 1; }
       name=$(sha256sum <new | cut -c1-16).pem
       sync new; mv -f new "$name"; ln -sfT "$name" current
-      for old in *.pem; do [ "$old" = "$name" ] || grep -qsF "$old" ../nginx.conf ../nginx.conf.old || rm -f "$old"; done`,
+      ${SWEEP}`,
     { input: password === undefined ? undefined : `${password}\n`, check: false },
   );
   if (code === 0) return;
@@ -46,5 +49,5 @@ export async function copyCertificate({ certificate, key }: CertificateFiles, ro
   });
 }
 
-/** From now on nginx reads the files themselves. */
-export const DROP_COPY: string = sh`rm -f ${CURRENT_COPY}\n`;
+/** From now on nginx needs no copy. */
+export const DROP_COPY: string = `if [ -d ${COPIES} ]; then (cd ${COPIES}; rm -f current; ${SWEEP}); fi\n`;

@@ -18,7 +18,7 @@ export interface NginxFacts {
   copy: string;
 }
 
-const TWINS: Record<string, string> = { "0.0.0.0": "::", "::": "0.0.0.0", "127.0.0.1": "::1", "::1": "127.0.0.1" };
+const TWINS: Record<string, string> = { "0.0.0.0": "::", "::": "0.0.0.0", "127.0.0.1": "::1" };
 
 export async function nginxFacts({ proxy }: Config, root: HostRoot, listen: Address): Promise<NginxFacts> {
   const { stdout } = await root.host.call(

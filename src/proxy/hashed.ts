@@ -29,4 +29,6 @@ export const HASHED: readonly string[] = [
 ];
 
 /** What a page that is already open may still ask for, besides hashed files. Never another page. */
-export const PAGE_PARTS: string = ending(`${CODE}|${MEDIA}`);
+export const PAGE_PARTS: string = [ending(`${CODE}|${MEDIA}`), String.raw`/assets/[^/]+-[\w-]{8}\.(?!html?$)\w+$`].join(
+  "|",
+);

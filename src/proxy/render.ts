@@ -8,7 +8,7 @@ import type { Fleet } from "../store/fleet.ts";
 import { mediaFolder } from "../store/paths.ts";
 import type { HostRoot } from "../store/root.ts";
 import { digest } from "../util/digest.ts";
-import { browserValues, requireSupport } from "./browser.ts";
+import { browserValues, requireSupport, trustedAddresses } from "./browser.ts";
 import { ownDirectives } from "./directives.ts";
 import { nginxFacts } from "./facts.ts";
 import { type ProxySettings, recordOf, settingsOf } from "./settings.ts";
@@ -74,7 +74,7 @@ export function planProxy(
     },
     allow: proxy.allow,
     view: proxy.workers_view && { headers: PAGE_HEADERS, files: digest(viewFiles(config, root)) },
-    trusted: proxy.trusted,
+    trusted: trustedAddresses(proxy),
     max_body: proxy.max_body,
     timeout: proxy.timeout,
     drain: config.drain,

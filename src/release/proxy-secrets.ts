@@ -64,9 +64,9 @@ async function resolvePassword({ config, report }: Context, given: string | Secr
 /** nginx runs as the SSH user, and a key such as certbot's is root's alone. `renewing` will not make do with an old copy. */
 async function supplyCertificate({ config, report }: Context, root: HostRoot, renewing: boolean): Promise<void> {
   const tls = ownTls(config.proxy);
-  if (!tls) return;
+  if (!tls) return root.write(DROP_COPY);
   const { closed, copied } = await accessTo(tls, root);
-  if (!closed) return copied ? root.write(DROP_COPY) : undefined;
+  if (!closed) return root.write(DROP_COPY);
   const { user } = root.login;
   try {
     await root.sudo.check();

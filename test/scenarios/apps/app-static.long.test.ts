@@ -107,13 +107,18 @@ describe("plain pages", () => {
     expect(await project.get("/", cached)).toMatchObject({ status: 200, text: "home 2" });
     expect((await project.get("/about.html")).status).toBe(404);
 
+    project.configure({ app: { fallback: "docs/index.html" } });
+    await project.ok("restart");
+    expect((await project.get("/nothing")).text).toBe("docs");
+
     project.delete("index.html");
-    project.configure({ health: { timeout: "1s" } });
+    project.configure({ app: { fallback: null }, health: { timeout: "1h" } });
     expect((await project.exits(1, "deploy")).stderr).toContain("GET / answered 404");
     await project.ok("down", "up");
     await project.ok("status", "--check");
     await project.ok("doctor");
-    fs.rmSync(project.path("assets/static", project.link("_live"), "index.html"));
+    for (const page of ["index.html", ".slots-fallback.html"])
+      fs.rmSync(project.path("assets/static", project.link("_live"), page));
     expect((await project.run("status", "--check")).code).not.toBe(0);
   });
 
