@@ -46,7 +46,7 @@ describe.each(["../README.md", ...PAGES])("%s", (name) => {
       const lacking = ["name: shop\n", "app: { wsgi: shop.wsgi:application }\n"].filter(
         (line) => !new RegExp(`^${line.split(" ")[0]}`, "m").test(yaml),
       );
-      const kind = /^app:\n(?!(?: .*\n)* +(wsgi|command|dockerfile):)/m;
+      const kind = /^app:\n(?!(?: .*\n)* +(wsgi|command|dockerfile|static):)/m;
       const whole = lacking.join("") + yaml.replace(kind, "app:\n  wsgi: shop.wsgi:application\n");
       expect((await load(whole, { hosts: "none" })).name, yaml).toBe("shop");
     }
