@@ -57,13 +57,13 @@ function forEditors(schema: Json, overlay: boolean): Json {
   };
 }
 
-/** The tables of keys in docs/configuration.md. */
+/** The lists of keys in docs/configuration.md. */
 export function referenceTables(): string {
   const { properties = {}, required = [] } = described();
   const table = (heading: string, wanted: (key: string) => boolean): string => {
     const own = Object.fromEntries(Object.entries(properties).filter(([key]) => wanted(key)));
     const rows = rowsBelow({ properties: own, required }, "").join("\n");
-    return `### ${heading}\n\n| Key | Value | Default | Meaning |\n|---|---|---|---|\n${rows}\n`;
+    return `### ${heading}\n\n${rows}\n`;
   };
   const apart = ["app", "proxy", "hosts", "ssh"];
   const tables = apart.map((name) => table(`\`${name}\``, (key) => key === name));
@@ -80,17 +80,22 @@ function rowsBelow(schema: Json, path: string): string[] {
     ...(typeof values === "object" ? rowsBelow(values, `${path}.NAME`) : []),
     ...Object.entries(properties).flatMap(([key, field]) => {
       const name = path ? `${path}.${key}` : key;
+      const kind = kindOf(field);
       const preset = required.includes(key) ? "required" : presetOf(field.default);
-      return [`| \`${name}\` | ${kindOf(field)} | ${preset} | ${field.description} |`, ...rowsBelow(field, name)];
+      // The keys below a map say that it is one.
+      const facts = [kind === "map" ? "" : kind, preset].filter(Boolean).join("; ");
+      return [`- \`${name}\`${facts && ` (${facts})`}: ${field.description}`, ...rowsBelow(field, name)];
     }),
   ];
 }
 
 function kindOf({ title, anyOf, items, additionalProperties: values }: Json): string {
-  if (title) return title;
+  if (title) return title === "true or false" ? "boolean" : title;
   if (anyOf) return (anyOf[0]?.items ? anyOf.slice(0, 1) : anyOf).map(kindOf).join(" or ");
-  if (items) return `list of ${kindOf(items)}`;
-  return typeof values === "object" && Object.keys(values).length > 0 ? `map of ${kindOf(values)}` : "map";
+  if (items) return kindOf(items) === "map" ? "list" : `${kindOf(items)} list`;
+  return typeof values === "object" && Object.keys(values).length > 0 && kindOf(values) !== "map"
+    ? `map of ${kindOf(values)}`
+    : "map";
 }
 
 function presetOf(value: unknown): string {

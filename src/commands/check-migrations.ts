@@ -4,7 +4,7 @@ export default command({
   name: "check-migrations",
   group: "Look",
   summary: "Judge a build's pending migrations against the live build; exit 1 if one is unsafe",
-  example: "slots create-build:c check-migrations:c",
+  example: "slots check-migrations:c",
   json: "slot safe pending findings",
   essential: true,
   args: { slot: anySlot },

@@ -42,7 +42,7 @@ describe.each(["../README.md", ...PAGES])("%s", (name) => {
   });
 
   test("its examples are accepted", async () => {
-    for (const yaml of blocksIn(name, "yaml").filter((text) => !text.startsWith("scrape_configs"))) {
+    for (const yaml of blocksIn(name, "yaml").filter((text) => !/^(scrape_configs|jobs):/m.test(text))) {
       const lacking = ["name: shop\n", "app: { wsgi: shop.wsgi:application }\n"].filter(
         (line) => !new RegExp(`^${line.split(" ")[0]}`, "m").test(yaml),
       );
@@ -68,11 +68,11 @@ test("the README lists every page, and the page of commands every command", asyn
       command.json?.split(" ") ?? [],
     ];
     const [usage, options, json] = cells.map((words) => words.map((word) => `\`${word}\``).join(", "));
-    return `| ${usage} | ${command.summary}. | ${options} | ${json} |\n`;
+    return `- ${usage}${options && ` (${options})`}: ${command.summary}.${json && ` JSON: ${json}.`}\n`;
   };
   const tables = GROUPS.map((group) => {
     const rows = [...BUILT_INS.values()].filter((command) => command.group === group).map(row);
-    return `\n## ${group}\n\n| Command | Does | Options | JSON |\n|---|---|---|---|\n${rows.join("")}`;
+    return `\n## ${group}\n\n${rows.join("")}`;
   });
   const written = page("commands.md").replace(/(?<=-->\n).*/s, "");
   await expect(written + tables.join("")).toMatchFileSnapshot(join(REPO, "docs/commands.md"));

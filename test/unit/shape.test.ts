@@ -6,8 +6,8 @@ import { REPO } from "../support/project.ts";
 
 const sources = filesIn("src", ".ts").map((file) => [file, readFileSync(join(REPO, file), "utf8")]);
 const folderOf = (path) => relative("src", path).split("/")[0];
-/** From the top down, one a row, as the manual's table has them. */
-const RANKS = ["index.ts", ...page("architecture.md").match(/(?<=^\| `)\w+(?=\/` \|)/gm)];
+/** From the top down, as the manual lists them. */
+const RANKS = ["index.ts", ...page("architecture.md").match(/(?<=^- `)\w+(?=\/`: )/gm)];
 
 /** Static, type and dynamic imports, and re-exports. */
 const importsOf = (text) => [...text.matchAll(/(?:from|import)\s*\(?\s*"(\.[^"]+)"/g)].map(([, path]) => path);
