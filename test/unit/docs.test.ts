@@ -28,6 +28,8 @@ async function parse(line) {
   const words = line.match(/(?:"[^"]*"|\S)+/g).map((word) => word.replaceAll('"', ""));
   const parsed = parseArgv(words.slice(1));
   if (TARGETS.includes(parsed.words[0])) parsed.words.shift();
+  // It names the host of a target that init has yet to write.
+  if (parsed.words.includes("init")) delete parsed.flags.hosts;
   const adHoc = async () => ({ command: { name: "--", flags: ["hosts", "roles"] } });
   return parseChain(parsed, BUILT_INS, { targets: [], taskNames: async () => [], adHoc });
 }
