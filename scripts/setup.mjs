@@ -70,4 +70,4 @@ const wanted = packages[process.argv[2]];
 if (!wanted) stop(`Usage: node scripts/setup.mjs ${Object.keys(packages).join("|")}`);
 installNpmPackages();
 if (wanted.length > 0) installSystemPackages([...new Set(wanted)]);
-if (!run(process.execPath, "scripts/build.mjs")) process.exit(1);
+if (!process.env.SLOTS_KEEP_BUILD && !run(process.execPath, "scripts/build.mjs")) process.exit(1);
