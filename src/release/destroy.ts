@@ -9,7 +9,7 @@ import { notify } from "../notify/index.ts";
 import { operator } from "../store/lock.ts";
 import { LIVE, STAGE } from "../store/paths.ts";
 import type { HostRoot } from "../store/root.ts";
-import { CancelledError, UsageError } from "../util/errors.ts";
+import { CancelledError, RefusedError, UsageError } from "../util/errors.ts";
 import { leaveEdge } from "./edge/leave.ts";
 import { clearRoot, planUnits, type Remains, removeUnits } from "./remains.ts";
 import { endJobs } from "./timers.ts";
@@ -27,6 +27,11 @@ export async function destroy(outer: Context, { yes, purge = false }: DestroyOpt
   if (!yes && !outer.options.dryRun) await confirm(outer, purge);
   return withLock(outer, { command: "destroy", release: true, recover: false }, async (ctx) => {
     const { config, fleet } = ctx;
+    if (!purge && fleet.ledger.intents.some(({ kind }) => kind === "restore")) {
+      throw new RefusedError("a restore is unfinished, so the data may be half restored", {
+        remedy: "Settle it first with: slots up",
+      });
+    }
     const roots = fleet.reachable.filter(({ state }) => state.project !== undefined);
     const units = await planUnits(ctx);
     const parts: Remains[] = [await leaveEdge(ctx, { purge })];
@@ -60,8 +65,8 @@ async function confirm(ctx: Context, purge: boolean): Promise<void> {
 
 /** From here on, no later command finishes a change that was under way. */
 async function forgetBuilds(ctx: Context): Promise<void> {
-  const { serial, setup, target, hosts } = ctx.fleet.ledger;
-  ctx.fleet.ledger = Object.assign(emptyLedger(), { serial, setup, target, hosts });
+  const { serial, setup, target, hosts, edge } = ctx.fleet.ledger;
+  ctx.fleet.ledger = Object.assign(emptyLedger(), { serial, setup, target, hosts, edge });
   await save(ctx);
 }
 
