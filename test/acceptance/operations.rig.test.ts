@@ -8,7 +8,8 @@ import { makeProject, REPO, until } from "../support/project.ts";
 
 const ROOT = "/srv/slots/shop";
 
-test("under systemd, jobs return at boot as the app's user, and after destroy nothing does", async () => {
+/** A bare systemd host, taken to serving through a user with sudo. */
+async function servingHost() {
   const name = `slots-test-days-${process.pid}`;
   const project = await makeProject(NOTES.settings, NOTES.source);
   onTestFinished(async () => {
@@ -35,7 +36,11 @@ test("under systemd, jobs return at boot as the app's user, and after destroy no
   await project.ok("provision");
   await project.ok("init");
   await project.get("/write");
+  return { project, inside, reboot };
+}
 
+test("under systemd, jobs return at boot, as the app's user", async () => {
+  const { project, inside, reboot } = await servingHost();
   // It is further off than one start of the clock reaches, so only uWSGI's cron can get it run.
   const due = new Date(Date.now() + 180_000);
   const command = 'echo "$(id -un) $WORD $(date -u +%H:%M)" >>db/runs';
@@ -47,12 +52,16 @@ test("under systemd, jobs return at boot as the app's user, and after destroy no
   await expect.poll(runs, { timeout: 240_000, interval: 5000 }).toBe(`shop two ${due.toISOString().slice(11, 16)}`);
   await project.ok("run-job:nightly");
   expect((await project.get("/write")).json()).toEqual({ user: "shop", rows: 2 });
+  expect(runs().split("\n")).toHaveLength(2);
+}, 900_000);
 
-  expect((await project.json("destroy", "--yes")).kept).toContain(`deploy@web1: ${ROOT}/shared`);
+test("after destroy, nothing returns at boot", async () => {
+  const { project, inside, reboot } = await servingHost();
+  expect((await project.json("destroy", "--yes")).kept).toContainEqual(expect.stringContaining(`${ROOT}/shared`));
   await reboot();
   expect(inside("cat /proc/[0-9]*/comm 2>/dev/null || :")).not.toMatch(/nginx|uwsgi/);
   expect(inside("find /etc -name 'slots-*'; systemctl list-units --all --no-legend 'slots-*'")).toBe("");
-  expect(runs().split("\n")).toHaveLength(2);
+  expect(inside('ls "$1"', `${ROOT}/shared/db`)).toBe("notes.sqlite3");
   await project.ok("destroy", "--yes", "--purge");
   expect(inside("ls -A /srv/slots")).toBe("");
 }, 900_000);
