@@ -63,7 +63,17 @@ const image = [
 ];
 
 /** What `provision` can install on the rig's hosts in the acceptance tests. */
-const offered = ["postgresql", "redis-server", "python3-psycopg2", "python3-rq", "tzdata"];
+const offered = [
+  "postgresql",
+  "redis-server",
+  "python3-psycopg2",
+  "python3-rq",
+  "tzdata",
+  "lego",
+  "curl",
+  "ca-certificates",
+  "python3-dj-database-url",
+];
 
 const acceptance = [...test];
 

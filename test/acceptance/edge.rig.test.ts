@@ -1,36 +1,19 @@
-import * as fs from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { admitOverSsh, startBareHost } from "../support/bare-host.ts";
 import { docker } from "../support/docker.ts";
 import { makeNetwork, startPebble } from "../support/network.ts";
 import { until } from "../support/project.ts";
+import { ADDRESS, startPublicHost } from "../support/public-host.ts";
 
 // From a bare server to two sites with https, each of a user with sudo, and through a reboot.
-const [PASSWORD, ADDRESS] = ["open sesame", "10.77.0.9"];
+const PASSWORD = "open sesame";
 const name = `slots-test-edge-${process.pid}`;
 let net: Awaited<ReturnType<typeof makeNetwork>>;
 let pebble: Awaited<ReturnType<typeof startPebble>>;
-let inside: ReturnType<typeof startBareHost>;
+let inside: (script: string, ...args: string[]) => string;
+let reboot: () => Promise<void>;
 let sshConfig: string;
 const sites = {};
-
-/** Packs this machine's lego and curl again, with the libraries that the host lacks, for its apt to install. */
-const REPACK = `cd "$1"
-  for name in $(apt-cache depends --recurse --important --installed lego curl ca-certificates | grep '^[a-z]' | grep -vxFf installed); do
-    [ "$(dpkg-query -Wf '\${db:Status-Status}' $name 2>/dev/null)" = installed ] || continue
-    mkdir -p $name/DEBIAN
-    dpkg -L $name | grep '^/usr/' | tar -c --no-recursion --ignore-failed-read -T - 2>/dev/null | tar -x -C $name
-    dpkg -s $name | grep -E '^(Package|Version|Architecture|Maintainer|Depends|Description):' | sed '/^Depends/s/ ([^)]*)//g' >$name/DEBIAN/control
-    dpkg-deb -Znone -b $name >/dev/null
-    { cat $name/DEBIAN/control; printf 'Filename: ./%s\\nSize: %s\\nSHA256: %s\\n\\n' $name.deb $(stat -c %s $name.deb) $(sha256sum <$name.deb | cut -c-64); } >>More
-    rm -r $name
-  done`;
-
-async function connect() {
-  await net.plug(docker("inspect", "-f", "{{.State.Pid}}", name), ADDRESS);
-  inside("echo nameserver 10.77.0.1 >/etc/resolv.conf");
-}
 
 /** What Chromium shows, with pebble's root among those that it trusts. */
 async function browse(url, home = "trusting") {
@@ -47,28 +30,12 @@ beforeAll(async () => {
     curl -s --cacert "$1/pebble.crt" https://10.77.0.1:15000/roots/0 | certutil -A -d "sql:$db" -n pebble -t C,, -a`,
     net.base,
   );
-  inside = startBareHost(name, { services: "systemd", password: PASSWORD, ports: {} });
-  const debs = join(net.base, "debs");
-  fs.mkdirSync(debs);
-  fs.writeFileSync(join(debs, "installed"), inside("dpkg-query -Wf '${Package}\\n'"));
-  await net.here.sh(REPACK, debs);
-  docker("cp", `${debs}/.`, `${name}:/opt/apt`);
-  sshConfig = admitOverSsh(inside, net.base, 2222);
+  ({ inside, sshConfig, reboot } = await startPublicHost(net, name, PASSWORD));
   inside(
-    `cat /opt/apt/More >>/opt/apt/Packages; echo KillUserProcesses=yes >>/etc/systemd/logind.conf; systemctl restart systemd-logind
+    `echo KillUserProcesses=yes >>/etc/systemd/logind.conf; systemctl restart systemd-logind
     useradd -m other; echo "other:$1" | chpasswd; echo 'other ALL=(ALL) ALL' >/etc/sudoers.d/other; cp -r /home/deploy/.ssh /home/other`,
     PASSWORD,
   );
-  for (const file of [sshConfig, join(net.base, "known_hosts")])
-    fs.writeFileSync(
-      file,
-      fs
-        .readFileSync(file, "utf8")
-        .replace("[127.0.0.1]:2222", ADDRESS)
-        .replace("127.0.0.1", ADDRESS)
-        .replace("Port 2222", "Port 22"),
-    );
-  await connect();
 });
 afterAll(async () => {
   docker("rm", "-f", name);
@@ -116,8 +83,7 @@ test("a Chromium without that root refuses the site, and neither user can read a
 });
 
 test("both return after a reboot, and a release or a look needs no sudo", async () => {
-  docker("restart", "--time=0", name);
-  await connect();
+  await reboot();
   for (const project of ["shop", "blog"])
     await until(async () => (await net.curl(`https://${project}.test/`)).status === 200, `${project} serves`, 180_000);
   inside("systemctl is-system-running --wait || :");
