@@ -135,7 +135,7 @@ test("uploads, the canary, maintenance and the watch work behind it", async () =
   expect((await net.curl("https://shop.test/echo")).json().slot).toBe("a");
 });
 
-test("no request is lost to swaps, settings, app hosts, a new certificate, or a neighbour", async () => {
+test("no request is lost to swaps, settings, app hosts or a neighbour", async () => {
   await shop.ok("activate:b", "stage:b");
   const [pid, load] = [edgePid(), await net.load("shop.test")];
   for (let round = 0; round < scale(3, 20); round++) {
