@@ -71,8 +71,10 @@ export function failingRoutes(pairs: Pair[], { errorRate: limit }: Limits, final
 
 /** Failures that are too few for a verdict, and too many to pass over. */
 export function doubtfulFailures(sample: Sample, pairs: Pair[], { errorRate: limit }: Limits): string | undefined {
-  const now = tallyOf(sample.fresh);
-  if (errorRate(now) > limit) return `it failed ${now.errors} of ${count(now.requests, "request")}`;
+  const [all, { now, before }] = [tallyOf(sample.fresh), comparable(sample, pairs)];
+  // To fail most requests is no pass, even where the old build did too.
+  const isDoubtful = errorRate(now) > Math.max(limit, errorRate(before)) || errorRate(all) > Math.max(limit, 0.5);
+  if (isDoubtful) return `it failed ${all.errors} of ${count(all.requests, "request")}`;
   const onlyFails = ({ fresh, old }: Pair): boolean =>
     limit < 1 && errorRate(tallyOf(fresh)) === 1 && old.length > 0 && errorRate(tallyOf(old)) < 0.1;
   const pair = pairs.find(onlyFails);

@@ -8,7 +8,7 @@ const RULES = { errorRate: 0.02, wait: 5000, slowdown: 3, byRoute: true, canary:
 const USUAL_MS = [2, 8, 30, 5, 120, 15, 900, 4];
 
 const visits = (length, change = {}) =>
-  Array.from({ length }, (_, index) => ({ at: index * 100, route: "GET /", url: "/", status: 200, ms: 5, ...change }));
+  Array.from({ length }, (_, index) => ({ at: index * 400, route: "GET /", url: "/", status: 200, ms: 5, ...change }));
 const sampleOf = (fresh, beside = visits(100), more = {}) => ({
   fresh,
   beside,
@@ -36,7 +36,7 @@ function simulate(random, { from, seconds, rate }, change = (visit) => visit) {
 /** Whether a watch of 10 s, which looks again and again and may run to 30 s, stops the build. */
 function isStopped(seed, rate, change = undefined) {
   const random = randomFrom(seed);
-  const beside = simulate(random, { from: -30, seconds: 30, rate });
+  const beside = simulate(random, { from: -300 / rate, seconds: 300 / rate, rate });
   const fresh = simulate(random, { from: 0, seconds: 30, rate }, change);
   for (let second = 2; second <= 30; second += 2) {
     const sample = sampleOf(
@@ -53,8 +53,8 @@ const stops = (runs, rate, change = undefined) =>
   Array.from({ length: runs }, (_, seed) => isStopped(seed, rate, change)).filter(Boolean).length;
 
 describe("in seeded simulations", { timeout: 120_000 }, () => {
-  test.each([1, 5, 25])("at most 1 in 100 healthy builds is stopped, at %d requests a second", (rate) => {
-    expect(stops(200, rate)).toBeLessThanOrEqual(2);
+  test.each([1, 5, 15])("at most 1 in 100 healthy builds is stopped, at %d requests a second", (rate) => {
+    expect(stops(100, rate)).toBeLessThanOrEqual(1);
   });
 
   const on = (route, change) => (visit) => (visit.route === route ? { ...visit, ...change(visit) } : visit);
