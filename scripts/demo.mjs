@@ -1,4 +1,4 @@
-// `npm run demo [-- --keep]`: releases the Django site of deploy/ twice, the second time under load.
+// `npm run demo [-- --keep]`: releases the Django site of deploy/ twice, the second time under load, and stops a bad third.
 import { cpSync, existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { tmpdir } from "node:os";
@@ -13,11 +13,14 @@ const bin = join(repo, "dist/slots.cjs");
 const keep = process.argv.includes("--keep") || process.env.npm_config_keep === "true";
 const folder = mkdtempSync(join(tmpdir(), "slots-demo-"));
 
-async function slots(...args) {
+async function tryOut(...args) {
   console.log(`\n$ slots ${args.join(" ")}`);
   const options = { cwd: folder, stdio: ["ignore", "inherit", "inherit"], reject: false };
-  const { failed } = await execa(process.execPath, [bin, ...args], options);
-  if (failed) throw new Error(`slots ${args.join(" ")} failed`);
+  return execa(process.execPath, [bin, ...args], options);
+}
+
+async function slots(...args) {
+  if ((await tryOut(...args)).failed) throw new Error(`slots ${args.join(" ")} failed`);
 }
 
 function isFree(port) {
@@ -27,10 +30,10 @@ function isFree(port) {
   });
 }
 
-/** nginx's port, followed by three for the slots. */
+/** nginx's port, followed by four for the slots. */
 async function freePorts() {
-  for (let port = 8080; port < 9000; port += 4) {
-    if ((await Promise.all([0, 1, 2, 3].map((offset) => isFree(port + offset)))).every(Boolean)) return port;
+  for (let port = 8080; port < 9000; port += 5) {
+    if ((await Promise.all([0, 1, 2, 3, 4].map((offset) => isFree(port + offset)))).every(Boolean)) return port;
   }
   throw new Error("found no free ports from 8080 to 9000");
 }
@@ -60,12 +63,38 @@ async function release(port) {
   if (!bySlot.a || !bySlot.c) throw new Error("the load did not span the swap");
 }
 
+/** Gives the function that takes the edit back. */
+function edit(path, from, to) {
+  const text = readFileSync(join(folder, path), "utf8");
+  if (!text.includes(from)) throw new Error(`${path} has no ${from}`);
+  writeFileSync(join(folder, path), text.replace(from, to));
+  return () => writeFileSync(join(folder, path), text);
+}
+
+async function releaseBadly(port) {
+  console.log("\nVisitors ask for /?page=2. The next release breaks that page, but passes its health check.");
+  const visit = async () => {
+    const answer = await fetch(`http://127.0.0.1:${port}/?page=2`);
+    await answer.text();
+    return `${answer.status} from build ${answer.headers.get("x-slot")}`;
+  };
+  for (let times = 0; times < 3; times++) await visit();
+  edit("slots.yaml", "warmup: { ", "warmup: { replay: true, ");
+  const mend = edit("site/guestbook/views.py", "all()[:10]", 'all()[request.GET.get("page", 0) * 10 :][:10]');
+  const { exitCode } = await tryOut("deploy");
+  mend();
+  const answer = await visit();
+  if (exitCode !== 1 || answer !== "200 from build c") throw new Error("the bad release was not stopped");
+  console.log(`\nThe bad release was stopped before any visitor had it. The page still answers ${answer}.`);
+}
+
 // Ctrl-C reaches the running slots too. This script stays, to clean up.
 process.on("SIGINT", () => {});
 let kept = false;
 try {
   const port = await freePorts();
   await release(port);
+  await releaseBadly(port);
   kept = keep;
   if (kept) {
     console.log(`\nLive:  http://live.localhost:${port}/\nStage: http://stage.localhost:${port}/`);

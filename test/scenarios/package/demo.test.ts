@@ -4,13 +4,15 @@ import { expect, onTestFinished, test } from "vitest";
 import { claimDefaultPorts } from "../../support/ports.ts";
 import { BIN, fetchFrom, launch, processesIn, REPO } from "../../support/project.ts";
 
-test("the demo releases the Django site under load, and --keep leaves it running", async () => {
+test("the demo releases the Django site under load, stops a bad release, and --keep leaves it running", async () => {
   onTestFinished(await claimDefaultPorts());
   const { code, stdout, stderr } = await launch(process.execPath, ["scripts/demo.mjs", "--keep"], { cwd: REPO }).done;
   expect(code, stdout + stderr).toBe(0);
   const [, config] = /--config (.*) down/.exec(stdout);
   try {
     expect(stdout).toMatch(/\n[1-9]\d+ requests sent, 0 lost/);
+    expect(stderr).toMatch(/failed the replay.*GET \/\?…: build \w answered 500/);
+    expect(stdout).toContain("The bad release was stopped");
     const port = Number(/Live: +http:\/\/live.localhost:(\d+)/.exec(stdout)[1]);
     const home = await fetchFrom(port, "/");
     expect(home).toMatchObject({ status: 200, slot: "c" });
