@@ -5,7 +5,12 @@ import { fileURLToPath } from "node:url";
 import { fromConda } from "./conda.mjs";
 
 const STABLE = "1.30";
-const TESTS = ["proxy/serving.test.ts", "release/swap.test.ts", "proxy/requests.long.test.ts"];
+const TESTS = [
+  "proxy/serving.test.ts",
+  "release/swap.test.ts",
+  "proxy/requests.long.test.ts",
+  "proxy/browser.long.test.ts",
+];
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 

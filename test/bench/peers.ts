@@ -31,7 +31,7 @@ export function setUpPeers(site, sshd, tasks = "") {
   fs.mkdirSync(join(folder, ".ssh"));
   fs.copyFileSync(sshd.ssh.known_hosts, join(folder, ".ssh/known_hosts"));
   return {
-    cap: (task) => timed("/usr/bin/cap", ["production", task], options),
+    cap: (...words) => timed("/usr/bin/cap", ["production", ...words], options),
     fab: () => timed("/usr/bin/fab", ["-S", config, "-H", sshd.hosts[0], "--", "true"], options),
     adHoc: () =>
       timed(process.execPath, [site.bin, "--ssh-config-path", config, "-H", sshd.hosts[0], "--", "true"], options),

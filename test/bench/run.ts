@@ -3,6 +3,7 @@ import { availableParallelism, cpus } from "node:os";
 
 const BENCHMARKS = {
   peers: "./peers.ts",
+  felt: "./felt.ts",
   startup: "./startup.ts",
   throughput: "./throughput.ts",
   edge: "./edge.ts",

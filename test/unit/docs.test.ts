@@ -11,7 +11,7 @@ import { REPO } from "../support/project.ts";
 import { load } from "./config/helpers.ts";
 
 const PAGES = readdirSync(join(REPO, "docs")).filter((name) => name.endsWith(".md"));
-const TARGETS = ["production", "docker", "ssh"];
+const TARGETS = ["production", "staging", "docker", "ssh"];
 /** These show users' own tasks, and have scenarios that run them. */
 const OF_TASKS = ["tasks.md", "from-fabric.md"];
 
