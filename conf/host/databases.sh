@@ -165,21 +165,24 @@ stop_redis() {
   fi
 }
 
-# Debian's unit confines Redis with namespaces, which many containers cannot nest. Its own account, its filter of
-# system calls and its lack of capabilities stay.
-start_redis_in_container() {
-  echo "This container cannot make the namespaces of Debian's unit, so redis-server@$id runs without them." >&2
+# start_redis_with SETTING…: overrides these in the unit of this one server.
+start_redis_with() {
   mkdir -p "/etc/systemd/system/redis-server@$id.service.d"
-  {
-    echo '[Service]'
-    printf '%s=no\n' PrivateUsers PrivateTmp PrivateDevices ProtectHome ProtectSystem ProtectHostname \
-      ProtectControlGroups ProtectKernelLogs ProtectKernelModules ProtectKernelTunables
-    printf '%s\n' ProtectProc=default ReadWritePaths= NoExecPaths= ExecPaths=
-  } >"/etc/systemd/system/redis-server@$id.service.d/slots-container.conf"
+  printf '%s\n' '[Service]' "$@" >"/etc/systemd/system/redis-server@$id.service.d/slots-container.conf"
   systemctl daemon-reload
   systemctl stop "redis-server@$id"
   systemctl reset-failed "redis-server@$id" 2>/dev/null || :
-  systemctl start "redis-server@$id" || { journalctl -u "redis-server@$id" -n 8 -o cat >&2 && return 1; }
+  systemctl start "redis-server@$id" 2>/dev/null &&
+    echo "This container cannot make all the namespaces of Debian's unit, so redis-server@$id runs with $*" >&2
+}
+
+# Debian's unit confines Redis with namespaces, which many containers cannot nest. Most refuse only that of users.
+# Its own account, its filter of system calls and its lack of capabilities stay.
+start_redis_in_container() {
+  start_redis_with PrivateUsers=no ||
+    start_redis_with PrivateUsers=no PrivateTmp=no PrivateDevices=no ProtectHome=no ProtectSystem=no \
+      ProtectHostname=no ProtectControlGroups=no ProtectKernelLogs=no ProtectKernelModules=no \
+      ProtectKernelTunables=no ProtectProc=default ReadWritePaths= NoExecPaths= ExecPaths=
 }
 
 start_redis() {

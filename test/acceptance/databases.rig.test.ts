@@ -62,7 +62,7 @@ test("two commands take a bare host to serving, and all of it returns after a re
   await reaches("packed");
   expect((await project.ok("run-job:ship")).stdout).toMatch(/shipped 1/);
   expect(JSON.stringify(await project.json("status"))).toMatch(/T03:00:00/);
-  const listeners = inside("ss -Hltnp | grep -E 'postgres|redis' | awk '{print $4}'").split("\n");
+  const listeners = inside("ss -Hltn | awk '$4 ~ /:(5432|6379|6380)$/ {print $4}'").split("\n");
   expect(listeners).toEqual(expect.arrayContaining(["127.0.0.1:5432", "127.0.0.1:6380"]));
   expect(listeners.filter((one) => !/^(127\.0\.0\.1|\[::1\]):/.test(one))).toEqual([]);
   expect(inside("redis-cli -p 6380 ping")).toMatch(/NOAUTH/);
@@ -76,6 +76,12 @@ test("two commands take a bare host to serving, and all of it returns after a re
   await reaches("shipped,packed");
   expect((await project.ok("provision")).stdout).toBe("Nothing needs to change.\n");
 }, 900_000);
+
+test("a release with no pending migration makes no backup", async () => {
+  const before = await project.json("backups");
+  await project.ok("deploy");
+  expect(await project.json("backups")).toEqual(before);
+});
 
 test("a backup's copy fills a new host, when the old one is gone", async () => {
   const { id } = await project.json("backup");
