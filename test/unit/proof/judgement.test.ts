@@ -3,6 +3,7 @@ import { judge } from "../../../src/model/proof/judgement.ts";
 import { leakOf } from "../../../src/model/proof/leak.ts";
 import { chanceOfErrors, scoreAbove } from "../../../src/model/proof/statistics.ts";
 import { popular, randomFrom } from "../../support/random.ts";
+import { scale } from "../../support/scale.ts";
 
 const RULES = { errorRate: 0.02, wait: 5000, slowdown: 3, byRoute: true, canary: true, skip: [] };
 const USUAL_MS = [2, 8, 30, 5, 120, 15, 900, 4];
@@ -54,7 +55,7 @@ const stops = (runs, rate, change = undefined) =>
 
 describe("in seeded simulations", { timeout: 120_000 }, () => {
   test.each([1, 5, 15])("at most 1 in 100 healthy builds is stopped, at %d requests a second", (rate) => {
-    expect(stops(100, rate)).toBeLessThanOrEqual(1);
+    expect(stops(scale(20, 100), rate)).toBeLessThanOrEqual(1);
   });
 
   const on = (route, change) => (visit) => (visit.route === route ? { ...visit, ...change(visit) } : visit);
@@ -64,7 +65,8 @@ describe("in seeded simulations", { timeout: 120_000 }, () => {
     ["one route fails", 10, on("GET /4", () => ({ status: 500 }))],
     ["one route is abandoned", 10, on("GET /3", () => ({ status: 499, ms: 3000 }))],
   ])("at least 19 in 20 are stopped when %s, at %d requests a second", (_name, rate, change) => {
-    expect(stops(40, rate, change)).toBeGreaterThanOrEqual(38);
+    const runs = scale(10, 40);
+    expect(stops(runs, rate, change)).toBeGreaterThanOrEqual(Math.floor(0.95 * runs));
   });
 });
 

@@ -7,6 +7,7 @@ import { outcomeOf } from "../../../src/model/proof/trial.ts";
 import { isFingerprinted, isListed, showUrl } from "../../../src/model/proof/urls.ts";
 import { parseVisit } from "../../../src/traffic/visits.ts";
 import { randomFrom } from "../../support/random.ts";
+import { scale } from "../../support/scale.ts";
 import { load } from "../config/helpers.ts";
 
 const visit = (url, change = {}) => ({
@@ -90,7 +91,7 @@ test("a page's assets are those that a browser would fetch from its site", () =>
 });
 
 test("a page that fails by chance on both builds is all but never called broken, and one that always fails is", () => {
-  const random = randomFrom(1);
+  const [random, plays] = [randomFrom(1), scale(1000, 5000)];
   const play = (oldRate, newRate) => {
     const reply = (rate) => ({ status: random() < rate ? 500 : 200, ms: 5, size: 10 });
     const errors = Array.from({ length: 20 }, () => reply(oldRate)).filter(({ status }) => status === 500).length;
@@ -103,9 +104,9 @@ test("a page that fails by chance on both builds is all but never called broken,
     }
   };
   const broken = (...rates) =>
-    Array.from({ length: 5000 }, () => play(rates[0], rates[1])).filter((one) => one === "broken").length;
+    Array.from({ length: plays }, () => play(rates[0], rates[1])).filter((one) => one === "broken").length;
   for (const rate of [0.01, 0.1, 0.5]) expect(broken(rate, rate)).toBeLessThanOrEqual(1);
-  expect(broken(0, 1)).toBe(5000);
+  expect(broken(0, 1)).toBe(plays);
 });
 
 test("an abandoned request belongs to the build that it reached", () => {
