@@ -9,6 +9,7 @@ import { makeProject, until } from "../support/project.ts";
 const PASSWORD = "open sesame";
 const name = `slots-test-data-${process.pid}`;
 let project: Awaited<ReturnType<typeof makeProject>>;
+let lastOrder: number;
 let inside: ReturnType<typeof startBareHost>;
 
 const states = async () => {
@@ -72,7 +73,8 @@ test("two commands take a bare host to serving, and all of it returns after a re
   docker("restart", "--time=0", name);
   await reaches("shipped");
   inside("systemctl is-system-running --wait || :");
-  await project.get("/place");
+  // After a crash, PostgreSQL's sequences skip ahead.
+  lastOrder = (await project.get("/place")).json();
   await reaches("shipped,packed");
   expect((await project.ok("provision")).stdout).toBe("Nothing needs to change.\n");
 }, 900_000);
@@ -92,7 +94,7 @@ test("a backup's copy fills a new host, when the old one is gone", async () => {
   // The app's account gets another number here.
   inside("useradd --system earlier");
   await project.ok("provision", "init", `restore:${copy}`, "--yes");
-  expect((await project.get("/media/labels/2.txt")).text).toBe("order 2");
+  expect((await project.get(`/media/labels/${lastOrder}.txt`)).text).toBe(`order ${lastOrder}`);
   await project.get("/place");
   await reaches("shipped,packed,packed");
 }, 900_000);
