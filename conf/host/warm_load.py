@@ -30,6 +30,7 @@ class Load:
         self.running, self.lock = threading.Semaphore(plan.concurrency), threading.Lock()
         self.held, self.news = {}, threading.Event()
         self.keeps_alive, self.unexplained = False, None
+        self.declared = plan.workers
 
     def run(self, asks):
         """Returns with `workers` proven, or with a `doubt`. Gives what is lacking if the time was too short even so."""
@@ -64,6 +65,7 @@ class Load:
                 if not self.server.holders():
                     self.server.find_listeners()
                 found = self.server.workers(self.serving())
+                self.declared = self.plan.workers or self.server.declared()
                 # With a number to go by, a process that never serves is no worker.
                 self.workers = found & self.serving() if self.plan.workers else found
             except Hidden as hidden:
@@ -78,7 +80,7 @@ class Load:
         return {pid for path in self.paths for pid in path.served if pid}
 
     def expected(self):
-        return max(len(self.workers), self.plan.workers, 1)
+        return max(len(self.workers), self.declared, 1)
 
     def warm(self):
         return {pid for pid in self.workers if all(path.served[pid] >= self.plan.requests for path in self.paths)}

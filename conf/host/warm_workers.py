@@ -1,6 +1,6 @@
 """Finds a server's workers, and which of them has taken a connection. Stored as builds/SLOT/ini/slots_workers.py.
 
-It goes by /proc alone, so it knows no server by name and needs nothing of the app.
+It goes by /proc alone, so it needs nothing of the app.
 """
 import glob
 import os
@@ -15,6 +15,8 @@ Process = namedtuple("Process", "parent born line sockets")
 LISTENER = re.compile(rb"^ *\d+: [\dA-F]+:([\dA-F]{4}) \S+ 0A(?: +\S+){5} +(\d+)", re.M)
 UNIX_LISTENER = re.compile(rb"^\S+: \S+ \S+ 00010000 \S+ \S+ +(\d+)", re.M)
 SOCKET = re.compile(r"socket:\[(\d+)\]")
+TAKES_WORKERS = re.compile(rb"[/\0](gunicorn|uvicorn|hypercorn)3?\0")
+WORKERS = re.compile(rb"\0(?:-w\0?|--workers[=\0])(\d+)(?=\0)")
 
 
 class Hidden(Exception):
@@ -111,6 +113,7 @@ class Server:
 
     def survey(self):
         found, waiting = {}, [self.top]
+        self.surveyed = float(self.view.read("/proc/uptime").split()[0])
         for pid in waiting:
             fields = self.view.read(f"/proc/{pid}/stat").rpartition(b") ")[2].split()
             if len(fields) < 20 or fields[0] == b"Z":
@@ -140,6 +143,13 @@ class Server:
         kinds = {(everyone[pid].parent, everyone[pid].line) for pid in found}
         return found | {pid for pid, one in everyone.items() if (one.parent, one.line) in kinds}
 
+    def declared(self):
+        """The workers that a command line asks for. Its master may be slow to start them."""
+        lines = [self.view.read(f"/proc/{pid}/cmdline") for pid in self.holders()]
+        # uvicorn starts only one with --reload.
+        known = [line for line in lines if TAKES_WORKERS.search(line) and b"\0--reload" not in line]
+        return max((int(count) for line in known for count in WORKERS.findall(line)[-1:]), default=0)
+
     def hands_on(self, workers):
         """Whether another of its processes has a server of its own, as an app behind nginx in one container does."""
         listeners = self.other_listeners | set(map(int, UNIX_LISTENER.findall(self.net("unix"))))
@@ -147,8 +157,8 @@ class Server:
         return any((one.sockets & listeners) - theirs for one in self.processes.values())
 
     def age_of_youngest(self, pids):
-        now = float(self.view.read("/proc/uptime").split()[0])
-        return now - max(self.processes[pid].born for pid in pids) / os.sysconf("SC_CLK_TCK")
+        """Seconds, as of the survey: a younger one may have started since."""
+        return self.surveyed - max(self.processes[pid].born for pid in pids) / os.sysconf("SC_CLK_TCK")
 
     def takers(self, peers):
         """For each connection that has been accepted: who has it, or None, and whether its bytes have been read."""

@@ -20,6 +20,7 @@ afterAll(() => site?.dispose());
 test.each([
   GUNICORN,
   "gunicorn --bind $HOST:$PORT --workers 4 --threads 2 late:wsgi",
+  "LATE=0 gunicorn --bind $HOST:$PORT -w 4 -c slow_master.py late:wsgi",
   "uvicorn late:asgi --host $HOST --port $PORT --workers 4 --no-access-log",
   "node cluster.js",
   "NODE_CLUSTER_SCHED_POLICY=none node cluster.js && true",
