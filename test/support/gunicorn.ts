@@ -14,6 +14,7 @@ export async function startGunicorn(project, env) {
     http {
       access_log off; ${temp.join(" ")}
       client_max_body_size 0; large_client_header_buffers 4 64k; proxy_buffer_size 32k; proxy_buffers 8 32k;
+      gzip on; gzip_vary on; gzip_min_length 512; gzip_types text/plain application/json;
       server {
         listen 127.0.0.1:${port};
         location / { proxy_pass http://127.0.0.1:${inner}; proxy_http_version 1.1; proxy_set_header Host $http_host; }
