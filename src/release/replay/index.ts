@@ -73,7 +73,7 @@ async function compare(ctx: Context, proxy: HostRoot, build: Build, live: Build,
   const warnings = trials.with("changed").slice(0, 3).map(describe);
   const isCutShort = faults.length === 0 && trials.all.length < pages.length;
   if (isCutShort) warnings.push(`it ended after ${trials.all.length} of ${pages.length} pages: ${whyCut(trials)}`);
-  const passed = warnings.length > 0 ? "warned" : compared > 0 ? "passed" : "not judged";
+  const passed = warnings.length > 0 ? "warned" : trials.with("same").length > 0 ? "passed" : "not judged";
   recordEvidence(ctx, build, live, {
     check: "replay",
     old: figuresOfReplies(trials.all.flatMap((trial) => trial.old)),

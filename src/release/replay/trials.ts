@@ -81,7 +81,7 @@ export class Trials {
     const sender = this.#senders[side];
     const { reply, html, address } = await sender.send(trial.page);
     // Behind a balancer that ends TLS, the log does not say that visitors came by https.
-    if (side === "old" && sender.left > 0 && !sender.secure && reply.location === address.replace("http", "https")) {
+    if (sender.left > 0 && !sender.secure && reply.location === address.replace("http", "https")) {
       for (const one of Object.values(this.#senders)) one.secure = true;
       return this.#ask(trial, side);
     }
