@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { makeProject } from "../../support/project.ts";
+import { makeProject, until } from "../../support/project.ts";
 import { djangoShop, newProject } from "../../support/starter.ts";
 
 const codesOf = ({ findings, notes }) =>
@@ -114,7 +114,7 @@ def create_app():
     app: { wsgi: "board:create_app()", workers: 1, env: { BOARD_CONFIG: "production" } },
     databases: { main: { path: "instance/production" } },
   });
-  expect(existsSync(site.path("builds/a/app/working"))).toBe(true);
+  await until(() => existsSync(site.path("builds/a/app/working")), "the worker runs");
   await site.get("/posts", { body: "x" });
   await site.ok("deploy", "--watch", "0");
   expect((await site.get("/posts")).json()).toEqual([1, ["one"]]);
