@@ -4,8 +4,16 @@ import { existsSync, lstatSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 
+/** What the long scenarios use. It is fetched before they start, so that no test's deadline covers a download. */
+export const FOR_SCENARIOS = {
+  actionlint: ["actionlint"],
+  "uv-poetry": ["uv", "poetry"],
+  "python-3.13": ["python=3.13.11", "uwsgi=2.0.31"],
+};
+
 /** Installs the packages once, and gives their folder. It is in no home, since tests run programs as other users too. */
-export function fromConda(name, ...packages) {
+export function fromConda(name, ...named) {
+  const packages = FOR_SCENARIOS[name] ?? named;
   const prefix = join(tmpdir(), `slots-${name}-${process.getuid()}`);
   const done = join(prefix, `.has ${packages.join(" ")}`);
   const install = `mkdir -p "$0" && [ -O "$0" ] || exit 3; exec 9<"$0"; flock 9; [ -e "$1" ] && exit; shift

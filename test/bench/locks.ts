@@ -44,7 +44,7 @@ export function realWheels(site) {
 function lock(site) {
   const { wheels, names } = realWheels(site);
   const bin = fs.mkdtempSync(join(site.base, "bin"));
-  fs.symlinkSync(join(fromConda("uv-poetry", "uv", "poetry"), "bin/uv"), join(bin, "uv"));
+  fs.symlinkSync(join(fromConda("uv-poetry"), "bin/uv"), join(bin, "uv"));
   site.env = { PATH: `${bin}:${process.env.PATH}`, UV_CACHE_DIR: join(site.base, "cache") };
   site.write(
     "pyproject.toml",

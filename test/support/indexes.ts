@@ -15,12 +15,12 @@ import { makeWheel } from "./wheels.ts";
 
 /** A folder for PATH that holds these programs of conda-forge's, and not the Python that comes with them. */
 export function condaTools(...names) {
-  const [prefix, bin] = [fromConda("uv-poetry", "uv", "poetry"), scratch()];
+  const [prefix, bin] = [fromConda("uv-poetry"), scratch()];
   for (const name of names) fs.symlinkSync(join(prefix, "bin", name), join(bin, name));
   return bin;
 }
 
-export const python313 = () => join(fromConda("python-3.13", "python=3.13.11", "uwsgi=2.0.31"), "bin");
+export const python313 = () => join(fromConda("python-3.13"), "bin");
 
 /** Runs a tool as a developer would, and gives its output. */
 export async function tool(cwd, env, command, ...words) {

@@ -5,7 +5,7 @@ import { fromConda } from "../../../scripts/conda.mjs";
 import { blocksIn } from "../../support/docs.ts";
 
 test("actionlint accepts the manual's workflow", () => {
-  const actionlint = join(fromConda("actionlint", "actionlint"), "bin/actionlint");
+  const actionlint = join(fromConda("actionlint"), "bin/actionlint");
   const lint = (input) => spawnSync(actionlint, ["-"], { input, encoding: "utf8" });
   const [workflow] = blocksIn("github-actions.md", "yml");
   expect(lint(workflow)).toMatchObject({ status: 0, stdout: "" });

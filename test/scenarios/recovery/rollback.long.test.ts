@@ -93,7 +93,7 @@ test("a rollback names the variables that go back, warns only of real migrations
   const stream = await openEvents(site.port);
   const { stdout, stderr } = await site.ok("--json", "rollback");
   expect(JSON.parse(stdout)).toMatchObject({ variables: ["PASSWORD"], migrations: [] });
-  expect(stderr).toMatch(/differ from build \w's: PASSWORD\. .*slots deploy/);
+  expect(stderr).toMatch(/differ from build \w's: PASSWORD\. .*slots restart/);
   expect(stdout + stderr).not.toMatch(/-password|hooks.migrate/);
   await until(() => stream.closedAt, "the stream is cut", 60_000);
   await until(async () => (await site.stage()).status === 200, "the staged build is back");

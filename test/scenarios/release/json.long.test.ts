@@ -11,8 +11,8 @@ test("each command of a chain prints one line of JSON, with the fields that the 
   onTestFinished(() => site.dispose());
   const rows = page("commands.md").split("\n");
   const listed = (word) => {
-    const row = rows.find((line) => new RegExp(`^\\| \`${word.split(":")[0]}[\`:[].* \\| .* \\| `).test(line));
-    return row.split(" | ").at(-1).match(/\w+/g).sort();
+    const row = rows.find((line) => new RegExp(`^- \`${word.split(":")[0]}[\`:[].* JSON: `).test(line));
+    return row.split(" JSON: ").at(-1).match(/\w+/g).sort();
   };
   const lines = (await site.ok("--json", ...CHAIN)).stdout.trim().split("\n");
   const printed = lines.map((line, index) => [CHAIN[index], Object.keys(JSON.parse(line)).sort()]);

@@ -1,8 +1,8 @@
 import * as fs from "node:fs";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { waitFor } from "../../../src/util/wait.ts";
-import { makeProject, until } from "../../support/project.ts";
-import { visit } from "../../support/visitors.ts";
+import { waitFor } from "../../src/util/wait.ts";
+import { makeProject, until } from "../support/project.ts";
+import { visit } from "../support/visitors.ts";
 
 const GUNICORN = "gunicorn --bind $HOST:$PORT --workers 4 late:wsgi";
 

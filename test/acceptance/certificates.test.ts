@@ -1,9 +1,9 @@
 import * as fs from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { makeNetwork, startPebble } from "../../support/network.ts";
-import { until } from "../../support/project.ts";
-import { scale } from "../../support/scale.ts";
+import { makeNetwork, startPebble } from "../support/network.ts";
+import { until } from "../support/project.ts";
+import { scale } from "../support/scale.ts";
 
 let net: Awaited<ReturnType<typeof makeNetwork>>;
 let pebble: Awaited<ReturnType<typeof startPebble>>;
