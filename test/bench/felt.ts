@@ -38,7 +38,7 @@ export async function run() {
     site.configure({
       hosts,
       ssh: sshd.ssh,
-      app: { workers: 4 },
+      app: { workers: 4, env: { ALLOWED_HOSTS: "*" } },
       hooks: { migrate: "python manage.py migrate --noinput" },
     });
     const { cap } = setUpPeers(site, { hosts, ssh: sshd.ssh }, TASKS);
