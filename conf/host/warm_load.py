@@ -18,6 +18,7 @@ FOR_READING = 0.25
 class Path:
     def __init__(self, ask):
         self.ask, self.samples, self.shown, self.settled = ask, [], 0, False
+        self.least = 0
         self.served = Counter()  # By pid. None is a process that could not be told.
 
 
@@ -29,7 +30,7 @@ class Load:
         self.paths, self.workers, self.fault = [], set(), None
         self.running, self.lock = threading.Semaphore(plan.concurrency), threading.Lock()
         self.held, self.news = {}, threading.Event()
-        self.keeps_alive, self.unexplained = False, None
+        self.reuses, self.unexplained, self.cut_by = True, None, {}
         self.declared = plan.workers
 
     def run(self, asks):
@@ -47,12 +48,10 @@ class Load:
             self.doubt = self.doubt or self.find_doubt(now)
             due = [path for path in self.paths if self.lack_of(path)]
             if not due and (self.doubt or self.is_complete()):
-                if self.unexplained and self.serving() <= self.workers:
-                    raise self.unexplained
-                return None
+                return self.judge_excuses()
             if due and now > self.end:
                 return self.lack_of(due[0])
-            if not self.doubt and (not due or all(len(path.samples) >= self.blind_share() for path in due)):
+            if not self.doubt and (not due or all(len(path.samples) >= max(path.least, self.blind_share()) for path in due)):
                 # What is left is to wait for a worker that is still loading.
                 time.sleep(min(0.5, (now - self.progressed) / 10) if due else 0.03)
             for path in due:
@@ -94,6 +93,8 @@ class Load:
         return 2 * max(self.plan.assumed, self.expected()) * self.plan.requests
 
     def lack_of(self, path):
+        if len(path.samples) < path.least:
+            return f"it had not served {path.least} requests to {path.ask.path}"
         if self.doubt:
             if len(path.samples) < self.blind_share():
                 return f"it had not served {self.blind_share()} requests to {path.ask.path}"
@@ -184,14 +185,13 @@ class Load:
                 try:
                     require_success(path.ask, *connection.finish())
                 except Closed as closed:
-                    return self.excuse(closed, count, was_closed)
+                    return self.excuse(closed, connection, count, was_closed)
             with self.lock:
                 path.samples.append(connection.ms)
                 path.served[connection.taker] += 1
-            self.keeps_alive = self.keeps_alive or count > 0
             # The connection stays with its worker, so one is enough for a whole share.
             is_owed = connection.taker and path.served[connection.taker] < self.plan.requests
-            if not (connection.stays_open and is_owed) or self.fault or time.monotonic() > self.end:
+            if not (self.reuses and connection.stays_open and is_owed) or self.fault or time.monotonic() > self.end:
                 return
 
     def hold(self, connection):
@@ -203,11 +203,27 @@ class Load:
         self.news.set()
         known.wait()
 
-    def excuse(self, closed, count, was_closed):
+    def excuse(self, closed, connection, count, was_closed):
         """A connection has ended in place of an answer, after `count` good ones."""
-        if count == 0 and was_closed:
-            # A worker that retires closes those on which no whole request has come. If none has retired, it was a fault.
+        if count > 0:
+            # A server may close one that it has answered on, at any moment. That looks the same as a request that it
+            # drops, so a whole load follows on new connections, where there is no such excuse.
+            self.reuses = False
+            with self.lock:
+                for path in self.paths:
+                    path.least = len(path.samples) + self.blind_share()
+            if not was_closed:
+                self.cut_by[connection.taker] = closed
+        elif was_closed:
+            # A worker that retires closes those on which no whole request has come.
             self.unexplained = closed
-        # A server may close an idle connection, and some close after each answer without saying so.
-        elif count == 0 or (self.keeps_alive and not was_closed):
+        else:
             raise closed
+
+    def judge_excuses(self):
+        """A worker that has gone explains an early close, but one that went in the middle of a request has crashed."""
+        if self.unexplained and self.serving() <= self.workers:
+            raise self.unexplained
+        for pid, closed in self.cut_by.items():
+            if not self.doubt and pid not in self.server.processes:
+                raise closed

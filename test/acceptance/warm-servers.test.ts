@@ -83,3 +83,8 @@ test("where it cannot be proven, that is said, and warmup.workers decides", asyn
   serve("IDLE=1 node cluster.js", { requests: 3, workers: 4 });
   expect((await site.ok("deploy")).stderr).toContain("4 of 4 workers reached");
 });
+
+test("a request that is dropped fails the release, also on a connection that was kept", async () => {
+  serve("DROPS=1 LATE=0 node cluster.js", { requests: 25 });
+  expect((await site.exits(1, "deploy")).stderr).toContain("had its connection dropped");
+});
