@@ -3,7 +3,7 @@ import { command, text, typed } from "./command.ts";
 export default command({
   name: "run-job",
   group: "Maintain",
-  summary: "Run a job of app.schedule now, from the live build",
+  summary: "Run a job of app.schedule, or the scheduled backup, now",
   example: "slots production run-job:digest",
   json: "job host slot code output",
   args: { job: typed(text, { name: "name" }) },

@@ -3,7 +3,7 @@ import { type Problem, problem } from "../model/problem.ts";
 import { buildIn, type FleetState } from "../model/rules.ts";
 import { CLOCK } from "../schedule/install.ts";
 import { homeAmong, type Run, type TimerRecord, type Timers } from "../schedule/records.ts";
-import { jobKey, jobsOf, timerKey, whenOf } from "../schedule/timer.ts";
+import { jobKey, jobsOf, OWN_PREFIX, timerKey, whenOf } from "../schedule/timer.ts";
 import type { HostRoot } from "../store/root.ts";
 import type { Observation } from "./observe.ts";
 
@@ -78,25 +78,20 @@ export function describeRun({ outcome, code }: Run): string {
 export function jobProblems(state: FleetState, seen: Observation[], settled: boolean): Problem[] {
   const timers = timersOf(seen);
   const isWhole = settled && timers.size === seen.filter(({ root }) => root.has("app")).length;
+  const taken = jobsOf(buildIn(state, state.live)).map(([name]) => name);
   return jobStatuses(state, seen).flatMap((job) => {
     const { name, kind, host, last } = job;
     const what = kind === "job" ? `the job ${name}` : `the scheduled ${name}`;
     const found: Problem[] = [];
     if (last && last.outcome !== "ok") {
-      const remedy = `See why with: slots logs --log job${kind === "job" ? `. Try it again with: slots run-job:${name}` : ""}`;
-      found.push(
-        problem(
-          "warning",
-          "job-failed",
-          host,
-          `${what} ${describeRun(last)} in its run of ${plainTime(last.at)}`,
-          remedy,
-        ),
-      );
+      const again = kind === "timer" && taken.includes(name) ? OWN_PREFIX + name : name;
+      const remedy = `See why with: slots logs --log job. Try it again with: slots run-job:${again}`;
+      const message = `${what} ${describeRun(last)} in its run of ${plainTime(last.at)}`;
+      found.push(problem("error", "job-failed", host, message, remedy));
     }
     const where = [...timers].find(([root]) => root.name === host);
     const stall = isWhole ? stallOf(job, where) : undefined;
-    if (stall) found.push(problem("warning", "job-stalled", host, `${what} ${stall}`, MEND));
+    if (stall) found.push(problem("error", "job-stalled", host, `${what} ${stall}`, MEND));
     return found;
   });
 }

@@ -3,7 +3,7 @@ import { readHosts } from "../engine/read.ts";
 import { sh } from "../host/quote.ts";
 import { namedOr } from "../model/rules.ts";
 import { homeAmong } from "../schedule/records.ts";
-import { jobKey, jobsOf } from "../schedule/timer.ts";
+import { jobKey, jobsOf, OWN_PREFIX, timerKey } from "../schedule/timer.ts";
 import { learnSecrets } from "../store/logs.ts";
 import { BIN } from "../store/paths.ts";
 import { FailedError, RefusedError, UsageError } from "../util/errors.ts";
@@ -22,14 +22,20 @@ export interface JobRun {
 
 const KEPT_LINES = 200;
 
-/** Runs a job as the schedule does: on the same host, under the same lock and limit. It holds up no release. */
+/**
+ * Runs a job, or the scheduled backup, as the schedule does: on the same host, under the same lock and limit.
+ * It holds up no release.
+ */
 export async function runJob(ctx: Context, { job }: { job: string }, print?: (line: string) => void): Promise<JobRun> {
   const { report, signal } = ctx;
   const live = namedOr(await readHosts(ctx), "live", undefined);
   const names = jobsOf(live).map(([name]) => name);
-  if (!names.includes(job)) throw unknownJob(ctx, job, live.name, names);
-  const root = homeAmong(await readAllTimers(ctx));
-  if (!root || root.buildIn(root.state.live)?.id !== live.id) {
+  const timers = await readAllTimers(ctx);
+  const isJob = names.includes(job);
+  const key = isJob ? jobKey(job) : timerKey(job.startsWith(OWN_PREFIX) ? job.slice(OWN_PREFIX.length) : job);
+  const root = isJob ? homeAmong(timers) : [...timers].find(([, { byKey }]) => byKey.get(key)?.defined)?.[0];
+  if (!isJob && !root) throw unknownJob(ctx, job, live.name, names);
+  if (!root || (isJob && root.buildIn(root.state.live)?.id !== live.id)) {
     throw new RefusedError("no host that can be reached runs the live build's jobs", {
       remedy: "Give them to one with: slots up",
     });
@@ -46,7 +52,7 @@ export async function runJob(ctx: Context, { job }: { job: string }, print?: (li
     if (result.output.push(text) > KEPT_LINES) result.output.shift();
     print?.(text);
   };
-  const script = sh`exec env -i PATH="$PATH" HOME="\${HOME:-/}" LANG=C.UTF-8 sh ${BIN}/timer now ${jobKey(job)}`;
+  const script = sh`exec env -i PATH="$PATH" HOME="\${HOME:-/}" LANG=C.UTF-8 sh ${BIN}/timer now ${key}`;
   const { stderr } = await root.run(script, { signal, onLine, backlog: report.backlog, check: false });
   const host = root.name;
   if (/^busy$/m.test(stderr)) throw new RefusedError(`the job ${job} is running already`, { host });

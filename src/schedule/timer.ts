@@ -22,6 +22,8 @@ export const TIMERS = `${STATE}/timers`;
 
 /** A job and a host's timer may share a name, so each is known on the host by a key. */
 export const jobKey = (name: string): string => `job-${name}`;
+/** Before the name of a timer, it tells that from a job of the same name. */
+export const OWN_PREFIX = "slots.";
 export const timerKey = (name: string): string => `timer-${name}`;
 export const jobLog = (slot: string, name: string): string => `${LOGS}/${slot}.${jobKey(name)}.log`;
 

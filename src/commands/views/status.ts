@@ -75,14 +75,19 @@ function comparisonLines({ comparison, live, stage }: Status, style: Style): str
   return tableOf(columns, rows, style);
 }
 
-function verdicts({ well, live, url, swap, problems }: Status): [Tone, string][] {
-  const paused = problems.filter(({ level }) => level === "error").every(({ code }) => code === "maintenance");
-  const site: [Tone, string] = well
-    ? ["green", `Build ${live} is live and well at ${url}`]
-    : paused && problems.some(({ code }) => code === "maintenance")
-      ? ["yellow", `Build ${live} is live, behind the maintenance page.`]
-      : ["red", "The live site is unhealthy."];
-  const lines = live === null ? [] : [site];
+function siteVerdict({ well, live, url, problems }: Status): [Tone, string] {
+  if (well) return ["green", `Build ${live} is live and well at ${url}`];
+  const errors = problems.filter(({ level }) => level === "error").map(({ code }) => code);
+  const ofSite = errors.filter((code) => !code.startsWith("job-"));
+  if (errors.length === 0 || ofSite.some((code) => code !== "maintenance"))
+    return ["red", "The live site is unhealthy."];
+  if (ofSite.length > 0) return ["yellow", `Build ${live} is live, behind the maintenance page.`];
+  return ["red", `Build ${live} is live, but a scheduled job needs attention.`];
+}
+
+function verdicts(status: Status): [Tone, string][] {
+  const { live, swap } = status;
+  const lines = live === null ? [] : [siteVerdict(status)];
   if (!swap) return lines;
   if (swap.safe) return [...lines, ["green", `Build ${swap.slot} is staged, warm and safe to swap.`]];
   return [...lines, ["yellow", `Build ${swap.slot} is staged, but not ready to swap: ${swap.reasons.join("; ")}.`]];

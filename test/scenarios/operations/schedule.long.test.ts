@@ -76,7 +76,10 @@ test("a failed job shows in status, logs, the dashboard and the webhook, with it
   expect((await project.exits(7, "run-job:digest")).stdout).toBe("sent with ******\n");
   await webhook.hears(/shop on web1: The scheduled job digest has failed with exit code 7/);
   const status = await project.json("status");
-  expect(status.problems).toMatchObject([{ code: "job-failed", host: "web1" }]);
+  expect(status.problems).toMatchObject([{ level: "error", code: "job-failed", host: "web1" }]);
+  expect((await project.exits(1, "status", "--check")).stdout).toContain(
+    "is live, but a scheduled job needs attention",
+  );
   expect(status.jobs[1]).toMatchObject({ last: { outcome: "failed", code: 7 }, next });
   expect((await project.ok("status")).stdout).toMatch(/digest .* ago +failed \(7\)/);
   expect((await project.ok("logs", "--log", "job")).stdout).toMatch(/sent with \*+\n.*exit code 7.*next run is at/);
