@@ -1,4 +1,5 @@
 import { kindOf } from "../apps/index.ts";
+import { unwantedPython } from "../build/toolchains/interpreter.ts";
 import { KIND_KEYS } from "../config/schema/app.ts";
 import type { Context } from "../engine/context.ts";
 import { checkHookTasks } from "../engine/hooks.ts";
@@ -24,6 +25,7 @@ export async function restart(outer: Context, options: DeployOptions = {}): Prom
       const live = namedOr(ctx.fleet.state, "live", undefined);
       Object.assign(about, { SLOTS_REVISION: live.revision });
       const app = todaysSettings(ctx, live);
+      await warnOfPython(ctx, live);
       await ensureServices(ctx);
       const build = await cloneBuild(ctx, live, app);
       Object.assign(about, { SLOTS_SLOT: build.name });
@@ -32,6 +34,14 @@ export async function restart(outer: Context, options: DeployOptions = {}): Prom
       return releaseBuild(ctx, build, options);
     }),
   );
+}
+
+async function warnOfPython({ config, fleet, report }: Context, live: Build): Promise<void> {
+  const { python } = config.app;
+  const root = fleet.apps.find((one) => one.slotOf(live));
+  const kept = python && root && (await unwantedPython(root, live.name, python));
+  if (kept)
+    report.warn(`restart keeps Python ${kept}, though app.python asks for ${python}. Change it with: slots deploy`);
 }
 
 function todaysSettings({ config }: Context, live: Build): AppSettings {

@@ -1,7 +1,8 @@
-import { minorsIn, type PythonWish, satisfies } from "../../config/toolchains/python-version.ts";
+import { minorsIn, type PythonWish, satisfies, wishOfKey } from "../../config/toolchains/python-version.ts";
 import type { Host } from "../../host/host.ts";
 import { sh } from "../../host/quote.ts";
-import { TOOLS } from "../../store/paths.ts";
+import { TOOLS, venvDir } from "../../store/paths.ts";
+import type { HostRoot } from "../../store/root.ts";
 import { FailedError } from "../../util/errors.ts";
 import { hostProgram } from "../../util/package.ts";
 
@@ -56,6 +57,15 @@ export async function findPython(host: Host, root: string, { wish, embedded, use
   };
   const paths = (open: boolean): string[] => fitting.filter((each) => each.open === open).map((each) => each.path);
   return { found: one && { ...one, chosen }, own, bare: paths(true), closed: paths(false), best };
+}
+
+/** The version of the Python of a slot's virtualenv, if it has one and `app.python` asks for another. */
+export async function unwantedPython(root: HostRoot, slot: string, wanted: string): Promise<string | undefined> {
+  const { range } = wishOfKey(wanted);
+  const python = `${venvDir(slot)}/bin/python`;
+  const script = sh`version_of ${python} || exit 0; [ "$(realpath ${python})" != "$(realpath ${wanted})" ] || echo same`;
+  const [version, same] = (await root.run(`${hostProgram("python.sh")}\n${script}`)).stdout.split("\n");
+  return version && !(range ? satisfies(version, range) : same) ? version : undefined;
 }
 
 /** The function of conf/host/python.sh that gives the host's own Python. */

@@ -1,6 +1,8 @@
 import * as fs from "node:fs";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
+import { startBrowser } from "../../support/browser.mjs";
+import { startDashboard } from "../../support/dashboard.ts";
 import { scratch } from "../../support/host-root.ts";
 import { python313, site } from "../../support/indexes.ts";
 import { until } from "../../support/project.ts";
@@ -62,6 +64,29 @@ test("a build on another Python is copied from a builder", async () => {
   project.env = onPath(join(python313(), "python3.13"));
   await project.ok("deploy");
   expect((await project.get()).text).toBe("3.13");
+});
+
+test("the dashboard shows the workers of another Python, and restart says that it keeps that one", async () => {
+  const project = await site({ app: { python: "3.13" } }, { "app.py": APP });
+  project.configure(WARM);
+  project.env = onPath(join(python313(), "python3.13"));
+  await project.ok("deploy");
+  project.configure({ app: { python: join(python313(), "python3.13") } });
+  expect((await project.ok("restart")).stderr).not.toContain("keeps Python");
+  project.configure({ app: { python: "3.11" } });
+  expect((await project.ok("restart")).stderr).toMatch(/keeps Python 3\.13\.\d+, though app.python asks for 3\.11/);
+  expect((await project.get()).text).toBe("3.13");
+
+  project.configure({ proxy: { workers_view: true } });
+  await project.ok("nginx-reload");
+  const [dashboard, browser] = await Promise.all([startDashboard(project), startBrowser()]);
+  onTestFinished(() => Promise.all([browser.close(), dashboard.stop()]));
+  const page = await browser.newPage();
+  for (const url of [dashboard.url, `http://live.localhost:${project.port}/uwsgi/`]) {
+    await page.goto(url);
+    const rows = page.locator(`[data-slot="${project.link("_live")}"] tbody tr`).filter({ hasText: /idle.*\d MB/ });
+    await until(async () => (await rows.count()) === 4, `${url} shows four workers`, 60_000);
+  }
 });
 
 test("a Python that the host lacks is named, and stops only a project that says app.python", async () => {
