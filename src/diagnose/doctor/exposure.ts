@@ -110,9 +110,22 @@ function questions(config: Config, root: HostRoot): string[] {
   ];
 }
 
-function rightsOf({ app }: Config, root: HostRoot, user: string, rights: string[]): Problem[] {
+/** Whether no process of the app's runs, now or after the next release. */
+function isFilesAlone(config: Config, root: HostRoot): boolean {
+  const live = root.buildIn(root.state.live);
+  const isFiles = configuredKind(config).statusOf !== undefined && (!live || kindOf(live).statusOf !== undefined);
+  return (
+    isFiles &&
+    [config.app, live?.app].every((app) => Object.keys({ ...app?.background, ...app?.schedule }).length === 0)
+  );
+}
+
+function rightsOf(config: Config, root: HostRoot, user: string, rights: string[]): Problem[] {
+  const { app, proxy } = config;
   const ways = rights.flatMap((line) => (line.startsWith(`${user} `) ? line.slice(user.length + 1) : []));
-  if (ways.length === 0) return [];
+  // A static site has no process, but the nginx that serves it takes the app's user.
+  const isFiles = isFilesAlone(config, root);
+  if (ways.length === 0 || (isFiles && (!root.has("proxy") || proxy.reload !== undefined))) return [];
   const who = ways.includes("root") ? "root" : `${user}, who ${ways.map((way) => WAYS[way]).join(" and ")}`;
   // From a sudo login, the services must start again as root before they can run the app as another user.
   const steps = root.login.uid === 0 ? "provision deploy" : "down provision up deploy";
@@ -120,7 +133,7 @@ function rightsOf({ app }: Config, root: HostRoot, user: string, rights: string[
     app.user === undefined || app.user === user
       ? `Set app.user to an account of its own. Then make and use that with: slots ${steps}`
       : "The next release runs as app.user: slots deploy";
-  const message = `the app runs as ${who}, so a hole in it can give away the whole host`;
+  const message = `${isFiles ? "nginx serves the site" : "the app runs"} as ${who}, so a hole in it can give away the whole host`;
   return [problem("note", "privileged", root.name, message, remedy)];
 }
 

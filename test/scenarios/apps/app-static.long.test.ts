@@ -46,6 +46,7 @@ describe("a Vite app", () => {
       expect((await project.get(path, NAVIGATION)).status, path).toBe(404);
     expect((await project.get("/model.bin")).status).toBe(404);
     expect((await project.get("/cart", { body: "x" })).status).toBe(405);
+    expect(JSON.stringify(await project.json("doctor"))).not.toContain("the app runs as");
   });
 
   test("in Chromium, an open tab loads its lazy chunk during a canary, and two deploys later", async () => {
@@ -80,6 +81,8 @@ describe("plain pages", () => {
     "404.html": "no such page",
     ".env": "SECRET=1",
     ".well-known/security.txt": "contact",
+    "site.css": 'a::after { content: "→" }',
+    "site.js": 'alert("→")',
   };
 
   test("they are found as on other static hosts, and a deleted page is gone", async () => {
@@ -106,6 +109,8 @@ describe("plain pages", () => {
     await project.ok("deploy");
     expect(await project.get("/", cached)).toMatchObject({ status: 200, text: "home 2" });
     expect((await project.get("/about.html")).status).toBe(404);
+    for (const [path, type] of Object.entries({ "/site.css": "text/css", "/site.js": "text/javascript" }))
+      expect((await project.get(path)).headers["content-type"]).toBe(`${type}; charset=utf-8`);
 
     project.configure({ app: { fallback: "docs/index.html" } });
     await project.ok("restart");
