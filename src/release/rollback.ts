@@ -5,7 +5,8 @@ import { journal, recordBuild } from "../engine/journal.ts";
 import { setAsideStale } from "../engine/read.ts";
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
-import { type Intent, type Migration, mark } from "../model/ledger.ts";
+import { type DeployIntent, type Intent, type Migration, mark } from "../model/ledger.ts";
+import { releaseWithVisitors } from "../model/recovery.ts";
 import { buildIn, isPending, lastGood, migrationsAfter, requireBuild, requireGood } from "../model/rules.ts";
 import { parseSlot } from "../model/slot.ts";
 import { notify } from "../notify/index.ts";
@@ -44,9 +45,18 @@ export interface RollbackOptions {
 export async function rollback(outer: Context, args: RollbackOptions = {}): Promise<RolledBack> {
   const slot = args.slot === undefined ? undefined : parseSlot(args.slot);
   if (args.freshEnv) await outer.values();
+  const { fleet } = outer;
+  let meant: DeployIntent | undefined;
+  const onRead = (): void => {
+    const hosts = fleet.members.map(({ state }) => state);
+    meant ??= slot === undefined ? releaseWithVisitors(fleet.ledger.intents, hosts) : undefined;
+  };
   // A copy needs a free slot, and a command that drains may be freeing one.
-  const spec = { command: "rollback", urgent: !args.freshEnv, now: args.now };
-  const work = (ctx: Context, finished: Intent[]): Promise<RolledBack | undefined> => goBack(ctx, finished, slot, args);
+  const spec = { command: "rollback", urgent: !args.freshEnv, now: args.now, onRead };
+  const work = (ctx: Context, finished: Intent[]): Promise<RolledBack | undefined> =>
+    meant && meant.slot !== fleet.state.live && !finishesRollback(finished)
+      ? stopRelease(ctx, meant)
+      : goBack(ctx, finished, slot, args);
   const result = await withLock(outer, spec, work);
   if (result) return result;
   // The build is being stopped, and can be started again only when it has.
@@ -58,6 +68,28 @@ function unchanged(ctx: Context, changed: boolean): RolledBack {
   return { ...swapped(ctx, changed), migrations: [], variables: [] };
 }
 
+function finishesRollback(finished: Intent[]): boolean {
+  return finished.some((intent) => "blame" in intent && intent.blame);
+}
+
+/** The rollback was asked for while a release had visitors. That has ended since, and the live build is not to blame. */
+async function stopRelease(ctx: Context, { slot, id }: DeployIntent): Promise<RolledBack> {
+  const { fleet, report } = ctx;
+  const build = [...fleet.state.builds.values()].find((one) => one.id === id);
+  if (build) {
+    mark(fleet.ledger, recordBuild(ctx, build), {
+      bad: fleet.ledger.marks[id]?.bad ?? `rolled back by ${operator()}`,
+    });
+  }
+  await endCanary(ctx);
+  await cutLater(ctx, build);
+  await notify(ctx, `stopped the release of build ${slot}\nrollback by ${operator()}`);
+  report.note(
+    `The release of build ${slot} is stopped, and it is marked bad. To leave build ${fleet.state.live} too, roll back again.`,
+  );
+  return unchanged(ctx, false);
+}
+
 async function goBack(
   ctx: Context,
   finished: Intent[],
@@ -65,7 +97,7 @@ async function goBack(
   { force, freshEnv, watch }: RollbackOptions,
 ): Promise<RolledBack | undefined> {
   // Whoever repeats an interrupted rollback wants that one, and not a second one further back.
-  if (slot === undefined && finished.some((intent) => "blame" in intent && intent.blame)) return unchanged(ctx, true);
+  if (slot === undefined && finishesRollback(finished)) return unchanged(ctx, true);
   setAsideStale(ctx);
   const state = ctx.fleet.state;
   const build = slot === undefined ? lastGood(state) : requireBuild(state, slot);

@@ -28,6 +28,8 @@ export interface LockedCommand {
   urgent?: boolean;
   /** It ends the command that holds the lock. */
   now?: boolean | undefined;
+  /** Is called whenever the hosts have been read, before another command's work is waited for, ended or undone. */
+  onRead?(): void;
 }
 
 /**
@@ -53,7 +55,7 @@ export async function withLock<T>(
 
 async function enter(
   ctx: Context,
-  { command, release, create = false, prepare, urgent = false, now = false }: LockedCommand,
+  { command, release, create = false, prepare, urgent = false, now = false, onRead }: LockedCommand,
 ): Promise<boolean> {
   const { fleet, options, report } = ctx;
   fleet.setAside.clear();
@@ -65,9 +67,10 @@ async function enter(
   const onWait = (text: string): void => report.note(text);
   const request = { command, create, urgent, now, wait: options.wait ?? 0, signal: ctx.signal, onWait };
   // Nobody's command is ended on the root of another target.
-  if (now) await readHosts(ctx);
+  if (now || (onRead && options.wait)) await readHosts(ctx).then(onRead);
   const waited = options.dryRun ? await fleet.read().then(() => false) : await lockFleet(fleet, request);
   judgeUnreachable(ctx);
+  onRead?.();
   await claimRoots(ctx);
   noteAbsentProxies(ctx);
   await showHostChanges(ctx);
