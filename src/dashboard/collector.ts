@@ -91,7 +91,9 @@ export class Collector {
     return this.#watchers.flatMap(({ root, sightings, change, settled, evidence }) => {
       if (!root || !settled || !members.includes(root)) return [];
       const presences = new Map(sightings.map(({ pool, presence }) => [pool.slot, presence]));
-      return [{ root, presences, change, front: undefined, traffic: undefined, ...evidence.of(root) }];
+      return [
+        { root, presences, change, front: undefined, traffic: undefined, ...evidence.of(this.#ctx.config, root) },
+      ];
     });
   }
 

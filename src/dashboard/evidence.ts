@@ -5,14 +5,16 @@ import type { Observation } from "../diagnose/observe.ts";
 import type { HostRoot } from "../store/root.ts";
 import { readClock } from "../traffic/clock.ts";
 import type { Batch } from "../traffic/follow.ts";
+import { CanaryWaits } from "../traffic/hanging.ts";
 
 /** Milliseconds between checkups of a host on which nothing has changed. */
 const EVERY = 10_000;
 
-type Second = Pick<Batch, "second" | "build" | "slot" | "failed" | "count">;
+type Second = Pick<Batch, "second" | "build" | "slot" | "failed" | "abandoned" | "count"> & { late: boolean };
 
 /** What `status` judges a host by besides its processes, kept current so that the dashboard judges alike. */
 export class Evidence {
+  readonly waits: CanaryWaits = new CanaryWaits();
   #checkup: Checkup | undefined;
   #due: number = 0;
   /** By our clock, in seconds. */
@@ -31,23 +33,24 @@ export class Evidence {
     this.#canarySince = Math.floor((canarySince + (Math.abs(skew) < 2000 ? 0 : skew)) / 1000);
   }
 
-  add(batches: Batch[]): void {
+  add(batches: Batch[], maxWait: number): void {
     const sums = new Map<string, Second>();
-    for (const { side, second, build, slot, failed, count } of batches) {
-      const key = [second, build, failed].join();
-      if (side === "live") sums.set(key, { second, build, slot, failed, count: count + (sums.get(key)?.count ?? 0) });
+    for (const { side, ms, stream, count, ...alike } of batches) {
+      const late = !stream && ms >= maxWait;
+      const key = [alike.second, alike.build, alike.failed, alike.abandoned, late].join();
+      if (side === "live") sums.set(key, { ...alike, late, count: count + (sums.get(key)?.count ?? 0) });
     }
     const oldest = (Date.now() - QUIET.age) / 1000;
     this.#seconds = [...this.#seconds, ...sums.values()].filter(({ second }) => second >= oldest);
   }
 
-  of(root: HostRoot): Pick<Observation, "checkup" | "outcomes"> {
+  of(config: Config, root: HostRoot): Pick<Observation, "checkup" | "outcomes" | "hanging"> {
     const now = Date.now();
     const counts = ({ slot, build, second }: Second): boolean =>
       build === root.buildIn(slot)?.id && (slot !== root.state.stage || second >= this.#canarySince);
     const outcomes = this.#seconds
       .filter(counts)
-      .map(({ slot, second, failed, count }) => ({ slot, age: now - second * 1000, failed, count }));
-    return { checkup: this.#checkup, outcomes };
+      .map(({ second, ...outcome }) => ({ ...outcome, age: now - second * 1000 }));
+    return { checkup: this.#checkup, outcomes, hanging: this.waits.olderThan(config.watch.max_wait) };
   }
 }

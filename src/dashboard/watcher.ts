@@ -160,8 +160,12 @@ export class Watcher {
     if (records) await this.#readRecords(root);
     if (this.#ctx.proxy.runsOn(root)) {
       const batches = await this.#log.read(root);
-      this.evidence.add(batches);
-      this.#listener.onRequests(batches, asked);
+      this.evidence.add(batches, this.#ctx.config.watch.max_wait);
+      this.#listener.onRequests(
+        batches.filter(({ abandoned }) => !abandoned),
+        asked,
+      );
+      await this.evidence.waits.look(root);
     }
     this.sightings = (await this.#pools?.read(shell)) ?? [];
     // What is unhealthy may have stopped or started again, which only the stamps can tell.

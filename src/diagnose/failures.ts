@@ -1,7 +1,9 @@
-import { isCanaryFailing } from "../model/canary.ts";
+import { isCanaryWorse, type Standing, withHanging } from "../model/canary.ts";
 import { type Problem, problem } from "../model/problem.ts";
 import type { FleetState } from "../model/rules.ts";
 import { errorRate, isFailing, type Tally } from "../model/traffic.ts";
+import type { Fleet } from "../store/fleet.ts";
+import { countBySlot, type Waiting } from "../traffic/hanging.ts";
 import { count, percent } from "../util/figures.ts";
 
 /** Requests of the public's that one build answered alike, at about one time. */
@@ -10,7 +12,11 @@ export interface Outcome {
   slot: string;
   /** Milliseconds ago. */
   age: number;
+  /** Answered with 500 or above. */
   failed: boolean;
+  abandoned?: boolean;
+  /** It took `watch.max_wait` or longer. */
+  late?: boolean;
   count: number;
 }
 
@@ -56,25 +62,64 @@ export function failureOf(
   return allFailed ? { level: "warning", text: ofLatest } : undefined;
 }
 
+/** The public's requests through all proxies. */
+export interface Served {
+  outcomes: Outcome[];
+  /** By slot, during a canary. */
+  hanging: ReadonlyMap<string, number>;
+}
+
+export function trafficOf(
+  fleet: Fleet,
+  seen: { outcomes?: Outcome[] | undefined; hanging?: Waiting[] | undefined }[],
+): Served {
+  const hanging = seen.flatMap((one) => one.hanging ?? []);
+  return { outcomes: seen.flatMap((one) => one.outcomes ?? []), hanging: countBySlot(fleet, hanging) };
+}
+
+/** How the build in a slot has done in the last `age` milliseconds, counted as the watch counts. */
+export function standingOf({ outcomes, hanging }: Served, slot: string | undefined, age: number): Standing {
+  const own = outcomes.filter((outcome) => outcome.slot === slot && outcome.age <= age);
+  const sum = (counts: (outcome: Outcome) => boolean | undefined): number =>
+    own.reduce((total, outcome) => total + (counts(outcome) ? outcome.count : 0), 0);
+  return {
+    requests: sum(() => true),
+    errors: sum(({ failed, abandoned }) => failed || abandoned),
+    late: sum(({ late }) => late),
+    hanging: hanging.get(slot ?? "") ?? 0,
+  };
+}
+
 /** What the public's requests say of the builds that get them. */
-export function failureProblems({ live, stage, canary }: FleetState, outcomes: Outcome[], limit: number): Problem[] {
-  const of = (slot: string | undefined): Outcome[] => outcomes.filter((outcome) => outcome.slot === slot);
-  const [own, trial] = [failureOf(of(live), limit), canary > 0 ? failureOf(of(stage), limit) : undefined];
+export function failureProblems({ live, stage, canary }: FleetState, served: Served, limit: number): Problem[] {
+  const of = (slot: string | undefined): Outcome[] => served.outcomes.filter((outcome) => outcome.slot === slot);
+  // Visitors leave a sound site too, so those who did count only where two builds can be compared.
+  const answered = (slot: string | undefined): Outcome[] => of(slot).filter(({ abandoned }) => !abandoned);
+  const [own, trial] = [failureOf(answered(live), limit), canary > 0 ? failureOf(answered(stage), limit) : undefined];
   const found: Problem[] = [];
   if (own) {
     const message = `build ${live} answered ${own.text} with errors`;
     const remedy = `See why with: slots logs:${live}. Go back with: slots rollback`;
     found.push(problem(own.level, "errors", null, message, remedy));
   }
-  if (canary === 0) return found;
+  if (canary === 0 || stage === undefined) return found;
   // swap-live judges a canary by all of its requests, and not only by the latest.
-  const whole = tallyOf(of(stage));
-  const isWorse = isCanaryFailing(whole, tallyOf(of(live)), limit);
-  if (trial || isWorse) {
+  const whole = standingOf(served, stage, Number.POSITIVE_INFINITY);
+  const isWorse = isCanaryWorse(whole, standingOf(served, live, Number.POSITIVE_INFINITY), limit);
+  const remedy = "End it with: slots canary:0";
+  const unanswered = whole.hanging + whole.errors - tallyOf(of(stage)).errors;
+  if (isWorse && unanswered > 0) {
+    const failures = of(stage).map((outcome) => ({ ...outcome, failed: outcome.failed || outcome.abandoned === true }));
+    const level = failureOf([...failures, { slot: stage, age: 0, failed: true, count: whole.hanging }], limit)?.level;
+    const { errors, requests } = withHanging(whole);
+    const message = `the canary ${stage} failed ${errors} of its ${count(requests, "public request")}; ${unanswered} hung, or got no answer before the visitor gave up`;
+    found.push(
+      problem(trial?.level === "error" ? "error" : (level ?? "warning"), "canary-worse", null, message, remedy),
+    );
+  } else if (trial || isWorse) {
     const text = trial?.text ?? `${whole.errors} of its ${whole.requests} public requests`;
     const message = `the canary ${stage} answered ${text} with errors`;
-    const code = isWorse || !own ? "canary-worse" : "errors";
-    found.push(problem(trial?.level ?? "warning", code, null, message, "End it with: slots canary:0"));
+    found.push(problem(trial?.level ?? "warning", isWorse || !own ? "canary-worse" : "errors", null, message, remedy));
   }
   return found;
 }

@@ -16,7 +16,8 @@ import { probe, proxyTarget } from "../proxy/confirm.ts";
 import { LIVE, STATE } from "../store/paths.ts";
 import type { Holder, HostRoot } from "../store/root.ts";
 import { factsOf, parseJson } from "../store/root-state.ts";
-import { isError } from "../traffic/line.ts";
+import { findHanging, type Waiting } from "../traffic/hanging.ts";
+import { isAbandoned, isError } from "../traffic/line.ts";
 import { readTraffic, type TrafficPage } from "../traffic/read.ts";
 import { type Checkup, checkUp } from "./checkup.ts";
 import type { Outcome } from "./failures.ts";
@@ -63,6 +64,8 @@ export interface Observation {
   traffic: TrafficPage | undefined;
   /** The public's recent requests through this host's nginx. */
   outcomes?: Outcome[] | undefined;
+  /** During a canary, those that have had no answer for `watch.max_wait`. */
+  hanging?: Waiting[] | undefined;
   checkup?: Checkup | undefined;
   /** Of a host that recorded a change: who is at work on it, or that nobody is. */
   change: Partial<Holder> | "abandoned" | undefined;
@@ -70,6 +73,9 @@ export interface Observation {
 
 /** Milliseconds that a request gets, after a quick try has brought nothing. */
 const PATIENCE = 3000;
+
+/** Milliseconds. Only waiting shows that a request hangs, and a look at the site must not take longer than this. */
+const LONGEST_WAIT = 10_000;
 
 /** Looks at every member, after `fleet.read()`. All calls to a host leave together, so it is one round trip. */
 export async function observe(ctx: Context, looks: Looks): Promise<Observation[]> {
@@ -87,13 +93,15 @@ async function observeSite(ctx: Context, root: HostRoot, looks: Looks): Promise<
   const asks = looks.probe !== false;
   // With one app host, the request through nginx has asked the live build already.
   const direct = [stage, serves && ctx.fleet.apps.length === 1 ? undefined : live];
-  const [status, servers, connections, table, checkup, traffic, change, front, healths] = await Promise.all([
+  const [reads, { max_wait: maxWait }] = [serves && looks.traffic !== false, ctx.config.watch];
+  const [status, servers, connections, table, checkup, traffic, hanging, change, front, healths] = await Promise.all([
     Promise.all(builds.map((build) => inspect(instanceOf(ctx, root, build)))),
     Promise.all(builds.map((build) => kindOf(build).workerPids?.(instanceOf(ctx, root, build)))),
     builds.length > 0 ? countConnections(root, builds) : undefined,
     builds.length > 0 ? readTable(root) : undefined,
     checkUp(ctx.config, root),
-    serves && looks.traffic !== false ? readTraffic(root) : undefined,
+    reads ? readTraffic(root) : undefined,
+    reads && maxWait <= LONGEST_WAIT ? findHanging(root, maxWait, ctx.signal) : undefined,
     root.state.ledger.intents.length > 0 ? readChange(root) : undefined,
     // The requests come last, so that they are not what the workers are seen to be busy with.
     asks && serves && liveBuild ? askNginx(ctx, root, liveBuild) : undefined,
@@ -113,14 +121,22 @@ async function observeSite(ctx: Context, root: HostRoot, looks: Looks): Promise<
       health: healths[index] ?? null,
     });
   }
-  return { root, presences, front, traffic, outcomes: traffic && outcomesOf(root, traffic), checkup, change };
+  const outcomes = traffic && outcomesOf(root, traffic, maxWait);
+  return { root, presences, front, traffic, outcomes, hanging, checkup, change };
 }
 
-function outcomesOf(root: HostRoot, { hits, now, canarySince }: TrafficPage): Outcome[] {
+function outcomesOf(root: HostRoot, { hits, abandoned, now, canarySince }: TrafficPage, maxWait: number): Outcome[] {
   // The staged build may have been live a moment ago.
-  return hits
+  return [...hits, ...abandoned]
     .filter(({ side, slot, at }) => side === "live" && (slot !== root.state.stage || at >= canarySince))
-    .map((hit) => ({ slot: hit.slot, age: now - hit.at, failed: isError(hit), count: 1 }));
+    .map((hit) => ({
+      slot: hit.slot,
+      age: now - hit.at,
+      failed: isError(hit),
+      abandoned: isAbandoned(hit),
+      late: !hit.stream && hit.ms >= maxWait,
+      count: 1,
+    }));
 }
 
 interface Table {

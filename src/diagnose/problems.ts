@@ -9,7 +9,7 @@ import { planProxy } from "../proxy/render.ts";
 import { BUILDS } from "../store/paths.ts";
 import { count } from "../util/figures.ts";
 import { backgroundProblems } from "./background.ts";
-import { failureProblems } from "./failures.ts";
+import { failureProblems, trafficOf } from "./failures.ts";
 import { httpsProblem, lacksHttps } from "./https.ts";
 import { jobProblems } from "./jobs.ts";
 import type { Observation, Presence } from "./observe.ts";
@@ -43,7 +43,6 @@ export function problemsOf(ctx: Context, seen: Observation[]): Problem[] {
     fleetState.ledger.intents.some(({ kind }) => kind === "swap" || kind === "settle") &&
     !seen.some(({ change }) => change === "abandoned");
   const whole = fleet.roots.every((root) => !root.has("app") || seen.some((one) => one.root === root));
-  const outcomes = seen.flatMap((one) => one.outcomes ?? []);
   return worstFirst([
     ...unreachable,
     ...(fleetState.live === undefined && seen.length > 0 && !underWay
@@ -51,7 +50,7 @@ export function problemsOf(ctx: Context, seen: Observation[]): Problem[] {
       : []),
     ...(begun ? seen.flatMap((one) => hostProblems(ctx, fleetState, one)) : []),
     ...(fleet.proxies.some(({ state }) => state.maintenance) ? [MAINTENANCE] : []),
-    ...failureProblems(fleetState, outcomes, ctx.config.watch.max_error_rate),
+    ...failureProblems(fleetState, trafficOf(ctx.fleet, seen), ctx.config.watch.max_error_rate),
     ...(moving ? [] : backgroundProblems(fleetState, seen, whole)),
     ...jobProblems(fleetState, seen, whole && !underWay),
     // Hosts take their turns in a change, so until it ends they may differ.

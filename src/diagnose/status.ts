@@ -2,12 +2,13 @@ import type { Context } from "../engine/context.ts";
 import { requireReachable } from "../engine/read.ts";
 import { requireOwnRoots } from "../engine/target.ts";
 import type { Build } from "../model/build.ts";
-import { isCanaryFailing } from "../model/canary.ts";
+import { isCanaryWorse, type Standing, withHanging } from "../model/canary.ts";
 import { type Problem, problem } from "../model/problem.ts";
 import type { FleetState } from "../model/rules.ts";
 import { urlOf } from "../proxy/confirm.ts";
 import type { Hit } from "../traffic/read.ts";
 import { lastMinute, type Recent, recentOf } from "../traffic/recent.ts";
+import { standingOf, trafficOf } from "./failures.ts";
 import { type JobStatus, jobStatuses } from "./jobs.ts";
 import { type Looks, type Observation, observe, type Presence } from "./observe.ts";
 import { forTarget, problemsOf } from "./problems.ts";
@@ -64,7 +65,7 @@ export interface Status {
   well: boolean;
   /** Null when nothing is staged. */
   swap: Swap | null;
-  /** During a canary, the public's requests to each of the two builds. */
+  /** During a canary, the public's requests to each of the two builds. Abandoned and hanging ones are errors here. */
   comparison: { live: Recent; canary: Recent; worse: boolean } | null;
   /** How far back `traffic` and `comparison` reach. */
   traffic_seconds: number;
@@ -80,17 +81,7 @@ export async function status(ctx: Context, looks: Looks = {}): Promise<Status> {
   if (fleet.members.length === 0) requireReachable(ctx);
   const state = fleet.state;
   const { live, stage, canary, ledger } = state;
-  const pages = seen.flatMap(({ traffic }) => traffic ?? []);
-  const { hits, seconds } = lastMinute(pages);
-  // The staged build may have been live a moment ago.
-  const compared = lastMinute(
-    pages.map((page) => ({ ...page, hits: page.hits.filter(({ at }) => at >= page.canarySince) })),
-  );
-  const publicOf = (slot: string | undefined): Recent =>
-    recentOf(compared.hits.filter((hit) => hit.side === "live" && hit.slot === slot));
-  const [own, trial] = [publicOf(live), publicOf(stage)];
-  const worse = isCanaryFailing(trial, own, config.watch.max_error_rate);
-  const comparison = canary > 0 ? { live: own, canary: trial, worse } : null;
+  const { hits, seconds } = lastMinute(seen.flatMap(({ traffic }) => traffic ?? []));
   const problems = [...problemsOf(ctx, seen), ...freeze(ctx, state)];
   const fronts = seen.filter(({ root }) => root.has("proxy")).map(({ front }) => front?.passed);
   const described = [...state.builds.values()].map((build) => slotStatus(state, build, seen, hits));
@@ -108,10 +99,30 @@ export async function status(ctx: Context, looks: Looks = {}): Promise<Status> {
     url: urlOf(config.proxy, "live"),
     well: fronts.length > 0 && fronts.every(Boolean) && !problems.some(({ level }) => level === "error"),
     swap: swapVerdict(ctx, seen, problems),
-    comparison,
+    comparison: canary > 0 ? compareCanary(ctx, state, seen) : null,
     traffic_seconds: seconds,
     problems,
   };
+}
+
+function compareCanary({ config, fleet }: Context, state: FleetState, seen: Observation[]): Status["comparison"] {
+  // The staged build may have been live a moment ago, and both are to be judged over the same time.
+  const pages = seen.flatMap(({ traffic }) =>
+    traffic ? { ...traffic, hits: traffic.hits.filter(({ at }) => at >= traffic.canarySince) } : [],
+  );
+  const { hits, seconds } = lastMinute(pages);
+  const sinceCanary = seen.map(({ traffic, outcomes, hanging }) => ({
+    hanging,
+    outcomes: traffic && outcomes?.filter(({ age }) => traffic.now - age >= traffic.canarySince),
+  }));
+  const served = trafficOf(fleet, sinceCanary);
+  const standing = (slot: string | undefined): Standing => standingOf(served, slot, seconds * 1000);
+  const figures = (slot: string | undefined): Recent => ({
+    ...recentOf(hits.filter((hit) => hit.side === "live" && hit.slot === slot)),
+    ...withHanging(standing(slot)),
+  });
+  const worse = isCanaryWorse(standing(state.stage), standing(state.live), config.watch.max_error_rate);
+  return { live: figures(state.live), canary: figures(state.stage), worse };
 }
 
 function slotStatus(state: FleetState, build: Build, seen: Observation[], hits: Hit[]): SlotStatus {

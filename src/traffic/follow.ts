@@ -2,7 +2,7 @@ import { sh } from "../host/quote.ts";
 import { ACCESS_LOG } from "../store/logs.ts";
 import type { HostRoot } from "../store/root.ts";
 import { buildOf, type Clock, readClock } from "./clock.ts";
-import { HIT_FIELDS, type Hit, isError, parseHit } from "./line.ts";
+import { HIT_FIELDS, type Hit, isAbandoned, isError, type Ports, parseHit, portsOfSlots } from "./line.ts";
 
 /** Requests that were alike: the same second, slot, outcome and time taken. */
 export interface Batch {
@@ -13,6 +13,7 @@ export interface Batch {
   /** The id of the build that answered, unless it has left its slot. */
   build?: string | undefined;
   failed: boolean;
+  abandoned: boolean;
   ms: number;
   stream: boolean;
   count: number;
@@ -38,7 +39,7 @@ function after(index: number): number {
  * Folds log lines into batches. Under load most lines are alike, so they are counted as bytes and few are parsed.
  * Making a string of each would cost a small site a hundredth of its throughput.
  */
-export function foldRequests(log: Buffer): Batch[] {
+export function foldRequests(log: Buffer, ports?: Ports): Batch[] {
   const kinds: Kind[] = [];
   const latest = new Map<number, Kind>();
   for (let start = 0, end = 0; start < log.length; start = end + 1) {
@@ -55,10 +56,21 @@ export function foldRequests(log: Buffer): Batch[] {
     kind.count++;
   }
   return kinds.flatMap(({ start, length, count }) => {
-    const hit = parseHit(log.toString("latin1", start, start + length));
+    const hit = parseHit(log.toString("latin1", start, start + length), ports);
     if (!hit) return [];
     const { at, side, slot, ms, stream } = hit;
-    return [{ second: Math.floor(at / 1000), side, slot, failed: isError(hit), ms, stream, count }];
+    return [
+      {
+        second: Math.floor(at / 1000),
+        side,
+        slot,
+        failed: isError(hit),
+        abandoned: isAbandoned(hit),
+        ms,
+        stream,
+        count,
+      },
+    ];
   });
 }
 
@@ -83,7 +95,8 @@ export class RequestLog {
     const open = sh`slots_follow ${ACCESS_LOG} ${MOST_BYTES} ${this.#inode} ${this.#offset}`;
     if (root !== this.#root) await this.#run(root, open);
     this.#root = root;
-    const batches = foldRequests(await this.#run(root, sh`slots_requests ${ACCESS_LOG} ${MOST_BYTES} ${HIT_FIELDS}`));
+    const log = await this.#run(root, sh`slots_requests ${ACCESS_LOG} ${MOST_BYTES} ${HIT_FIELDS}`);
+    const batches = foldRequests(log, portsOfSlots(root.state.slots));
     const clock = await this.#clock(root);
     for (const batch of batches) {
       batch.build = buildOf(clock, { slot: batch.slot, at: batch.second * 1000 + 999 });

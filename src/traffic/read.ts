@@ -1,14 +1,15 @@
 import { sh } from "../host/quote.ts";
-import type { Tally } from "../model/traffic.ts";
 import { ACCESS_LOG } from "../store/logs.ts";
 import type { HostRoot } from "../store/root.ts";
 import { buildOf, readClock } from "./clock.ts";
-import { HIT_FIELDS, type Hit, isError, parseHit } from "./line.ts";
+import { HIT_FIELDS, type Hit, isAbandoned, parseHit, portsOfSlots } from "./line.ts";
 
 export type { Hit };
 
 export interface TrafficPage {
+  /** Those that were answered. */
   hits: Hit[];
+  abandoned: Hit[];
   /** Where the next read goes on. */
   offset: number;
   /** The proxy's clock. */
@@ -33,16 +34,12 @@ export async function readTraffic(root: HostRoot, offset: number = 0): Promise<T
   ]);
   const [range = "", ...lines] = stdout.split("\n");
   const [from = 0, end = 0] = range.split(" ").map(Number);
-  const hits = lines
-    .flatMap((line) => parseHit(line) ?? [])
+  const ports = portsOfSlots(root.state.slots);
+  const all = lines
+    .flatMap((line) => parseHit(line, ports) ?? [])
     .filter((hit) => !clock.builds.has(hit.slot) || buildOf(clock, hit) !== undefined);
   // The clock gives whole seconds, and the latest request tells how much of this one has passed.
-  const now = Math.min(Math.max(clock.now, hits.at(-1)?.at ?? 0), clock.now + 1000);
-  return { hits, offset: end, now, canarySince: clock.canarySince, partial: end - from >= MOST_BYTES };
-}
-
-/** The public's requests to the build in one slot. */
-export function tally(hits: readonly Hit[], slot: string | undefined): Tally {
-  const own = hits.filter((hit) => hit.side === "live" && hit.slot === slot);
-  return { requests: own.length, errors: own.filter(isError).length };
+  const now = Math.min(Math.max(clock.now, all.at(-1)?.at ?? 0), clock.now + 1000);
+  const [hits, abandoned] = [all.filter((hit) => !isAbandoned(hit)), all.filter(isAbandoned)];
+  return { hits, abandoned, offset: end, now, canarySince: clock.canarySince, partial: end - from >= MOST_BYTES };
 }

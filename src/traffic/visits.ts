@@ -3,6 +3,7 @@ import { ABANDONED_AFTER, LEFT, type Visit } from "../model/proof/visit.ts";
 import { ACCESS_LOG } from "../store/logs.ts";
 import type { HostRoot } from "../store/root.ts";
 import { buildOf, readClock } from "./clock.ts";
+import { type Ports, portsOfSlots } from "./line.ts";
 
 /** nginx holds lines of its log back for up to 200 ms. */
 export const LOG_DELAY = 300;
@@ -18,7 +19,7 @@ const GONE = "-";
 
 /** How to tell the build of a request that got no answer, and so no `X-Slot`. */
 export interface Owners {
-  byPort: ReadonlyMap<number, string>;
+  byPort: Ports;
   /** For a log without the upstream's address: the only slot that got traffic at that time, if there is one. */
   at(began: number): string | undefined;
 }
@@ -67,11 +68,10 @@ export async function readVisits(
     root.call(sh`slots_log ${ACCESS_LOG} ${offset} ${most} | cut -f ${FIELDS}`),
   ]);
   const [range = "", ...lines] = stdout.split("\n");
-  const ports = [...root.state.slots].flatMap(([slot, { build }]) => (build ? [[build.port, slot] as const] : []));
   // A request that began before another slot's last answer may have gone there.
   let shared = 0;
   const at = (began: number): string | undefined => (began > shared ? sole : undefined);
-  const owners = { byPort: new Map(ports), at };
+  const owners = { byPort: portsOfSlots(root.state.slots), at };
   const visits = lines.flatMap((line) => {
     const visit = parseVisit(line, owners);
     if (visit && visit.slot !== sole) shared = visit.at;

@@ -44,6 +44,11 @@ export function failingBuild(sample: Sample, pairs: Pair[], limits: Limits, fina
   ].join("");
 }
 
+/** The errors of both tallies are requests that waited too long, as an app's long polls always do. */
+export function hangsMore(now: Tally, before: Tally): boolean {
+  return before.errors === 0 || chanceOfErrors(now, before) <= 10 * UNLIKELY;
+}
+
 /** Requests hang that did not before. `widely` is false while they are within the share that may fail. */
 export function hangs(sample: Sample, limits: Limits, last: boolean): { text: string; widely: boolean } | undefined {
   const { hanging, fresh } = sample;
@@ -51,7 +56,7 @@ export function hangs(sample: Sample, limits: Limits, last: boolean): { text: st
   const before = tallyOf(oldOf(sample), ({ ms, stream }) => !stream && ms >= limits.wait);
   const least = last ? Math.min(2, now.requests) : 3;
   if (hanging === 0 || hanging < least || limits.errorRate >= 1) return undefined;
-  if (before.errors > 0 && chanceOfErrors(now, before) > 10 * UNLIKELY) return undefined;
+  if (!hangsMore(now, before)) return undefined;
   return {
     text: `it left ${count(hanging, "request")} of ${now.requests} hanging, with no answer after ${duration(limits.wait)}`,
     widely: errorRate(now) + errorRate(tallyOf(fresh)) > limits.errorRate,
