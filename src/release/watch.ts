@@ -3,12 +3,13 @@ import type { Context } from "../engine/context.ts";
 import type { Build } from "../model/build.ts";
 import type { Comparison } from "../model/proof/evidence.ts";
 import { figuresOf, type Judgement, judge, type Rules, USUAL_SLOWDOWN } from "../model/proof/judgement.ts";
-import { type Moment, oldOf, type Sample } from "../model/proof/sample.ts";
+import { type Moment, oldOf, type RoutedVisit, type Sample } from "../model/proof/sample.ts";
 import type { Tally } from "../model/traffic.ts";
 import { LOG_DELAY } from "../traffic/visits.ts";
 import { count, duration } from "../util/figures.ts";
 import { anySignal, waitFor } from "../util/wait.ts";
 import { recordEvidence } from "./evidence.ts";
+import { sharedFailures } from "./replay/suspects.ts";
 import { type Occasion, startSampler } from "./sampler.ts";
 import { type Look, postSentry } from "./sentry.ts";
 
@@ -57,6 +58,16 @@ export async function prepareWatch(
   };
   const sentries = await ctx.fleet.each(ctx.fleet.apps, (root) => postSentry(ctx, root, build, old, onLeak));
   const sampler = await startSampler(ctx, build, old, occasion);
+  const findShared = sharedFailures(ctx, occasion === "rollback" ? undefined : old);
+  const brokenBefore: RoutedVisit[] = [];
+  /** No fault stands while the old build turns out to share one of the failures. */
+  const judgeFairly = async (sample: Sample, moment: Moment): Promise<Judgement> => {
+    const judgement = judge({ ...sample, brokenBefore }, rules, moment);
+    const shared = judgement.faults.length > 0 && (await findShared({ ...sample, brokenBefore }));
+    if (!shared) return judgement;
+    brokenBefore.push(shared);
+    return judgeFairly(sample, moment);
+  };
 
   return async (length, check = "watch") => {
     const began = performance.now();
@@ -68,11 +79,11 @@ export async function prepareWatch(
       sample = { ...(await sampler.take()), leak };
       const due: Moment = over >= 0 && !isLate ? "due" : "early";
       const moment = over >= overtime(sample, length, rules) ? "last" : due;
-      judgement = judge(sample, rules, moment);
+      judgement = await judgeFairly(sample, moment);
       if (isLate) watched = length + over;
       isLate = over >= 0;
       if (judgement.faults.length === 0 && isLate && judgement.doubt === undefined && moment === "early")
-        judgement = judge(sample, rules, "last");
+        judgement = await judgeFairly(sample, "last");
       if (judgement.faults.length > 0) return judgement.faults.join(". Also, ");
       if (moment === "due" && judgement.doubt) ctx.report.note(`Watching longer, since ${judgement.doubt}.`);
       return isLate && (moment === "last" || judgement.doubt === undefined);

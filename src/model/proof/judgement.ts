@@ -1,5 +1,6 @@
 import { count } from "../../util/figures.ts";
 import { type Figures, latencies } from "./evidence.ts";
+import { excuse } from "./excuses.ts";
 import { doubtfulFailures, failingBuild, failingRoutes, hangs, type Limits } from "./failures.ts";
 import { isMissing, jumpInMissing, refusingRoutes } from "./refusals.ts";
 import { ENOUGH, type Moment, oldOf, type Pair, pairsOf, type Sample, tallyOf } from "./sample.ts";
@@ -25,7 +26,8 @@ export interface Judgement {
   doubt: string | undefined;
 }
 
-export function judge(sample: Sample, rules: Rules, moment: Moment): Judgement {
+export function judge(whole: Sample, rules: Rules, moment: Moment): Judgement {
+  const { sample, excused } = excuse(whole);
   const pairs = pairsOf(sample);
   const final = moment !== "early";
   const [faults, warnings]: [string[], string[]] = [[], []];
@@ -39,7 +41,7 @@ export function judge(sample: Sample, rules: Rules, moment: Moment): Judgement {
   add(rules.canary, refusingRoutes(pairs, rules.skip, final));
   add(rules.canary, sample.leak);
   add(false, jumpInMissing(sample, pairs));
-  return { faults, warnings, doubt: doubtOf(sample, pairs, rules, warnings.length > 0) };
+  return { faults, warnings: [...warnings, ...excused], doubt: doubtOf(sample, pairs, rules, warnings.length > 0) };
 }
 
 function doubtOf(sample: Sample, pairs: Pair[], rules: Rules, warned: boolean): string | undefined {

@@ -19,6 +19,8 @@ export interface Sample {
   waiting: number;
   /** What shows that its workers leak memory, if they do. */
   leak?: string | undefined;
+  /** Failed requests of the new build that the old one was asked for, and failed alike. */
+  brokenBefore?: RoutedVisit[];
 }
 
 /** `due`: the time is up, but the watch can go on. `last`: it cannot. */
