@@ -26,21 +26,16 @@ def main(request):
 
 def make(request):
     venv = in_root(request, "venv")
-    lent = None
     if request.get("locked"):
-        lent = with_lock(request, lambda lock: lock.make(venv, ENVIRONMENTS))
+        with_lock(request, lambda lock: lock.make(venv, ENVIRONMENTS))
     elif request["requirements"] is None:
         venvs.create(venv, request["systemPackages"])
     else:
-        lent = with_pip(request, lambda pip: install(pip, venv, request["systemPackages"]))
+        with_pip(request, lambda pip: install(pip, venv, request["systemPackages"]))
     forget(venv, ".slots-embedded")
     if request["embedded"]:
         venvs.write(os.path.join(venv, ".slots-embedded"), b"")
     note_choice(venv, request.get("chosen"))
-    if lent:
-        from python_spare import lend
-
-        lend(lent, venv)
 
 
 def forget(venv, *marks):
@@ -65,7 +60,6 @@ def install(pip, venv, system_packages):
         venvs.create(venv, system_packages, setuptools=True)
         pip.install(venv)
         cache.store(venv)
-    return cache.lent
 
 
 def fill(request):

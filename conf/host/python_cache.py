@@ -9,7 +9,6 @@ import sys
 
 import python_venv as venvs
 from python_pip import say, wheel_project
-from python_spare import take_spare
 
 KEPT = 3
 
@@ -20,8 +19,6 @@ class Cache:
     def __init__(self, folder, scratch, digest, system_packages):
         self.folder = folder
         self.scratch = scratch
-        # Names the stored install that the build has been given.
-        self.lent = None
         # pip leaves out what the system has already, so a change among the system's packages counts too.
         system = system_packages and [venvs.matching(path, "*") for path in site.getsitepackages()]
         key = ascii([digest, sys.executable, sys.version, system])
@@ -37,17 +34,26 @@ class Cache:
 
     def copy_to(self, venv, record, name):
         """Whether the entry was whole. If not, `venv` does not exist."""
-        origin = take_spare(record.get("id"), venv)
-        if origin:
-            say("%s is unchanged; taking the untouched copy of a removed build" % name)
+        if self._take_spare(venv, record):
+            say("%s is unchanged; taking the copy that was made ahead" % name)
         elif size_of(self.kept) == record["size"]:
             say("%s is unchanged; copying its installed packages" % name)
             copy(self.kept, venv)
         else:
             return False
-        venvs.relocate(venv, origin or record["path"])
-        self.lent = record.get("id")
+        venvs.relocate(venv, record["path"])
         os.utime(self.entry)
+        return True
+
+    def _take_spare(self, venv, record):
+        """python_spare.sh makes it."""
+        try:
+            spare = os.path.join(self.entry, "spare." + venvs.read("/proc/sys/kernel/random/boot_id").decode().strip())
+            if size_of(spare) != record["size"]:
+                shutil.rmtree(spare)
+            os.rename(spare, venv)
+        except OSError:
+            return False
         return True
 
     def keep(self, venv, **facts):
@@ -56,8 +62,7 @@ class Cache:
         fresh = os.path.join(self.scratch, "entry")
         os.mkdir(fresh)
         copy(venv, os.path.join(fresh, "venv"))
-        self.lent = os.urandom(8).hex()
-        record = dict(facts, id=self.lent, path=venv, size=size_of(venv))
+        record = dict(facts, path=venv, size=size_of(venv))
         venvs.write(os.path.join(fresh, "record.json"), json.dumps(record).encode())
         os.makedirs(self.folder, exist_ok=True)
         # Entries come and go by rename, so that a kill leaves none in part.

@@ -32,7 +32,7 @@ class Lock:
         record, build = cache.record(), os.path.realpath(os.path.dirname(venv))
         if record and all(digest_of(os.path.join(build, path), linked) == was for path, linked, was in record["local"]):
             if cache.copy_to(venv, record, self.name):
-                return cache.lent
+                return
         self._begin(venv)
         started = os.stat(os.path.join(venv, venvs.RECORD)).st_ctime_ns
         self._install(venv)
@@ -47,7 +47,6 @@ class Lock:
         if not any(os.lstat(path).st_ctime_ns > started for folder, _ in local for path in files_in(folder)):
             digests = [[os.path.relpath(path, build), linked, digest_of(path, linked)] for path, linked in local]
             cache.keep(venv, local=digests)
-        return cache.lent
 
     def fill(self, venv):
         self._begin(venv)

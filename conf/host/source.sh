@@ -59,5 +59,7 @@ receive() {
   (cd tree && sh -e ../incoming/copy "$root/$2") || copy_failed=1
   wait "$stamping"
   mv incoming/stamp stamp
-  [ -z "${copy_failed-}" ]
+  [ -z "${copy_failed-}" ] || return
+  # The disk starts now on what the build's own flush would wait for at the end.
+  setsid -f sync -f "$root/$2" </dev/null >/dev/null 2>&1 7>&- || :
 }

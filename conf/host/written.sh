@@ -55,25 +55,28 @@ compare() (
     function cached(path) {
       while (path ~ /\//) if ((path = parent(path)) in tagged) return 1
     }
+    function path_of(line) { sub(/^[^ ]* [^ ]* /, "", line); return line }
+    # What slots itself keeps beside the app.
+    function ours(path) {
+      return path ~ /^builds\/[a-z]+\/((ini|commands|container|rendered|seeds|venv\/bin)\/|[^\/.]*$|static\.[^\/]*$)/ ||
+        path ~ /^builds\/[a-z]+\/[^\/]*\.(json|ini|conf|new)$/
+    }
+    function fill(path) {
+      if (!ours(path) && path !~ /\/(\.[^\/]*|README[^\/]*)$/)
+        while (path ~ /\// && !((path = parent(path)) in filled)) filled[path]
+    }
     $0 == "unfinished" { print; next }
     NF == 1 { part = $0 }
     NF < 3 { next }
-    { path = substr($0, length($1 $2) + 3) }
-    # What slots itself keeps beside the app.
-    path ~ /^builds\/[a-z]+\/((ini|commands|container|rendered|seeds|venv\/bin)\/|[^\/.]*$|static\.[^\/]*$)/ { next }
-    path ~ /^builds\/[a-z]+\/[^\/]*\.(json|ini|conf|new)$/ { next }
-    part != "now" {
-      known[$0]
-      if (part == "" && path !~ /\/(\.[^\/]*|README[^\/]*)$/)
-        while (path ~ /\// && !((path = parent(path)) in filled)) filled[path]
-      next
-    }
-    path ~ /\/CACHEDIR\.TAG$/ { tagged[parent(path)] }
-    $0 in known { if (mode == "built") print; next }
-    { lines[++total] = $0 }
+    part == "" { sealed[$0]; next }
+    part != "now" { carried[$0]; next }
+    /\/CACHEDIR\.TAG$/ { tagged[parent(path_of($0))] }
+    $0 in sealed || $0 in carried { if (mode == "built" && !ours(path_of($0))) print; next }
+    !ours(path_of($0)) { lines[++total] = $0 }
     END {
+      if (total && mode == "summary") for (line in sealed) fill(path_of(line))
       for (at = 1; at <= total && mode != "built"; at++) {
-        $0 = lines[at]; path = substr($0, length($1 $2) + 3)
+        $0 = lines[at]; path = path_of($0)
         if (cached(path)) continue
         if (mode == "written") { print; continue }
         name = group(path); bytes[name] += $1

@@ -13,7 +13,6 @@ import { type HostRoot, type Instance, put } from "../store/root.ts";
 import { some } from "../util/names.ts";
 import { hostProgram } from "../util/package.ts";
 import { allDone } from "../util/wait.ts";
-import { spareVirtualenv } from "./toolchains/spare.ts";
 import { setAside, withWritten } from "./written.ts";
 
 /** Makes the empty folders of a new build, and clears the logs of the slot's earlier one. */
@@ -77,6 +76,6 @@ export async function eraseSlot(
   // Only now: a second name changes a file's change time, by which an older build's files are judged.
   await root.write(keepStatic(slot));
   const paths = [staticDir(slot), socketDir(slot), slotDir(slot)];
-  await root.run(spareVirtualenv(slot) + hostProgram("discard.sh") + sh`rm -f ${removed}; discard ${when} ${paths}`);
+  await root.run(hostProgram("discard.sh") + sh`rm -f ${removed}; discard ${when} ${paths}`);
   await root.change(removeRoute(slot) + sh`rm -f ${PIDS}/${slot}.*`);
 }

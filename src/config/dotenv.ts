@@ -59,7 +59,8 @@ function readValue(rest: string, lines: string[], index: number): Value {
   if (mark === '"' || mark === "'") return readQuoted(mark, start.slice(1), lines, index);
   const comment = rest.search(/\s#/);
   const value = (comment < 0 ? rest : rest.slice(0, comment)).trim();
-  if (/^[“‘„].*[”’“]$/s.test(value)) return { value, last: index, problem: "the quotes are curly; use straight ones" };
+  if (/^[\u201c\u2018\u201e].*[\u201d\u2019\u201c]$/s.test(value))
+    return { value, last: index, problem: "the quotes are curly; use straight ones" };
   return { value, last: index };
 }
 

@@ -2,6 +2,7 @@ import { droppedPaths, unsharedFolders } from "../build/shared.ts";
 import { eraseSlot, openSlot, sealSlot } from "../build/slot.ts";
 import { prepareSource, type Source } from "../build/source/index.ts";
 import { checkToolchains } from "../build/toolchains/index.ts";
+import { prepareSpare } from "../build/toolchains/spare.ts";
 import { entryOf } from "../config/schema/app.ts";
 import type { Config } from "../config/types.ts";
 import { portsOf } from "../edge/ports.ts";
@@ -58,7 +59,9 @@ export function lockWithSource<T>(
     const live = buildIn(ctx.fleet.state, ctx.fleet.state.live);
     if (live && (await source.isBehind(live.revision)))
       ctx.report.warn(`This goes back in history: ${source.revision} is older than ${live.revision}, which is live.`);
-    return work(ctx, source);
+    const result = await work(ctx, source);
+    if (!ctx.options.dryRun) for (const root of ctx.fleet.reachable) if (root.locked) prepareSpare(root);
+    return result;
   };
   const change = withSource(outer, (early) =>
     withLock(outer, { command, release: true, create: true }, async (ctx, _finished, waited) =>
@@ -103,6 +106,9 @@ export async function buildSlot(ctx: Context, slot: string, source: Source): Pro
     await runBuild(ctx, root, build, source, root === builder);
     if (root.has("app")) await sealSlot(instanceOf(ctx, root, build), addresses);
   };
+  const [maker, second] = builder ? [builder] : fleet.apps;
+  // In a fleet, the answers of all hosts would wait in memory for their turn.
+  if (maker && !second && !ctx.options.dryRun) source.prepare(maker, ctx.signal);
   await fillSlot(ctx, build, async (simulate) => {
     const title = `Build ${source.revision} in slot ${slot}`;
     if (builder) return buildOnce(ctx, builder, build, () => stepOn(ctx, [builder], title, make, simulate));

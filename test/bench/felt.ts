@@ -4,8 +4,8 @@ import { startLine } from "../support/fleet.ts";
 import { until } from "../support/project.ts";
 import { startSshd } from "../support/sshd.ts";
 import { realWheels, withSite } from "./locks.ts";
-import { interleaved, median, spread, timedSlots, times } from "./measure.ts";
-import { commit, settledIn, setUpPeers } from "./peers.ts";
+import { interleaved, median, settledIn, spread, timedSlots, times } from "./measure.ts";
+import { commit, setUpPeers } from "./peers.ts";
 
 const ROUND_TRIP = 50;
 

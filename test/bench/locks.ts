@@ -3,7 +3,7 @@ import * as fs from "node:fs";
 import { join } from "node:path";
 import { fromConda } from "../../scripts/conda.mjs";
 import { REPO } from "../support/project.ts";
-import { interleaved, median, spread, timedSlots, times, withProject } from "./measure.ts";
+import { interleaved, median, settledIn, spread, timedSlots, times, withProject } from "./measure.ts";
 
 const WANTED = "django djangorestframework celery requests gunicorn whitenoise redis-py sentry-sdk jinja2 markdown";
 
@@ -62,10 +62,10 @@ export function run() {
     withSite(async (locked) => {
       const count = lock(locked);
       const create = (site, slot) => timedSlots(site, `create-build:${slot}`);
-      const { none, afterRemoval, copied } = await interleaved(5, {
-        none: () => create(bare, "a"),
-        afterRemoval: () => create(locked, "a"),
-        async copied() {
+      const { none, settled, atOnce } = await interleaved(7, {
+        none: settledIn(locked)(() => create(bare, "a")),
+        settled: settledIn(locked)(() => create(locked, "a")),
+        async atOnce() {
           const took = await create(locked, "b");
           await locked.ok("remove:a", "remove:b");
           await bare.ok("remove:a");
@@ -78,7 +78,7 @@ export function run() {
         goal: "at most 1.5×",
         met: count >= 30 && median(samples) <= 1.5 * median(none),
       });
-      return [row("after an older build was removed", afterRemoval), row("with no build removed", copied)];
+      return [row("on a host at rest", settled), row("straight after another", atOnce)];
     }),
   );
 }

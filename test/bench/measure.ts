@@ -1,8 +1,9 @@
+import { execFileSync } from "node:child_process";
 import { randomBytes } from "node:crypto";
 import * as fs from "node:fs";
 import { dirname, join } from "node:path";
 import { percentile } from "../../src/util/figures.ts";
-import { launch, makeProject, REPO } from "../support/project.ts";
+import { launch, makeProject, REPO, until } from "../support/project.ts";
 
 export const median = (samples) => percentile(samples, 0.5);
 
@@ -38,6 +39,15 @@ export async function interleaved(rounds, contenders) {
   }
   return samples;
 }
+
+/** What the contender before it has left unwritten, undeleted or uncopied must not be charged to this one. */
+export const settledIn = (site) => (work) => async () => {
+  const [trash, lock] = [site.path("state/trash"), site.path("state/python/lock")];
+  await until(() => !fs.existsSync(trash) || fs.readdirSync(trash).length === 0, "the old builds are deleted", 120_000);
+  if (fs.existsSync(lock)) execFileSync("flock", [lock, "true"]);
+  execFileSync("sync");
+  return work();
+};
 
 /** An interruption takes the site away. The work then fails, and every clean-up around it runs, for other sites too. */
 export async function withProject(settings, options, work) {

@@ -2,9 +2,8 @@ import { execFileSync } from "node:child_process";
 import * as fs from "node:fs";
 import { userInfo } from "node:os";
 import { join } from "node:path";
-import { until } from "../support/project.ts";
 import { startSshd } from "../support/sshd.ts";
-import { interleaved, median, spread, timed, timedSlots, times, withProject, writeTree } from "./measure.ts";
+import { interleaved, median, settledIn, spread, timed, timedSlots, times, withProject, writeTree } from "./measure.ts";
 
 /** Capistrano as its guide sets it up, with git and no task of the app's own; Fabric with an ssh_config. */
 export function setUpPeers(site, sshd, tasks = "") {
@@ -37,14 +36,6 @@ export function setUpPeers(site, sshd, tasks = "") {
       timed(process.execPath, [site.bin, "--ssh-config-path", config, "-H", sshd.hosts[0], "--", "true"], options),
   };
 }
-
-/** What the contender before it has left unwritten or undeleted must not be charged to this one. */
-export const settledIn = (site) => (work) => async () => {
-  const trash = site.path("state/trash");
-  await until(() => !fs.existsSync(trash) || fs.readdirSync(trash).length === 0, "the old builds are deleted", 120_000);
-  execFileSync("sync");
-  return work();
-};
 
 export function commit(site) {
   const git = (...args) =>

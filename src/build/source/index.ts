@@ -31,6 +31,8 @@ export interface Source extends Lineage {
   files: ProjectFiles;
   /** Differs when the content of one of these files does. */
   digestOf(paths: readonly string[]): string;
+  /** Lets the next `sendTo` start sooner. */
+  prepare(root: RootShell, signal: AbortSignal | undefined): void;
   /** Creates `builds/SLOT/app`. In a monorepo that is a link into `builds/SLOT/repo`, which holds the whole source. */
   sendTo(root: RootShell, slot: string, options?: SendOptions): Promise<Sent>;
   dispose(): Promise<void>;
@@ -83,6 +85,7 @@ function sourceOf(
     app,
     files: filesAt(readable(tree.folder), paths),
     digestOf: (chosen: readonly string[]): string => digestOf(tree, chosen),
+    prepare: (root: RootShell, signal: AbortSignal | undefined): void => sender.prepare(root, signal),
     sendTo: (root: RootShell, slot: string, options: SendOptions = {}): Promise<Sent> =>
       sender.sendTo(root, slot, options),
     dispose,

@@ -7,6 +7,7 @@ import type { RunOptions } from "../../host/host.ts";
 import { sh } from "../../host/quote.ts";
 import { failureOf } from "../../host/result.ts";
 import type { RootShell } from "../../host/root-shell.ts";
+import { ignore } from "../../host/timing.ts";
 import { appDir, realAppDir, slotDir, sourceDir } from "../../store/paths.ts";
 import { hostProgram } from "../../util/package.ts";
 import { Reader } from "./content.ts";
@@ -46,6 +47,7 @@ const WRITE_SIZE = 128 * 1024;
 export class Sender {
   readonly #tree: Tree;
   readonly #app: string | undefined;
+  readonly #asked: Map<RootShell, Promise<Mirror>> = new Map();
   #closing: Promise<Buffer[]> | undefined;
 
   /** `app` is the app's folder, if the tree is a monorepo. */
@@ -54,8 +56,16 @@ export class Sender {
     this.#app = app;
   }
 
+  /** Asks what the host has already, ahead of `sendTo`. A failure shows there. */
+  prepare(root: RootShell, signal: AbortSignal | undefined): void {
+    const asking = readMirror(root, signal);
+    asking.catch(ignore);
+    this.#asked.set(root, asking);
+  }
+
   async sendTo(root: RootShell, slot: string, options: SendOptions): Promise<Sent> {
-    const asking = readMirror(root, options.signal);
+    const asking = this.#asked.get(root) ?? readMirror(root, options.signal);
+    this.#asked.delete(root);
     this.#closing ??= closingMembers(this.#tree);
     const [mirror, closing] = await Promise.all([asking, this.#closing]);
     const { remove, send } = changesSince(mirror.manifest, this.#tree);

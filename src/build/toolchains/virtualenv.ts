@@ -31,15 +31,7 @@ interface Answer {
   remedy?: string | null;
 }
 
-const MODULES = [
-  "python",
-  "python_venv",
-  "python_requirements",
-  "python_pip",
-  "python_cache",
-  "python_spare",
-  "python_lock",
-];
+const MODULES = ["python", "python_venv", "python_requirements", "python_pip", "python_cache", "python_lock"];
 
 /** Makes `builds/SLOT/venv`, with the requirements installed. */
 export async function makeVirtualenv(root: RootShell, slot: string, options: PythonOptions): Promise<void> {

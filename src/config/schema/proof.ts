@@ -9,7 +9,7 @@ function switched<T>(settings: Field<T>): Field<T | undefined> {
 }
 
 function factor(text: string): number {
-  const value = Number(/^(\d+(?:\.\d+)?) ?[x×]?$/i.exec(text)?.[1]);
+  const value = Number(/^(\d+(?:\.\d+)?) ?[x\u00d7]?$/i.exec(text)?.[1]);
   return value > 1 && value <= 1000 ? value : refuse(text, "a factor above 1 and up to 1000, such as 3 or 1.5");
 }
 

@@ -1,4 +1,5 @@
 import { existsSync } from "node:fs";
+import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Wire } from "../wire.ts";
 import { knownName, UnsupportedError } from "./errors.ts";
 import { knownKeys } from "./known-hosts.ts";
@@ -19,12 +20,17 @@ const SYSTEM_ONLY = [
 ];
 
 export async function connectSsh(address: SshAddress, context: SshContext): Promise<Wire> {
-  const target = await resolveTarget(address, context.ssh);
   const { client } = context.ssh;
+  const resolving = resolveTarget(address, context.ssh);
+  // ssh2 loads while `ssh -G` runs.
+  const [target, ssh2] = await Promise.all([
+    resolving,
+    client === "system" ? undefined : nextTurn().then(() => import("./ssh2-wire.ts")),
+  ]);
   const system = async (): Promise<Wire> => (await import("./system-wire.ts")).SystemWire.connect(target, context);
-  if (client === "system" || (client === "auto" && (await needsSystem(target, context, 0)))) return system();
+  if (!ssh2 || (client === "auto" && (await needsSystem(target, context, 0)))) return system();
   try {
-    return await (await import("./ssh2-wire.ts")).Ssh2Wire.connect(target, context);
+    return await ssh2.Ssh2Wire.connect(target, context);
   } catch (error) {
     if (client !== "auto" || !(error instanceof UnsupportedError)) throw error;
     // When both fail, ssh2's account says more: it lists what was tried.

@@ -99,21 +99,30 @@ test("pip keeps a project that has requirements.txt, and a plain pyproject.toml 
   expect((await project.get()).text).toMatch(/^extra==1\.0\.0 greeting==1\.0\.0/);
 });
 
-test("the virtualenv of a removed build is used again only if nothing has touched it", async () => {
+test("a build takes the virtualenv that was copied ahead, if that is whole and of this boot", async () => {
   const index = await pythonIndex();
   const project = await pythonSite(index, undefined, { "app.py": APP, "requirements.txt": "greeting\n" });
-  const module = (slot) => project.path(`builds/${slot}/venv/lib/python3.11/site-packages/greeting.py`);
+  const MODULE = "lib/python3.11/site-packages/greeting.py";
   const says = (slot) => tool("/", {}, project.path(`builds/${slot}/venv/bin/greeting`));
-  await project.ok("create-build:a", "remove:a", "create-build:b");
-  expect(project.read("logs/b.build.log")).toContain("the untouched copy");
+  const spare = async () =>
+    (await tool(project.path("state/python"), {}, "flock", "lock", "sh", "-c", "realpath */*/spare.*")).trim();
+  await project.ok("create-build:a");
+  fs.writeFileSync(project.path(`builds/a/venv/${MODULE}`), "edited in place");
+  await project.ok("create-build:b");
+  expect(project.read("logs/b.build.log")).toContain("made ahead");
   expect(await says("b")).toBe(`1.0.0 ${project.path("builds/b/venv")}\n`);
 
-  // Its size and its time stay.
-  const edit = 'cp -p "$0" old; sed s/1.0.0/6.6.6/ old >"$0"; touch -r old "$0"';
-  await tool(scratch(), {}, "sh", "-c", edit, module("b"));
-  await project.ok("remove:b", "create-build:c");
-  expect(project.read("logs/c.build.log")).toContain("copying");
-  expect(fs.readFileSync(module("c"), "utf8")).toContain("1.0.0");
+  const spoilers = {
+    c: (path) => fs.truncateSync(`${path}/${MODULE}`),
+    d: (path) => fs.renameSync(path, path.replace(/[^.]+$/, "earlier")),
+  };
+  for (const [slot, spoil] of Object.entries(spoilers)) {
+    spoil(await spare());
+    await project.ok(`create-build:${slot}`);
+    expect(project.read(`logs/${slot}.build.log`)).toContain("copying");
+    expect(await says(slot)).toMatch(/^1\.0\.0 /);
+  }
+  expect(await spare()).toMatch(/^\S+spare\.[\da-f-]{36}$/);
 });
 
 test("a lock is installed from a mirror or from the wheelhouse, and only with its hashes", async () => {
