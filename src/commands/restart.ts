@@ -1,6 +1,5 @@
-import { duration } from "../config/schema/values.ts";
-import { amount, command, flag, option } from "./command.ts";
-import deploy from "./deploy.ts";
+import { command } from "./command.ts";
+import deploy, { RELEASE_OPTIONS } from "./deploy.ts";
 
 export default command({
   name: "restart",
@@ -8,11 +7,7 @@ export default command({
   summary: "Release the live code again, with today's secrets and settings",
   example: "slots production restart",
   json: deploy.json ?? "",
-  args: {
-    watch: option(amount, "--watch <duration>", "watch the new build for this long; 0 for not at all", duration),
-    swap: flag("--no-swap", "stop when the build is staged"),
-    rollout: flag("--no-rollout", "swap at once, without the canary steps of rollout"),
-  },
+  args: RELEASE_OPTIONS,
   changes: true,
   needsSecrets: true,
   async verify(terminal) {

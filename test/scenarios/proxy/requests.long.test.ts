@@ -1,4 +1,5 @@
 import { once } from "node:events";
+import { readFileSync, writeFileSync } from "node:fs";
 import { request } from "node:http";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { expectTestedNginx } from "../../support/nginx.ts";
@@ -88,6 +89,9 @@ test("a slot's errors are those of its present build", async () => {
   await site.stage("/fail");
   await until(async () => (await trafficOf("b")).errors === 1, "the error is logged");
   await site.ok("create-build:c", "stage:c", "remove:b", "create-build:b");
+  // The operator's clock may be behind the host's, so the time of a build says nothing of whose a request was.
+  const record = site.path("builds/b/build.json");
+  writeFileSync(record, readFileSync(record, "utf8").replace(/"created":"\d{4}/, '"created":"2020'));
   expect(await trafficOf("b")).toMatchObject({ requests: 0, errors: 0 });
   expect((await site.json("logs:b", "--log", "access")).lines).toEqual([]);
 });
