@@ -97,10 +97,20 @@ certificate_lego() {
     export LEGO_CA_CERTIFICATES="$ca_file"
   fi
   . "./$private/env"
-  timeout -k 5 900 lego "$@" run >/dev/null 2>"$work/log" 7>&- && return
-  echo "lego ended with exit code $?:"
+  if [ -n "${SLOTS_EAB_KID-}" ]; then
+    # With this file, lego looks the account up by its key, and does not register it.
+    printf '{"email":"%s"}\n' "$email" >"$work/accounts/$server/$email/account.json"
+    set -- "$@" --eab
+  fi
+  if [ -n "${SLOTS_EAB_KID-}" ] && ! binding_register 2>"$work/log" 7>&-; then
+    echo "no account could be made with proxy.acme.eab:"
+  else
+    timeout -k 5 900 lego "$@" run >/dev/null 2>"$work/log" 7>&- && return
+    echo "lego ended with exit code $?:"
+  fi
   # A provider's error may quote its credentials, and anyone may read the reason.
-  grep -v '^[0-9/]* [0-9:]* \(\[INFO\]\|\[WARN\]\|Please\|No key\|Saved key\)' "$work/log" | sed 's/^[0-9/]* [0-9:]* //' |
+  grep -v '^[0-9/]* [0-9:]* \(\[INFO\]\|\[WARN\]\|Please\|No key\|Saved key\)' "$work/log" |
+    sed 's/^[0-9/]* [0-9:]* //; s/Use --eab with --kid and --hmac/Set proxy.acme.eab/' |
     awk -v names="$secrets" 'BEGIN { count = split(names, name) } {
       for (i = 1; i <= count; i++) if (length(value = ENVIRON[name[i]]) > 3) {
         for (done = ""; (at = index($0, value)) > 0; $0 = substr($0, at + length(value))) done = done substr($0, 1, at - 1) "***"

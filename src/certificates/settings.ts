@@ -9,17 +9,7 @@ import { quote, sh } from "../host/quote.ts";
 import { BIN } from "../store/paths.ts";
 import { put } from "../store/root.ts";
 import { UsageError } from "../util/errors.ts";
-import { reveal, type Secret } from "../util/secret.ts";
 import type { Account } from "./account.ts";
-
-/** The DNS provider's variables. `keep` is told of each secret, to mask it. */
-export async function dnsCredentials(config: Config, keep: (secret: Secret) => void): Promise<Record<string, string>> {
-  const vars = config.proxy.acme?.dns?.env;
-  if (!vars || !config.proxy.tls?.auto) return {};
-  const resolved = await (await import("../config/secrets.ts")).resolveVars({ folder: config.folder, vars });
-  for (const secret of resolved.secrets) keep(secret);
-  return Object.fromEntries(Object.entries(resolved.vars).map(([name, value]) => [name, reveal(value as Secret)]));
-}
 
 /** `proxy.acme.ca_file`, if it is on this machine. An absolute path may be one on the hosts instead. */
 export function trustedRoot({ proxy, folder }: Config): string | undefined {

@@ -14,7 +14,7 @@ import { EDGE_FORMAT, type EdgeState } from "./state.ts";
  * Raise it when `edgeFiles` change in a way that running edges should get. Only a higher one replaces them, so two
  * versions of slots can share an edge.
  */
-export const EDGE_REVISION = 1;
+export const EDGE_REVISION = 2;
 
 const { systemd, supervisor } = MANAGERS;
 /** As many capitals as a name in a handshake may have. nginx nests variables only 100 deep. */

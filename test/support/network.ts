@@ -193,7 +193,7 @@ export async function selfSigned(network, file, names, days = 30) {
 }
 
 /** Let's Encrypt's test CA. It validates for real, on port 80. Each start has a new root, and no accounts. */
-export async function startPebble(network, { seconds = 90 * 86_400 } = {}) {
+export async function startPebble(network, { seconds = 90 * 86_400, bindings = undefined } = {}) {
   const { base, here } = network;
   const own = { certificate: join(base, "pebble.crt"), key: join(base, "pebble.key") };
   if (!fs.existsSync(own.key)) await selfSigned(network, "pebble", [here.address]);
@@ -205,6 +205,7 @@ export async function startPebble(network, { seconds = 90 * 86_400 } = {}) {
     httpPort: 80,
     tlsPort: 443,
     certificateValidityPeriod: seconds,
+    ...(bindings && { externalAccountBindingRequired: true, externalAccountMACKeys: bindings }),
   };
   fs.writeFileSync(join(base, "pebble.json"), JSON.stringify({ pebble }));
   const { child, seen, done } = here.start(

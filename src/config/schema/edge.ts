@@ -77,6 +77,11 @@ const dns = section({
   wait: preset(flag, "true", "Waits until every name server of the zone has the record."),
 });
 
+const eab = section({
+  kid: required(credential, "Its key ID."),
+  hmac: required(credential, "Its HMAC key, in base64url."),
+});
+
 export const acme = section({
   email: optional(
     scalar("address", matching(/^\w[\w.+=-]*@[a-z\d][a-z\d.-]*$/i, "an e-mail address")),
@@ -87,6 +92,7 @@ export const acme = section({
     "The CA's ACME directory. Default: Let's Encrypt's.",
   ),
   ca_file: optional(pathField, "The root certificate of a private CA's directory, on this machine or on the hosts."),
+  eab: optional(eab, "The external account binding that the CA has given you."),
   dns: optional(dns, "Proves the names by DNS-01. Wildcards need it."),
   check: preset(flag, "true", "Asks the CA only for a name at which the host can reach the edge."),
 });

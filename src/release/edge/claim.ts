@@ -1,5 +1,6 @@
 import { newAccount } from "../../certificates/account.ts";
-import { configureRenewal, dnsCredentials, trustedRoot } from "../../certificates/settings.ts";
+import { acmeCredentials } from "../../certificates/credentials.ts";
+import { configureRenewal, trustedRoot } from "../../certificates/settings.ts";
 import { confText } from "../../config/conf.ts";
 import type { EdgeSettings } from "../../config/schema/edge.ts";
 import type { Claim } from "../../edge/claims.ts";
@@ -25,7 +26,7 @@ const TRIES = 30;
 export interface ClaimOptions {
   /** Gives up the names that slots.yaml no longer has. Until nginx has loaded the change, they must go on working. */
   drop?: boolean;
-  /** Resolves the DNS provider's secrets, to see whether they have changed. */
+  /** Resolves the secrets of `proxy.acme`, to see whether they have changed. */
   secrets?: boolean;
 }
 
@@ -86,12 +87,12 @@ async function claimOnce(
   const account = config.proxy.tls?.auto && (!held || odd.length > 0) ? await newAccount() : undefined;
   let resolved: Promise<Record<string, string>> | undefined;
   const credentials = (): Promise<Record<string, string>> =>
-    (resolved ??= dnsCredentials(config, (secret) => report.masker.add(secret)));
+    (resolved ??= acmeCredentials(config, (secret) => report.masker.add(secret)));
 
   // Whoever releases need not know the credentials that the host has already.
   const keep = (stored: string | undefined) => (error: unknown) => {
     if (!(error instanceof UsageError)) throw error;
-    report.warn(`The DNS provider's credentials stay as they are: ${error.message}`);
+    report.warn(`The credentials of proxy.acme stay as they are: ${error.message}`);
     return stored;
   };
 

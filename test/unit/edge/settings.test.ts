@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { acmeCredentials } from "../../../src/certificates/credentials.ts";
 import { judgeServed } from "../../../src/certificates/judge.ts";
 import type { Certificate } from "../../../src/certificates/served.ts";
 import { certifiedNames } from "../../../src/config/edge.ts";
@@ -28,6 +29,7 @@ test.each([
   ["tls: auto, live: a.example, edge: false", /tls: auto needs it/],
   ["tls: auto, live: .a.example", /\*\.a\.example needs proxy.acme.dns/],
   ["tls: auto, live: a.example, acme: { directory: 'http://ca.example' }", /an https URL/],
+  ["tls: auto, live: a.example, acme: { eab: { kid: a } }", /eab.hmac/],
   ["edge: true, live: 'www.example.*'", /ends in a wildcard/],
   ["edge: true, reload: 'true'", /nginx of your own/],
   ["edge: { http: 443 }", /also that for http/],
@@ -35,6 +37,19 @@ test.each([
   ["edge: { root: /srv/../etc }", /an absolute path/],
 ])("%s is refused", async (text, cause) => {
   expect(await refusal(proxyOf(text))).toMatch(cause);
+});
+
+const bindingOf = async (eab) =>
+  acmeCredentials(await load(`${BASE}proxy: { tls: auto, live: a.example, acme: { eab: ${eab} } }`), () => {});
+
+test("a binding's key is taken in either base64, and a broken one is refused without being shown", async () => {
+  for (const hmac of ["-_-_-_-_-_-_-_-_-_-_-w", '"+/+/+/+/+/+/+/+/+/+/+w==\\n"'])
+    expect(await bindingOf(`{ kid: 007, hmac: ${hmac} }`)).toEqual({
+      SLOTS_EAB_KID: "007",
+      SLOTS_EAB_HMAC: "+/+/+/+/+/+/+/+/+/+/+w==",
+    });
+  await expect(bindingOf("{ kid: a, hmac: not my key }")).rejects.toThrow(/^proxy.acme.eab.hmac is not in base64url$/);
+  await expect(bindingOf("{ kid: 'a\"', hmac: abcd }")).rejects.toThrow(/eab.kid/);
 });
 
 const day = (number) => new Date(number * 86_400_000).toISOString();
