@@ -51,8 +51,8 @@ drop_folders() {
 
 # What stays says whose data this is, and that hooks.setup has run on it.
 trim_state() {
-  # A virtualenv may still be being copied for the next build.
-  [ ! -f state/python/lock ] || flock -w 50 state/python/lock true || :
+  # Copies may still be being made for the next build.
+  for lock in state/python/lock state/source/slots.lock; do [ ! -f $lock ] || flock -w 25 $lock true || :; done
   for entry in state/*; do
     case ${entry#state/} in
     format | project | ledger.json | history.jsonl | lock | working | holder) ;;

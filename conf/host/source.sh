@@ -18,14 +18,29 @@ boot=unknown
 read -r boot 2>/dev/null </proc/sys/kernel/random/boot_id || :
 
 stamp() {
-  { du -bl --time=ctime --time-style=+%s.%N tree || echo "unreadable $$"; } | sha256sum
+  { du -bl --time=ctime --time-style=+%s.%N "$1" || echo "unreadable $$"; } | sha256sum
 }
 
 # Prints the stamp and the manifest, or nothing.
 describe() {
   [ -f flushed ] || [ "$(cat boot 2>/dev/null)" = "$boot" ] || return 0
-  [ -f stamp ] && [ -f manifest ] && [ -d tree ] && read -r held <stamp && [ "$held" = "$(stamp)" ] || return 0
+  [ -f stamp ] && [ -f manifest ] && [ -d tree ] && read -r held <stamp && [ "$held" = "$(stamp tree)" ] || return 0
   cat stamp manifest
+}
+
+# Copies the tree ahead, so that the next build has only to apply its changes and rename it. It leaves 2 GB free.
+# The copy is not flushed, so it is good for this boot only.
+make_spare() {
+  rm -rf spare.stamp spare
+  [ $(($(stat -fc '%a / 1024 * %S / 1024' .) - $(du -sm tree | cut -f1))) -gt 2048 ] || return 0
+  cp -RP --preserve=mode,timestamps --reflink=auto tree spare || { rm -rf spare; return; }
+  echo "$boot $(cat stamp) $(stamp spare)" >spare.stamp
+}
+
+# take_spare STAMP FOLDER: fails unless the spare is an untouched copy of the tree that STAMP names.
+take_spare() {
+  read -r made 2>/dev/null <spare.stamp && rm spare.stamp && [ "$made" = "$boot $1 $(stamp spare)" ] &&
+    (cd spare && sh -e ../incoming/remove) && cp -RP --preserve=mode,timestamps incoming/tree/. spare && mv -T spare "$2"
 }
 
 # receive STAMP FOLDER: applies the archive on stdin to the tree that STAMP names, and copies the result to FOLDER.
@@ -44,22 +59,23 @@ receive() {
   tar -x -p -b 128 -f - -C incoming --no-same-owner --warning=no-timestamp
   [ -s incoming/manifest ] || { echo "the transfer stopped short" >&2; exit 1; }
 
+  taken=
   if [ -z "$1" ]; then
     mv incoming/tree tree
   else
     rm stamp
+    if take_spare "$1" "$root/$2"; then taken=1; fi
     (cd tree && sh -e ../incoming/remove)
     cp -al incoming/tree/. tree
     rm -rf incoming/tree
   fi
   mv -f incoming/manifest manifest
 
-  stamp >incoming/stamp &
+  stamp tree >incoming/stamp &
   stamping=$!
-  (cd tree && sh -e ../incoming/copy "$root/$2") || copy_failed=1
+  { [ -n "$taken" ] || (cd tree && sh -e ../incoming/copy "$root/$2"); } &&
+    (cd "$root/$2" && sh -e "$root/state/source/incoming/modes") || copy_failed=1
   wait "$stamping"
   mv incoming/stamp stamp
-  [ -z "${copy_failed-}" ] || return
-  # The disk starts now on what the build's own flush would wait for at the end.
-  setsid -f sync -f "$root/$2" </dev/null >/dev/null 2>&1 7>&- || :
+  [ -z "${copy_failed-}" ]
 }

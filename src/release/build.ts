@@ -2,7 +2,6 @@ import { droppedPaths, unsharedFolders } from "../build/shared.ts";
 import { eraseSlot, openSlot, sealSlot } from "../build/slot.ts";
 import { prepareSource, type Source } from "../build/source/index.ts";
 import { checkToolchains } from "../build/toolchains/index.ts";
-import { prepareSpare } from "../build/toolchains/spare.ts";
 import { entryOf } from "../config/schema/app.ts";
 import type { Config } from "../config/types.ts";
 import { portsOf } from "../edge/ports.ts";
@@ -19,6 +18,7 @@ import { operator } from "../store/lock.ts";
 import { STATE, sharedLinks } from "../store/paths.ts";
 import type { HostRoot } from "../store/root.ts";
 import { FailedError, UsageError } from "../util/errors.ts";
+import { hostProgram } from "../util/package.ts";
 import { builderOf, buildOnce, pureBuilders } from "./builder.ts";
 import { copyBuild } from "./copy.ts";
 import { runBuild } from "./run-build.ts";
@@ -60,7 +60,7 @@ export function lockWithSource<T>(
     if (live && (await source.isBehind(live.revision)))
       ctx.report.warn(`This goes back in history: ${source.revision} is older than ${live.revision}, which is live.`);
     const result = await work(ctx, source);
-    if (!ctx.options.dryRun) for (const root of ctx.fleet.reachable) if (root.locked) prepareSpare(root);
+    prepareNextBuild(ctx, source);
     return result;
   };
   const change = withSource(outer, (early) =>
@@ -71,6 +71,12 @@ export function lockWithSource<T>(
     ),
   );
   return notifying(outer, command, change);
+}
+
+/** The hosts copy the source and the virtualenv ahead. Nobody waits for that: without them, a build makes its own copies. */
+function prepareNextBuild({ fleet }: Context, source: Source): void {
+  for (const root of fleet.reachable.filter(({ locked }) => locked))
+    void Promise.allSettled([source.spare(root), root.call(hostProgram("python_spare.sh"))]);
 }
 
 export function appSettings({ app }: Config): AppSettings {

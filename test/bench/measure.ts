@@ -42,9 +42,10 @@ export async function interleaved(rounds, contenders) {
 
 /** What the contender before it has left unwritten, undeleted or uncopied must not be charged to this one. */
 export const settledIn = (site) => (work) => async () => {
-  const [trash, lock] = [site.path("state/trash"), site.path("state/python/lock")];
+  const trash = site.path("state/trash");
   await until(() => !fs.existsSync(trash) || fs.readdirSync(trash).length === 0, "the old builds are deleted", 120_000);
-  if (fs.existsSync(lock)) execFileSync("flock", [lock, "true"]);
+  for (const lock of [site.path("state/python/lock"), site.path("state/source/slots.lock")])
+    if (fs.existsSync(lock)) execFileSync("flock", [lock, "true"]);
   execFileSync("sync");
   return work();
 };

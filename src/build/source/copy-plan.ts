@@ -8,10 +8,11 @@ const MOST_SPLITS = 6;
 const MOST_NAMES = 400;
 
 /**
- * The script that copies the mirror, which is its current folder, into the empty folder "$1". Two processes take
- * half each: the work is bound by system calls, so this is nearly twice as fast. Its text is raw bytes, like the names.
+ * `copy` copies the mirror, which is its current folder, into the empty folder "$1". Two processes take half each: the
+ * work is bound by system calls, so this is nearly twice as fast. `modes` then runs in the copy. The text of both
+ * scripts is raw bytes, like the names.
  */
-export function copyScript(tree: Tree): RawName {
+export function copyScripts(tree: Tree): { copy: RawName; modes: RawName } {
   const { weights, children } = measure(tree);
   const split = foldersToSplit(weights, children);
   const lanes: [string[], string[]] = [[], []];
@@ -27,16 +28,14 @@ export function copyScript(tree: Tree): RawName {
   }
   if (split.length === 0) lanes[0].push(copy(["."], ""));
   const made = split.slice(1);
-  return [
+  const copying = [
     ...made.map((folder): string => sh`mkdir "$1"/${folder}`),
     `{ ${["true", ...lanes[1]].join(" && ")}; } & other=$!`,
     `{ ${["true", ...lanes[0]].join(" && ")}; } || { wait; exit 1; }`,
     'wait "$other"',
-    'cd "$1"',
-    // Workers that run as another user must be able to enter, though the source may be a private folder.
-    "chmod 755 .",
-    ...restoreModes(tree, made),
-  ].join("\n");
+  ];
+  // Workers that run as another user must be able to enter, though the source may be a private folder.
+  return { copy: copying.join("\n"), modes: ["chmod 755 .", ...restoreModes(tree, made)].join("\n") };
 }
 
 function copy(paths: RawName[], into: RawName): string {

@@ -35,6 +35,8 @@ export interface Source extends Lineage {
   prepare(root: RootShell, signal: AbortSignal | undefined): void;
   /** Creates `builds/SLOT/app`. In a monorepo that is a link into `builds/SLOT/repo`, which holds the whole source. */
   sendTo(root: RootShell, slot: string, options?: SendOptions): Promise<Sent>;
+  /** Lets the next build on that host start from a copy of this source. */
+  spare(root: RootShell): Promise<void>;
   dispose(): Promise<void>;
 }
 
@@ -88,6 +90,7 @@ function sourceOf(
     prepare: (root: RootShell, signal: AbortSignal | undefined): void => sender.prepare(root, signal),
     sendTo: (root: RootShell, slot: string, options: SendOptions = {}): Promise<Sent> =>
       sender.sendTo(root, slot, options),
+    spare: (root: RootShell): Promise<void> => sender.spare(root),
     dispose,
   };
 }

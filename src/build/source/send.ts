@@ -11,7 +11,7 @@ import { ignore } from "../../host/timing.ts";
 import { appDir, realAppDir, slotDir, sourceDir } from "../../store/paths.ts";
 import { hostProgram } from "../../util/package.ts";
 import { Reader } from "./content.ts";
-import { copyScript } from "./copy-plan.ts";
+import { copyScripts } from "./copy-plan.ts";
 import { bytesOf, type Entry, mirrorMode, readable, type Tree } from "./entry.ts";
 import { changesSince, type Manifest, manifestOf, parseManifest } from "./manifest.ts";
 import { endOfArchive, header, padding, wholeFile } from "./tar.ts";
@@ -43,11 +43,15 @@ interface Mirror {
 /** Small pieces are joined up to this size, since each write to a connection has a cost of its own. */
 const WRITE_SIZE = 128 * 1024;
 
+/** A tree with fewer entries is copied in a few milliseconds. */
+const WORTH_A_SPARE = 500;
+
 /** Sends one tree to any number of hosts, also at once. */
 export class Sender {
   readonly #tree: Tree;
   readonly #app: string | undefined;
   readonly #asked: Map<RootShell, Promise<Mirror>> = new Map();
+  readonly #sentTo: Set<RootShell> = new Set();
   #closing: Promise<Buffer[]> | undefined;
 
   /** `app` is the app's folder, if the tree is a monorepo. */
@@ -61,6 +65,13 @@ export class Sender {
     const asking = readMirror(root, signal);
     asking.catch(ignore);
     this.#asked.set(root, asking);
+  }
+
+  /** Has a host that got the tree copy it for its next build, in a process that does not hold the root's lock. */
+  async spare(root: RootShell): Promise<void> {
+    if (!this.#sentTo.has(root) || this.#tree.entries.size < WORTH_A_SPARE) return;
+    const script = `${hostProgram("source.sh")}\nmake_spare`;
+    await root.call(sh`setsid -f nice sh -c ${script} </dev/null >/dev/null 2>&1 9>&- 4>&-`);
   }
 
   async sendTo(root: RootShell, slot: string, options: SendOptions): Promise<Sent> {
@@ -82,6 +93,7 @@ export class Sender {
     } finally {
       input.destroy();
     }
+    this.#sentTo.add(root);
     const count = (entries: Entry[]): number => entries.filter((entry): boolean => entry.kind !== "folder").length;
     return {
       files: count([...this.#tree.entries.values()]),
@@ -95,7 +107,8 @@ export class Sender {
 /** The end of every host's archive. The manifest is last: the host takes it as proof that the rest is whole. */
 async function closingMembers(tree: Tree): Promise<Buffer[]> {
   const packing = promisify(gzip)(manifestOf(tree), { level: 1 });
-  return [...wholeFile("copy", bytesOf(copyScript(tree))), ...wholeFile("manifest", await packing), endOfArchive()];
+  const scripts = Object.entries(copyScripts(tree)).flatMap(([name, text]): Buffer[] => wholeFile(name, bytesOf(text)));
+  return [...scripts, ...wholeFile("manifest", await packing), endOfArchive()];
 }
 
 async function readMirror(root: RootShell, signal: AbortSignal | undefined): Promise<Mirror> {

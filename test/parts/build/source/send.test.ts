@@ -7,7 +7,9 @@ import { describe, expect, it } from "vitest";
 import { header } from "../../../../src/build/source/tar.ts";
 import { sh } from "../../../../src/host/quote.ts";
 import { CancelledError } from "../../../../src/util/errors.ts";
+import { hostProgram } from "../../../../src/util/package.ts";
 import { localRoot, scratch, writeFiles } from "../../../support/host-root.ts";
+import { until } from "../../../support/project.ts";
 import { prepare, send, snapshot } from "./support.ts";
 
 async function expectExactBuild(folder, site, slot) {
@@ -15,6 +17,9 @@ async function expectExactBuild(folder, site, slot) {
   expect(snapshot(result.app)).toEqual(snapshot(folder));
   return result;
 }
+
+/** Has the host make its spare, as it does of a large source, and waits for it. */
+const makeSpare = (site) => site.call(`${hostProgram("source.sh")}\nmake_spare`);
 
 /** A root whose login is not root, for whom modes count. */
 function unprivilegedRoot() {
@@ -68,18 +73,23 @@ describe("sending a source", () => {
     fs.utimesSync(changed, 1000, 1000);
     const site = localRoot();
     const progress = [];
-    const first = await send(await prepare(folder), site, "a", { onProgress: (...counts) => progress.push(counts) });
+    const source = await prepare(folder);
+    const first = await send(source, site, "a", { onProgress: (...counts) => progress.push(counts) });
     expect(first).toMatchObject({ files: 3500, sent: 3500 });
     expect(progress.at(-1)).toEqual([3_500_000, 3_500_000]);
 
+    await source.spare(site);
+    await until(() => fs.existsSync(join(site.path, "state/source/spare.stamp")), "the spare is made");
+    const { ino } = fs.statSync(join(site.path, "state/source/spare", paths[8]));
     fs.writeFileSync(changed, randomBytes(1000));
     fs.utimesSync(changed, 1000, 1000);
     const second = await expectExactBuild(folder, site, "b");
+    expect(fs.statSync(join(second.app, paths[8])).ino).toBe(ino);
     expect(second).toMatchObject({ files: 3500, sent: 1 });
     expect(second.bytes).toBeLessThan(1_000_000);
   });
 
-  it("follows any series of changes of kind, content and mode", async () => {
+  it.each([false, true])("follows any series of changes of kind, content and mode; spares: %s", async (spares) => {
     const leaf = fc.oneof(
       fc.record({ text: fc.constantFrom("", "1", "2") }),
       fc.record({ link: fc.constantFrom("a", "..") }),
@@ -103,6 +113,8 @@ describe("sending a source", () => {
     for (const [index, contents] of fc.sample(folderOf(2), { seed: 5, numRuns: 25 }).entries()) {
       const { app } = await expectExactBuild(make(scratch(), contents), site, `s${index}`);
       expect(fs.lstatSync(join(app, Object.keys(contents)[0])).uid).toBe(fs.statSync(site.path).uid);
+      expect(fs.existsSync(join(site.path, "state/source/spare"))).toBe(false);
+      if (spares) await makeSpare(site);
     }
   });
 
@@ -130,6 +142,20 @@ describe("sending a source", () => {
     await expectExactBuild(folder, site, "a");
     await site.call(`cd state/source; ${damage}`);
     await expectExactBuild(folder, site, "b");
+  });
+
+  it.each([
+    ["an edited file", "printf X >spare/a/one"],
+    ["a deleted file", "rm spare/a/one"],
+    ["another boot", "sed -i 's/^[^ ]*/earlier/' spare.stamp"],
+  ])("does not trust a spare with %s", async (_, damage) => {
+    const folder = writeFiles(scratch(), { "a/one": "1", two: "2" });
+    const site = localRoot();
+    await expectExactBuild(folder, site, "a");
+    await makeSpare(site);
+    await site.call(`cd state/source; ${damage}`);
+    await expectExactBuild(folder, site, "b");
+    expect(fs.existsSync(join(site.path, "state/source/spare"))).toBe(true);
   });
 
   it("is right after the host's script is killed at any of its steps", async () => {
