@@ -141,8 +141,19 @@ edge_run() {
   edge_configure
   setpriv --pdeathsig KILL env -i PATH="$PATH" sh bin/rotate $$ >/dev/null 2>&1 &
   edge_start_renewer
-  exec env -i PATH="$PATH" nginx -p "$PWD/" -c nginx.conf -g 'daemon off;'
+  rm -f state/nginx.pid
+  set -- nginx -p "$PWD/" -c nginx.conf -g 'daemon off;'
+  [ ! -S state/ports.sock ] || set -- /usr/bin/python3 -I bin/ports pass "$@"
+  exec env -i PATH="$PATH" "$@"
 }
+
+# edge_hold_ports PID: keeps the edge's ports open while that nginx gives them up, until edge_run takes them.
+edge_hold_ports() {
+  read -r _ http https <settings
+  /usr/bin/python3 -I bin/ports hold "$1" "$http" "$https" 9>&-
+}
+
+edge_drop_ports() { [ ! -S state/ports.sock ] || /usr/bin/python3 -I bin/ports pass true; }
 
 edge_start_renewer() {
   slots_signal TERM renewer
@@ -168,9 +179,9 @@ edge_await() {
   done
 }
 
-# Whether our nginx has workers and holds both ports. A stranger's listener does not count.
+# Whether our nginx has loaded its settings and holds both ports. A stranger's listener does not count.
 edge_listens() {
-  slots_alive nginx && read -r _ http https <settings || return 1
+  slots_alive nginx && [ "$(cat state/nginx.pid 2>/dev/null)" = "$pid" ] && read -r _ http https <settings || return 1
   held=$(ls -l "/proc/$pid/fd" 2>/dev/null)
   for port in "$http" "$https"; do
     inode=$(slots_listeners | sed -n "s/^listener 00000000:$(printf %04X "$port") //p")

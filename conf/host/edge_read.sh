@@ -15,6 +15,7 @@ edge_read() {
   slots_line "done" "sites/$2/done"
   printf '%s\n' "$claims" | sed 's/^./site &/'
   for name in nginx renewer; do if slots_alive $name; then echo "runs $name"; fi; done
+  if [ -S state/ports.sock ]; then echo awaited; fi
   find names -maxdepth 1 -lname "../sites/$2" -printf 'linked %f\n' 2>/dev/null || :
   if [ -S "sites/$2/run/http.sock" ]; then echo socket; fi
   for folder in "certs/$2"/*; do

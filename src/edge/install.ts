@@ -36,6 +36,7 @@ function lowerCasing(): string {
 function edgeFiles(): Record<string, string> {
   return {
     "bin/edge": `${edgeProgram()}\nedge_main "$@"\n`,
+    "bin/ports": hostProgram("edge_ports.py"),
     "bin/rotate": hostProgram("rotate.sh"),
     "lower.conf": lowerCasing(),
     "nginx.conf": packageText("conf/edge/nginx.conf"),

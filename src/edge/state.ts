@@ -41,6 +41,8 @@ export interface EdgeState {
   loaded: Installed | undefined;
   runs: boolean;
   renews: boolean;
+  /** Its ports are being kept open for it, by a takeover that has not ended. */
+  awaited: boolean;
   claim: Claim | undefined;
   others: Claim[];
   /** Of all claims. A change is made only while it still holds. */
@@ -92,6 +94,7 @@ export async function readEdge(root: HostRoot, folder: string, project: string):
     loaded: installedIn(one.get("loaded")),
     runs: all("runs").includes("nginx"),
     renews: all("runs").includes("renewer"),
+    awaited: one.has("awaited"),
     claim: claims.find((claim) => claim.id === id),
     others: claims.filter((claim) => claim.id !== id),
     checksum: one.get("checksum") ?? "",

@@ -1,12 +1,13 @@
-// A client that runs inside a test's network: `edge-client.mjs load|websocket SETTINGS`. It trusts only `trust`.
+// A client that runs inside a test's network: `edge-client.mjs load|arrivals|websocket SETTINGS`. It trusts only `trust`.
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
+import http from "node:http";
 import http2 from "node:http2";
 import https from "node:https";
 import { setTimeout as delay } from "node:timers/promises";
 
 const [mode, settings] = process.argv.slice(2);
-const { name, trust, pause = 25 } = JSON.parse(settings);
+const { name, trust, addresses, pause = 25 } = JSON.parse(settings);
 const ca = readFileSync(trust);
 
 function overHttp1(agent) {
@@ -59,6 +60,34 @@ async function load() {
   session.destroy();
 }
 
+/** Each request on a new connection, to both ports of each address in turn, until stdin ends. */
+async function arrivals() {
+  const doors = addresses.flatMap((host) => [http, https].map((scheme) => ({ host, scheme })));
+  const result = { sent: 0, lost: [], slowest: 0, gap: 0 };
+  const [end, failures] = [Date.now() + 900_000, []];
+  const client = async ({ host, scheme }) => {
+    while (!process.stdin.readableEnded && Date.now() < end && result.lost.length < 2000) {
+      const began = Date.now();
+      const status = await new Promise((resolve) => {
+        const options = { host, servername: name, headers: { host: name }, agent: false, ca };
+        const request = scheme.get(options, (response) => resolve(response.resume().statusCode));
+        request.on("error", (error) => resolve(error.code));
+      });
+      result.sent++;
+      result.slowest = Math.max(result.slowest, Date.now() - began);
+      if (status !== (scheme === http ? 308 : 200)) {
+        result.lost.push(status);
+        failures.push(Date.now());
+      }
+      await delay(pause);
+    }
+  };
+  process.stdin.resume();
+  console.log("begun");
+  await Promise.all(doors.map(client));
+  console.log(JSON.stringify({ ...result, gap: failures.at(-1) - failures[0] || 0 }));
+}
+
 /** Sends "ping" for each line of stdin, and prints the answer. */
 async function websocket() {
   const headers = {
@@ -73,4 +102,4 @@ async function websocket() {
   socket.destroy();
 }
 
-await { load, websocket }[mode]();
+await { load, arrivals, websocket }[mode]();

@@ -101,8 +101,8 @@ export async function makeNetwork() {
         options,
       ),
     /** Strict POSTs on kept HTTP/1.1 and HTTP/2 connections, and on new ones. `stop` gives the counts of each. */
-    async load(name, settings = {}) {
-      const { child, seen, done } = network.client("load", { name, ...settings }, { input: null });
+    async load(name, settings = {}, mode = "load") {
+      const { child, seen, done } = network.client(mode, { name, ...settings }, { input: null });
       await until(() => seen.stdout !== "" || child.exitCode !== null, "the load has begun");
       const stop = async () => {
         child.stdin.end();

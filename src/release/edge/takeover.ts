@@ -4,20 +4,22 @@ import { lockEdge, runAsOwner } from "../../edge/owner.ts";
 import type { EdgeState } from "../../edge/state.ts";
 import { type Context, uncancellable } from "../../engine/context.ts";
 import { stepOn } from "../../engine/step.ts";
+import { lastLines } from "../../host/output.ts";
 import { sh } from "../../host/quote.ts";
 import { holderOf } from "../../process/ports.ts";
 import { settingsIn } from "../../proxy/settings.ts";
 import { PROXY } from "../../store/paths.ts";
 import { type HostRoot, put } from "../../store/root.ts";
 import { FailedError } from "../../util/errors.ts";
+import { allDone } from "../../util/wait.ts";
 
 /**
  * Fails if a stranger listens on a port that the edge is yet to take. Gives true if the project's own nginx does.
  */
 export async function requirePorts({ http, https }: EdgeSettings, edge: EdgeState): Promise<boolean> {
-  const { root, loaded, listeners, runs } = edge;
+  const { root, loaded, listeners, runs, awaited } = edge;
   const holder = (port: number, sockets = ""): string => holderOf(listeners + sockets, { host: "0.0.0.0", port });
-  const isEdges = (port: number): boolean => port === loaded?.http || port === loaded?.https;
+  const isEdges = (port: number): boolean => awaited || port === loaded?.http || port === loaded?.https;
   const taken = [http, https].filter((port) => holder(port) !== "nobody" && !(runs && isEdges(port)));
   if (taken.length === 0) return false;
   const nginx = root.state.processes.get("nginx");
@@ -43,6 +45,15 @@ export async function formerTls(
   return certificate === undefined ? undefined : { certificate, key: settings["proxy.tls.key"]?.[0] };
 }
 
+/** Connections that come while neither nginx accepts them then wait for the edge. */
+async function holdPorts({ config, report }: Context, edge: EdgeState): Promise<void> {
+  const pid = edge.root.state.processes.get("nginx")?.pid ?? 0;
+  const script = lockEdge(edge) + sh`edge_hold_ports ${pid}`;
+  const { code, stderr } = await runAsOwner(config, edge, script, { check: false });
+  if (code !== 0)
+    report.warn(`New connections are refused until the edge runs: ${lastLines(stderr, 1)}`, edge.root.name);
+}
+
 /** Has the project's nginx give up the ports, and the edge take them. If the edge cannot, nginx gets them back. */
 export async function takeOver(
   outer: Context,
@@ -50,20 +61,25 @@ export async function takeOver(
   { release, start }: { release(ctx: Context): Promise<unknown>; start(ctx: Context): Promise<unknown> },
 ): Promise<void> {
   const ctx = uncancellable(outer);
-  const loaded = new Map(
-    edges.map(({ root: { name, state } }) => [name, `${state.proxy} ${state.listen?.host} ${state.listen?.port}\n`]),
-  );
-  await release(ctx);
+  const loadedOn = ({ root: { state } }: EdgeState): string =>
+    `${state.proxy} ${state.listen?.host} ${state.listen?.port}\n`;
+  const before = new Map(edges.map((edge) => [edge, loadedOn(edge)]));
+  const giveBack = async (edge: EdgeState): Promise<void> => {
+    const hasLetGo = edge.root.state.proxy !== undefined && loadedOn(edge) !== before.get(edge);
+    await runAsOwner(ctx.config, edge, `${lockEdge(edge)}edge_drop_ports\n${hasLetGo ? stopEdge(edge) : ""}`);
+    if (!hasLetGo) return;
+    await edge.root.change(
+      `mv ${PROXY}/nginx.conf.old ${PROXY}/nginx.conf; slots_signal HUP nginx\n` +
+        put(`${PROXY}/loaded`, before.get(edge) ?? ""),
+    );
+  };
+  // An edge that runs on other ports opens the new ones in a reload, where it can inherit nothing.
+  const starting = edges.filter(({ runs }) => !runs);
+  await allDone(starting.map((edge) => stepOn(ctx, [edge.root], "Keep the ports open", () => holdPorts(ctx, edge))));
   try {
+    await release(ctx);
     await start(ctx);
   } catch (error) {
-    const giveBack = async (edge: EdgeState): Promise<void> => {
-      await runAsOwner(ctx.config, edge, lockEdge(edge) + stopEdge(edge));
-      await edge.root.change(
-        `mv ${PROXY}/nginx.conf.old ${PROXY}/nginx.conf; slots_signal HUP nginx\n` +
-          put(`${PROXY}/loaded`, loaded.get(edge.root.name) ?? ""),
-      );
-    };
     for (const edge of edges) await stepOn(ctx, [edge.root], "Give nginx its ports back", () => giveBack(edge));
     throw error;
   }
