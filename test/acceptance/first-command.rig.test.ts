@@ -14,7 +14,7 @@ test("one command takes a project without slots.yaml to a bare server", async ()
   const net = await makeNetwork();
   const name = `slots-test-first-${process.pid}`;
   onTestFinished(() => net.dispose().then(() => void docker("rm", "-f", name)));
-  const { inside, sshConfig, reboot } = await startPublicHost(net, name, PASSWORD);
+  const { sshConfig, reboot } = await startPublicHost(net, name, PASSWORD);
   const project = await net.project("shop", {}, { app: null, subfolder: "shop" });
   project.delete("slots.yaml");
   execFileSync("/usr/bin/python3", ["-m", "django", "startproject", "shop", "."], { cwd: project.folder });
