@@ -29,6 +29,11 @@ export function commandsIn(line: string): Word[][] | undefined {
   return isCompound ? undefined : commands.filter((words) => words.length > 0);
 }
 
+/** Whether a no-break space stands outside quotes, as in text that was pasted from a page. The shell takes it for a letter. */
+export function hasFalseSpace(line: string): boolean {
+  return /[\u00a0\u202f]/.test(line.replace(/'[^']*'|"(?:\\.|[^"\\])*"|\\.|\s#.*/g, ""));
+}
+
 export function lineOf(words: Word[]): string {
   return words.map(({ typed }) => typed).join(" ");
 }

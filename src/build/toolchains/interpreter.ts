@@ -73,13 +73,17 @@ export function ownFinder(embedded: boolean): string {
   return embedded ? "embedded_python" : "system_python";
 }
 
+export function isTooOld({ range }: PythonWish, best: string): boolean {
+  return range !== "" && satisfies(best, `<${OLDEST}`);
+}
+
 export function lackOfPython(host: string, { wish, embedded, user }: Search, pythons: Pythons): FailedError {
   const { own, bare, closed, best } = pythons;
   const asks = `${wish.from} asks for Python ${wish.text}`;
   const fail = (cause: string, byHand: string): FailedError =>
     new FailedError(`${asks}, ${cause}`, { host, remedy: `Run slots provision, or ${byHand}` });
   const server = (python: string): string => `put a uWSGI beside it: ${python} -m pip install uwsgi`;
-  if (wish.range && satisfies(best, `<${OLDEST}`))
+  if (isTooOld(wish, best))
     return new FailedError(`${asks}, and slots needs ${OLDEST} or later`, { host, remedy: "Name a later one." });
   if (bare[0]) return fail(`but ${bare[0]} has no uWSGI that is built for it`, server(bare[0]));
   if (closed[0]) return fail(`but app.user ${user} may not run ${closed[0]}`, "install one outside a private folder.");

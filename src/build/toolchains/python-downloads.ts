@@ -5,7 +5,7 @@ import { TOOLS } from "../../store/paths.ts";
 import type { HostRoot } from "../../store/root.ts";
 import { FailedError } from "../../util/errors.ts";
 import { hostProgram } from "../../util/package.ts";
-import { findPython, lackOfPython, type Pythons, type Search } from "./interpreter.ts";
+import { findPython, isTooOld, lackOfPython, type Pythons, type Search } from "./interpreter.ts";
 import type { Download, HostInput } from "./toolchain.ts";
 
 /** A tool that installs locks. */
@@ -31,7 +31,7 @@ export async function pythonDownloads(
   const get = async (input: HostInput): Promise<void> => {
     const said: string[] = [];
     const attempt = async (call: string): Promise<void> => {
-      if (pythons.found) return;
+      if (pythons.found || isTooOld(search.wish, best)) return;
       said.push(await getInto(root, folder, call, input));
       pythons = await look();
     };

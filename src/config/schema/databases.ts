@@ -18,7 +18,8 @@ import {
   scalar,
   section,
 } from "./fields.ts";
-import { duration, envName, hostName, matching, nameInApp, refuse, word } from "./values.ts";
+import { interval } from "./schedule.ts";
+import { envName, hostName, matching, nameInApp, refuse, word } from "./values.ts";
 
 // The message does not quote the value, which holds a password.
 const url: Field<string | SecretRef> = noted(
@@ -40,7 +41,7 @@ const database = section({
   ),
   url: optional(url, "A database that runs elsewhere."),
   path: optional(
-    scalar("path in the app", nameInApp),
+    scalar("path in the app", sqliteFile),
     "The SQLite file. It is shared, whether or not `shared` lists it.",
   ),
   extensions: optional(
@@ -54,13 +55,17 @@ const database = section({
 export const databases = named(word, database);
 export type DatabaseConfig = z.output<typeof database>;
 
-function interval(text: string): number {
-  const ms = /^\d+ ?d$/i.test(text) ? duration(`${Number.parseInt(text, 10) * 24}h`) : duration(text);
-  return ms >= 1000 && ms % 1000 === 0 ? ms : refuse(text, "a whole number of seconds, such as 6h or 7d");
+/** Read as seconds, a 24 would replace all the backups that are kept within minutes. */
+function backupInterval(text: string): number {
+  return Number(text) > 0 ? refuse(text, "clear: give a unit, as in 24h or 7d") : interval(text);
+}
+
+function sqliteFile(text: string): string {
+  return /^\w+:\/|^file:|\/$/.test(text) ? refuse(text, "the path of a file, such as db.sqlite3") : nameInApp(text);
 }
 
 export const backups = section({
-  every: optional(scalar("duration", interval), "How often the host makes one by itself. Default: never."),
+  every: optional(scalar("duration", backupInterval), "How often the host makes one by itself. Default: never."),
   keep: preset(integer(1, 10_000), "14", "How many stay on the host."),
   before_migrate: preset(flag, "true", "Makes one before `hooks.migrate`, unless no migration is pending."),
   copy: optional(commandField, "Runs on the host after each one, with the file's path in `$SLOTS_BACKUP`."),

@@ -19,9 +19,13 @@ const rising = z.refine<number[]>(
   "each step must be larger than the one before",
 );
 
+function skippedPath(text: string): string {
+  return /[,\s]\//.test(text) ? refuse(text, "one path; write several as [/a/, /b/]") : requestPath(text);
+}
+
 const replaySettings = section({
   skip: preset(
-    list(scalar("URL path", requestPath)),
+    list(scalar("URL path", skippedPath)),
     [],
     "URLs that begin so are never replayed, and may vanish. `*` stands for any text.",
   ),

@@ -2,9 +2,10 @@ import { Cron, CronPattern } from "croner";
 import * as z from "zod/mini";
 import { messageOf } from "../../util/errors.ts";
 import { Invalid, shown } from "../problems.ts";
-import { commandField, timeoutField } from "./common.ts";
+import { hasFalseSpace } from "../shell-words.ts";
+import { timeoutField } from "./common.ts";
 import { type Field, named, optional, preset, required, scalar, section } from "./fields.ts";
-import { duration, refuse, word } from "./values.ts";
+import { command, duration, refuse, word } from "./values.ts";
 
 export interface Job {
   command: string;
@@ -45,13 +46,21 @@ function timeZone(text: string): string {
   }
 }
 
-function interval(text: string): number {
-  const ms = duration(text);
-  return ms > 0 && ms % 1000 === 0 ? ms : refuse(text, "a whole number of seconds, 1s or more");
+/** It may be days. A capital M is refused, since those who write it may mean months. */
+export function interval(text: string): number {
+  if (/^[\d.]+ ?M$/.test(text)) refuse(text, "clear: write m for minutes, or d for days");
+  const days = Number(/^(\d+) ?d$/i.exec(text)?.[1]);
+  if (days > 24) refuse(text, "within the limit of 24 days");
+  const ms = duration(days >= 0 ? `${days * 24}h` : text);
+  return ms > 0 && ms % 1000 === 0 ? ms : refuse(text, "a whole number of seconds, such as 30s, 6h or 7d");
+}
+
+function jobCommand(text: string): string {
+  return hasFalseSpace(text) ? refuse(text, "a command: it has no-break spaces; use plain ones") : command(text);
 }
 
 const job: Field<Job> = section({
-  command: required(commandField, "Runs in the live build, with its environment."),
+  command: required(scalar("command", jobCommand), "Runs in the live build, with its environment."),
   cron: optional(scalar("cron line", cronLine), 'When it runs: five fields such as `"0 7 * * *"`, or `@daily`.'),
   timezone: optional(scalar("time zone", timeZone), "The time zone of `cron`. Default: UTC."),
   every: optional(scalar("duration", interval), "Instead of `cron`: at each multiple of this on the UTC clock."),

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { UsageError } from "../../util/errors.ts";
 import { LANGUAGES } from "../schema/toolchain.ts";
-import { commandsIn, lineOf } from "../shell-words.ts";
+import { commandsIn, hasFalseSpace, lineOf } from "../shell-words.ts";
 import { readText, shownPath } from "../text.ts";
 import { toolchainKey } from "./packages.ts";
 import type { AppFolder, Background, Starter } from "./project.ts";
@@ -22,6 +22,7 @@ export function parseProcfile(text: string, file: string): Map<string, string> {
       throw new UsageError(`${file}:${index + 1}: ${fault}`, { remedy: "Correct it, and run slots init again." });
     };
     if (!typed || !command) return fail('expected "name: command"');
+    if (hasFalseSpace(command)) fail("this line has no-break spaces; use plain ones");
     const name = typed.toLowerCase();
     if ((processes.get(name) ?? command) !== command) fail(`${name} is named twice, with different commands`);
     processes.set(name, command);

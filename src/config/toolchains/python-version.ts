@@ -13,12 +13,16 @@ export interface PythonWish {
 }
 
 const NEWEST_MINOR = 30;
+const PINNED = /^\s*["']?(?:(?:\/\S*\/)?c?python[-@ ]?|v)?(([23]\.\d+)(?:\.\d+)?)(?!\d)/im;
 
 export function detectPython(files: ProjectFiles, app: string = "."): PythonWish | undefined {
   // A patch release in these files is the developer's own, and a host's gets security fixes.
   const pinned = (from: string, text: string): PythonWish | undefined => {
-    const [, version, minor] = /^\s*(?:c?python[-@ ]?)?((3\.\d+)(?:\.\d+)?)(?!\d)/im.exec(text) ?? [];
-    return version ? { text: version, from, range: `==${minor}.*` } : undefined;
+    const [, version, minor] = PINNED.exec(text) ?? [];
+    if (version) return { text: version, from, range: `==${minor}.*` };
+    // uv takes a range there too.
+    const range = /^\s*["']?(?:c?python)?([<>~=!][^"'#\n]*)/im.exec(text)?.[1]?.trim();
+    return range && minorsIn(range).length > 0 ? { text: range, from, range } : undefined;
   };
   const inFile = (folder: string, name: string): PythonWish | undefined =>
     pinned(posix.join(folder, name), files.read(posix.join(folder, name)));

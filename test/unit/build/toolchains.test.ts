@@ -94,6 +94,10 @@ test.each([
   [{ Pipfile: '[requires]\npython_version = "3.10"' }, "3.10"],
   [{ "pyproject.toml": '[tool.poetry.dependencies]\npython = "^3.12"' }, "^3.12"],
   [{ "pyproject.toml": '\ufeff[project]\r\nrequires-python = ">= 3.12"' }, ">= 3.12"],
+  [{ ".python-version": '"3.12"' }, "3.12"],
+  [{ ".python-version": "/opt/3.9/bin/python3.12" }, "3.12"],
+  [{ ".python-version": ">=3.12,<3.14 # ours" }, ">=3.12,<3.14"],
+  [{ "runtime.txt": "python-2.7.18" }, "2.7.18"],
   [{ "runtime.txt": "ruby-3.3.0" }, undefined],
 ])("the Python of %j", (texts, wanted) => {
   expect(detectPython(filesIn(writeFiles(scratch(), texts)))?.text).toBe(wanted);

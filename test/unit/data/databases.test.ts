@@ -58,6 +58,11 @@ test.each([
   ["databases: { a: { kind: postgres, url: 'postgres://h/d', port: 1 } }", /cannot stand beside url/],
   ["databases: { a: { kind: postgres, extensions: ['a\"b'] } }", /name of an extension/],
   ["backups: { keep: 0 }", /from 1 to/],
+  ["backups: { every: 24 }", /give a unit/],
+  ["backups: { every: 1M }", /m for minutes/],
+  ["databases: { main: { kind: sqlite, path: 'sqlite:///db.sqlite3' } }", /the path of a file/],
+  ["databases: { main: { kind: sqlite, path: data/ } }", /the path of a file/],
+  ["warmup: { replay: { skip: '/export/, /admin/' } }", /one path; write several/],
   ["backups: { every: 0 }", /whole number of seconds/],
 ])("%s is refused", async (yaml, message) => {
   expect(await refusal(load(`${BASE}${yaml}\n`))).toMatch(message);
