@@ -16,10 +16,23 @@ function decoded(text: string): string {
   return text.replace(/(%[\da-f]{2})+/gi, bytes);
 }
 
+const POSTGRES_URL =
+  /^(?:postgres(?:ql)?|postgis|pgsql|psql)(?:\+\w+)?:\/\/(?:([^:/?]*)(?::([^/]*))?@)?([^?]*)(?:\?(.*))?$/i;
+
+export function isPostgresUrl(url: string): boolean {
+  return POSTGRES_URL.test(url.trim());
+}
+
+/** The server and the database, whoever logs in and however. */
+export function placeOf({ uri }: Login): string {
+  const [, user = "", , place = "", query = ""] = POSTGRES_URL.exec(uri) ?? [];
+  const [server = "", database = ""] = place.split("/");
+  const where = query.split("&").filter((one) => /^(host|hostaddr|port|dbname|service)=/.test(one));
+  return [`${server.replace(/:5432$/, "")}/${database || user}`, ...where.sort()].join(" ");
+}
+
 export function loginOf(name: string, url: string): Login {
-  const match =
-    /^(?:postgres(?:ql)?|postgis|pgsql|psql)(?:\+\w+)?:\/\/(?:([^:/?]*)(?::([^/]*))?@)?([^?]*)(?:\?(.*))?$/i;
-  const [whole, user = "", password = "", place = "", query = ""] = match.exec(url.trim()) ?? [];
+  const [whole, user = "", password = "", place = "", query = ""] = POSTGRES_URL.exec(url.trim()) ?? [];
   // With a bare / in the password, part of it would be taken for the host and be shown.
   if (!whole || place.includes("@")) {
     throw new UsageError(`databases.${name}.url is not a PostgreSQL URL`, {

@@ -58,7 +58,9 @@ export function warnOnly({ report }: Context, what: string): (error: unknown) =>
 export async function warnOfGaps(ctx: Context): Promise<void> {
   const { config, fleet, options, report } = ctx;
   if ("DATABASE_URL" in config.app.env)
-    report.warn("The database of app.env.DATABASE_URL is in no backup. Name it under databases, with url.");
+    report.warn(
+      "The database of app.env.DATABASE_URL is in no backup. Move it to: databases: { main: { kind: postgres, url: ... } }",
+    );
   const isLaidOut = fleet.members.every(({ state }) => state.layout !== undefined);
   for (const { folder, hosts } of options.dryRun || !isLaidOut ? [] : await unsharedFolders(config, fleet))
     report.warn(`${folder} is not common storage, and backups leave out what ${hosts.join(", ")} hold there.`);

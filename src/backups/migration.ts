@@ -1,5 +1,6 @@
 import type { Context } from "../engine/context.ts";
 import { sh } from "../host/quote.ts";
+import type { Build } from "../model/build.ts";
 import type { Migration } from "../model/ledger.ts";
 import { SHARED } from "../store/paths.ts";
 import type { HostRoot } from "../store/root.ts";
@@ -10,7 +11,11 @@ import { backupHost, copyBackup, makeBackup, warnOnly } from "./make.ts";
 import { hasData, planOf, postgresNames, settingsOf } from "./plan.ts";
 
 /** Gives the backup's id. Its failure stops the release only for those who have asked for `backups`. */
-export async function backUpBeforeMigration(ctx: Context, pending: boolean | undefined): Promise<string | undefined> {
+export async function backUpBeforeMigration(
+  ctx: Context,
+  build: Build,
+  pending: boolean | undefined,
+): Promise<string | undefined> {
   const { config, report } = ctx;
   const root = backupHost(ctx);
   // A project that only shares paths has not asked for its disk to hold copies of them.
@@ -18,7 +23,7 @@ export async function backUpBeforeMigration(ctx: Context, pending: boolean | und
   if (pending === false || !root || !isWanted || !hasData(config)) return undefined;
   if (await isBlank(ctx, root)) return undefined;
   const work = async (): Promise<string | undefined> => {
-    const plan = await planOf(ctx);
+    const plan = await planOf(ctx, { build });
     const saved = await makeBackup(ctx, root, plan, "migration");
     if (saved) report.note(`Backup ${saved.id} holds the data from before the migration.`, root.name);
     await copyBackup(ctx, root, plan, saved?.id).catch(warnOnly(ctx, "The release goes on"));

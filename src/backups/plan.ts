@@ -1,12 +1,16 @@
-import { type BackupsConfig, backups as backupsField } from "../config/schema/databases.ts";
+import { type BackupsConfig, backups as backupsField, variableOf } from "../config/schema/databases.ts";
 import { resolveVars } from "../config/secrets.ts";
 import type { Config } from "../config/types.ts";
 import { findDatabases, notMade } from "../databases/records.ts";
 import { SERVERS } from "../databases/servers.ts";
 import type { Context } from "../engine/context.ts";
+import type { Build } from "../model/build.ts";
+import { buildIn } from "../model/rules.ts";
 import { mediaFolder, SHARED, sharedLinks } from "../store/paths.ts";
+import { readEnv } from "../store/stored-env.ts";
+import { RefusedError } from "../util/errors.ts";
 import { reveal, Secret } from "../util/secret.ts";
-import { type Login, loginOf } from "./login.ts";
+import { isPostgresUrl, type Login, loginOf, placeOf } from "./login.ts";
 
 /** All that conf/host/backup.py knows of the project. It holds secrets. */
 export interface Plan extends Pick<BackupsConfig, "keep" | "copy"> {
@@ -32,8 +36,33 @@ export function hasData(config: Config): boolean {
   return config.shared.length > 0 || config.media !== undefined || postgresNames(config).length > 0;
 }
 
+interface Subject {
+  /** Whose databases are meant. Default: the live build's. */
+  build?: Build;
+  /** Refuses a `url` that names another database than the build's, where it would otherwise be passed over. */
+  exact?: boolean;
+}
+
+/** A `url` may come from the operator's shell, and so name a database of their own. The build's is the one that counts. */
+async function loginInUse(ctx: Context, name: string, given: Login, subject: Subject): Promise<Login> {
+  const { config, fleet, report } = ctx;
+  const { build = buildIn(fleet.state, fleet.state.live), exact } = subject;
+  const database = config.databases?.[name];
+  const root = build && fleet.apps.find((app) => app.slotOf(build));
+  if (!root || database?.url === undefined) return given;
+  const url = (await readEnv(root, build.name)).get(variableOf(database) ?? "");
+  if (!url || !isPostgresUrl(url)) return given;
+  const used = loginOf(name, url);
+  if (placeOf(used) === placeOf(given)) return given;
+  const message = `databases.${name}.url names ${placeOf(given)}, but build ${build.name} uses ${placeOf(used)}`;
+  if (exact) throw new RefusedError(message, { remedy: "Give it the build's URL, or release the new one first." });
+  report.warn(`${message}. The build's is taken.`);
+  return used;
+}
+
 /** It resolves only its own secrets, so a backup needs none of the app's. */
-export async function planOf({ config, fleet, report }: Context): Promise<Plan> {
+export async function planOf(ctx: Context, subject: Subject = {}): Promise<Plan> {
+  const { config, fleet, report } = ctx;
   const { databases = {}, folder } = config;
   const { keep, copy, env } = settingsOf(config);
   const urls = Object.fromEntries(postgresNames(config).map((name) => [name, databases[name]?.url ?? ""]));
@@ -41,12 +70,12 @@ export async function planOf({ config, fleet, report }: Context): Promise<Plan> 
   const texts = (key: string): [string, string][] =>
     Object.entries(vars[key] as Record<string, string | Secret>).map(([name, value]) => [name, reveal(value)]);
   const found = await findDatabases(config, fleet);
-  const login = ([name, url]: [string, string]): [string, Login] => {
+  const login = async ([name, url]: [string, string]): Promise<[string, Login]> => {
     const made = found.get(name);
     if (!made && databases[name]?.url === undefined) throw notMade(name);
-    return [name, loginOf(name, made ? SERVERS.postgres.url(made) : url)];
+    return [name, await loginInUse(ctx, name, loginOf(name, made ? SERVERS.postgres.url(made) : url), subject)];
   };
-  const postgres = texts("urls").map(login);
+  const postgres = await Promise.all(texts("urls").map(login));
   const passwords = postgres.flatMap(([, { password }]) => (password.length >= 6 ? new Secret(password) : []));
   for (const secret of [...secrets, ...passwords]) report.masker.add(secret);
   return {

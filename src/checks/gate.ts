@@ -103,7 +103,7 @@ export function excerpt(log: string): string {
   // After the first worker has failed, the others are interrupted and print tracebacks of their own.
   const [story = ""] = log.split(/^(?:\*\*\* no app loaded|OOPS ! failed loading)/m);
   const chatter =
-    /^(\*\*\*|\[uWSGI\]|spawned uWSGI|WSGI app \d|compiled with|os: |nodename: |machine: |clock source|pcre jit|detected |current working|your |lock engine|thunder lock|uwsgi zerg|zerg sockets|Python (version|main)|python threads|PEP 405|Set PythonHome|mapped \d|uWSGI running as|you can use --uid|announcing my|\[rule: |collecting header|!!! no internal)/;
+    /^(\*\*\*|\[uWSGI\]|spawned uWSGI|WSGI app \d|compiled with|os: |nodename: |machine: |clock source|pcre jit|detected |current working|your |lock engine|thunder lock|uwsgi zerg|zerg sockets|Python (version|main)|python threads|PEP 405|Set PythonHome|mapped \d|uWSGI running as|you can use --uid|announcing my|\[rule: |collecting header|setting request body|!!! no internal)/;
   const lines = story.split("\n").filter((line) => line.trim() && !chatter.test(line));
   return lines
     .slice(-20)

@@ -3,7 +3,8 @@ import type { Context } from "../engine/context.ts";
 import { targetHint } from "../engine/read.ts";
 import type { AppSettings, Build } from "../model/build.ts";
 import { type Problem, problem, worstFirst } from "../model/problem.ts";
-import type { FleetState } from "../model/rules.ts";
+import { buildIn, type FleetState } from "../model/rules.ts";
+import { misfitOf, remedyFor } from "../model/schema-fit.ts";
 import { isCurrent } from "../proxy/nginx.ts";
 import { planProxy } from "../proxy/render.ts";
 import { BUILDS } from "../store/paths.ts";
@@ -51,12 +52,22 @@ export function problemsOf(ctx: Context, seen: Observation[]): Problem[] {
     ...(begun ? seen.flatMap((one) => hostProblems(ctx, fleetState, one)) : []),
     ...(fleet.proxies.some(({ state }) => state.maintenance) ? [MAINTENANCE] : []),
     ...failureProblems(fleetState, trafficOf(ctx.fleet, seen), ctx.config.watch.max_error_rate),
+    ...(underWay ? [] : schemaProblems(fleetState)),
     ...(moving ? [] : backgroundProblems(fleetState, seen, whole)),
     ...jobProblems(fleetState, seen, whole && !underWay),
     // Hosts take their turns in a change, so until it ends they may differ.
     ...(underWay ? [] : disagreements(ctx, fleetState)),
     ...changeProblems(seen),
   ]).map((one) => forTarget(ctx, one));
+}
+
+/** A health check seldom reads the tables that changed. */
+function schemaProblems(fleetState: FleetState): Problem[] {
+  const live = buildIn(fleetState, fleetState.live);
+  const misfit = live && misfitOf(fleetState, live);
+  if (!misfit) return [];
+  const message = `the live build ${fleetState.live} does not fit the database: ${misfit.reason}`;
+  return [problem(misfit.migration.applied ? "error" : "warning", "schema", null, message, remedyFor(misfit))];
 }
 
 function whenNothingIsLive(ctx: Context, { ledger, builds }: FleetState): string {

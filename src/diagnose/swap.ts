@@ -1,6 +1,7 @@
 import type { Context } from "../engine/context.ts";
 import type { Problem } from "../model/problem.ts";
 import { buildIn } from "../model/rules.ts";
+import { misfitOf } from "../model/schema-fit.ts";
 import type { Observation } from "./observe.ts";
 
 /** Whether `swap-live` would make the staged build live at once. */
@@ -40,7 +41,12 @@ export function swapVerdict({ fleet }: Context, seen: Observation[], problems: P
   };
   const obstacles = problems.map(({ code }) => OBSTACLES[code]);
   const reasons = [
-    ...new Set([bad === undefined ? undefined : `it is marked bad: ${bad}`, own(), ...obstacles]),
+    ...new Set([
+      bad === undefined ? undefined : `it is marked bad: ${bad}`,
+      misfitOf(state, build)?.reason,
+      own(),
+      ...obstacles,
+    ]),
   ].filter((reason) => reason !== undefined);
   return { slot: build.name, warm, safe: reasons.length === 0, reasons };
 }

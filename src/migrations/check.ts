@@ -27,6 +27,8 @@ export interface Examined extends MigrationCheck {
   takesLockTimeout: boolean;
   /** Every command of the hook was read, so `pending` is all that it will apply. */
   complete: boolean;
+  /** By the id of a build that runs or may be gone back to: what they take from it. */
+  breaks: Record<string, string>;
 }
 
 const LOCK_TIMEOUT = 3000;
@@ -62,6 +64,7 @@ export async function examine(ctx: Context, build: Build): Promise<Examined> {
     tools.push(...toolsIn(["python manage.py migrate"]).tools);
   const findings = others.map((command) => notChecked(command));
   const result = { slot: build.name, pending: [] as string[], takesLockTimeout: false, complete: others.length === 0 };
+  const breaks: Examined["breaks"] = {};
   for (const tool of tools) {
     const ask = (prelude: string): ReturnType<typeof askBuild> =>
       askBuild(instanceOf(ctx, root, build), tool, { pending: true, prelude });
@@ -77,13 +80,13 @@ export async function examine(ctx: Context, build: Build): Promise<Examined> {
     for (const database of answer.databases) {
       result.takesLockTimeout ||= database.hasLockTimeout && !refused;
       result.pending.push(...database.pending.map(({ name }) => name));
-      if (database.pending.length > 0) findings.push(...(await judge(ctx, build, tool, database)));
+      if (database.pending.length > 0) findings.push(...(await judge(ctx, build, tool, database, breaks)));
     }
   }
   const masked = findings.map((one) => ({ ...one, message: ctx.report.masker.mask(one.message) }));
   const distinct = [...new Map(masked.map((one) => [`${one.migration} ${one.message}`, one])).values()];
   const has = (wanted: string): boolean => distinct.some(({ level }) => level === wanted);
-  return { ...result, safe: has("unsafe") ? false : has("unchecked") ? null : true, findings: distinct };
+  return { ...result, breaks, safe: has("unsafe") ? false : has("unchecked") ? null : true, findings: distinct };
 }
 
 async function isDjango(root: HostRoot, build: Build): Promise<boolean> {
@@ -95,6 +98,7 @@ async function judge(
   build: Build,
   tool: MigrationTool,
   database: DatabaseFacts,
+  breaks: Examined["breaks"],
 ): Promise<MigrationFinding[]> {
   const { state } = ctx.fleet;
   const against = async (other: Build | undefined, role: string): Promise<MigrationFinding[]> => {
@@ -102,7 +106,12 @@ async function judge(
     const who = `the ${role} ${other.name}`;
     const root = ctx.fleet.apps.find((app) => app.slotOf(other));
     const answer = root ? await askBuild(instanceOf(ctx, root, other), tool, { pending: false }) : "no host holds it";
-    if (typeof answer !== "string" && answer.uses) return harmsTo(database, answer.uses, who);
+    if (typeof answer !== "string" && answer.uses) {
+      // A narrowed type fails only some values.
+      const harm = harmsTo(database, answer.uses, `build ${other.name}`).find(({ code }) => code !== "narrowed");
+      if (harm) breaks[other.id] ??= `${harm.migration} ${harm.message}`;
+      return harmsTo(database, answer.uses, who);
+    }
     return [
       notChecked(
         `the models of ${who} are unknown: ${typeof answer === "string" ? answer : "env.py has no target_metadata"}`,

@@ -2,7 +2,7 @@ import type { Context } from "../engine/context.ts";
 import { step } from "../engine/step.ts";
 import type { Build } from "../model/build.ts";
 import { RefusedError } from "../util/errors.ts";
-import { examine, lockTimeoutPrelude } from "./check.ts";
+import { type Examined, examine, lockTimeoutPrelude } from "./check.ts";
 import type { MigrationFinding } from "./types.ts";
 
 export interface Passage {
@@ -10,6 +10,7 @@ export interface Passage {
   pending: boolean | undefined;
   /** Shell lines for each of its commands. */
   prelude: string;
+  breaks?: Examined["breaks"];
 }
 
 export function sentenceFor({ migration, message, remedy, level }: MigrationFinding): string {
@@ -42,5 +43,5 @@ export async function passMigrationGate(ctx: Context, build: Build): Promise<Pas
       },
     );
   }
-  return { pending: found.pending.length > 0 || (found.complete ? false : undefined), prelude };
+  return { pending: found.pending.length > 0 || (found.complete ? false : undefined), prelude, breaks: found.breaks };
 }

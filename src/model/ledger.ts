@@ -73,6 +73,12 @@ export interface Migration {
   at: string;
   /** The id of the backup from just before it. */
   backup?: string | undefined;
+  /** The gate saw migrations pending, and the hook passed. */
+  applied?: boolean | undefined;
+  /** By the id of a build: what they took from it. */
+  breaks?: Record<string, string> | undefined;
+  /** A restore has put back data from before them. */
+  undone?: boolean | undefined;
 }
 
 /** `state/ledger.json`: what links and folders cannot say. Each host has a copy, and the newest counts. */

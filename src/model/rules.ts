@@ -97,10 +97,10 @@ export function surplusFailures(state: FleetState, keep: number, latest: string)
     .slice(0, Math.max(0, state.builds.size - keep));
 }
 
-/** The migrations that ran after those of `build`, and that its code therefore may not know. */
+/** The migrations that ran after those of `build` and still stand, and that its code therefore may not know. */
 export function migrationsAfter(state: FleetState, build: Build): Migration[] {
   const { migrations, marks } = state.ledger;
   const own = migrations.findIndex(({ id }) => id === build.id);
-  if (own >= 0) return migrations.slice(own + 1);
-  return migrations.filter(({ at }) => at > (marks[build.id]?.migrated ?? build.created));
+  const since = marks[build.id]?.migrated ?? build.created;
+  return migrations.filter(({ at, undone }, index) => !undone && (own >= 0 ? index > own : at > since));
 }

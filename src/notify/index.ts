@@ -4,7 +4,7 @@ import { buildIn } from "../model/rules.ts";
 import type { HistoryEntry } from "../store/history.ts";
 import { operator } from "../store/lock.ts";
 import { BIN, STATE } from "../store/paths.ts";
-import { FailedError, messageOf, SlotsError } from "../util/errors.ts";
+import { FailedError, messageOf, RefusedError, SlotsError } from "../util/errors.ts";
 
 /** An error passes through several frames on its way out, and is sent once. */
 const told: WeakSet<object> = new WeakSet();
@@ -27,10 +27,11 @@ export async function notifyOfChange(ctx: Context, { command, by, cutovers }: Hi
   await notify(ctx, [headline, build?.subject, `${command} by ${by}`].filter(Boolean).join("\n"));
 }
 
-/** A refusal is no news: nothing was touched, and the operator has seen it. */
-async function notifyOfFailure(ctx: Context, command: string, error: unknown): Promise<void> {
+/** A refusal is no news while nothing was touched: the operator has seen it. */
+async function notifyOfFailure(ctx: Context, command: string, error: unknown, touched: boolean): Promise<void> {
   if (!(error instanceof Error) || told.has(error)) return;
-  if (error instanceof SlotsError && !(error instanceof FailedError)) return;
+  if (error instanceof SlotsError && !(error instanceof FailedError || (touched && error instanceof RefusedError)))
+    return;
   told.add(error);
   const { live } = ctx.fleet.state;
   const host = error instanceof FailedError && error.host ? `${error.host}: ` : "";
@@ -40,8 +41,9 @@ async function notifyOfFailure(ctx: Context, command: string, error: unknown): P
 
 /** Runs `work`, and tells of its failure. */
 export function notifying<T>(ctx: Context, command: string, work: Promise<T>): Promise<T> {
+  const { changes } = ctx.fleet;
   return work.catch(async (error) => {
-    await notifyOfFailure(ctx, command, error);
+    await notifyOfFailure(ctx, command, error, ctx.fleet.changes > changes);
     throw error;
   });
 }

@@ -24,6 +24,12 @@ export async function warnOfOlderVariables(
   return names;
 }
 
+/** A build keeps the schedule that it was made with, too. */
+export function warnOfLostJobs({ report }: Context, build: Build, departing: Build | undefined): void {
+  const lost = Object.keys(departing?.app.schedule ?? {}).filter((name) => !build.app.schedule?.[name]);
+  if (lost.length > 0) report.warn(`Build ${build.name} has no job ${lost.join(", ")}, so that no longer runs.`);
+}
+
 /** Visitors who are still connected to a build that was rolled back get `drain` to leave it. Nobody waits for that. */
 export async function cutLater(ctx: Context, build: Build | undefined): Promise<void> {
   const { config, fleet, report } = ctx;

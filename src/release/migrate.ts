@@ -6,7 +6,8 @@ import { instanceOf } from "../engine/step.ts";
 import type { Build } from "../model/build.ts";
 import { mark } from "../model/ledger.ts";
 import { migrationReader } from "../model/migration-output.ts";
-import { FailedError } from "../util/errors.ts";
+import { misfitOf, remedyFor } from "../model/schema-fit.ts";
+import { FailedError, RefusedError } from "../util/errors.ts";
 
 /** `hooks.migrate` runs once a build. `hooks.setup` follows the first of all. */
 export async function migrate(ctx: Context, build: Build): Promise<void> {
@@ -26,9 +27,9 @@ export async function migrate(ctx: Context, build: Build): Promise<void> {
 async function runMigrations(ctx: Context, build: Build): Promise<void> {
   const { ledger } = ctx.fleet;
   if (ctx.config.hooks.migrate.length === 0) return;
-  const { prelude, pending } = await (await import("../migrations/gate.ts")).passMigrationGate(ctx, build);
+  const { prelude, pending, breaks } = await (await import("../migrations/gate.ts")).passMigrationGate(ctx, build);
   const before = ledger.migrations;
-  const fresh = await (await import("../backups/migration.ts")).backUpBeforeMigration(ctx, pending);
+  const fresh = await (await import("../backups/migration.ts")).backUpBeforeMigration(ctx, build, pending);
   // An earlier try of this build may have applied a part, so its backup is the one from before.
   const backup = before.find(({ id }) => id === build.id)?.backup ?? fresh;
   const record = { id: build.id, slot: build.name, revision: build.revision, at: new Date().toISOString(), backup };
@@ -47,6 +48,20 @@ async function runMigrations(ctx: Context, build: Build): Promise<void> {
     throw error;
   });
   if (readers.every((reader) => reader.appliedNothing())) ledger.migrations = before;
+  else if (pending) Object.assign(record, { applied: true, breaks });
+  // Whatever a restore took back has now run again.
+  ledger.migrations = ledger.migrations.filter(({ undone }) => !undone);
+}
+
+/** Before visitors are sent to a build that is known not to fit the database. */
+export function requireFit({ config, fleet, report }: Context, build: Build, force: boolean | undefined): void {
+  const misfit = misfitOf(fleet.state, build);
+  if (!misfit) return;
+  const message = `does not fit the database: ${misfit.reason}`;
+  if (force || config.migrations.check !== "refuse" || !misfit.migration.applied)
+    return void report.warn(`Build ${build.name} ${message}.`);
+  const remedy = `Pass --force to use it all the same. ${remedyFor(misfit)}`;
+  throw new RefusedError(`build ${build.name} ${message}`, { remedy });
 }
 
 async function warnOfUnsharedDatabase(ctx: Context, build: Build): Promise<void> {

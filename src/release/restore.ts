@@ -8,6 +8,8 @@ import { journal, journalled, save } from "../engine/journal.ts";
 import { readHosts } from "../engine/read.ts";
 import { step } from "../engine/step.ts";
 import type { RestoreIntent } from "../model/ledger.ts";
+import { buildIn } from "../model/rules.ts";
+import { misfitOf, remedyFor } from "../model/schema-fit.ts";
 import { CancelledError, RefusedError, SlotsError, UsageError } from "../util/errors.ts";
 import { letAppBack, progressOn, settleRestore, withAppHeld } from "./restore-hold.ts";
 import { ensureLayout } from "./services.ts";
@@ -34,7 +36,7 @@ export async function restore(outer: Context, { id: name, yes, withoutBackup = f
   return withLock(outer, { command: "restore", create: !isBackupId(name), recover }, async (ctx) => {
     const away = ctx.fleet.roots.find((root) => root.has("app") && ctx.fleet.unreachable.has(root.name));
     if (away) throw new RefusedError("cannot be reached, so its app may go on writing", { host: away.name });
-    const [root, plan] = [await holderOf(ctx, name), await planOf(ctx)];
+    const [root, plan] = [await holderOf(ctx, name), await planOf(ctx, { exact: true })];
     await ensureLayout(ctx);
     const checked = await checkBackup(ctx, root, plan, name);
     await warnOfGaps(ctx);
@@ -111,11 +113,13 @@ function noteRestored({ fleet, report }: Context, { id, at, revision }: Manifest
   const { ledger } = fleet;
   ledger.setup ??= at;
   for (const migration of ledger.migrations) {
-    const isUndone = migration.backup ? migration.backup >= id : migration.at > at;
+    const isLater = migration.backup ? migration.backup >= id : migration.at > at;
+    migration.undone = isLater && (migration.revision !== revision || migration.backup === id);
     const build = [...fleet.state.builds.values()].find((one) => one.id === migration.id);
-    if (!isUndone || !build) continue;
-    if (!active.includes(build.name) && build.name !== fleet.state.live) delete ledger.marks[build.id]?.migrated;
-    else if (build.revision !== revision || migration.backup === id)
-      report.warn(`The backup is from before the migrations of build ${build.name}. The next deploy runs them again.`);
+    if (isLater && build && !active.includes(build.name) && build.name !== fleet.state.live)
+      delete ledger.marks[build.id]?.migrated;
   }
+  const live = buildIn(fleet.state, fleet.state.live);
+  const misfit = live && misfitOf(fleet.state, live);
+  if (misfit) report.warn(`The live build ${live.name} does not fit this data: ${misfit.reason}. ${remedyFor(misfit)}`);
 }

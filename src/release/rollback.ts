@@ -19,7 +19,8 @@ import { afterSwap } from "./after-swap.ts";
 import { cutover } from "./cutover.ts";
 import { stopOn } from "./drain.ts";
 import { type Watched, watchRollback } from "./go-live.ts";
-import { cutLater, warnOfOlderVariables } from "./going-back.ts";
+import { cutLater, warnOfLostJobs, warnOfOlderVariables } from "./going-back.ts";
+import { requireFit } from "./migrate.ts";
 import { endCanary } from "./route.ts";
 import { ensureRunning } from "./services.ts";
 import { type Swapped, swapped } from "./swap-live.ts";
@@ -115,6 +116,7 @@ async function goBack(
     return unchanged(ctx, false);
   }
   requireGood(state, recordBuild(ctx, build), force);
+  requireFit(ctx, build, force);
   if (isPending(state, "remove", build.name)) throw new RefusedError(`build ${build.name} is being removed`);
   if (ctx.fleet.apps.some(({ lock }) => lock.besideDrain?.includes(build.name))) return undefined;
   await callOffStop(ctx, build);
@@ -170,6 +172,7 @@ export async function swapBack(
     );
     await (await import("../backups/migration.ts")).nameBackupBefore(ctx, migrations);
   }
+  warnOfLostJobs(ctx, build, departing);
   const [variables] = await Promise.all([
     warnOfOlderVariables(ctx, build, departing),
     departing && warnOfLeftBehind(ctx, departing, build),

@@ -11,6 +11,7 @@ import type { HostRoot } from "../store/root.ts";
 import { FailedError, RefusedError, UsageError } from "../util/errors.ts";
 import { requireSoundCanary } from "./canary.ts";
 import { showingEvidence } from "./evidence.ts";
+import { requireFit } from "./migrate.ts";
 import { makeReady } from "./ready.ts";
 import { replayIfDue } from "./replay/index.ts";
 import { endCanary, moveLinks, routeTo, steer, switchMaintenance } from "./route.ts";
@@ -33,6 +34,7 @@ export async function canary(
     namedOr(fleetState, "live", undefined);
     const build = recordBuild(ctx, namedOr(fleetState, "stage", undefined));
     requireGood(fleetState, build, args.force);
+    requireFit(ctx, build, args.force);
     if (percent > fleetState.canary) await requireSoundCanary(ctx, build, args.force);
     await ensureServices(ctx);
     await makeReady(ctx, build, { warm: "if-cold" });

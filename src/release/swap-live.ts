@@ -12,6 +12,7 @@ import { cutover } from "./cutover.ts";
 import { evidenceOf, showingEvidence } from "./evidence.ts";
 import { goLiveAndWatch, type Watched } from "./go-live.ts";
 import { warnOfOlderVariables } from "./going-back.ts";
+import { requireFit } from "./migrate.ts";
 import { requireEverywhere } from "./ready.ts";
 import { replayIfDue } from "./replay/index.ts";
 import { ensureServices } from "./services.ts";
@@ -42,6 +43,7 @@ export async function swapLive(
     const build = recordBuild(ctx, namedOr(state, "stage", slot));
     if (build.name === state.live) return swapped(ctx, false);
     requireGood(state, build, args.force);
+    requireFit(ctx, build, args.force);
     await requireSoundCanary(ctx, build, args.force);
     requireEverywhere(ctx, build);
     await ensureServices(ctx);

@@ -71,8 +71,17 @@ test("a database elsewhere is backed up by its URL, with its password kept out o
   psql(url, "CREATE TABLE t AS SELECT 1 AS n");
   const deployed = await project.ok("deploy");
   expect(deployed.stdout + deployed.stderr + project.read("logs/a.build.log")).not.toContain("p%40ss");
-  const { id } = await project.json("backup");
+  // The operator's shell may hold the URL of a database of their own.
+  const own = postgres.create("own");
+  psql(own, "CREATE TABLE t AS SELECT 2 AS n");
+  project.env.DB = own;
+  const { stdout, stderr } = await project.ok("--json", "backup");
+  const { id } = JSON.parse(stdout);
+  expect(stderr).toMatch(/names \S+\/own, but build a uses \S+\/elsewhere\./);
   psql(url, "DROP TABLE t");
+  expect((await project.exits(3, `restore:${id}`, "--yes")).stderr).not.toContain("p%40ss");
+  expect(psql(own, "TABLE t")).toBe("2");
+  project.env.DB = url;
   await project.ok(`restore:${id}`, "--yes");
   await project.ok("destroy", "--yes", "--purge");
   expect(psql(url, "TABLE t")).toBe("1");

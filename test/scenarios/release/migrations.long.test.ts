@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { CATALOGUE, HARMS, migratingSite } from "../../support/migrating.ts";
 import { makeProject } from "../../support/project.ts";
+import { startWebhook } from "../../support/webhook.ts";
 
 describe("Django on SQLite", () => {
   let site: Awaited<ReturnType<typeof migratingSite>>;
@@ -45,6 +46,34 @@ describe("Django on SQLite", () => {
     expect(stderr).toMatch(/drops the table shop_tag, which the live build \w uses/);
     expect(JSON.parse((await site.ok("--json", "check-migrations")).stdout)).toMatchObject({ safe: null, pending: [] });
   });
+});
+
+test("a build that does not fit the database is not called safe or well, and gets no visitor unasked", async () => {
+  const webhook = await startWebhook();
+  onTestFinished(webhook.close);
+  const site = await migratingSite(() => ({ ENGINE: "django.db.backends.sqlite3", NAME: "db" }), {
+    databases: { small: { kind: "sqlite", path: "db" } },
+    notify: [webhook.url],
+  });
+  onTestFinished(site.dispose);
+  site.models(["note"]);
+  site.migration("drop", CATALOGUE.drop);
+  await site.exits(3, "deploy");
+  await webhook.hears(/are not safe/);
+  await site.ok("maintenance:on", "deploy", "maintenance:off");
+  expect((await site.json("status")).swap).toMatchObject({
+    safe: false,
+    reasons: ["migration shop.drop drops shop_item.note, which build a uses"],
+  });
+  await site.exits(3, "swap-live");
+  const [, restore] = /slots (restore:\S+) rollback/.exec((await site.exits(3, "rollback")).stderr);
+  expect((await site.get("/add")).status).toBe(200);
+
+  expect((await site.ok(restore, "--yes")).stderr).toContain("does not fit this data");
+  expect(await site.json("status")).toMatchObject({ well: false, problems: [{ code: "schema" }] });
+  expect(await site.json("rollback")).toMatchObject({ live: "a", migrations: [] });
+  expect((await site.get("/add")).status).toBe(200);
+  expect((await site.json("status")).well).toBe(true);
 });
 
 const FLASK = `import os

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { loginOf } from "../../../src/backups/login.ts";
+import { loginOf, placeOf } from "../../../src/backups/login.ts";
 import { isPrivate } from "../../../src/databases/address.ts";
 import { databaseId } from "../../../src/provision/databases.ts";
 import { BASE, load, refusal, SAVED_FORMS } from "../config/helpers.ts";
@@ -73,4 +73,12 @@ test.each(Object.entries(SAVED_FORMS))("an SQLite file is shared once, in a file
   a: { kind: sqlite, path: data/a.db }
   b: { kind: sqlite, path: ./b.db }\n`;
   expect(await load(save(yaml))).toMatchObject({ shared: ["data/", "b.db"], backups: { every: 604_800_000 } });
+});
+
+test("two URLs name the same database whoever logs in, and not on another server or under another name", () => {
+  const place = (url) => placeOf(loginOf("main", url));
+  const same = ["postgresql://other:new@db:5432/shop?sslmode=require", "postgis://shop@db"];
+  const others = ["db/dev", "db:5433/shop", "localhost/shop", "db/shop?host=/run", "db/shop?dbname=dev"];
+  expect(same.map(place)).toEqual(same.map(() => place("postgres://app:old@db/shop")));
+  expect(others.map((rest) => place(`postgres://app@${rest}`))).not.toContain(place(same[0]));
 });
