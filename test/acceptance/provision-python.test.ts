@@ -1,6 +1,8 @@
+import * as fs from "node:fs";
 import { expect, test } from "vitest";
 import { scratch } from "../support/host-root.ts";
 import { pythonIndex, site, tool } from "../support/indexes.ts";
+import { mirrorPython } from "../support/python-mirror.ts";
 
 const APP = `import array, greeting, sys
 def application(environ, start):
@@ -27,4 +29,23 @@ test("provision gets uv, Python 3.13 and its uWSGI from conda-forge, where there
   await tool(project.folder, {}, "sh", "-c", lock);
   await project.ok("deploy");
   expect((await project.get()).text).toBe("3.13");
+}, 600_000);
+
+test("provision gets uv from an index, and Python 3.13 through uv", async () => {
+  const index = await pythonIndex();
+  const server = `from wsgiref.simple_server import make_server
+import os, app
+make_server(os.environ["HOST"], int(os.environ["PORT"]), app.application).serve_forever()\n`;
+  const app = { wsgi: null, workers: null, command: "exec python server.py", toolchain: "pip", user: "nobody" };
+  const project = await site(
+    { app: { ...app, env: await mirrorPython(index) } },
+    { "app.py": APP, "server.py": server, "requirements.txt": "greeting", ".python-version": "3.13" },
+  );
+  project.env = { PYENV_ROOT: scratch(), UV_PYTHON_INSTALL_DIR: scratch() };
+  await project.ok("provision");
+  expect(index.requests).toEqual(expect.arrayContaining(["/simple/uv/", "/python.tar.gz"]));
+  expect((await project.json("provision")).hosts[0].changes).toEqual([]);
+  await project.ok("deploy");
+  expect((await project.get()).text).toBe("3.13");
+  expect(fs.realpathSync(project.path("builds/a/venv/bin/python"))).toContain("/state/tools/pythons/cpython-3.13.11-");
 }, 600_000);
