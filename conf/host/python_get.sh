@@ -41,6 +41,8 @@ get_python() {
 get_uwsgi() (
   home=$(uwsgi_home "$tools" "$1") library=${1%/bin/*}/lib
   export CC="${CC:-gcc}" LIBRARY_PATH="$library" LD_RUN_PATH="$library" PIP_NO_BINARY=uwsgi
+  # The host's libxml2, and the libraries that it loads, would take the place of those that the app's modules bring.
+  export UWSGI_PROFILE_OVERRIDE=xml=no
   from_index "$1" "$home" uwsgi || exit
   (embedded_python "$home/bin/uwsgi") || drop "$home"
 )
