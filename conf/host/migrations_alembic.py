@@ -32,8 +32,13 @@ def column_of(column, dialect):
     return {"type": type_of(column.type, dialect), "nullable": bool(column.nullable), "hasDefault": has_default}
 
 
+def name_of(table, schema, dialect):
+    """Two schemas may have a table of one name."""
+    return table if schema in (None, dialect.default_schema_name) else f"{schema}.{table}"
+
+
 def changes_of(op, dialect):
-    table = getattr(op, "table_name", None)
+    table = name_of(getattr(op, "table_name", None), getattr(op, "schema", None), dialect)
     if isinstance(op, (ops.DropTableOp, ops.RenameTableOp)):
         return [{"kind": "drop" if isinstance(op, ops.DropTableOp) else "rename", "table": table}]
     if isinstance(op, ops.DropColumnOp):
@@ -132,7 +137,8 @@ def main(request):
         given = context.opts.get("target_metadata")
         for metadata in given if isinstance(given, (list, tuple)) else [given] if given is not None else []:
             for table in metadata.tables.values():
-                uses[table.name] = {column.name: column_of(column, context.dialect) for column in table.columns}
+                columns = {column.name: column_of(column, context.dialect) for column in table.columns}
+                uses.setdefault(name_of(table.name, table.schema, context.dialect), {}).update(columns)
         if request["pending"]:
             databases.append(pending_on(context))
         reached.append(context)

@@ -1,9 +1,16 @@
 import type { SchemaChange } from "./types.ts";
 
-const NAME = String.raw`(?:(?:"[^"]+"|\w+)\.)?("[^"]+"|\w+)`;
+const PART = String.raw`"[^"]+"|\w+`;
+const NAME = String.raw`((?:(?:${PART})\.)?(?:${PART}))`;
 const ALTER = `^ALTER TABLE (?:IF EXISTS )?(?:ONLY )?${NAME} `;
 const pattern = (text: string): RegExp => new RegExp(text, "i");
-const bare = (name: string): string => (name.startsWith('"') ? name.slice(1, -1) : name.toLowerCase());
+
+/** Without quotes, and without its schema if that is the usual one. */
+function bare(name: string): string {
+  const parts = name.match(new RegExp(PART, "g")) ?? [];
+  const plain = parts.map((part) => (part.startsWith('"') ? part.slice(1, -1) : part.toLowerCase()));
+  return plain.join(".").replace(/^(public|main)\./, "");
+}
 
 /** One statement an item, on one line, without comments and the contents of strings. */
 export function statementsIn(sql: string[]): string[] {

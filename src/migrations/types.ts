@@ -6,7 +6,7 @@ export interface Column {
   hasDefault: boolean;
 }
 
-/** The columns of each table that a build's models name. */
+/** The columns of each table that a build's models name. One outside the default schema is `schema.table`. */
 export type Tables = Record<string, Record<string, Column>>;
 
 /** What a migration does to a table or a column. `forget` takes a column off the models, and leaves it in the database. */

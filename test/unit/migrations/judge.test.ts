@@ -94,3 +94,12 @@ test("no other command of a hook is ever run by the check", () => {
   const holds = (parts) => toolsIn([parts.flat().join("")]).tools.every(({ line }) => !/danger|migrate/.test(line));
   fc.assert(fc.property(fc.array(fc.tuple(command, operator)), holds), { seed: 16 });
 });
+
+test("a table in another schema is another table", () => {
+  expect(harms({ raw: ["ALTER TABLE billing.item DROP COLUMN id"] })).toEqual([]);
+  const facts = {
+    ...factsOf(0, { sql: ['CREATE INDEX i ON "billing".item (n)'] }),
+    rows: { item: 0, "billing.item": 10_000 },
+  };
+  expect(locksOf(facts)).toMatchObject([{ level: "unsafe", message: expect.stringContaining("billing.item") }]);
+});
