@@ -73,7 +73,9 @@ async function compare(ctx: Context, proxy: HostRoot, build: Build, live: Build,
   const warnings = trials.with("changed").slice(0, 3).map(describe);
   const isCutShort = faults.length === 0 && trials.all.length < pages.length;
   if (isCutShort) warnings.push(`it ended after ${trials.all.length} of ${pages.length} pages: ${whyCut(trials)}`);
-  const passed = warnings.length > 0 ? "warned" : trials.with("same").length > 0 ? "passed" : "not judged";
+  const isJudged = warnings.length > 0 || trials.with("same").length > 0;
+  warnings.push(...failingOnLive(trials, live));
+  const passed = !isJudged ? "not judged" : warnings.length > 0 ? "warned" : "passed";
   recordEvidence(ctx, build, live, {
     check: "replay",
     old: figuresOfReplies(trials.all.flatMap((trial) => trial.old)),
@@ -85,6 +87,14 @@ async function compare(ctx: Context, proxy: HostRoot, build: Build, live: Build,
   if (faults.length > 0) throw failure(build, faults);
   for (const warning of warnings) report.warn(`Replay: ${warning}.`);
   report.note(summary(trials, compared, settings.limit - senders.old.left));
+}
+
+/** These worked for visitors, so a migration may just have broken them. Nothing is then known of the new build's. */
+function failingOnLive(trials: Trials, live: Build): string[] {
+  const failing = trials.with("noisy").filter(({ old }) => old.every(({ status }) => status >= 500));
+  if (failing.length === 0) return [];
+  const some = failing.slice(0, 3).map(({ page, old }) => `${showUrl(page.url)} (${old[0]?.status})`);
+  return [`the live build ${live.name} now fails ${count(failing.length, "page")}, not compared: ${some.join(", ")}`];
 }
 
 function whyCut(trials: Trials): string {
@@ -102,7 +112,8 @@ function failure({ name }: Build, [first, ...others]: string[]): FailedError {
 
 function summary(trials: Trials, compared: number, load: number): string {
   if (trials.all.length === 0) return "No page in nginx's log has succeeded three times, so nothing was replayed.";
-  const [noisy, removed] = [trials.with("noisy"), trials.with("removed")];
+  const noisy = trials.with("noisy").filter(({ old }) => old.some(({ status }) => status >= 300 && status < 500));
+  const removed = trials.with("removed");
   const some = removed.slice(0, 3).map(({ page }) => showUrl(page.url));
   return [
     `Compared ${count(compared, "page")}, with ${count(load, "request")} to the live build.`,

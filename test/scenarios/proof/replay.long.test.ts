@@ -59,5 +59,5 @@ test("swap-live replays a build that has not been, and --force goes past it", as
   expect((await site.exits(1, `stage:${slot}`, "swap-live")).stderr).toContain("GET /about");
   await site.ok("swap-live", "--force");
   // The page now fails on the live build too, so it is no reason to hold another back.
-  await site.ok("deploy");
+  expect((await site.ok("deploy")).stderr).toMatch(/Warning: .*live build \w now fails 1 page, not compared: \/about/);
 });
