@@ -74,7 +74,10 @@ export function provesReleases(reach) {
     const order = () => site.get("/order", { ...IN_CANARY, body: "pay", signal: AbortSignal.timeout(patience) });
     const orders = Promise.allSettled(Array.from({ length: 6 }, order));
     expect(await deploy.done).toMatchObject({ code: 1, stderr: expect.stringMatching(message) });
+    const ended = performance.now();
     await orders;
+    // Those that were queued for the stopped build are not left to wait for proxy.timeout.
+    expect(performance.now() - ended).toBeLessThan(20_000);
     expect((await site.get("/", IN_CANARY)).slot).toBe(deploy.live);
   });
 

@@ -12,7 +12,7 @@ import type { HostRoot, Instance } from "../../store/root.ts";
 import { type PidRecord, parseJson, pidsOf } from "../../store/root-state.ts";
 import { waitFor } from "../../util/wait.ts";
 import type { AppStatus, Kind, Worker } from "../kind.ts";
-import { keepPrograms } from "../programs.ts";
+import { keepPrograms, programPath } from "../programs.ts";
 import { parseWarmth, readWarmth } from "./warmth.ts";
 
 const PROGRAMS = ["wsgi_serve.py", "wsgi_jobs.py", "wsgi_warm.py", "wsgi_door.py", "warm_plan.py", "warm_start.sh"];
@@ -107,11 +107,22 @@ export const wsgi: Kind = {
   async stop({ root, build }: Instance, grace: number): Promise<boolean> {
     const log = `${LOGS}/${build.name}.log`;
     const offset = await logSize(root, log);
-    if (!(await stopVassal(root, build.name, "zerg", grace))) return false;
+    const ended = await stopVassal(root, build.name, "zerg", grace);
+    const [said] = await Promise.all([readLog(root, log, offset), turnQueueAway(root, build)]);
     // An older build's ini, or the user's own, may make uWSGI kill a worker sooner.
-    return !/^worker \d+ .*NO MERCY/m.test(await readLog(root, log, offset));
+    return ended && !/^worker \d+ .*NO MERCY/m.test(said);
   },
 };
+
+/** What is queued at a stopped build's pool would wait for `proxy.timeout`, and be run if the build started again. */
+async function turnQueueAway(root: HostRoot, { name, port }: Instance["build"]): Promise<void> {
+  const queued = `:${port.toString(16).toUpperCase().padStart(4, "0")} 0+:0000 0A [0-9A-F]+:0*[1-9A-F]`;
+  await root.call(
+    sh`if ! slots_alive ${name}.zerg && grep -qsE ${queued} /proc/net/tcp /proc/net/tcp6; then
+      PATH=/usr/bin:$PATH python3 -IS ${programPath(name, "wsgi_door.py")} "$PWD" ${name} 0 || :
+    fi`,
+  );
+}
 
 /** `output` ends with what the zerg's stats socket gave, if it gave anything. `warmUps` is from `readWarmth`. */
 export function appStatusOf(record: PidRecord | undefined, output: string, warmUps: string): AppStatus {
