@@ -30,8 +30,9 @@ function rowsOf(one: Comparison, slots: Record<"old" | "new", string>): HTMLElem
     };
     return h("td", bar("old"), bar("new"));
   });
-  const said = one.findings.map((text) => h("tr.message", withAttributes(h("td", text), { colspan: "7" })));
-  return [h("tr", h("td", one.check), h("td", stateMark(TONES[one.verdict], one.verdict)), ...cells), ...said];
+  const said = one.findings.map((text) => h("tr.message", withAttributes(h("td", text), { colspan: "8" })));
+  const builds = h("td", ...[slots.old, slots.new].map((slot) => h(`div.build.${colourOf(slot)}`, slot)));
+  return [h("tr", h("td", one.check), h("td", stateMark(TONES[one.verdict], one.verdict)), builds, ...cells), ...said];
 }
 
 /** `history` has the latest first. */
@@ -39,8 +40,12 @@ export function evidenceCard(history: Change[], now: number): HTMLElement[] {
   const change = history.find(({ evidence }) => evidence);
   if (!change?.evidence) return [empty("No release has been compared with the build before it.")];
   const { old, new: fresh, checks } = change.evidence;
-  const titles = ["Check", "Verdict", ...COLUMNS.map(({ title }) => title)].map((title) => h("th", title));
-  const rows = checks.flatMap((one) => rowsOf(one, { old: old ?? fresh, new: fresh }));
+  const titles = [
+    ...["Check", "Verdict"].map((title) => h("th", title)),
+    withAttributes(h("th"), { "aria-label": "Build" }),
+    ...COLUMNS.map(({ title }) => h("th", h("div.bar", title))),
+  ];
+  const rows = checks.flatMap((one) => rowsOf(one, { old: old ?? "-", new: fresh }));
   const about = h("span.muted", `${change.command}, ${ago(change.at, now)}`);
   return [
     h("header", old && slotMark(old), old && "→", slotMark(fresh), about),

@@ -32,6 +32,9 @@ test("a command behind the first release's nginx template: replay, abandoned req
   await page.goto(dashboard.url);
   const drawn = () => page.locator("#evidence").textContent();
   await expect.poll(drawn, { timeout: 60_000 }).toMatch(/replay.*passed.*watch.*failed.*POST \/order/);
+  await page.setViewportSize({ width: 390, height: 800 });
+  const hidden = await page.locator("#evidence .scroll").evaluate((card) => card.scrollWidth - card.clientWidth);
+  expect(hidden, "pixels of the evidence that a phone does not show").toBe(0);
 });
 
 test("an nginx that reloads is replayed past, and a rollout is refused before anything is built", async () => {
