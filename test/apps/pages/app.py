@@ -13,7 +13,7 @@ with open(os.path.join(HERE, "faults.json")) as file:
 def application(environ, start_response):
     path, method = environ["PATH_INFO"], environ["REQUEST_METHOD"]
     if environ.get("HTTP_X_SLOTS_REPLAY"):
-        url = environ.get("REQUEST_URI") or environ["RAW_URI"]
+        url = environ.get("REQUEST_URI") or environ.get("RAW_URI", path)
         seen = {"slot": SLOT, "at": time.time(), "method": method, "url": url}
         seen["credentials"] = environ.get("HTTP_COOKIE") or environ.get("HTTP_AUTHORIZATION")
         with open(os.path.join(os.environ["SLOTS_MEDIA_DIR"], "replayed"), "a") as log:
