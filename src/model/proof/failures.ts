@@ -2,7 +2,7 @@ import { count, duration, percent } from "../../util/figures.ts";
 import { errorRate, isFailing, type Tally } from "../traffic.ts";
 import { oldOf, type Pair, type Sample, tallyOf } from "./sample.ts";
 import { chanceOfErrors } from "./statistics.ts";
-import { LEFT } from "./visit.ts";
+import { LEFT, type Visit } from "./visit.ts";
 
 /** The verdict is asked for again and again, and of many routes, so chance must be far less likely than usual. */
 const UNLIKELY = 1e-4;
@@ -29,17 +29,22 @@ function failsMost(now: Tally, before: Tally, limit: number): boolean {
   return most && rate > limit && errorRate(before) < rate / 2;
 }
 
+/** These leave no error in the app's log, so a verdict says that they are among the failures. */
+function abandonedIn(visits: Visit[]): string {
+  const left = visits.filter(({ status }) => status === LEFT).length;
+  return left > 0 ? `; ${left} got no answer before the visitor gave up` : "";
+}
+
 /** The build as a whole fails more than it may, and more than the old one. */
 export function failingBuild(sample: Sample, pairs: Pair[], limits: Limits, final: boolean): string | undefined {
   const { now, before } = comparable(sample, pairs);
   const limit = limits.errorRate;
   if (!isFailing(now, before, limit, final) && !(final && failsMost(now, before, limit))) return undefined;
-  const left = sample.fresh.filter(({ status }) => status === LEFT).length;
   const worst = pairs.reduce((a, b) => (tallyOf(b.fresh).errors > tallyOf(a.fresh).errors ? b : a));
   return [
     `it failed ${now.errors} of ${now.requests} requests (${percent(errorRate(now))}, the limit is ${percent(limit)})`,
     `, most often ${worst.route}`,
-    left > 0 ? `; ${left} got no answer before the visitor gave up` : "",
+    abandonedIn(sample.fresh),
     before.requests > 0 ? `; the old build failed ${before.errors} of ${before.requests}` : "",
   ].join("");
 }
@@ -70,7 +75,7 @@ export function failingRoutes(pairs: Pair[], { errorRate: limit }: Limits, final
     if (now.errors < 3 || errorRate(now) <= limit) return [];
     const turned = final && now.errors === now.requests && before.requests > 0 && before.errors === 0;
     if (!turned && chanceOfErrors(now, before) > UNLIKELY) return [];
-    return `${route} failed ${now.errors} of ${now.requests} requests, and on the old build ${before.errors} of ${before.requests}`;
+    return `${route} failed ${now.errors} of ${now.requests} requests, and on the old build ${before.errors} of ${before.requests}${abandonedIn(fresh)}`;
   });
 }
 

@@ -129,3 +129,12 @@ test("memory that keeps rising is a leak, and one large load is not", () => {
     ),
   ).toBeUndefined();
 });
+
+test("a route's fault says when its visitors gave up", () => {
+  const post = { route: "POST /order", url: "/order" };
+  const sample = sampleOf(
+    [...visits(900), ...visits(3, { ...post, status: 499 })],
+    [...visits(900), ...visits(50, post)],
+  );
+  expect(judge(sample, RULES, "last").faults).toEqual([expect.stringMatching(/^POST \/order .*; 3 got no answer/)]);
+});
