@@ -31,6 +31,8 @@ const BOOT = `for tree in /sys/fs/cgroup/systemd /sys/fs/cgroup; do mount -o rem
 exec env container=docker /lib/systemd/systemd`;
 const FOR_SYSTEMD = [
   "--cap-add=SYS_ADMIN",
+  // As on a real server, root may then reach the sockets of another user's process.
+  "--cap-add=SYS_PTRACE",
   "--security-opt=apparmor=unconfined",
   "--cgroupns=private",
   "--tmpfs=/run",

@@ -18,20 +18,30 @@ import { allDone } from "../../util/wait.ts";
  */
 export async function requirePorts({ http, https }: EdgeSettings, edge: EdgeState): Promise<boolean> {
   const { root, loaded, listeners, runs, awaited } = edge;
-  const holder = (port: number, sockets = ""): string => holderOf(listeners + sockets, { host: "0.0.0.0", port });
+  const holder = (port: number): string => holderOf(listeners, { host: "0.0.0.0", port });
   const isEdges = (port: number): boolean => awaited || port === loaded?.http || port === loaded?.https;
   const taken = [http, https].filter((port) => holder(port) !== "nobody" && !(runs && isEdges(port)));
   if (taken.length === 0) return false;
-  const nginx = root.state.processes.get("nginx");
-  const sockets = nginx?.alive ? (await root.host.call(sh`ls -l /proc/${nginx.pid}/fd || :`)).stdout : "";
+  const own = await heldByOwnNginx(edge, taken);
   // The workers of an edge that was killed hold its ports until it starts again.
-  const port = taken.find((one) => holder(one, sockets) !== "us" && !isEdges(one));
-  if (port === undefined) return taken.some((one) => holder(one, sockets) === "us");
+  const port = taken.find((one) => !own.includes(one) && !isEdges(one));
+  if (port === undefined) return own.length > 0;
   throw new FailedError(`port ${port}, where the edge should listen, is taken: another program is listening on it`, {
     host: root.name,
     remedy:
       "Stop that program, or change proxy.edge in slots.yaml. If it is another project's nginx, move that one behind the edge first.",
   });
+}
+
+async function heldByOwnNginx({ root, listeners }: EdgeState, ports: number[]): Promise<number[]> {
+  const nginx = root.state.processes.get("nginx");
+  if (!nginx?.alive) return [];
+  const { stdout: sockets } = await root.host.call(sh`ls -l /proc/${nginx.pid}/fd || :`);
+  if (sockets.includes("socket:["))
+    return ports.filter((port) => holderOf(listeners + sockets, { host: "0.0.0.0", port }) === "us");
+  // The right to low ports, which systemd gives it, hides its files even from its own user. It holds what it has loaded.
+  const { stdout: loaded } = await root.host.call(sh`cat ${root.path}/${PROXY}/nginx.conf || :`);
+  return ports.filter((port) => new RegExp(`^\\s*listen\\s+(\\S+:)?${port}[\\s;]`, "m").test(loaded));
 }
 
 /** The https that a project's nginx was last loaded with: none, `auto`, or the user's files. */
