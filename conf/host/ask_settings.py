@@ -15,6 +15,7 @@ DATA_FOLDER = re.compile(rf"^(?!.*({NOT_DATA})).*_(FOLDER|DIR|DIRECTORY|ROOT)$")
 SQLITE_FILE = re.compile(r"[^:\n]+\.(sqlite3?|db)$")
 PLAIN_ROUTE = re.compile(r"/[\w./-]*$")
 MEANT = re.compile(r"/_?(health\w*|ping|up|ready\w*|livez)/?$")
+PLACEHOLDER = re.compile(r"(?i)^(secret|dev(elopment)?|test)([-_ ]?key)?$|not[-_ ](so|very|a)[-_ ]secret|change[-_ ]?(me|this)")
 RISKY = re.compile(r"log_?out|sign_?out|delete|remove|reset|stream|export|debug|shutdown|clear")
 
 
@@ -36,6 +37,7 @@ def report(app, asked, written, has_stand_ins):
     found["secret"] = key and {
         "digest": hashlib.sha256(f"{asked['salt']}{key}".encode()).hexdigest(),
         "from": next((name for name, value in os.environ.items() if value == key), None),
+        "placeholder": bool(PLACEHOLDER.search(str(key))),
     } or None
     # A request must not reach a database server, or a file that outlives the trial.
     is_contained = all(one["kind"] == "sqlite" and is_ours(one["path"] or "") for one in found["databases"])
@@ -52,9 +54,11 @@ def flask_in(app):
     return next((one for one in gc.get_objects() if issubclass(type(one), kind)), None)
 
 
-def database(kind, name, host):
+def database(kind, name, user, password, host, port):
     if "sqlite" not in kind and "spatialite" not in kind:
-        return {"kind": "postgres" if "postg" in kind else kind.split(".")[-1], "host": str(host or "")}
+        parts = {"name": name, "user": user, "password": password, "host": host, "port": port}
+        holders = {part: [key for key, held in os.environ.items() if value and held == str(value)] for part, value in parts.items()}
+        return {"kind": "postgres" if "postg" in kind else kind.split(".")[-1], "host": str(host or ""), "from": holders}
     name = re.sub(r"^file:|\?.*", "", str(name or ""))
     path = os.path.abspath(name) if name and "memory" not in os.path.basename(name) else None
     return {"kind": "sqlite", "path": path, "real": path and os.path.realpath(path)}
@@ -63,7 +67,7 @@ def database(kind, name, host):
 def engines():
     kind = getattr(sys.modules.get("sqlalchemy.engine"), "Engine", None)
     urls = [one.url for one in gc.get_objects() if issubclass(type(one), kind)] if kind else []
-    return [database(url.get_backend_name(), url.database, url.host) for url in urls]
+    return [database(url.get_backend_name(), url.database, url.username, url.password, url.host, url.port) for url in urls]
 
 
 def of_django():
@@ -86,6 +90,7 @@ def of_django():
         login = reverse("admin:login")
     except NoReverseMatch:
         login = None
+    admin_from = next((name for name, value in os.environ.items() if login == f"/{value}login/"), None)
     # An address that is kept in a variable is a secret, and must not end up in slots.yaml.
     if login and any(re.search(r"ADMIN_(URL|PATH)$", name) for name in os.environ):
         login = None
@@ -110,7 +115,7 @@ def of_django():
         "hosts": [str(host) for host in settings.ALLOWED_HOSTS],
         "https": bool(settings.SECURE_SSL_REDIRECT),
         "databases": [
-            database(one["ENGINE"], one.get("NAME"), one.get("HOST"))
+            database(one["ENGINE"], *map(one.get, ("NAME", "USER", "PASSWORD", "HOST", "PORT")))
             for one in settings.DATABASES.values()
             if "dummy" not in one.get("ENGINE", "dummy")
         ],
@@ -120,6 +125,8 @@ def of_django():
         "commands": [name for name, owner in get_commands().items() if is_ours(getattr(sys.modules.get(owner), "__file__", None) or "/")],
         "routes": routes,
         "login": login,
+        "adminFrom": admin_from,
+        "cachesInRedis": any("redis" in one.get("BACKEND", "").lower() for one in settings.CACHES.values()),
     }, config
 
 
@@ -162,15 +169,26 @@ def of_flask(app):
         with app.app_context():
             extension = app.extensions["sqlalchemy"]
             getattr(getattr(extension, "db", extension), "engine", None)
-    trusted = app.config.get("TRUSTED_HOSTS")
+    only = only_name(app)
+    trusted = [only] if only else app.config.get("TRUSTED_HOSTS")
     return {
         "framework": "Flask",
         "debug": bool(app.debug),
         "hosts": [str(host) for host in trusted] if trusted else ["*"],
+        "hostsKey": "SERVER_NAME" if only else "TRUSTED_HOSTS",
         "places": [{"path": app.instance_path, "kind": "folder"}] if os.path.isdir(app.instance_path) else [],
         "static": {"url": app.static_url_path, "path": app.static_folder} if os.path.isdir(app.static_folder or "") else None,
         "routes": [rule.rule for rule in app.url_map.iter_rules() if "GET" in (rule.methods or [])],
     }, dict(app.config)
+
+
+def only_name(app):
+    """Some versions of Flask and Werkzeug answer 404 under any name but SERVER_NAME."""
+    name = app.config.get("SERVER_NAME")
+    if not name or app.config.get("TRUSTED_HOSTS") or getattr(app, "subdomain_matching", False):
+        return None
+    adapter = app.test_request_context(base_url="http://another.invalid").url_adapter
+    return re.sub(r":\d+$", "", name.lower()) if adapter and adapter.subdomain == "<invalid>" else None
 
 
 def module_globals():

@@ -162,7 +162,7 @@ def without(env, patterns):
 def cause_in(output):
     if "No space left" in output:
         return "the disk is full"
-    named = re.search(r"^\W*(?:error: |× )(.+)", output, re.M | re.I)
+    named = re.search(r"^\W*(?:error: |× |(?=Unable to find installation candidates))(.+)", output, re.M | re.I)
     return named[1] if named else output.rpartition("\n")[2].strip() or "it gave no reason"
 
 

@@ -15,10 +15,12 @@ export interface AppSettings {
   module?: string;
   debug?: boolean;
   hosts?: string[];
+  /** The setting that names them, where it is not ALLOWED_HOSTS. */
+  hostsKey?: string;
   /** It redirects http to https. */
   https?: boolean;
-  /** The path of an SQLite database in memory is null. */
-  databases: { kind: string; host?: string; path?: string | null; real?: string }[];
+  /** The path of an SQLite database in memory is null. `from` has the variables that hold each part of a server's address. */
+  databases: { kind: string; host?: string; path?: string | null; real?: string; from?: Record<string, string[]> }[];
   places: Place[];
   media?: { url: string; path: string | null; remote: boolean };
   static?: {
@@ -32,8 +34,11 @@ export interface AppSettings {
   } | null;
   /** The project's own management commands. */
   commands?: string[];
-  /** `from` is the variable that holds the secret key. */
-  secret: { digest: string; from: string | null } | null;
+  /** The variable that holds the path of Django's admin. */
+  adminFrom?: string | null;
+  /** `from` is the variable that holds the secret key. A placeholder is a word that anyone could guess. */
+  secret: { digest: string; from: string | null; placeholder?: boolean } | null;
+  cachesInRedis?: boolean;
   /** The best first. The status of one that was not requested is null. */
   pages: { path: string; status: number | null }[];
 }

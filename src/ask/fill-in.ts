@@ -44,6 +44,7 @@ export function fillIn(all: Completion): void {
   const files = staticOf(all, manage);
   draft.correct(["static"], files.static);
   if (isDjango) fillInDjango(all, manage, files.build);
+  fillInNames(all);
 }
 
 /** A manage.py that assigns its module, where most only give a default, has to be told on its command line. */
@@ -58,19 +59,16 @@ function manageOf({ project, settings }: Completion): (words: string) => string 
 }
 
 function fillInDjango(all: Completion, manage: (words: string) => string, collect: string[]): void {
-  const { draft, settings, config, names } = all;
+  const { draft, settings, config } = all;
   const replaced = settings.static?.compress ? /collectstatic|\bcompress\b/ : /collectstatic/;
   draft.correct(["build"], [...config.build.filter((step) => !replaced.test(step)), ...collect]);
   const media = mediaOf(all);
   draft.correct(["media"], media);
-  if (!media && settings.media?.path && !settings.media.remote && !settings.media.path.startsWith(all.answer.app))
-    all.note(
-      `Uploads go to ${settings.media.path}, where they last but nginx does not serve them. Set MEDIA_ROOT from $SLOTS_MEDIA_DIR.`,
-    );
+  if (!media) fillInOutsideUploads(all);
   if (settings.databases.length > 0) {
     const migrate = manage("migrate --noinput");
     const own = config.hooks.migrate.map((line) =>
-      /^python \S*manage\.py migrate( --no-?input)?$/.test(line) ? migrate : line,
+      /^((yes|echo)( ["']?yes["']?)? *\| *)?python \S*manage\.py migrate( --no-?input)?$/.test(line) ? migrate : line,
     );
     draft.correct(["hooks", "migrate"], own.length > 0 ? own : [migrate]);
     if (!draft.get("migrations")) draft.set(["migrations"], { check: "refuse" });
@@ -85,6 +83,23 @@ function fillInDjango(all: Completion, manage: (words: string) => string, collec
         "SECRET_KEY differs in each process, so workers will refuse each other's sessions. Give it a fixed value.",
       );
   }
+}
+
+/** nginx serves only what is in the root. A folder that is not named for uploads may hold more, so it is not served. */
+function fillInOutsideUploads(all: Completion): void {
+  const { draft, settings, answer, config } = all;
+  const { url, path, remote } = settings.media ?? {};
+  if (!path || remote || path.startsWith(answer.app)) return;
+  const prefix = /^((?:\/[\w.-]+)+)\/$/.exec(url ?? "")?.[1];
+  const isServed = prefix && config.app.wsgi && /^[\w./-]*\/(media|mediafiles|uploads)$/.test(path);
+  const key = ["app", "uwsgi", "static-map"];
+  if (isServed) draft.set(key, [...new Set([draft.get(...key) ?? [], `${prefix}=${path}`].flat())]);
+  all.note(
+    `Uploads go to ${path}, which the app's user must be able to write. They last there, but are not backed up${isServed ? "" : " or served"}. Set MEDIA_ROOT from $SLOTS_MEDIA_DIR.`,
+  );
+}
+
+function fillInNames({ draft, settings, names }: Completion): void {
   const hosts = (settings.hosts ?? []).filter((host) => host !== "0.0.0.0");
   const isAdmitted = names.every((name) => admits(settings, name));
   const allowed = isAdmitted || settings.hosts?.length === 0 ? {} : namesAmong(hosts, []);
@@ -96,6 +111,7 @@ function fillInDjango(all: Completion, manage: (words: string) => string, collec
 function fillInDatabases(all: Completion): void {
   const { draft, inquiry, settings, config, answer } = all;
   const found = [
+    ...(inquiry.parts ? [{ kind: "postgres", parts: inquiry.parts }] : []),
     ...Object.entries(inquiry.servers).map(([env, kind]) => ({ kind, env })),
     ...databaseFiles(all).map((path) => ({ kind: "sqlite", path })),
   ];

@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { type Answer, admits, inApp } from "./answer.ts";
 import type { Question } from "./ask.ts";
+import { type Parts, partsAmong, standInsFor, takesParts } from "./database-parts.ts";
 
 type Variables = Record<string, string>;
 
@@ -26,6 +27,7 @@ const SELECTOR = /^(?!VIRTUAL_|NODE_|SENTRY_)(\w+_)?(ENV|ENVIRONMENT|CONFIG|CONF
 const SECRET = /SECRET(_KEY)?$/;
 const OWN_SECRET = /^((DJANGO|FLASK|APP)_)?SECRET(_KEY)?$/;
 const HOSTS = /(ALLOWED|TRUSTED)_HOSTS?$/;
+const ADMIN_PATH = /^(DJANGO_)?ADMIN_(URL|PATH)$/;
 const DATABASE = /^((DJANGO|SQLALCHEMY)_)?DATABASE_UR[LI]$/;
 const DATABASE_PART = /^(DJANGO_)?(POSTGRES|PG|DB|DATABASE)_?[A-Z]+$/;
 const REDIS = /^(\w+_)?(REDIS|CELERY_BROKER)_URL$/;
@@ -44,9 +46,13 @@ export class Inquiry {
   readonly secrets: Variables = {};
   /** Database servers for `provision` to make, by the variable of their URL. */
   readonly servers: Record<string, keyof typeof STAND_INS> = {};
+  /** Set when the app reads its PostgreSQL's address in parts. */
+  parts: Parts | undefined;
   /** Required variables that the operator's shell has. */
   readonly inShell: Variables = {};
   readonly notes: string[] = [];
+  /** Why the app did not load with the first settings for production that failed in a way of their own. */
+  productionError: string | undefined;
   readonly #brief: Brief;
 
   constructor(brief: Brief, first: Answer) {
@@ -61,6 +67,7 @@ export class Inquiry {
     await this.#findRedis();
     await this.#admitNames();
     await this.#makeSecret();
+    await this.#hideAdmin();
     const redirect = this.#unset(/SSL_REDIRECT$/).map((name) => ({ [name]: "False" }));
     if (this.answer.settings?.https && !this.#brief.hasTls) {
       const kept = await this.#first(redirect, this.env, ({ settings }) => settings?.https === false);
@@ -71,16 +78,27 @@ export class Inquiry {
   /** Asks with all that has been found. */
   again(more: Variables = {}, host?: string): Promise<Answer> {
     const servers = Object.entries(this.servers).map(([name, kind]) => [name, STAND_INS[kind]]);
-    const env = { ...this.env, ...this.secrets, ...this.inShell, ...Object.fromEntries(servers), ...more };
+    const env = {
+      ...this.env,
+      ...this.secrets,
+      ...this.inShell,
+      ...Object.fromEntries(servers),
+      ...standInsFor(this.parts ?? {}),
+      ...more,
+    };
     return this.#brief.ask({ env, trial: true, host });
   }
 
   /** Keeps, in `into`, the first change that has the effect. */
-  async #first(changes: Variables[], into: Variables, works: (answer: Answer) => boolean): Promise<boolean> {
+  async #first(
+    changes: Variables[],
+    into: Variables,
+    works: (answer: Answer, change: Variables) => boolean,
+  ): Promise<boolean> {
     for (const change of changes) {
       if (Object.keys(change).some((name) => this.#brief.fixed.includes(name))) continue;
       const answer = await this.again(change);
-      if (!works(answer)) continue;
+      if (!works(answer, change)) continue;
       Object.assign(into, change);
       this.answer = answer;
       return true;
@@ -103,7 +121,15 @@ export class Inquiry {
     // An entry that assigns its module takes no other.
     const isTaken = (answer: Answer): boolean =>
       modules.includes(answer.settings?.module ?? "") && this.#isUsable(answer);
-    if (!(await this.#first(choices, this.env, isTaken))) await this.#first(values, this.env, isFit);
+    const noting =
+      (works: (answer: Answer) => boolean) =>
+      (answer: Answer, change: Variables): boolean => {
+        const [name, value] = Object.entries(change)[0] ?? [];
+        if (answer.error && answer.error !== this.answer.error)
+          this.productionError ??= `With ${name}=${value}, it fails so:\n${answer.error.trimEnd()}`;
+        return works(answer);
+      };
+    if (!(await this.#first(choices, this.env, noting(isTaken)))) await this.#first(values, this.env, noting(isFit));
   }
 
   async #turnDebugOff(): Promise<void> {
@@ -124,10 +150,11 @@ export class Inquiry {
     const { provisions, shell } = this.#brief;
     const canBeHad = (name: string): boolean =>
       OWN_SECRET.test(name) ||
+      ADMIN_PATH.test(name) ||
       HOSTS.test(name) ||
       shell.includes(name) ||
       this.answer.missing.includes(name) ||
-      (provisions && (DATABASE.test(name) || REDIS.test(name)));
+      (provisions && (DATABASE.test(name) || DATABASE_PART.test(name) || REDIS.test(name)));
     const needs = answer.missing.filter((name) => !canBeHad(name));
     const isNew = ({ kind, host }: { kind: string; host?: string }): boolean =>
       kind !== "sqlite" &&
@@ -158,12 +185,23 @@ export class Inquiry {
       !real.startsWith(`${this.answer.app}/`) &&
       [this.#brief.folder, "/tmp"].some((folder) => real.startsWith(`${folder}/`));
     if (name && settings?.databases.some(isScratch)) return this.#useSqlite(name);
+    if (!name && provisions && (lacks || isDevelopers)) return this.#findParts();
     if (!name || !(lacks || hasNone || (provisions && isDevelopers))) return;
     if (lacks && shell.includes(name)) return this.takeFromShell([name]);
     if (installed.some((module) => /^psycopg|asyncpg/.test(module))) {
       this.servers[name] = "postgres";
       this.answer = await this.again();
     } else if (!installed.includes("MySQLdb")) await this.#useSqlite(name);
+  }
+
+  async #findParts(): Promise<void> {
+    const { fixed, shell } = this.#brief;
+    const { missing, read } = this.answer;
+    const parts = partsAmong([...missing, ...read]);
+    const isOperators = (name: string): boolean =>
+      fixed.includes(name) || (missing.includes(name) && shell.includes(name));
+    if (fixed.includes("DATABASE_URL") || Object.values(parts).some(isOperators)) return;
+    if (await this.#first([standInsFor(parts)], {}, (answer) => takesParts(answer, parts))) this.parts = parts;
   }
 
   async #useSqlite(name: string): Promise<void> {
@@ -175,7 +213,8 @@ export class Inquiry {
   async #findRedis(): Promise<void> {
     const { provisions, hasQueue, shell } = this.#brief;
     const required = this.answer.missing.filter((name) => REDIS.test(name) && !shell.includes(name));
-    const names = required.length > 0 ? required : provisions && hasQueue ? this.#unset(REDIS).slice(0, 1) : [];
+    const isUsed = hasQueue || this.answer.settings?.cachesInRedis;
+    const names = required.length > 0 ? required : provisions && isUsed ? this.#unset(REDIS).slice(0, 1) : [];
     for (const name of names) this.servers[name] = "redis";
     if (names.length > 0) this.answer = await this.again();
   }
@@ -205,8 +244,11 @@ export class Inquiry {
   async #makeSecret(): Promise<void> {
     const { settings, missing } = this.answer;
     const given = settings?.secret?.from;
-    if (given && !missing.includes(given) && SECRET.test(given)) return;
-    const names = this.#unset(SECRET).filter((name) => !(missing.includes(name) && this.#brief.shell.includes(name)));
+    const isGiven = given && !missing.includes(given) && SECRET.test(given);
+    if (isGiven && !settings?.secret?.placeholder) return;
+    const names = isGiven
+      ? [given]
+      : this.#unset(SECRET).filter((name) => !(missing.includes(name) && this.#brief.shell.includes(name)));
     const likeliest = [
       ...names.filter((name) => OWN_SECRET.test(name)),
       ...names.filter((name) => !OWN_SECRET.test(name)),
@@ -220,6 +262,14 @@ export class Inquiry {
           : OWN_SECRET.test(name) && missing.includes(name);
       if (await this.#first([{ [name]: key }], this.secrets, isKey)) return;
     }
+  }
+
+  /** A project that requires this wants an address for Django's admin that nobody can guess. */
+  async #hideAdmin(): Promise<void> {
+    const name = this.answer.missing.find((one) => ADMIN_PATH.test(one) && !this.#brief.shell.includes(one));
+    const path = `admin-${randomBytes(12).toString("hex")}/`;
+    const isRoute = ({ settings }: Answer): boolean => settings?.adminFrom === name;
+    if (name) await this.#first([{ [name]: path }], this.secrets, isRoute);
   }
 
   async takeFromShell(names: string[]): Promise<void> {

@@ -52,7 +52,7 @@ function lostData({ shared, media }: Config, answer: Answer, { path, kind }: Pla
 }
 
 function nameProblems({ proxy }: Config, settings: AppSettings): Problem[] {
-  const key = settings.framework === "Flask" ? "TRUSTED_HOSTS" : "ALLOWED_HOSTS";
+  const key = settings.hostsKey ?? "ALLOWED_HOSTS";
   return (["live", "stage"] as const).flatMap((side) => {
     const refused = proxy[side].map((name) => nameOf([name])).filter((name) => !admits(settings, name));
     if (refused.length === 0) return [];

@@ -16,6 +16,7 @@ import type { AppFolder, Starter } from "./starter/project.ts";
 import { detectPython, forFlaskCommand } from "./starter/python.ts";
 import { type Extras, render } from "./starter/render.ts";
 import { detectPages } from "./starter/sites.ts";
+import { withStartUp } from "./starter/start-up.ts";
 import { workersOf } from "./starter/workers.ts";
 import { readText } from "./text.ts";
 
@@ -41,7 +42,8 @@ export function starterOf(project: AppFolder): Starter | undefined {
   if (!starter || !python) return starter;
   const hasWorkers = Object.keys(starter.background ?? {}).length > 0;
   const background = hasWorkers ? starter.background : workersOf(project);
-  return { ...starter, background, app: starter.kind === "Flask" ? forFlaskCommand(starter.app) : starter.app };
+  const app = starter.kind === "Flask" ? forFlaskCommand(starter.app) : starter.app;
+  return withStartUp(project, { ...starter, background, app });
 }
 
 /** Writes a slots.yaml for the app in `folder`, with the first free ports from `wanted` on. It replaces no file. */

@@ -16,7 +16,11 @@ export async function withDatabaseUrls(values: Values, config: Config, fleet: Fl
     if (!made) throw notMade(database.name);
     const url = new Secret(SERVERS[made.kind].url(made));
     env[variableOf(database) ?? ""] = url;
-    secrets.push(url, new Secret(made.password));
+    const password = new Secret(made.password);
+    secrets.push(url, password);
+    const parts = { name: made.id, user: made.id, password, host: made.address, port: String(made.port) };
+    for (const [part, variable] of Object.entries(database.parts ?? {}))
+      if (variable) env[variable] = parts[part as keyof typeof parts];
   }
   for (const secret of secrets) masker.add(secret);
   const root = fleet.reachable.find((one) => one.has("app"));
@@ -30,6 +34,8 @@ export async function withDatabaseUrls(values: Values, config: Config, fleet: Fl
 
 /** For trying the templates before any host has been asked. */
 export function withStandIns(values: Values, { databases = {} }: Config): Values {
-  const variables = Object.values(databases).flatMap((one) => (one.url ? [] : (variableOf(one) ?? [])));
+  const variables = Object.values(databases)
+    .flatMap((one) => (one.url ? [] : [variableOf(one), ...Object.values(one.parts ?? {})]))
+    .filter((name) => name !== undefined);
   return { ...values, env: { ...values.env, ...Object.fromEntries(variables.map((name) => [name, MASK])) } };
 }

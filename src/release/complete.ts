@@ -53,7 +53,7 @@ async function complete(job: Job, at: Instance, source: Source): Promise<void> {
     ? await inquiry.again({}, before.settings.hosts?.includes("*") ? brief.names[0] : (host ?? "localhost"))
     : before;
   const { settings } = answer;
-  if (!settings) return giveUp(job, answer);
+  if (!settings) return giveUp(job, answer, inquiry);
   for (const text of inquiry.notes) report.note(text);
   fillIn({
     ...{ config, project, draft, inquiry, answer, settings, names: brief.names },
@@ -164,11 +164,11 @@ function keepSecrets({ ctx: { config, report }, draft, project }: Job, { secrets
 }
 
 /** Django and Flask must load, or the file would rest on guesses. For any other app the gate has the last word. */
-function giveUp({ ctx, draft, hasFramework }: Job, { error = "" }: Answer): void {
+function giveUp({ ctx, draft, hasFramework }: Job, { error = "" }: Answer, { productionError }: Inquiry): void {
   const detail = ctx.report.masker.mask(error.trimEnd());
   if (hasFramework) {
     throw new FailedError("the app does not load, so it cannot be asked for its settings", {
-      detail,
+      detail: productionError ? `${detail}\n${ctx.report.masker.mask(productionError)}` : detail,
       remedy: `No data has been written. Mend that and run slots init again, or delete the line "A draft" in ${shownPath(ctx.config.file)} to go on with its guesses.`,
     });
   }

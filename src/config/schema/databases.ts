@@ -30,6 +30,14 @@ const url: Field<string | SecretRef> = noted(
   { title: "URL or secret", type: "string" },
 );
 
+const parts = section({
+  name: optional(scalar("name", envName), "For the database's name."),
+  user: optional(scalar("name", envName), "For the role."),
+  password: optional(scalar("name", envName), "For its password."),
+  host: optional(scalar("name", envName), "For the server's address."),
+  port: optional(scalar("name", envName), "For the server's port."),
+});
+
 const database = section({
   kind: required(
     choice("postgres", "redis", "sqlite"),
@@ -39,6 +47,7 @@ const database = section({
     scalar("name", envName),
     "The variable that holds its URL. Default: `DATABASE_URL`, `REDIS_URL`, and none for SQLite.",
   ),
+  parts: optional(parts, "Variables that get the parts of that URL, for an app that reads them one by one."),
   url: optional(url, "A database that runs elsewhere."),
   path: optional(
     scalar("path in the app", sqliteFile),
@@ -97,14 +106,17 @@ export function checkDatabases({ databases = {}, app, shared = [] }: Parts, repo
       for (const key of given("url", "host", "port")) wrong(key, "is not for sqlite");
     } else {
       for (const key of given("path")) wrong(key, "is only for sqlite");
-      for (const key of one.url ? given("host", "port", "extensions") : []) wrong(key, "cannot stand beside url");
+      for (const key of one.url ? given("host", "port", "extensions", "parts") : [])
+        wrong(key, "cannot stand beside url");
     }
-    if (one.kind !== "postgres") for (const key of given("extensions")) wrong(key, "is only for postgres");
-    const variable = variableOf(one);
-    if (variable === undefined) continue;
-    const other = taken.get(variable);
-    if (other) wrong("env", `${variable} is also set by ${other}; keep one, or name another variable here`);
-    taken.set(variable, `databases.${name}`);
+    if (one.kind !== "postgres") for (const key of given("extensions", "parts")) wrong(key, "is only for postgres");
+    const variables = [["env", variableOf(one)], ...Object.values(one.parts ?? {}).map((part) => ["parts", part])];
+    for (const [key = "", variable] of variables) {
+      if (variable === undefined) continue;
+      const other = taken.get(variable);
+      if (other) wrong(key, `${variable} is also set by ${other}; keep one, or name another variable here`);
+      taken.set(variable, `databases.${name}`);
+    }
   }
 }
 

@@ -172,9 +172,15 @@ function namesOf(settings: Settings, notes: string[]): Starter["names"] {
   return namesAmong(listed ?? ["localhost"], notes);
 }
 
+/** A site gets a name below one of these. The domain itself is the platform's. */
+const PLATFORMS =
+  /^\.(herokuapp\.com|(up\.)?railway\.app|(eu\.)?pythonanywhere\.com|onrender\.com|fly\.dev|vercel\.app|now\.sh|azurewebsites\.net|appspot\.com|run\.app|ondigitalocean\.app|koyeb\.app|(platform|upsun)\.(sh|app)|platformsh\.site|([\w-]+\.)*(elasticbeanstalk|amazonaws)\.com|ngrok(-free)?\.(io|app|dev)|gitpod\.io|(app\.)?github\.dev|repl\.co|replit\.(app|dev))$/;
+
 /** Names for nginx that the app admits. */
 export function namesAmong(allowed: string[], notes: string[]): NonNullable<Starter["names"]> {
-  const names = allowed.flatMap((name) => accepted(serverName, name) ?? []);
+  const names = allowed.flatMap((name) => accepted(serverName, name) ?? []).filter((name) => !PLATFORMS.test(name));
+  // With no other name, the site has to be asked for by one of the platform's.
+  if (names.length === 0) names.push(...allowed.filter((name) => PLATFORMS.test(name)).slice(0, 1));
   const domain = names.find((name) => name.startsWith("."));
   const stage = domain ? `stage${domain}` : (names.find((name) => /^stag(e|ing)\./.test(name)) ?? "stage.localhost");
   const live = [...new Set(names.map((name) => name.replace(/^\./, "")))].filter((name) => name !== stage);

@@ -56,8 +56,9 @@ export class Draft {
     const isNew = !existsSync(path);
     const own = isNew ? "" : readText(path, "the file");
     const before = envFile && envFile !== path && isNew ? readText(envFile, "app.env_file") : own;
-    // An earlier line for one of these has no value, and two lines for a name are refused.
+    // Two lines for a name are refused. The earlier one has no value, or is a placeholder from the copied file.
     const isReplaced = (line: string): boolean =>
+      Object.keys(values).some((name) => new RegExp(`^\\s*(export +)?${name} *=`).test(line)) ||
       [...Object.keys(values), ...unknown].some((name) => new RegExp(`^(# )?${name}=(""|'')?\\s*$`).test(line));
     const lines = [
       ...before
