@@ -75,6 +75,10 @@ function fillInDjango(all: Completion, manage: (words: string) => string, collec
   } else if (config.hooks.migrate.join() === manage("migrate --noinput")) {
     for (const key of ["hooks", "migrations"]) draft.correct([key], undefined);
   }
+  if (settings.https && !config.proxy.tls && config.proxy.trusted.length === 0)
+    all.warn(
+      "The app redirects to https, which nothing serves, so its pages cannot be opened. Set proxy.tls, or list what ends TLS under proxy.trusted.",
+    );
   if (all.keyVaries) {
     const maker = settings.commands?.find((name) => /^(generate|create|make)_secret(_key)?$/.test(name));
     if (maker) draft.correct(["hooks", "setup"], [manage(maker)]);

@@ -16,7 +16,7 @@ DATABASES = {"default": dict(ENGINE="django.db.backends.postgresql", NAME=os.env
     HOST=os.environ["DJANGO_DATABASE_HOST"], PORT=int(os.environ["DJANGO_DATABASE_PORT"]))}`;
   const files = djangoShop({ production });
   files["shop/urls.py"] +=
-    "from django.conf import settings\nfrom django.contrib import admin\nurlpatterns += [path(settings.ADMIN_URL, admin.site.urls)]\n";
+    "from django.conf import settings\nfrom django.contrib import admin\nurlpatterns += [path(settings.ADMIN_URL, admin.site.urls), path('health/', notes)]\n";
   const site = await newProject({ ...files, Procfile: 'release: yes "yes" | python manage.py migrate\n' });
   const postgres = startPostgres(site.base, site.port + 1);
   onTestFinished(() => void postgres.stop());
@@ -76,6 +76,12 @@ test("with provision, a cache in Redis gets a server of its own", async () => {
   await site.draft();
   await site.ok("provision", "init");
   expect(site.written().databases.redis).toEqual({ kind: "redis", env: "REDIS_URL" });
+}, 300_000);
+
+test("a redirect to https that no variable turns off gets a warning", async () => {
+  const site = await newProject(djangoShop({ production: "SECURE_SSL_REDIRECT = True" }));
+  await site.draft();
+  expect((await site.ok("init")).stderr).toContain("The app redirects to https, which nothing serves");
 }, 300_000);
 
 test("when no settings load, the fault of those for production is shown too", async () => {

@@ -1,6 +1,7 @@
 import { posix } from "node:path";
 import { LANGUAGES, type Language } from "../schema/toolchain.ts";
 import { detectPython, type Found } from "../toolchains/index.ts";
+import { frontEndIn } from "../toolchains/node.ts";
 import type { AppFolder, Starter } from "./project.ts";
 
 const PRODUCTION = ["production", "prod"].flatMap((name) => [`requirements/${name}.txt`, `requirements-${name}.txt`]);
@@ -29,7 +30,14 @@ export function pythonPackages(project: AppFolder, folder: string): Pick<Starter
     return { app: { ...toolchainKey(project, "python", "pip"), requirements, ...python }, notes: [] };
   if (!found) return { app: {}, notes: ["There is no requirements.txt, so the app uses the host's Python packages."] };
   const notes = found.lock ? [] : ["There is no lock file, so two builds of one commit may get different versions."];
-  return { app: { ...toolchainKey(project, "python"), ...python }, notes };
+  return { app: { ...toolchainKey(project, "python"), ...python }, notes: [...notes, ...frontEndNotes(project)] };
+}
+
+/** A front end beside the app's folder is no part of its build, though the app may serve what that makes. */
+function frontEndNotes(project: AppFolder): string[] {
+  const folder = project.source && !toolchainFor(project, "node") && frontEndIn(project.sourceFiles, ".");
+  if (!folder) return [];
+  return [`The front end in ${folder}/ is not built. If the app serves its files, add the steps to build.`];
 }
 
 /** requirements.txt, unless it is the one for development, or the one for production adds to it. */

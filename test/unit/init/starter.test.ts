@@ -244,6 +244,15 @@ test.each([
   expect(namesAmong(allowed, [])).toEqual(names);
 });
 
+test("a front end beside the app's folder is named, since it is not built", () => {
+  const folder = folderWith({
+    "backend/pyproject.toml": '[project]\nname = "api"\ndependencies = ["fastapi"]',
+    "backend/main.py": "app = FastAPI()",
+    "frontend/package.json": JSON.stringify({ scripts: { build: "vite build" } }),
+  });
+  expect(starterOf(appFolderIn(folder, starterOf)).notes.join()).toContain("The front end in frontend/ is not built");
+});
+
 test("the file names a schema that exists, and a target if one is given", () => {
   const { text, targets } = keys(FLASK, { target: { name: "production", hosts: ["deploy@web1"] } });
   expect([existsSync(/\$schema=(.*)/.exec(text)[1]), targets]).toEqual([true, ["production"]]);
