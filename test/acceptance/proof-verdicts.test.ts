@@ -94,3 +94,13 @@ describe("a page that is in no log, and fails for a visitor of the canary", () =
     expect(await deploy.done).toMatchObject({ code: 1, stderr: expect.stringContaining("most often GET /rare") });
   });
 });
+
+test("a build whose queue was turned away when it was stopped can be made live again", async () => {
+  breakPages(site, { "/order": { sleep: 30 } });
+  const deploy = await startRollout(site);
+  const orders = Promise.all(Array.from({ length: 12 }, () => site.get("/order", { ...IN_CANARY, body: "pay" })));
+  expect((await deploy.done).code).toBe(1);
+  expect((await orders).map(({ status }) => status)).toContain(503);
+  await site.ok(`swap-live:${deploy.slot}`, "--force");
+  expect(await site.get("/shop")).toMatchObject({ status: 200, slot: deploy.slot });
+});
