@@ -47,14 +47,13 @@ function readiness({ active, warm }: SlotView): HTMLElement {
 
 export function warmUpFacts(warmUp: WarmUp | null, now: number): HTMLElement[] {
   if (!warmUp) return [empty("No running build has been warmed.")];
-  const { slot, host, at, requests, workers, ms, first, settled } = warmUp;
+  const { slot, host, at, requests, workers, first, settled } = warmUp;
   const reached = workers === null ? "" : ` to ${count(workers, "worker")}`;
   return [
     h("header", slotMark(slot), h("span.muted", `on ${host}, `, when(at, now))),
     h(
       "dl.figures",
       figure(`Requests${reached}`, amount(requests)),
-      figure("Took", duration(ms)),
       figure("p99", `${latency(first.p99)} → ${latency(settled.p99)}`),
     ),
   ];

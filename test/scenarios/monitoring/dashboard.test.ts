@@ -47,6 +47,7 @@ beforeAll(async () => {
   page.on("request", (request) => seen.addresses.push(request.url()));
   await page.goto(dashboard.url);
   await page.getByText("nothing is live").waitFor();
+  expect(await page.locator("#schedule").isVisible(), "a table of no jobs").toBe(false);
   await site.ok("init");
 }, 400_000);
 
