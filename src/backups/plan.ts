@@ -1,4 +1,4 @@
-import { type BackupsConfig, backups as backupsField, variableOf } from "../config/schema/databases.ts";
+import { type BackupsConfig, backups as backupsField } from "../config/schema/databases.ts";
 import { resolveVars } from "../config/secrets.ts";
 import type { Config } from "../config/types.ts";
 import { findDatabases, notMade } from "../databases/records.ts";
@@ -7,10 +7,10 @@ import type { Context } from "../engine/context.ts";
 import type { Build } from "../model/build.ts";
 import { buildIn } from "../model/rules.ts";
 import { mediaFolder, SHARED, sharedLinks } from "../store/paths.ts";
-import { readEnv } from "../store/stored-env.ts";
 import { RefusedError } from "../util/errors.ts";
 import { reveal, Secret } from "../util/secret.ts";
-import { isPostgresUrl, type Login, loginOf, placeOf } from "./login.ts";
+import { loginInUse } from "./in-use.ts";
+import { type Login, loginOf, placeOf } from "./login.ts";
 
 /** All that conf/host/backup.py knows of the project. It holds secrets. */
 export interface Plan extends Pick<BackupsConfig, "keep" | "copy"> {
@@ -43,17 +43,11 @@ interface Subject {
   exact?: boolean;
 }
 
-/** A `url` may come from the operator's shell, and so name a database of their own. The build's is the one that counts. */
-async function loginInUse(ctx: Context, name: string, given: Login, subject: Subject): Promise<Login> {
-  const { config, fleet, report } = ctx;
+async function chooseLogin(ctx: Context, name: string, given: Login, subject: Subject): Promise<Login> {
+  const { fleet, report } = ctx;
   const { build = buildIn(fleet.state, fleet.state.live), exact } = subject;
-  const database = config.databases?.[name];
-  const root = build && fleet.apps.find((app) => app.slotOf(build));
-  if (!root || database?.url === undefined) return given;
-  const url = (await readEnv(root, build.name)).get(variableOf(database) ?? "");
-  if (!url || !isPostgresUrl(url)) return given;
-  const used = loginOf(name, url);
-  if (placeOf(used) === placeOf(given)) return given;
+  const used = build && (await loginInUse(ctx, name, build));
+  if (!used || placeOf(used) === placeOf(given)) return given;
   const message = `databases.${name}.url names ${placeOf(given)}, but build ${build.name} uses ${placeOf(used)}`;
   if (exact) throw new RefusedError(message, { remedy: "Give it the build's URL, or release the new one first." });
   report.warn(`${message}. The build's is taken.`);
@@ -73,7 +67,7 @@ export async function planOf(ctx: Context, subject: Subject = {}): Promise<Plan>
   const login = async ([name, url]: [string, string]): Promise<[string, Login]> => {
     const made = found.get(name);
     if (!made && databases[name]?.url === undefined) throw notMade(name);
-    return [name, await loginInUse(ctx, name, loginOf(name, made ? SERVERS.postgres.url(made) : url), subject)];
+    return [name, await chooseLogin(ctx, name, loginOf(name, made ? SERVERS.postgres.url(made) : url), subject)];
   };
   const postgres = await Promise.all(texts("urls").map(login));
   const passwords = postgres.flatMap(([, { password }]) => (password.length >= 6 ? new Secret(password) : []));

@@ -1,3 +1,4 @@
+import { warnOfOtherDatabase } from "../backups/in-use.ts";
 import type { Source } from "../build/source/index.ts";
 import { warnOfWritten } from "../diagnose/written.ts";
 import { portsOf } from "../edge/ports.ts";
@@ -67,6 +68,7 @@ export async function releaseBuild(ctx: Context, build: Build, options: DeployOp
   const intent: DeployIntent = { kind: "deploy", slot: build.name, id: build.id, from: linksOf(ctx.fleet.state) };
   const steps = async (): Promise<Tally | null> => {
     await ensureServices(ctx);
+    await warnOfOtherDatabase(ctx, build);
     await makeReady(ctx, build, { warm: "if-cold" });
     await linkStage(ctx, build);
     await replay(ctx, build);

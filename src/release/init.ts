@@ -1,5 +1,6 @@
 import { settingsProblems } from "../ask/problems.ts";
 import type { Source } from "../build/source/index.ts";
+import { checkSlot } from "../checks/gate.ts";
 import { type Context, uncancellable } from "../engine/context.ts";
 import { recordBuild } from "../engine/journal.ts";
 import { readHosts } from "../engine/read.ts";
@@ -15,6 +16,7 @@ import { ensureServices } from "./services.ts";
 import { bringUp, type Running, running } from "./up-down.ts";
 import { withLock } from "./with-lock.ts";
 
+const HOME_TIMEOUT = 10_000;
 const NO_LINKS = { live: undefined, stage: undefined, canary: 0 };
 
 export async function init(outer: Context): Promise<Running> {
@@ -48,7 +50,18 @@ async function firstRelease(ctx: Context, source: Source): Promise<Running> {
     if (fleet.state.live === undefined) await giveUp(uncancellable(ctx)).catch(() => {});
     throw error;
   }
+  await warnOfFailingHome(ctx, a);
   return running(ctx);
+}
+
+/** A health page may need no data, where the front page does. Only `warmup.replay` allows a request for an unlisted page. */
+async function warnOfFailingHome(ctx: Context, build: Build): Promise<void> {
+  const root = ctx.fleet.apps.find((app) => app.slotOf(build));
+  if (!root || ctx.options.dryRun || !ctx.config.warmup.replay || ctx.config.health.path === "/") return;
+  const home = await checkSlot(instanceOf(ctx, root, build), "/", HOME_TIMEOUT);
+  if (home.passed || (home.answer?.status ?? 0) < 500) return;
+  const remedy = `If the app has a command that sets up its data, run it with slots exec, and name it in hooks.setup. See more with: slots logs:${build.name}`;
+  ctx.report.warn(`The front page fails: ${home.reason}. ${remedy}`);
 }
 
 /** Holds slots.yaml against the app's own settings, while there is no data to lose. */
