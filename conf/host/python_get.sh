@@ -51,8 +51,10 @@ get_uwsgi() (
 get_both() {
   # Never the folder of an earlier one, on which a build may be running.
   home=$tools/conda-$1.$(date +%s)
-  # conda-forge's uWSGI cannot load the compiled modules of later releases of 3.13.
-  if [ "$1 ${2-}" = "3.13 uwsgi" ]; then set -- 3.13.11 uwsgi; fi
   from_conda "$home" "python=$1" ${2:+"$2"} || return
-  [ -z "${2-}" ] || (embedded_python "$home/bin/uwsgi") || drop "$home"
+  [ -n "${2-}" ] || return 0
+  # conda-forge's uWSGI has one release of Python built in, and may crash on the compiled modules of another.
+  inside=$("$home/bin/uwsgi" --python-version) || drop "$home" || return
+  [ "$inside" = "$(version_of "$home/bin/python")" ] || from_conda "$home" "python=$inside" "$2" || return
+  (embedded_python "$home/bin/uwsgi") || drop "$home"
 }

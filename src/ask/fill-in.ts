@@ -28,12 +28,14 @@ export function fillIn(all: Completion): void {
   const module: Record<string, string> = settings.module ? { DJANGO_SETTINGS_MODULE: settings.module } : {};
   for (const [name, value] of Object.entries({ ...module, ...inquiry.env }))
     if (!(name in config.app.env)) draft.set(["app", "env", name], value);
-  for (const name of Object.keys(inquiry.inShell)) draft.fromShell(name);
+  const asDatabases = draft.isEdited("databases") ? [] : inquiry.givenDatabases;
+  for (const name of Object.keys(inquiry.inShell))
+    if (!asDatabases.includes(name)) draft.fromShell(["app", "env", name], name);
 
   // Without Django, a view may open a file that no setting names, so the text's findings stay.
   const kept = isDjango && !draft.isEdited("shared") ? [] : [draft.get("shared") ?? []].flat().map(String);
   draft.set(["shared"], outermost([...sharedOf(all), ...kept]));
-  fillInDatabases(all);
+  fillInDatabases(all, asDatabases);
   // Without a framework, no page has been tried, and the text shows which ones ask for a login.
   const isRight = !settings.framework && settings.pages.some(({ path }) => path === config.health.path);
   const health = isRight ? config.health.path : healthOf(settings);
@@ -112,9 +114,11 @@ function fillInNames({ draft, settings, names }: Completion): void {
   draft.correct(["proxy", "stage"], allowed.stage);
 }
 
-function fillInDatabases(all: Completion): void {
+/** `given` are the variables of the shell that name one. */
+function fillInDatabases(all: Completion, given: string[]): void {
   const { draft, inquiry, settings, config, answer } = all;
   const found = [
+    ...given.map((env) => ({ kind: "postgres", env })),
     ...(inquiry.parts ? [{ kind: "postgres", parts: inquiry.parts }] : []),
     ...Object.entries(inquiry.servers).map(([env, kind]) => ({ kind, env })),
     ...databaseFiles(all).map((path) => ({ kind: "sqlite", path })),
@@ -125,6 +129,7 @@ function fillInDatabases(all: Completion): void {
     return [`${one.kind === "redis" ? "redis" : "main"}${count > 0 ? count + 1 : ""}`, one];
   });
   draft.correct(["databases"], Object.fromEntries(named));
+  for (const [index, name] of given.entries()) draft.fromShell(["databases", String(named[index]?.[0]), "url"], name);
   if (found.some(({ kind }) => kind !== "redis")) draft.correct(["backups"], { every: "24h" });
   const redis = Object.keys(inquiry.servers).find((name) => inquiry.servers[name] === "redis");
   for (const [name, { command }] of Object.entries(config.app.background)) {

@@ -272,6 +272,11 @@ export class Inquiry {
     if (name) await this.#first([{ [name]: path }], this.secrets, isRoute);
   }
 
+  /** The variables from the shell that name the app's PostgreSQL, which a backup must hold. */
+  get givenDatabases(): string[] {
+    return Object.keys(this.inShell).filter((name) => DATABASE.test(name) && /^post/.test(this.inShell[name] ?? ""));
+  }
+
   async takeFromShell(names: string[]): Promise<void> {
     for (const name of names) this.inShell[name] = process.env[name] ?? "";
     this.answer = await this.again();

@@ -40,8 +40,8 @@ export class Draft {
   }
 
   /** The variable is read from the operator's shell at each release. */
-  fromShell(name: string): void {
-    this.#document.setIn(["app", "env", name], Object.assign(new Scalar(name), { tag: "!env" }));
+  fromShell(path: string[], name: string): void {
+    this.#document.setIn(path, Object.assign(new Scalar(name), { tag: "!env" }));
   }
 
   secretNames(): string[] {

@@ -1,6 +1,7 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
+import { startPostgres } from "../../support/postgres.ts";
 import { makeProject, until } from "../../support/project.ts";
 import { djangoShop, newProject } from "../../support/starter.ts";
 
@@ -126,3 +127,19 @@ test("an app that does not load is not released on guesses", async () => {
   expect((await site.exits(1, "init")).stderr).toMatch(/cannot be asked[\s\S]*No module named 'absent_package'/);
   expect([site.link("_live"), readdirSync(site.path("shared"))]).toEqual([undefined, []]);
 }, 120_000);
+
+test("a PostgreSQL from the shell is backed up, and a front page that fails is named", async () => {
+  const app = `import os, flask, psycopg2
+url = os.environ["DATABASE_URL"]
+app = flask.Flask(__name__)
+app.add_url_rule("/", "home", lambda: psycopg2.connect(url).cursor().execute("TABLE posts"))
+app.add_url_rule("/healthz", "health", lambda: "ok")`;
+  const site = await newProject({ "app.py": app });
+  const postgres = startPostgres(site.base, site.port + 1);
+  onTestFinished(() => void postgres.stop());
+  site.env.DATABASE_URL = postgres.create("blog");
+  await site.draft();
+  expect((await site.ok("init")).stderr).toContain("The front page fails: GET / answered 500");
+  expect(site.text("slots.yaml")).toContain("url: !env DATABASE_URL");
+  expect(await site.json("backup")).toMatchObject({ databases: ["main"] });
+});
