@@ -36,6 +36,7 @@ export function python(config: Config, source: Project["source"] | undefined, pa
 
   const interpreterOn = async (root: HostRoot, { warn, onLine }: ToolchainInput): Promise<Interpreter | undefined> => {
     if (!search) return undefined;
+    if (wish?.kind) warn(`${wish.from} asks for ${wish.kind}, which is used only if app.python gives its path.`);
     const pythons = await findPython(root.host, root.path, search);
     if (pythons.found) onLine(`Python ${pythons.found.version}, since ${wish?.from} asks for ${wish?.text}`);
     if (pythons.found) return pythons.found;

@@ -10,16 +10,20 @@ export interface PythonWish {
   from: string;
   /** The versions that will do, as a range. Empty for a path. */
   range: string;
+  /** It names a kind of Python that is never chosen by version. */
+  kind?: string | undefined;
 }
 
 const NEWEST_MINOR = 30;
-const PINNED = /^\s*["']?(?:(?:\/\S*\/)?c?python[-@ ]?|v)?(([23]\.\d+)(?:\.\d+)?)(?!\d)/im;
+const PINNED =
+  /^\s*["']?(?:(?:\/\S*\/)?(?:c?python|(pypy))[-@ ]?|v)?(([23]\.\d+)(?:\.\d+)?)(?!\d)((?:(?:a|b|rc)\d+)?(?:t\b|\+freethreaded))?/im;
 
 export function detectPython(files: ProjectFiles, app: string = "."): PythonWish | undefined {
   // A patch release in these files is the developer's own, and a host's gets security fixes.
   const pinned = (from: string, text: string): PythonWish | undefined => {
-    const [, version, minor] = PINNED.exec(text) ?? [];
-    if (version) return { text: version, from, range: `==${minor}.*` };
+    const [, pypy, version, minor, freeThreaded] = PINNED.exec(text) ?? [];
+    const kind = pypy ? "PyPy" : freeThreaded && "a free-threaded Python";
+    if (version) return { text: version, from, range: `==${minor}.*`, kind };
     // uv takes a range there too.
     const range = /^\s*["']?(?:c?python)?([<>~=!][^"'#\n]*)/im.exec(text)?.[1]?.trim();
     return range && minorsIn(range).length > 0 ? { text: range, from, range } : undefined;

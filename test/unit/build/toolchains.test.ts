@@ -104,6 +104,18 @@ test.each([
 });
 
 test.each([
+  ["pypy3.10-7.3.15", "3.10", "PyPy"],
+  ["pypy@3.11", "3.11", "PyPy"],
+  ["3.13t", "3.13", "a free-threaded Python"],
+  ["3.14.0rc1t", "3.14.0", "a free-threaded Python"],
+  ["cpython-3.13.1+freethreaded-linux-x86_64-gnu", "3.13.1", "a free-threaded Python"],
+  ["3.12.1/envs/test", "3.12.1", undefined],
+])("%s in .python-version is told from the usual Python", (line, text, kind) => {
+  const wish = detectPython(filesIn(writeFiles(scratch(), { ".python-version": line })));
+  expect([wish?.text, wish?.kind]).toEqual([text, kind]);
+});
+
+test.each([
   [">=3.9, <3.12, !=3.10.*", "3.9 3.11"],
   ["~=3.12.1", "3.12"],
   ["==3.13", "3.13"],
