@@ -1,6 +1,7 @@
 # ruff: noqa: F821
 """Reads the settings of an app that ask.py has loaded, which also gives it `is_ours`. No secret leaves it."""
 import gc
+import glob
 import hashlib
 import logging
 import os
@@ -123,11 +124,18 @@ def of_django():
         "media": {"url": str(settings.MEDIA_URL or ""), "path": media, "remote": not is_local},
         "static": django_static(settings) if apps.is_installed("django.contrib.staticfiles") else None,
         "commands": [name for name, owner in get_commands().items() if is_ours(getattr(sys.modules.get(owner), "__file__", None) or "/")],
+        "uncompiled": uncompiled([*settings.LOCALE_PATHS, *(f"{one.path}/locale" for one in apps.get_app_configs())]) if settings.USE_I18N else [],
         "routes": routes,
         "login": login,
         "adminFrom": admin_from,
         "cachesInRedis": any("redis" in one.get("BACKEND", "").lower() for one in settings.CACHES.values()),
     }, config
+
+
+def uncompiled(folders):
+    """The project's translations that Django would pass over in silence."""
+    sources = (path for folder in folders for path in glob.glob(f"{glob.escape(os.path.abspath(folder))}/*/LC_MESSAGES/*.po"))
+    return sorted({path for path in sources if is_ours(path) and not os.path.exists(f"{path[:-2]}mo")})
 
 
 def storage_class(settings, alias, older):

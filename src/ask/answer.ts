@@ -34,6 +34,8 @@ export interface AppSettings {
   } | null;
   /** The project's own management commands. */
   commands?: string[];
+  /** The project's .po files that have no .mo beside them. */
+  uncompiled?: string[];
   /** The variable that holds the path of Django's admin. */
   adminFrom?: string | null;
   /** `from` is the variable that holds the secret key. A placeholder is a word that anyone could guess. */

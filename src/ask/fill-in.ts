@@ -7,6 +7,7 @@ import { sh } from "../host/quote.ts";
 import { admits } from "./answer.ts";
 import type { Inquiry } from "./inquiry.ts";
 import { databaseFiles, type Facts, healthOf, mediaOf, sharedOf, staticOf } from "./keys.ts";
+import { unfitSettings } from "./problems.ts";
 
 export interface Completion extends Facts {
   config: Config;
@@ -47,6 +48,10 @@ export function fillIn(all: Completion): void {
   draft.correct(["static"], files.static);
   if (isDjango) fillInDjango(all, manage, files.build);
   fillInNames(all);
+  // The trial build has run none of the steps that may compile translations.
+  const compiled = config.build.some((step) => step.includes("compilemessages")) ? { uncompiled: [] } : {};
+  for (const { message, remedy } of unfitSettings(all.answer, { ...settings, ...compiled }))
+    all.warn(`${message}. ${remedy}`);
 }
 
 /** A manage.py that assigns its module, where most only give a default, has to be told on its command line. */

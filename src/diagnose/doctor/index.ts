@@ -32,7 +32,7 @@ export interface Diagnosis {
 
 /** Risks of a site that works. As warnings they leave the exit code alone, which a release's script may go by. */
 const ADVISORY: Set<string> = new Set([
-  ...["app-debug", "app-hosts", "app-files"],
+  ...["app-debug", "app-secret", "app-translations", "app-hosts", "app-files"],
   ...["open-port", "public-address", "wide-allow", "wide-trust", "readable", "writable", "served-secret", "written"],
   ...["certificate", "no-boot", "outdated-service", "disk", "files-gone", "errors", "canary-worse", "background-stray"],
 ]);

@@ -79,6 +79,19 @@ test("with a file of the user's, hooks and exec use the server's settings, and d
   expect(codesOf(diagnosis)).toEqual(["app-data", "app-debug", "app-hosts"]);
 }, 300_000);
 
+test("init and doctor name a guessable secret key and translations that are not compiled", async () => {
+  const production = 'SECRET_KEY = "dev"\nLOCALE_PATHS = ["locale"]';
+  const files = { "locale/de/LC_MESSAGES/django.po": 'msgid "Notes"\nmsgstr "Notizen"\n' };
+  const site = await newProject({ ...djangoShop({ production }), ...files });
+  site.env.DJANGO_SECRET_KEY = "required, and then not used";
+  await site.draft();
+  const { stderr } = await site.ok("init");
+  expect(stderr).toContain("SECRET_KEY is a placeholder");
+  expect(stderr).toContain("locale/de/LC_MESSAGES/django.po is not compiled");
+  const codes = codesOf(JSON.parse((await site.run("--json", "doctor")).stdout));
+  expect(codes).toEqual(["app-secret", "app-translations"]);
+}, 300_000);
+
 test("a Flask project is served by its Procfile, with its production configuration and its worker", async () => {
   const site = await newProject({
     Procfile:
