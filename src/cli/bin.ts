@@ -10,6 +10,10 @@ if (argv[0] === "--complete") {
     .then(({ complete }) => complete(argv.slice(1)))
     .then((text) => process.stdout.write(text, () => process.exit()));
 } else {
+  // Node.js ends with 0 when nothing is left to wait for, even in the middle of a command.
+  process.once("beforeExit", () => {
+    process.exitCode ??= 1;
+  });
   void main(argv).then((code) => {
     process.exitCode = code;
   });

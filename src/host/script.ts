@@ -62,8 +62,9 @@ export class Script {
     const stdout = this.#copy(channel.stdout, this.stdout, (pid) => this.#pid.resolve(Number(pid)));
     const drained = Promise.all([stdout, this.#options.pty ? undefined : stderr]);
     const unmarked = channel.exit.then(async (code) => {
-      // A killed shell prints no last mark, and its children may hold the streams.
-      if (!this.#discarding) await drained;
+      // A killed shell prints no last mark, and its children may hold the streams. One that ends with 0 has printed
+      // it, and sshd may tell of that end before it sends the mark.
+      if (!this.#discarding || (code === 0 && !this.#options.endsWithStdin)) await drained;
       return code;
     });
     try {
