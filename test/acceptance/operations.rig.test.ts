@@ -5,13 +5,14 @@ import { admitOverSsh, startBareHost } from "../support/bare-host.ts";
 import { baseImage, docker } from "../support/docker.ts";
 import { NOTES } from "../support/notes-app.ts";
 import { makeProject, REPO, until } from "../support/project.ts";
+import { visit } from "../support/visitors.ts";
 
 const ROOT = "/srv/slots/shop";
 
 /** A bare systemd host, taken to serving through a user with sudo. */
-async function servingHost() {
+async function servingHost({ settings, source } = NOTES) {
   const name = `slots-test-days-${process.pid}`;
-  const project = await makeProject(NOTES.settings, NOTES.source);
+  const project = await makeProject(settings, source);
   onTestFinished(async () => {
     docker("rm", "-f", name);
     await project.dispose();
@@ -53,6 +54,18 @@ test("under systemd, jobs return at boot, as the app's user", async () => {
   await project.ok("run-job:nightly");
   expect((await project.get("/write")).json()).toEqual({ user: "shop", rows: 2 });
   expect(runs().split("\n")).toHaveLength(2);
+}, 900_000);
+
+test("under systemd, no visitor meets a cold worker after a reboot", async () => {
+  const settings = { app: { workers: 2 }, health: { timeout: "2m" }, warmup: { timeout: "3m" } };
+  const { project, reboot } = await servingHost({ settings, source: { app: "late" } });
+  await reboot();
+  // Docker forwards the port, and resets what arrives before nginx listens.
+  await until(() => project.get().catch(() => false), "nginx answers", 60_000);
+  const visitors = visit(project);
+  await visitors.meet(2);
+  await until(() => visitors.seen.served > 600, "600 visitors are served", 60_000);
+  expect(await visitors.stop()).toMatchObject({ cold: 0, faults: [], refused: 0 });
 }, 900_000);
 
 test("after destroy, nothing returns at boot", async () => {
