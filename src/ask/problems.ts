@@ -39,13 +39,14 @@ export function judge(config: Config, answer: Answer, builds: string): Problem[]
 /** What works in development and that `init` cannot mend. */
 export function unfitSettings(answer: Answer, { secret, uncompiled = [] }: AppSettings): Problem[] {
   const guessable = "SECRET_KEY is a placeholder, so anyone can forge a session";
-  const untranslated = `${inApp(answer, uncompiled[0])} is not compiled, so its pages stay untranslated`;
+  const [first] = uncompiled;
+  const untranslated = `${inApp(answer, first) ?? first} is not compiled, so its pages stay untranslated`;
   const compile = "Add Django's compilemessages to build; it needs gettext on the hosts.";
   return [
     ...(secret?.placeholder
       ? [problem("warning", "app-secret", null, guessable, "Have the app read a random one from app.env.")]
       : []),
-    ...(uncompiled.length > 0 ? [problem("note", "app-translations", null, untranslated, compile)] : []),
+    ...(first ? [problem("note", "app-translations", null, untranslated, compile)] : []),
   ];
 }
 
