@@ -1,5 +1,5 @@
 # ruff: noqa: F821
-"""Reads the settings of an app that ask.py has loaded, which also gives it `is_ours`. No secret leaves it."""
+"""Reads the settings of an app that ask.py has loaded, which also gives it `is_ours`. Its only secrets are the logins."""
 import gc
 import glob
 import hashlib
@@ -55,11 +55,13 @@ def flask_in(app):
     return next((one for one in gc.get_objects() if issubclass(type(one), kind)), None)
 
 
-def database(kind, name, user, password, host, port):
+def database(kind, name, user, password, host, port, options):
     if "sqlite" not in kind and "spatialite" not in kind:
         parts = {"name": name, "user": user, "password": password, "host": host, "port": port}
         holders = {part: [key for key, held in os.environ.items() if value and held == str(value)] for part, value in parts.items()}
-        return {"kind": "postgres" if "postg" in kind else kind.split(".")[-1], "host": str(host or ""), "from": holders}
+        found = {"kind": "postgres" if "postg" in kind else kind.split(".")[-1], "host": str(host or ""), "from": holders}
+        given = {**parts, **(options or {})}
+        return {**found, "login": {key: str(value) for key, value in given.items() if value and not isinstance(value, dict)}}
     name = re.sub(r"^file:|\?.*", "", str(name or ""))
     path = os.path.abspath(name) if name and "memory" not in os.path.basename(name) else None
     return {"kind": "sqlite", "path": path, "real": path and os.path.realpath(path)}
@@ -68,7 +70,7 @@ def database(kind, name, user, password, host, port):
 def engines():
     kind = getattr(sys.modules.get("sqlalchemy.engine"), "Engine", None)
     urls = [one.url for one in gc.get_objects() if issubclass(type(one), kind)] if kind else []
-    return [database(url.get_backend_name(), url.database, url.username, url.password, url.host, url.port) for url in urls]
+    return [database(url.get_backend_name(), url.database, url.username, url.password, url.host, url.port, url.query) for url in urls]
 
 
 def of_django():
@@ -116,7 +118,7 @@ def of_django():
         "hosts": [str(host) for host in settings.ALLOWED_HOSTS],
         "https": bool(settings.SECURE_SSL_REDIRECT),
         "databases": [
-            database(one["ENGINE"], *map(one.get, ("NAME", "USER", "PASSWORD", "HOST", "PORT")))
+            database(one["ENGINE"], *map(one.get, ("NAME", "USER", "PASSWORD", "HOST", "PORT", "OPTIONS")))
             for one in settings.DATABASES.values()
             if "dummy" not in one.get("ENGINE", "dummy")
         ],

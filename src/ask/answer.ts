@@ -8,6 +8,18 @@ export interface Place {
   kind: "sqlite" | "uploads" | "file" | "folder";
 }
 
+export interface AppDatabase {
+  kind: string;
+  host?: string;
+  /** Null for an SQLite database in memory. */
+  path?: string | null;
+  real?: string;
+  /** The variables that hold each part of a server's address. */
+  from?: Record<string, string[]>;
+  /** Its name, user, password, host and port, and the driver's options. */
+  login?: Record<string, string>;
+}
+
 /** The settings of a loaded app, as conf/host/ask_settings.py reads them. Paths are absolute. */
 export interface AppSettings {
   framework: "Django" | "Flask" | null;
@@ -19,8 +31,7 @@ export interface AppSettings {
   hostsKey?: string;
   /** It redirects http to https. */
   https?: boolean;
-  /** The path of an SQLite database in memory is null. `from` has the variables that hold each part of a server's address. */
-  databases: { kind: string; host?: string; path?: string | null; real?: string; from?: Record<string, string[]> }[];
+  databases: AppDatabase[];
   places: Place[];
   media?: { url: string; path: string | null; remote: boolean };
   static?: {

@@ -1,11 +1,11 @@
 import type { Context } from "../engine/context.ts";
 import { sh } from "../host/quote.ts";
 import type { HostTimer } from "../schedule/timer.ts";
+import { commandFor, installPackage } from "../store/host-package.ts";
 import { STATE } from "../store/paths.ts";
 import { type HostRoot, put } from "../store/root.ts";
 import { backupHost, warnOnly } from "./make.ts";
 import { hasData, planOf } from "./plan.ts";
-import { installProgram, PROGRAM } from "./program.ts";
 
 const PLAN = `${STATE}/backup.json`;
 
@@ -21,12 +21,12 @@ export async function backupTimers(ctx: Context): Promise<HostTimer[]> {
   // A rollback must not wait for a passphrase, so it leaves the plan as it is.
   if (!ctx.options.dryRun && !ctx.urgent)
     await storePlan(ctx, root).catch(warnOnly(ctx, "Scheduled backups did not get today's settings"));
-  return [{ name: "backup", every, timeout, root, command: `${PROGRAM} ${sh`scheduled <${PLAN}`}` }];
+  return [{ name: "backup", every, timeout, root, command: `${commandFor("backups.make.scheduled")} ${sh`<${PLAN}`}` }];
 }
 
 async function storePlan(ctx: Context, root: HostRoot): Promise<void> {
-  await installProgram(root);
-  const text = JSON.stringify(await planOf(ctx));
+  await installPackage(root);
+  const text = JSON.stringify({ plan: await planOf(ctx) });
   const { stdout } = await root.call(sh`cat ${PLAN} 2>/dev/null || :`);
   if (stdout !== text) await root.write(put(PLAN, text, "600"));
 }

@@ -88,7 +88,7 @@ export async function settleRestore(ctx: Context, intent: RestoreIntent): Promis
 
 async function mend(ctx: Context, root: HostRoot, { id, before }: RestoreIntent): Promise<void> {
   const title = before ? `Put back the data of backup ${before}` : `Restore backup ${id}`;
-  const words = before ? ["put-back", before] : ["restore", id];
+  const words: [string, string] = before ? ["put-back", before] : ["restore", id];
   try {
     const plan = await planOf(ctx);
     await withAppHeld(ctx, () => step(ctx, title, () => runProgram(ctx, root, plan, ...words), root.name));

@@ -164,6 +164,8 @@ export class Fleet {
       if (this.#options.readOnly) throw new FailedError("a dry run tried to change a host", { host: host.name });
       this.changes++;
     };
-    return new HostRoot(host, this.#options.open(host), this.#project, onChange, this.#options.prompt);
+    const root = new HostRoot(host, this.#options.open(host), this.#project, onChange, this.#options.prompt);
+    root.readOnly = this.#options.readOnly;
+    return root;
   }
 }

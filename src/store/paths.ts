@@ -15,6 +15,7 @@ export const WHEELHOUSE = "deps/wheelhouse";
 export const LOGS = "logs";
 export const STATE = "state";
 export const BIN = "state/bin";
+export const HOST_PACKAGES = "state/host";
 export const PIDS = "state/pids";
 export const PLANS = "state/plans";
 export const PROXY = "state/proxy";

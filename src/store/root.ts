@@ -30,6 +30,8 @@ export class HostRoot implements RootShell {
   login: Login = { uid: -1, user: "", path: "" };
   state: RootState = parseRootState("");
   readonly lock: RootLock;
+  /** It belongs to a dry run, which leaves nothing on the host. */
+  readOnly: boolean = false;
   readonly #project: string;
   readonly #onChange: () => void;
 

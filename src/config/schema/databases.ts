@@ -49,6 +49,7 @@ const database = section({
   ),
   parts: optional(parts, "Variables that get the parts of that URL, for an app that reads them one by one."),
   url: optional(url, "A database that runs elsewhere."),
+  backup_url: optional(url, "A direct way to the same PostgreSQL database, for backups, where `url` is a pooler's."),
   path: optional(
     scalar("path in the app", sqliteFile),
     "The SQLite file. It is shared, whether or not `shared` lists it.",
@@ -75,7 +76,7 @@ function sqliteFile(text: string): string {
 
 export const backups = section({
   every: optional(scalar("duration", backupInterval), "How often the host makes one by itself. Default: never."),
-  keep: preset(integer(1, 10_000), "14", "How many stay on the host."),
+  keep: preset(integer(1, 10_000), "14", "How many of each sort stay on the host: scheduled, manual and automatic."),
   before_migrate: preset(flag, "true", "Makes one before `hooks.migrate`, unless no migration is pending."),
   copy: optional(commandField, "Runs on the host after each one, with the file's path in `$SLOTS_BACKUP`."),
   env: preset(named(envName, envValue), {}, "Variables for `copy`."),
@@ -109,7 +110,8 @@ export function checkDatabases({ databases = {}, app, shared = [] }: Parts, repo
       for (const key of one.url ? given("host", "port", "extensions", "parts") : [])
         wrong(key, "cannot stand beside url");
     }
-    if (one.kind !== "postgres") for (const key of given("extensions", "parts")) wrong(key, "is only for postgres");
+    if (one.kind !== "postgres")
+      for (const key of given("extensions", "parts", "backup_url")) wrong(key, "is only for postgres");
     const variables = [["env", variableOf(one)], ...Object.values(one.parts ?? {}).map((part) => ["parts", part])];
     for (const [key = "", variable] of variables) {
       if (variable === undefined) continue;

@@ -7,6 +7,7 @@ import {
   choice,
   type Field,
   filledList,
+  flag,
   integer,
   list,
   named,
@@ -46,6 +47,10 @@ const owner: Field<string> = scalar("name", account);
 function destination(text: string): string {
   if (text.endsWith("/")) refuse(text, "the path of a file");
   return text.startsWith("/") ? oneLine(text) : nameInApp(text);
+}
+
+function disposablePath(text: string): string {
+  return text.startsWith("/") ? oneLine(text) : pathInApp(text);
 }
 
 const template = section({
@@ -121,6 +126,11 @@ export const fields = {
     [],
     "Paths that outlive builds, filled from the source only when absent. A closing `/` marks a folder.",
   ),
+  disposable: optional(
+    list(scalar("path in the app, or name", disposablePath)),
+    "What the app writes and may lose at any release: paths in the app, or names that `slots data` lists.",
+  ),
+  protected: optional(flag, "Refuses to restore another target's backup without `--force`."),
   static: optional(staticFiles, "Files that belong to a build."),
   media: optional(media, "Uploads, which outlive builds."),
   databases: optional(databases, "[Databases](databases.md), whose URLs the app gets."),

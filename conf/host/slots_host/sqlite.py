@@ -4,7 +4,7 @@ import contextlib
 import os
 import urllib.parse
 
-from backup_common import Failure
+from .common import Failure
 
 HEADER = b"SQLite format 3\0"
 SIDE_FILES = ("-wal", "-shm", "-journal")

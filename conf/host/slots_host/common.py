@@ -1,4 +1,4 @@
-"""What the parts of the backup program share."""
+"""What the modules of this package share."""
 
 import os
 
@@ -6,7 +6,11 @@ CHUNK = 1 << 20
 
 
 class Failure(Exception):
-    """Its text is the whole message."""
+    """Its text is the whole message. `remedy` says what to do about it, in sentences."""
+
+    def __init__(self, message: str, remedy: str = "") -> None:
+        super().__init__(message)
+        self.remedy = remedy
 
 
 class Unchanged(Failure):

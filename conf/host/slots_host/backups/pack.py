@@ -7,8 +7,8 @@ import stat
 import tarfile
 import tempfile
 
-import backup_sqlite as sqlite
-from backup_common import CHUNK, Failure, Sparing
+from .. import sqlite
+from ..common import CHUNK, Failure, Sparing
 
 TRIES = 5
 

@@ -15,7 +15,6 @@ import json
 import os
 import re
 import shutil
-import signal
 import subprocess
 import sys
 import tarfile
@@ -23,10 +22,10 @@ import time
 import zipfile
 import zlib
 
-import backup_postgres as postgres
-import backup_unpack as unpack
-from backup_common import Failure, Sparing, Unchanged, flush, read_to_end
-from backup_pack import Packer
+from ..common import Failure, Sparing, Unchanged, flush, read_to_end
+from ..postgres import dump as postgres
+from . import unpack
+from .pack import Packer
 
 FORMAT = 1
 FOLDER = "backups"
@@ -63,7 +62,7 @@ def about(subject):
     try:
         yield
     except Failure as error:
-        raise type(error)(f"{subject}: {error}") from None
+        raise type(error)(f"{subject}: {error}", error.remedy) from None
 
 
 def write(plan, file, manifest):
@@ -90,7 +89,7 @@ def write(plan, file, manifest):
         archive.writestr("manifest.json", json.dumps(manifest, indent=2))
 
 
-def check(_plan, file):
+def check(plan, file):
     try:
         with zipfile.ZipFile(file) as archive:
             manifest = json.loads(archive.read("manifest.json"))
@@ -194,15 +193,3 @@ def restore(plan, backup, only_touched=False):
         for folder in plan["folders"]:
             unpack.make_missing(os.path.abspath(folder))
         record([] if only_touched else ["done"])
-
-
-VERBS = {"make": make, "copy": copy, "scheduled": scheduled, "check": check, "restore": restore}
-VERBS["put-back"] = functools.partial(restore, only_touched=True)
-
-if __name__ == "__main__":
-    os.umask(0o077)
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit("the backup program was told to end"))
-    try:
-        print(json.dumps(VERBS[sys.argv[1]](json.load(sys.stdin.buffer), *sys.argv[2:])))
-    except (Failure, OSError, subprocess.CalledProcessError) as error:
-        sys.exit(str(error))

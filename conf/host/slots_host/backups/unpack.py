@@ -10,7 +10,7 @@ import stat
 import subprocess
 import tarfile
 
-from backup_common import CHUNK, Failure, read_to_end
+from ..common import CHUNK, Failure, read_to_end
 
 ALL = os.R_OK | os.W_OK | os.X_OK
 KINDS = {tarfile.DIRTYPE: stat.S_IFDIR, tarfile.REGTYPE: stat.S_IFREG, tarfile.SYMTYPE: stat.S_IFLNK}

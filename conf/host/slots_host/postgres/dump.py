@@ -7,7 +7,7 @@ import shutil
 import subprocess
 import tempfile
 
-from backup_common import CHUNK, Failure, Unchanged
+from ..common import CHUNK, Failure, Unchanged
 
 OWN_SCHEMAS = "SELECT * FROM pg_namespace WHERE nspname !~ '^pg_' AND nspname <> 'information_schema'"
 # What the app's role could not make again.

@@ -1,0 +1,1 @@
+"""What slots runs on a host in Python. __main__.py says how it is called."""

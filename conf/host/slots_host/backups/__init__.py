@@ -1,0 +1,1 @@
+"""Makes, checks, keeps and restores backups."""
