@@ -4,10 +4,10 @@ import * as fs from "node:fs";
 import { setTimeout as delay } from "node:timers/promises";
 import fc from "fast-check";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
-import { waitFor } from "../../src/util/wait.ts";
-import { makeBank } from "../support/bank.ts";
-import { killAll } from "../support/project.ts";
-import { scale } from "../support/scale.ts";
+import { waitFor } from "../../../src/util/wait.ts";
+import { makeBank } from "../../support/bank.ts";
+import { killAll } from "../../support/project.ts";
+import { scale } from "../../support/scale.ts";
 
 let bank: Awaited<ReturnType<typeof makeBank>>;
 const ids = async () => (await bank.project.json("backups")).backups.map(({ id }) => id);
