@@ -22,8 +22,9 @@ import time
 import zipfile
 import zlib
 
-from ..common import Failure, Sparing, Unchanged, flush, read_to_end
+from ..common import Failure, Sparing, Unchanged, flush
 from ..postgres import dump as postgres
+from ..postgres.restore import restore as restore_postgres
 from . import unpack
 from .pack import Packer
 
@@ -95,17 +96,15 @@ def check(plan, file):
             manifest = json.loads(archive.read("manifest.json"))
             if manifest["format"] > FORMAT:
                 raise Failure("it was made by a newer slots")
-            for name, version in manifest["postgres"].items():
-                with archive.open(f"{name}.dump") as source:
-                    postgres.check(source, version)
-                    read_to_end(source)
+            for name in manifest["postgres"]:
+                postgres.check(functools.partial(archive.open, f"{name}.dump"))
             for member, count in manifest["entries"].items():
                 with archive.open(member) as source:
                     if member not in TREES or len(unpack.check(source)) != count:
                         raise Failure(f"{member} does not match the manifest")
             return manifest
     except (Failure, zipfile.BadZipFile, tarfile.TarError, zlib.error, EOFError, KeyError, TypeError, ValueError) as error:
-        raise Failure(f"the backup does not pass its check: {error}") from None
+        raise Failure(f"the backup does not pass its check: {error}", getattr(error, "remedy", "")) from None
 
 
 def refuse_half_restored(reason):
@@ -185,7 +184,7 @@ def restore(plan, backup, only_touched=False):
                     unpack.restore(TREES[part], opener, begin)
                 else:
                     with about(f"the database {part[:-5]}"):
-                        postgres.restore(plan["postgres"][part[:-5]], opener, manifest["postgres"][part[:-5]], begin)
+                        restore_postgres(plan["postgres"][part[:-5]], opener, begin)
             except Unchanged:
                 record(touched)
                 raise
