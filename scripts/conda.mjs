@@ -9,6 +9,8 @@ export const FOR_SCENARIOS = {
   actionlint: ["actionlint"],
   "uv-poetry": ["uv", "poetry"],
   "python-3.13": ["python=3.13.11", "uwsgi=2.0.31"],
+  "postgresql-15": ["postgresql=15"],
+  "postgresql-18": ["postgresql=18"],
 };
 
 /** Installs the packages once, and gives their folder. It is in no home, since tests run programs as other users too. */

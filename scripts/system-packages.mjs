@@ -38,6 +38,7 @@ const test = [
   "ruby-bundler",
   "golang-go",
   "postgresql",
+  "pgbouncer",
   "redis-server",
   "python3-psycopg2",
 ];

@@ -1,5 +1,6 @@
 import type { Config } from "../config/types.ts";
 import { reachOf } from "../databases/address.ts";
+import { clientNeeds, clientProblems } from "../databases/client.ts";
 import { dataNeeds } from "../databases/needs.ts";
 import { databaseProblems } from "../databases/problems.ts";
 import { type Found, findDatabases, type Managed, managedBy } from "../databases/records.ts";
@@ -45,10 +46,11 @@ async function isComplete(made: Found, extensions: string[]): Promise<boolean> {
 
 /** The packages and changes that this host needs for the project's databases. */
 export async function planDatabases(
-  { config, fleet }: Context,
+  ctx: Context,
   { root, folder }: Ground,
 ): Promise<{ needs: Need[]; changes: Change[] }> {
-  const [needs, changes] = [dataNeeds(config, root), [] as Change[]];
+  const { config, fleet } = ctx;
+  const [needs, changes] = [[...dataNeeds(config, root), ...(await clientNeeds(ctx, root))], [] as Change[]];
   const found = await findDatabases(config, fleet);
   for (const database of managedBy(config)) {
     const { name, kind, port, extensions = [] } = database;
@@ -69,9 +71,9 @@ export async function planDatabases(
   return { needs, changes };
 }
 
-/** Fails unless the host can log in to each database. Gives the doubts that remain. */
-export async function proveDatabases({ config, fleet }: Context, root: HostRoot): Promise<Problem[]> {
-  const found = await databaseProblems(config, fleet, root);
+/** Fails unless the host can log in to each database, and back it up if `backups` is set. Gives the doubts that remain. */
+export async function proveDatabases(ctx: Context, root: HostRoot): Promise<Problem[]> {
+  const found = [...(await databaseProblems(ctx.config, ctx.fleet, root)), ...(await clientProblems(ctx, root))];
   const error = found.find(({ level }) => level === "error");
   if (error) throw notReady(error.message, error.remedy, error.detail);
   return found;

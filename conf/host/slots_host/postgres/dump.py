@@ -1,21 +1,40 @@
 """Dumps a PostgreSQL database, and reads a dump back."""
 
+import contextlib
 import shutil
 import subprocess
-from typing import IO, Dict
+from typing import IO, Dict, Iterator
 
-from ..common import CHUNK
+from ..common import CHUNK, Failure
 from . import installed
-from .client import server_version
-from .program import Login, OpenDump, Program, reading
+from .client import is_direct, server_version
+from .program import USE_BACKUP_URL, Login, OpenDump, Program, reading
 from .rows import count_rows
+
+
+@contextlib.contextmanager
+def safe_login(client: installed.Client, login: Login) -> Iterator[Login]:
+    """One with which pg_dump harms nobody."""
+    if is_direct(login):
+        yield login
+        return
+    with contextlib.ExitStack() as stack:
+        try:
+            # Only here, since some builds of Python lack the ctypes that it needs.
+            from .relay import within_transaction
+
+            relayed = stack.enter_context(within_transaction(client, login))
+        except (Failure, ImportError) as error:
+            raise Failure(f"the URL leads to a pooler, which pg_dump cannot use safely: {error}", USE_BACKUP_URL) from None
+        yield relayed
 
 
 def dump(login: Login, sink: IO[bytes]) -> int:
     """pg_dump reads one snapshot, and holds up no writer. Gives the server's major version."""
     version = server_version(login)
-    words = [installed.for_server(version).program("pg_dump"), "--format=custom", "--lock-wait-timeout=300s"]
-    with Program([*words, "--no-publications", "--no-subscriptions"], login, stdout=subprocess.PIPE) as program:
+    client = installed.for_server(version)
+    words = [client.program("pg_dump"), "--format=custom", "--lock-wait-timeout=300s", "--no-publications", "--no-subscriptions"]
+    with safe_login(client, login) as safe, Program(words, safe, stdout=subprocess.PIPE) as program:
         shutil.copyfileobj(program.stdout, sink, CHUNK)
     program.require_success()
     return version

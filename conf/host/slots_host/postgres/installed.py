@@ -53,9 +53,9 @@ def how_to_get(version: int) -> str:
             "https://www.postgresql.org/download/, or any psql, pg_dump and pg_restore in one folder of the PATH."
         )
     return (
-        f"Run slots provision, or as root: apt-get install postgresql-client-{version}. If apt does not offer it, first add "
-        "the PostgreSQL project's repository: apt-get install postgresql-common ca-certificates && "
-        "/usr/share/postgresql-common/pgdg/apt.postgresql.org.sh"
+        f"slots provision installs postgresql-client-{version} if apt offers it. If it does not, add the PostgreSQL project's "
+        "repository, as root on the host: apt-get install postgresql-common ca-certificates gnupg && "
+        f"/usr/share/postgresql-common/pgdg/apt.postgresql.org.sh && apt-get install postgresql-client-{version}"
     )
 
 
