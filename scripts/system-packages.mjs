@@ -43,7 +43,10 @@ const test = [
   "python3-psycopg2",
 ];
 
-const rig = [...test, "docker.io", "docker-compose", "iptables", "mmdebstrap", "libnss3-tools"];
+/** What the rig's tests need beside an engine that runs already. */
+const rigClient = [...test, "libnss3-tools"];
+
+const rig = [...rigClient, "docker.io", "docker-compose", "iptables", "mmdebstrap"];
 
 /** What the rig's base image holds. These are not installed on this machine. */
 const image = [
@@ -63,7 +66,7 @@ const image = [
   "iproute2",
 ];
 
-/** What `provision` can install on the rig's hosts in the acceptance tests. */
+/** What `provision` can install on the rig's hosts. */
 const offered = [
   "postgresql",
   "redis-server",
@@ -76,8 +79,6 @@ const offered = [
   "python3-dj-database-url",
 ];
 
-const acceptance = [...test];
-
 const bench = [...test, "capistrano", "ruby-ed25519", "ruby-bcrypt-pbkdf", "wrk", "time"];
 
-export const packages = { unit: [], demo, test, acceptance, bench, rig, image, offered };
+export const packages = { unit: [], demo, test, bench, rig, "rig-client": rigClient, image, offered };
