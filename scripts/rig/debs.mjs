@@ -8,6 +8,8 @@ import { asRoot, run } from "./run.mjs";
 // With an empty list of what is installed, apt fetches all that the packages depend on.
 const FETCH = `set -e; cd "$1"; shift; [ ! -e Packages ] || exit 0
 mkdir -p partial
+# A new machine may have no package lists. One broken source fails the update, while the packages may be in another.
+apt-get -qq update || :
 apt-get -qq -y --download-only --no-install-recommends -o Dir::State::status=/dev/null -o Dir::Cache::archives="$PWD" \\
   -o Dir::Cache::pkgcache= -o Dir::Cache::srcpkgcache= -o APT::Sandbox::User=root install "$@"
 for file in *%*.deb; do [ ! -e "$file" ] || mv "$file" "$(echo "$file" | tr -d %)"; done

@@ -1,5 +1,6 @@
-// `npm run test:rig [-- VITEST ARGUMENTS]`. The tests find their engine as any Docker client does, and the name of the
-// base image in SLOTS_RIG_BASE. SLOTS_RIG_OWN_ENGINE=1 leaves a running engine alone.
+// `npm run test:rig [-- VITEST ARGUMENTS]`. The tests find their engine as any Docker client does, the name of the base
+// image in SLOTS_RIG_BASE, and the packages for its hosts in SLOTS_RIG_DEBS.
+// SLOTS_RIG_OWN_ENGINE=1 leaves a running engine alone.
 import { mkdtempSync } from "node:fs";
 import { debsFolder } from "./debs.mjs";
 import { buildImage, image, imageArchive } from "./image.mjs";
@@ -9,7 +10,8 @@ const args = process.argv.slice(2);
 process.env.SLOTS_RIG_BASE = image;
 
 async function onRunningEngine() {
-  await run([process.execPath, "scripts/setup.mjs", "test"]);
+  await run([process.execPath, "scripts/setup.mjs", "rig-client"]);
+  process.env.SLOTS_RIG_DEBS = await debsFolder();
   await buildImage();
   return vitest(args);
 }
@@ -17,6 +19,7 @@ async function onRunningEngine() {
 async function onOwnEngine() {
   console.error("Starting a Docker Engine for this run, in a network namespace of its own.");
   await run([process.execPath, "scripts/setup.mjs", "rig"]);
+  process.env.SLOTS_RIG_DEBS = await debsFolder();
   const archive = await imageArchive();
   // Not TMPDIR: the engine's socket paths must stay short, and its data is large.
   const folder = mkdtempSync("/var/tmp/slots-rig-");
@@ -35,7 +38,6 @@ async function onOwnEngine() {
 }
 
 await script(async () => {
-  if (process.env.SLOTS_ACCEPTANCE) process.env.SLOTS_RIG_DEBS = await debsFolder();
   const running = !process.env.SLOTS_RIG_OWN_ENGINE && (await succeeds(["docker", "version"]));
   return running ? onRunningEngine() : onOwnEngine();
 });

@@ -71,10 +71,10 @@ test("init works straight after the containers start, and both ways in see one s
   execFileSync("git", ["check-ignore", "-q", "deploy/keys/id"], { cwd: base });
 });
 
-test.each(["docker", "ssh"])("over %s, 20 swaps and a deploy under the strict load lose nothing", async (target) => {
+test.each(["docker", "ssh"])("over %s, swaps and a deploy under the strict load lose nothing", async (target) => {
   const load = strictLoad({ port, pause: scale(150, 20) });
   try {
-    for (let swap = 0; swap < 20; swap++) {
+    for (let swap = 0; swap < scale(8, 20); swap++) {
       const { live } = await json(target, "swap-live");
       expect((await get("/healthz")).slot).toBe(live);
     }

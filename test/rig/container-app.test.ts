@@ -37,7 +37,7 @@ async function clear(project, roots = [project.root]) {
 }
 
 describe("a container", () => {
-  const reach = behavesAsAnApp(containerProject, { dispose: clear, swaps: 20 });
+  const reach = behavesAsAnApp(containerProject, { dispose: clear });
 
   test("is published on the host's address only, and goes with its slot, as does its image", async () => {
     const project = reach();

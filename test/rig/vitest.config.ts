@@ -4,9 +4,9 @@ import { defineConfig } from "vitest/config";
 export default defineConfig({
   root: fileURLToPath(new URL("../..", import.meta.url)),
   test: {
-    include: [process.env.SLOTS_ACCEPTANCE ? "test/acceptance/**/*.rig.test.ts" : "test/rig/**/*.test.ts"],
-    testTimeout: 600_000,
-    hookTimeout: 600_000,
+    include: ["test/rig/**/*.test.ts"],
+    testTimeout: 900_000,
+    hookTimeout: 900_000,
     fileParallelism: false,
   },
 });

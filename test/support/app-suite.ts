@@ -19,10 +19,8 @@ function commandLines() {
 }
 
 /** What every kind of app must do. `make` gives a project that has not been started. Gives a way to reach it. */
-export function behavesAsAnApp(
-  make,
-  { websocket = false, swaps = scale(6, 20), dispose = async (_project) => {} } = {},
-) {
+export function behavesAsAnApp(make, { websocket = false, dispose = async (_project) => {} } = {}) {
+  const swaps = scale(6, 20);
   let project: Awaited<ReturnType<typeof makeProject>>;
   const nginxPids = () => project.processes().flatMap(({ pid, command }) => (command.startsWith("nginx") ? [pid] : []));
   const open = () => Promise.all([openEvents(project.port), ...(websocket ? [openWebsocket(project.port)] : [])]);
@@ -79,7 +77,7 @@ export function behavesAsAnApp(
     for (const stream of streams) expect(await stream.next()).toBe("a");
     for (const stream of streams) stream.close();
     expect(nginxPids()).toEqual(workers);
-  }, 600_000);
+  });
 
   test("comes back when it dies", async () => {
     const starts = () => project.read(`logs/${project.link("_live")}.log`).length;

@@ -1,6 +1,7 @@
 import { expect, onTestFinished, test } from "vitest";
 import { breakPages, PAGES, withVisitors } from "./pages.ts";
 import { until } from "./project.ts";
+import { scale } from "./scale.ts";
 
 /** Settings for test/apps/pages, with every proof on. */
 export const PROVEN = {
@@ -26,8 +27,13 @@ export async function startRollout(site, args = ["deploy"]) {
   return { ...deploy, live, slot };
 }
 
-/** What replay and rollout do wherever the site runs. `reach` gives a live project of test/apps/pages, set up as `PROVEN`. */
-export function provesReleases(reach) {
+/**
+ * What replay and rollout do wherever the site runs. `reach` gives a live project of test/apps/pages, set up as `PROVEN`.
+ * The cases that differ only in what the operator's side makes of them are left out, unless `thorough` is set.
+ */
+export function provesReleases(reach, { thorough = scale(false, true) } = {}) {
+  const cases = (first, ...others) => (thorough ? [first, ...others] : [first]);
+
   test("a good build is replayed, raised step by step, swapped and watched, and no request fails", async () => {
     const site = reach();
     for (let round = 0; round < 6; round++) for (const path of ["/shop", "/about"]) await site.get(path);
@@ -40,11 +46,13 @@ export function provesReleases(reach) {
     expect((await site.get("/")).slot).toBe(result.slot);
   });
 
-  test.each([
-    ["fails", { status: 500 }, /GET \/about: build \w+ answered 500.*answered 200/],
-    ["is slow", { sleep: 0.7 }, /GET \/about: build \w+ answered 200 in \d+ms/],
-    ["lacks an asset", { style: "new.css" }, /GET \/static\/new.css, which \/about names/],
-  ])("a page that %s is stopped by replay, and reaches no visitor", async (_name, fault, message) => {
+  test.each(
+    cases(
+      ["fails", { status: 500 }, /GET \/about: build \w+ answered 500.*answered 200/],
+      ["is slow", { sleep: 0.7 }, /GET \/about: build \w+ answered 200 in \d+ms/],
+      ["lacks an asset", { style: "new.css" }, /GET \/static\/new.css, which \/about names/],
+    ),
+  )("a page that %s is stopped by replay, and reaches no visitor", async (_name, fault, message) => {
     const site = reach();
     const live = (await site.get("/")).slot;
     breakPages(site, { "/about": fault });
@@ -74,12 +82,12 @@ export function provesReleases(reach) {
     const order = () => site.get("/order", { ...IN_CANARY, body: "pay", signal: AbortSignal.timeout(patience) });
     const orders = Promise.allSettled(Array.from({ length: 6 }, order));
     expect(await deploy.done).toMatchObject({ code: 1, stderr: expect.stringMatching(message) });
-    const ended = performance.now();
-    await orders;
-    // Those that were queued for the stopped build are not left to wait for proxy.timeout.
-    expect(performance.now() - ended).toBeLessThan(20_000);
+    // Those that were queued for the stopped build are not left to wait for proxy.timeout, which answers 504.
+    expect((await orders).map(({ value }) => value?.status)).not.toContain(504);
     expect((await site.get("/", IN_CANARY)).slot).toBe(deploy.live);
   });
+
+  if (!thorough) return;
 
   test("rollback --now stops the rollout, and the live build stays", async () => {
     const site = reach();

@@ -18,7 +18,7 @@ function follow(source, prompt = () => {}) {
         if (stream.closedAt) throw new Error("the connection has ended");
         return stream.last;
       };
-      return until(look, "more arrives", 10_000);
+      return until(look, "more arrives");
     },
   };
   source.on("error", () => {}).on("close", () => (stream.closedAt = Date.now()));
@@ -27,7 +27,7 @@ function follow(source, prompt = () => {}) {
 
 /** An event stream, asked for as `fetch` would: with no Accept header that gives it away. Events name their slot. */
 export async function openEvents(port) {
-  const [response] = await once(ask(port, "/events").end(), "response", { signal: AbortSignal.timeout(10_000) });
+  const [response] = await once(ask(port, "/events").end(), "response", { signal: AbortSignal.timeout(60_000) });
   const stream = follow(response);
   response.on("data", (chunk) => (stream.last = /data: (\w+)/.exec(chunk)?.[1]));
   return stream;
@@ -41,7 +41,7 @@ export async function openWebsocket(port) {
     "sec-websocket-version": "13",
     "sec-websocket-key": Buffer.alloc(16).toString("base64"),
   };
-  const [, socket] = await once(ask(port, "/ws", headers).end(), "upgrade", { signal: AbortSignal.timeout(10_000) });
+  const [, socket] = await once(ask(port, "/ws", headers).end(), "upgrade", { signal: AbortSignal.timeout(60_000) });
   // A final text frame of four bytes, under a mask of zeros.
   const stream = follow(socket, () => socket.write(Buffer.from("\x81\x84\0\0\0\0ping", "latin1")));
   socket.on("data", (frame) => (stream.last = /(\w+) ping$/.exec(frame.toString("latin1", 2))?.[1]));

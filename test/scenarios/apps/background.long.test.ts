@@ -14,7 +14,7 @@ afterAll(() => project.dispose());
 
 test("numbered jobs are each done once across five swaps and a rollback, never by a staged build", async () => {
   await expectJobsDoneOnce(project);
-}, 600_000);
+});
 
 test("a worker that dies is started again", async () => {
   const [{ pid }] = workers("beat");

@@ -22,4 +22,4 @@ test("from a git address, slots releases a Flask app", async () => {
   await site.ok("deploy", "--watch", "0");
   expect((await fetchFrom(port, "/")).text).toBe("two");
   await site.ok("down");
-}, 600_000);
+});

@@ -168,7 +168,7 @@ test("no request is lost to swaps, settings, app hosts or a neighbour", async ()
   console.log("changes", sent);
   expect([lost, edgePid()]).toEqual([[], pid]);
   expect(Math.min(...Object.values(sent))).toBeGreaterThan(0);
-}, 900_000);
+});
 
 test("the user's own certificate is taken up when it changes, but never half of one", async () => {
   const served = async () => (await shop.json("certificates")).certificates[0];

@@ -56,7 +56,7 @@ test("on a healthy root it finds nothing and changes nothing", async () => {
   const before = files();
   await finds([]);
   expect(files()).toBe(before);
-}, 180_000);
+});
 
 test("logs are merged across hosts", async () => {
   for (const { name, root } of hosts) fs.appendFileSync(`${root}/logs/b.log`, `from ${name}\n`);

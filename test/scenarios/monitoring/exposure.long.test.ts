@@ -35,7 +35,7 @@ test("an app on its own address exposes nothing, and doctor says with which righ
   expect([healthy, codes(notes)]).toEqual([true, []]);
   expect(notes.some(({ message }) => message.includes("the app runs as root"))).toBe(process.getuid() === 0);
   expect((await site.json("status")).slots[0].workers).toEqual({ busy: null, total: 1 });
-}, 180_000);
+});
 
 test("an account that can become root is named", async () => {
   site.configure({ app: { user: "nobody" } });

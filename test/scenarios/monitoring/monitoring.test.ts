@@ -28,7 +28,7 @@ beforeAll(async () => {
   await project
     .start(["init"], { env: { SHOP_KEY: SECRET } })
     .done.then((init) => expect(init.code, init.stderr).toBe(0));
-}, 180_000);
+});
 afterAll(() => project.dispose());
 
 describe("status", () => {

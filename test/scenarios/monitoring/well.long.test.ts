@@ -48,7 +48,7 @@ beforeAll(async () => {
   });
   await site.ok("production", "init");
   dashboard = await startDashboard(site, ["production", "dashboard"]);
-}, 180_000);
+});
 afterAll(async () => {
   await dashboard?.stop();
   await site?.dispose();

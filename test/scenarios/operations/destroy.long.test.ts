@@ -27,7 +27,7 @@ beforeAll(async () => {
   project = fleet.project;
   project.configure({}, "notify: [!env CHAT]\n");
   project.env.CHAT = webhook.url;
-}, 400_000);
+});
 afterAll(async () => {
   webhook?.close();
   await fleet?.dispose();

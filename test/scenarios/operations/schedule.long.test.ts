@@ -43,7 +43,7 @@ beforeAll(async () => {
   project = fleet.project;
   project.write(".env", "TOKEN=very-secret-token\n");
   await project.ok("init");
-}, 400_000);
+});
 afterAll(async () => {
   webhook?.close();
   await fleet?.dispose();
@@ -61,14 +61,16 @@ test("through swaps on two hosts, a job is never doubled, killed or run from a s
   const all = marks().slice(0, starts().length * 2 - 2);
   for (const [index, { what, pid, at, slot, host }] of all.entries()) {
     expect({ what, host }).toEqual({ what: index % 2 ? "end" : "start", host: "web1" });
+    // A run chose its build between the end of the run before and its own first mark.
+    const earliest = all[index - 1]?.at ?? at;
     if (what === "end") expect(pid).toBe(all[index - 1].pid);
-    else if (!swaps.some(({ began, ended }) => began <= at && at <= ended + 500))
+    else if (!swaps.some(({ began, ended }) => began <= at && earliest <= ended))
       expect(slot).toBe(swaps.findLast(({ ended }) => ended < at)?.live ?? "a");
   }
   const periods = starts().map(({ at }) => Math.floor(at / 2000));
   expect(new Set(periods).size).toBe(periods.length);
   expect(new Set(starts().map(({ slot }) => slot))).toEqual(new Set(["a", "b"]));
-}, 400_000);
+});
 
 test("a failed job shows in status, logs, the dashboard and the webhook, with its secret masked", async () => {
   const { next } = await job("digest");

@@ -42,4 +42,4 @@ test("the demo releases the Django site under load, stops a bad release, and --k
   expect(existsSync(config)).toBe(true);
   expect(processesIn(dirname(config))).toEqual([]);
   rmSync(dirname(config), { recursive: true });
-}, 300_000);
+});

@@ -16,7 +16,7 @@ beforeAll(async () => {
   fs.symlinkSync(join(REPO, "node_modules"), join(checkout, "node_modules"));
   const tarball = (await npm(checkout, "pack", "--pack-destination", base)).trim().split("\n").at(-1);
   await npm(base, "install", "-g", "--prefix", prefix, join(base, tarball));
-}, 400_000);
+});
 
 afterAll(() => fs.rmSync(base, { recursive: true, force: true }));
 

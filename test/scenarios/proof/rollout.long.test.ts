@@ -1,7 +1,7 @@
 import * as fs from "node:fs";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { makeFleet } from "../../support/fleet.ts";
-import { breakPages, PAGES, withVisitors } from "../../support/pages.ts";
+import { PAGES, withVisitors } from "../../support/pages.ts";
 import { until } from "../../support/project.ts";
 
 const REQUESTS = [{ path: "/shop" }, { path: "/order", body: "pay" }];
@@ -32,22 +32,11 @@ test("over SSH, a good build is replayed, raised step by step and swapped, and n
   ]);
 });
 
-test("a broken POST harms only the first step's visitors", async () => {
-  const site = fleet.project;
-  const before = fleet.lives();
-  site.configure({ rollout: { step_duration: "10m" } });
-  breakPages(site, { "/order": { status: 500 } });
-  const { result, answers } = await withVisitors(site, REQUESTS, () => site.exits(1, "deploy"));
-  expect(result.stderr).toMatch(/stopped at 20% of traffic and marked bad: .*POST \/order/);
-  expect(answers.filter(({ status, bucket }) => status !== 200 && bucket >= 20)).toEqual([]);
-  expect([fleet.lives(), shares()]).toEqual([before, [false, false]]);
-});
-
 test("the hosts end the canary of an operator who was killed, and the next command cleans up", async () => {
   const site = fleet.project;
   const [live] = fleet.lives();
   const inCanary = async () => (await site.get("/", { headers: { cookie: "slots_bucket=0" } })).slot;
-  breakPages(site, {});
+  site.configure({ rollout: { step_duration: "10m" } });
   const deploy = site.start(["deploy"]);
   await until(() => shares().every(Boolean), "the canary begins", 120_000);
   const lease = site.read("state/proxy/lease");

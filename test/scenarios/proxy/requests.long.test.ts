@@ -79,7 +79,7 @@ test("a URL reaches the app as it was sent, also below static.url", async () => 
 test("an upload below static.url or media.url is asked to continue, and reaches the app", async () => {
   for (const path of ["/upload", "/static/upload", "/media/upload"]) {
     const asked = ask(path, { expect: "100-continue", "content-length": 4 }, "PUT");
-    await once(asked, "continue", { signal: AbortSignal.timeout(10_000) });
+    await once(asked, "continue", { signal: AbortSignal.timeout(60_000) });
     const [answer] = await once(asked.end("four"), "response");
     expect(JSON.parse((await answer.toArray()).join(""))).toMatchObject({ url: path, method: "PUT", size: 4 });
   }

@@ -52,7 +52,7 @@ describe("deploy", () => {
     expect(await load.stop()).toMatchObject({ lost: 0 });
     expect(new Set(counts).size).toBe(1);
     expect((await site.json("status")).slots.map(({ name }) => name).join("")).toMatch(/^[a-d]{3}$/);
-  }, 900_000);
+  });
 
   test("--no-swap stops at the stage, which hooks.verify can reach", async () => {
     const script =

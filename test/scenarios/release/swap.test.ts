@@ -70,7 +70,7 @@ test("32 keep-alive clients lose nothing across the swaps, and none reaches the 
     );
   }
   expect(nginx()).toEqual(before);
-}, 400_000);
+});
 
 test("swapping to the live build, and staging the staged one, succeed and change nothing", async () => {
   expect(await site.json("swap-live:A")).toEqual({ live: "a", stage: "b", changed: false });

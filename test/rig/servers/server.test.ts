@@ -1,9 +1,9 @@
 import { afterAll, beforeAll, expect, test, vi } from "vitest";
-import { admitOverSsh, startBareHost } from "../support/bare-host.ts";
-import { docker } from "../support/docker.ts";
-import { NOTES } from "../support/notes-app.ts";
-import { makeProject, until } from "../support/project.ts";
-import { expectExecAndShell } from "../support/terminal-session.ts";
+import { admitOverSsh, startBareHost } from "../../support/bare-host.ts";
+import { docker } from "../../support/docker.ts";
+import { NOTES } from "../../support/notes-app.ts";
+import { makeProject, until } from "../../support/project.ts";
+import { expectExecAndShell } from "../../support/terminal-session.ts";
 
 // One server through its life: a user with sudo, over SSH, where logind ends all that a session leaves behind.
 const PASSWORD = "open sesame";

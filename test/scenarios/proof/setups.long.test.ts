@@ -2,10 +2,10 @@ import * as fs from "node:fs";
 import { join } from "node:path";
 import { connect } from "node:tls";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { makeNetwork, selfSigned } from "../support/network.ts";
-import { breakPages, withVisitors } from "../support/pages.ts";
-import { fetchFrom, makeProject, until } from "../support/project.ts";
-import { IN_CANARY, PROVEN, provesReleases, startRollout } from "../support/proof-suite.ts";
+import { makeNetwork, selfSigned } from "../../support/network.ts";
+import { withVisitors } from "../../support/pages.ts";
+import { fetchFrom, makeProject, until } from "../../support/project.ts";
+import { PROVEN, provesReleases } from "../../support/proof-suite.ts";
 
 type Site = Awaited<ReturnType<typeof makeProject>>;
 let net: Awaited<ReturnType<typeof makeNetwork>>;
@@ -58,17 +58,7 @@ describe("on three machines over SSH, two of them proxies and two app hosts", ()
     await admit(site, "fleet.test", machines.slice(0, 2));
   });
   afterAll(() => site?.ok("down"));
-  provesReleases(() => site);
-
-  test("both proxies end the canary of an operator who was killed, within a minute", async () => {
-    breakPages(site, {});
-    const deploy = await startRollout(site);
-    deploy.child.kill("SIGKILL");
-    const slots = async () => [(await site.get("/", IN_CANARY)).slot, (await site.get("/", IN_CANARY)).slot];
-    expect(await slots()).toEqual([deploy.slot, deploy.slot]);
-    await until(async () => (await slots()).every((slot) => slot === deploy.live), "the canary has ended", 60_000);
-    expect((await site.ok("prune", "status", "--check")).stderr).toContain("Undid the interrupted deploy");
-  });
+  provesReleases(() => site, { thorough: true });
 });
 
 describe("a command", () => {

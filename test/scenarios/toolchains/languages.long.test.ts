@@ -1,8 +1,8 @@
 import * as fs from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { scratch } from "../support/host-root.ts";
-import { gemIndex, goIndex, npmIndex, site, tool } from "../support/indexes.ts";
+import { scratch } from "../../support/host-root.ts";
+import { gemIndex, goIndex, npmIndex, site, tool } from "../../support/indexes.ts";
 
 const SERVER = `const text = [require("greeting"), require("words"), require("fs").readFileSync("built", "utf8").trim()];
 require("http").createServer((_, it) => it.end(text.join(", "))).listen(process.env.PORT, process.env.HOST);`;
@@ -168,4 +168,4 @@ func main() {
   expect(index.requests).toEqual([]);
   project.write("go.mod", "module example.com/shop\ngo 1.19\nrequire example.com/greeting v1.1.0\n");
   expect((await project.exits(1, "create-build")).stderr).toContain("go.sum is out of date");
-}, 300_000);
+});

@@ -1,9 +1,9 @@
 import * as fs from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { makeNetwork, startPebble } from "../support/network.ts";
-import { until } from "../support/project.ts";
-import { scale } from "../support/scale.ts";
+import { makeNetwork, startPebble } from "../../support/network.ts";
+import { until } from "../../support/project.ts";
+import { scale } from "../../support/scale.ts";
 
 let net: Awaited<ReturnType<typeof makeNetwork>>;
 let pebble: Awaited<ReturnType<typeof startPebble>>;
@@ -69,7 +69,7 @@ test("renewals lose no request, and the stage name passes although the CA is out
   expect(net.here.processes().filter(({ command }) => command.startsWith("nginx"))).toEqual(edge);
   expect(await net.curl("https://stage.shop.test/")).toMatchObject({ code: 0, status: 403 });
   expect(await aboutCertificates(shop)).toEqual([]);
-}, 900_000);
+});
 
 test("two proxies behind one name each get a certificate, whichever the CA asks", async () => {
   const hosts = [await net.addHost(), await net.addHost()];
@@ -177,4 +177,4 @@ test("a certificate near its end is renewed with no operator; with the CA down t
   await shop.exits(1, "certificates", "--renew");
   const [twice] = await listed(shop);
   expect([twice.serial, Date.parse(twice.renews) - Date.parse(once.renews) >= 120_000]).toEqual([kept.serial, true]);
-}, 400_000);
+});

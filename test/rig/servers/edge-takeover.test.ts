@@ -1,8 +1,8 @@
 import { expect, onTestFinished, test } from "vitest";
-import { docker } from "../support/docker.ts";
-import { makeNetwork, selfSigned } from "../support/network.ts";
-import { until } from "../support/project.ts";
-import { ADDRESS, startPublicHost } from "../support/public-host.ts";
+import { docker } from "../../support/docker.ts";
+import { makeNetwork, selfSigned } from "../../support/network.ts";
+import { until } from "../../support/project.ts";
+import { ADDRESS, startPublicHost } from "../../support/public-host.ts";
 
 const PASSWORD = "open sesame";
 

@@ -2,8 +2,8 @@ import { randomBytes } from "node:crypto";
 import * as fs from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { makeNetwork, startPebble } from "../support/network.ts";
-import { until } from "../support/project.ts";
+import { makeNetwork, startPebble } from "../../support/network.ts";
+import { until } from "../../support/project.ts";
 
 const keyOf = (bytes) => Buffer.concat([Buffer.from([0, 54, 92, 255]), randomBytes(bytes - 4)]).toString("base64url");
 const BINDINGS = { short: keyOf(32), block: keyOf(64), long: keyOf(100) };

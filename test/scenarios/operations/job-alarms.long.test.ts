@@ -1,8 +1,8 @@
 import * as fs from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { site } from "../support/indexes.ts";
-import { until } from "../support/project.ts";
+import { site } from "../../support/indexes.ts";
+import { until } from "../../support/project.ts";
 
 async function failingSite(settings) {
   const project = await site(settings, { "data/row": "1" }, { app: "wsgi" });

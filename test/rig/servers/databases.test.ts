@@ -1,9 +1,9 @@
 import { mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, test, vi } from "vitest";
-import { admitOverSsh, startBareHost } from "../support/bare-host.ts";
-import { docker } from "../support/docker.ts";
-import { makeProject, until } from "../support/project.ts";
+import { admitOverSsh, startBareHost } from "../../support/bare-host.ts";
+import { docker } from "../../support/docker.ts";
+import { makeProject, until } from "../../support/project.ts";
 
 // Django with PostgreSQL, Redis, an RQ worker and a nightly job, on systemd hosts that have none of them.
 const PASSWORD = "open sesame";
@@ -51,7 +51,7 @@ beforeAll(async () => {
   project = await makeProject(settings, { app: "orders" });
   vi.stubEnv("SLOTS_SUDO_PASSWORD", PASSWORD);
   startHost("first");
-}, 300_000);
+});
 afterAll(async () => {
   docker("rm", "-f", name);
   await project.dispose();
@@ -77,7 +77,7 @@ test("two commands take a bare host to serving, and all of it returns after a re
   lastOrder = (await project.get("/place")).json();
   await reaches("shipped,packed");
   expect((await project.ok("provision")).stdout).toBe("Nothing needs to change.\n");
-}, 900_000);
+});
 
 test("a release with no pending migration makes no backup", async () => {
   const before = await project.json("backups");
@@ -97,7 +97,7 @@ test("a backup's copy fills a new host, when the old one is gone", async () => {
   expect((await project.get(`/media/labels/${lastOrder}.txt`)).text).toBe(`order ${lastOrder}`);
   await project.get("/place");
   await reaches("shipped,packed,packed");
-}, 900_000);
+});
 
 test("destroy leaves the data for the next init, and --purge drops it", async () => {
   await project.ok("down", "prune", "destroy", "--yes");
@@ -106,4 +106,4 @@ test("destroy leaves the data for the next init, and --purge drops it", async ()
   await project.ok("destroy", "--yes", "--purge");
   const left = "cd /; runuser -u postgres -- psql -Atc '\\l' -c '\\du'; ls /etc/redis /var/lib/redis; ss -Hltn";
   expect(inside(left)).not.toMatch(/shop|:6380/);
-}, 900_000);
+});

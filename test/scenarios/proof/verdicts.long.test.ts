@@ -1,8 +1,8 @@
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
-import { startDashboard } from "../support/dashboard.ts";
-import { breakPages, replayed, visit, withVisitors } from "../support/pages.ts";
-import { makeProject, until } from "../support/project.ts";
-import { IN_CANARY, PROVEN, REQUESTS, startRollout } from "../support/proof-suite.ts";
+import { startDashboard } from "../../support/dashboard.ts";
+import { breakPages, replayed, visit, withVisitors } from "../../support/pages.ts";
+import { makeProject, until } from "../../support/project.ts";
+import { IN_CANARY, PROVEN, REQUESTS, startRollout } from "../../support/proof-suite.ts";
 
 let site: Awaited<ReturnType<typeof makeProject>>;
 beforeAll(async () => {

@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { startBareHost } from "../support/bare-host.ts";
-import { docker } from "../support/docker.ts";
-import { makeProject, until } from "../support/project.ts";
+import { startBareHost } from "../../support/bare-host.ts";
+import { docker } from "../../support/docker.ts";
+import { makeProject, until } from "../../support/project.ts";
 
 const PASSWORD = "open sesame";
 const ROOT = "/srv/my 100% shop";

@@ -2,10 +2,10 @@ import { execFileSync } from "node:child_process";
 import { appendFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { docker } from "../support/docker.ts";
-import { blocksIn, examplesIn } from "../support/docs.ts";
-import { makeNetwork, startPebble } from "../support/network.ts";
-import { ADDRESS, startPublicHost } from "../support/public-host.ts";
+import { docker } from "../../support/docker.ts";
+import { blocksIn, examplesIn } from "../../support/docs.ts";
+import { makeNetwork, startPebble } from "../../support/network.ts";
+import { ADDRESS, startPublicHost } from "../../support/public-host.ts";
 
 const PAGE = "getting-started.md";
 const PASSWORD = "open sesame";

@@ -1,7 +1,7 @@
 import { execa } from "execa";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { startPostgres } from "../support/postgres.ts";
-import { makeProject, until } from "../support/project.ts";
+import { startPostgres } from "../../support/postgres.ts";
+import { makeProject, until } from "../../support/project.ts";
 
 const appWith = (more) => `import os
 import sqlalchemy as sa

@@ -1,8 +1,8 @@
 // Forms of settings that public projects use, each from a bare `init` to a second release.
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { startPostgres } from "../support/postgres.ts";
-import { djangoShop, newProject } from "../support/starter.ts";
+import { startPostgres } from "../../support/postgres.ts";
+import { djangoShop, newProject } from "../../support/starter.ts";
 
 const ADMIN = `INSTALLED_APPS += ["django.contrib." + name for name in ("admin", "auth", "contenttypes")]
 SILENCED_SYSTEM_CHECKS = ["admin.E%d" % number for number in range(400, 412)]
@@ -47,7 +47,7 @@ DATABASES = {"default": dict(ENGINE="django.db.backends.postgresql", NAME=os.env
   expect(postgres.sql("SELECT file FROM shop_note", database)).toBe("note.txt");
   const shown = await site.ok("exec", "--", "printenv", "POSTGRES_PASSWORD");
   expect(site.text("slots.yaml")).not.toContain(shown.stdout.trim());
-}, 400_000);
+});
 
 test("a Flask app that answers only under SERVER_NAME is served under it, and not with a placeholder for its key", async () => {
   const site = await newProject({
@@ -64,7 +64,7 @@ app.route("/")(lambda: "hello")
   await site.ok("init");
   expect(site.written().proxy.live).toEqual(["board.localhost"]);
   expect(site.text(".env.slots")).toMatch(/^COLOUR=red\nSECRET_KEY=\w{64}\n$/);
-}, 300_000);
+});
 
 test("with provision, a cache in Redis gets a server of its own", async () => {
   const production = `CACHES = {"default": dict(BACKEND="shop.redis_cache.Cache", LOCATION=os.getenv("REDIS_URL", ""))}`;
@@ -76,13 +76,13 @@ test("with provision, a cache in Redis gets a server of its own", async () => {
   await site.draft();
   await site.ok("provision", "init");
   expect(site.written().databases.redis).toEqual({ kind: "redis", env: "REDIS_URL" });
-}, 300_000);
+});
 
 test("a redirect to https that no variable turns off gets a warning", async () => {
   const site = await newProject(djangoShop({ production: "SECURE_SSL_REDIRECT = True" }));
   await site.draft();
   expect((await site.ok("init")).stderr).toContain("The app redirects to https, which nothing serves");
-}, 300_000);
+});
 
 test("when no settings load, the fault of those for production is shown too", async () => {
   const files = djangoShop({ server: "dev", production: "import absent_in_production" });
@@ -92,4 +92,4 @@ test("when no settings load, the fault of those for production is shown too", as
   expect((await site.exits(1, "init")).stderr).toMatch(
     /With DJANGO_SETTINGS_MODULE=shop.settings.production, it fails so:[\s\S]*'absent_in_production'/,
   );
-}, 120_000);
+});

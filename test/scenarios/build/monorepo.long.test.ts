@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { releaseFromMonorepo } from "../support/monorepo.ts";
+import { releaseFromMonorepo } from "../../support/monorepo.ts";
 
 test("a folder of a git repository is released over SSH, beside its siblings", async () => {
   const project = await releaseFromMonorepo({});

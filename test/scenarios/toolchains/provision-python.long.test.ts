@@ -1,8 +1,8 @@
 import * as fs from "node:fs";
 import { expect, test } from "vitest";
-import { scratch } from "../support/host-root.ts";
-import { pythonIndex, site, tool } from "../support/indexes.ts";
-import { mirrorPython } from "../support/python-mirror.ts";
+import { scratch } from "../../support/host-root.ts";
+import { pythonIndex, site, tool } from "../../support/indexes.ts";
+import { mirrorPython } from "../../support/python-mirror.ts";
 
 const APP = `import array, greeting, sys
 def application(environ, start):
@@ -29,7 +29,7 @@ test("provision gets uv, Python 3.13 and its uWSGI from conda-forge, where there
   await tool(project.folder, {}, "sh", "-c", lock);
   await project.ok("deploy");
   expect((await project.get()).text).toBe("3.13");
-}, 600_000);
+});
 
 test("provision gets uv from an index, and Python 3.13 through uv", async () => {
   const index = await pythonIndex();
@@ -48,4 +48,4 @@ make_server(os.environ["HOST"], int(os.environ["PORT"]), app.application).serve_
   await project.ok("deploy");
   expect((await project.get()).text).toBe("3.13");
   expect(fs.realpathSync(project.path("builds/a/venv/bin/python"))).toContain("/state/tools/pythons/cpython-3.13.11-");
-}, 600_000);
+});

@@ -2,11 +2,11 @@ import { execFileSync } from "node:child_process";
 import * as fs from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { docker } from "../support/docker.ts";
-import { blocksIn } from "../support/docs.ts";
-import { makeNetwork } from "../support/network.ts";
-import { until } from "../support/project.ts";
-import { ADDRESS, startPublicHost } from "../support/public-host.ts";
+import { docker } from "../../support/docker.ts";
+import { blocksIn } from "../../support/docs.ts";
+import { makeNetwork } from "../../support/network.ts";
+import { until } from "../../support/project.ts";
+import { ADDRESS, startPublicHost } from "../../support/public-host.ts";
 
 const PASSWORD = "open sesame";
 

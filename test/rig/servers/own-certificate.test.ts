@@ -1,9 +1,9 @@
 import { randomBytes } from "node:crypto";
 import { Agent } from "node:https";
 import { expect, onTestFinished, test } from "vitest";
-import { admitOverSsh, startBareHost } from "../support/bare-host.ts";
-import { docker } from "../support/docker.ts";
-import { fetchFrom, makeProject } from "../support/project.ts";
+import { admitOverSsh, startBareHost } from "../../support/bare-host.ts";
+import { docker } from "../../support/docker.ts";
+import { fetchFrom, makeProject } from "../../support/project.ts";
 
 const PASSWORD = "pass 'word' $1";
 const LIVE = "/etc/letsencrypt/live/shop.example";

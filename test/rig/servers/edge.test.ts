@@ -1,9 +1,9 @@
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { docker } from "../support/docker.ts";
-import { makeNetwork, startPebble } from "../support/network.ts";
-import { until } from "../support/project.ts";
-import { ADDRESS, startPublicHost } from "../support/public-host.ts";
+import { docker } from "../../support/docker.ts";
+import { makeNetwork, startPebble } from "../../support/network.ts";
+import { until } from "../../support/project.ts";
+import { ADDRESS, startPublicHost } from "../../support/public-host.ts";
 
 // From a bare server to two sites with https, each of a user with sudo, and through a reboot.
 const PASSWORD = "open sesame";

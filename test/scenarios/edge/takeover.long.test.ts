@@ -1,7 +1,7 @@
 import * as fs from "node:fs";
 import { afterEach, beforeEach, expect, test } from "vitest";
-import { kill, makeNetwork, selfSigned } from "../support/network.ts";
-import { until } from "../support/project.ts";
+import { kill, makeNetwork, selfSigned } from "../../support/network.ts";
+import { until } from "../../support/project.ts";
 
 let net: Awaited<ReturnType<typeof makeNetwork>>;
 let shop: Awaited<ReturnType<typeof net.project>>;
@@ -29,12 +29,7 @@ beforeEach(async () => {
 });
 afterEach(() => net.dispose());
 
-test("no new connection is refused while a site moves behind the edge", async () => {
-  await shop.ok("init");
-  await moveUnderLoad();
-});
-
-test("a site keeps its ports if its nginx, or the edge's, does not accept its settings", async () => {
+test("a site keeps its ports if its nginx, or the edge's, does not accept its settings, and then moves with no connection refused", async () => {
   await shop.ok("init");
   shop.configure({ proxy: { edge: true, directives: { server: "nonsense;" } } });
   expect((await shop.exits(1, "nginx-reload")).stderr).toContain("does not accept the configuration");

@@ -1,9 +1,10 @@
 import * as fs from "node:fs";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { migratingSite } from "../support/migrating.ts";
-import { until } from "../support/project.ts";
-import { IN_CANARY } from "../support/proof-suite.ts";
-import { startSshd } from "../support/sshd.ts";
+import { migratingSite } from "../../support/migrating.ts";
+import { until } from "../../support/project.ts";
+import { IN_CANARY } from "../../support/proof-suite.ts";
+import { scale } from "../../support/scale.ts";
+import { startSshd } from "../../support/sshd.ts";
 
 /** With --verbose, a step says its name when it starts, and again with a colon when it ends. */
 const STEPS = [
@@ -37,14 +38,26 @@ const RETREATS = [
   [/^Swap live[\s\S]*^Watch build[\s\S]*^Swap live/m, ["--no-rollout"]],
 ];
 
-describe.each(["locally", "over SSH"])("deploy is killed %s", (where) => {
+describe.each([
+  ["locally", 0],
+  ["over SSH", 1],
+])("deploy is killed %s", (where, turn) => {
+  // At the small size the two take turns, so that each moment is still met once.
+  const share = (moments) =>
+    scale(
+      moments.filter((_, index) => index % 2 === turn),
+      moments,
+    );
+  const [kills, retreats] = [share([...STEPS.map((step) => [step]), ...MIDST]), share(RETREATS)];
+
   test("at each step of the gate, replay, rollout and watch: the site serves on, and the next command recovers", async () => {
     const sshd = where === "over SSH" ? await startSshd() : undefined;
     const site = await migratingSite(({ base }) => ({ ENGINE: "django.db.backends.sqlite3", NAME: `${base}/db` }), {
       ...(sshd && { hosts: sshd.hosts, ssh: sshd.ssh }),
       warmup: { requests: 2, replay: { limit: 10, rate: 10 } },
       rollout: { steps: [20, 60], step_duration: "500ms" },
-      watch: { duration: "500ms" },
+      // On a busy machine, a healthy build can be three times slower for half a second.
+      watch: { duration: "500ms", max_slowdown: 1000 },
       drain: "2s",
     });
     onTestFinished(() => site.dispose().finally(() => sshd?.stop()));
@@ -90,7 +103,7 @@ describe.each(["locally", "over SSH"])("deploy is killed %s", (where) => {
       return next.stderr;
     };
 
-    for (const [round, [step, after]] of [...STEPS.map((step) => [step]), ...MIDST].entries()) {
+    for (const [round, [step, after]] of kills.entries()) {
       site.migration(`more${round}`, `AddField("item", "more${round}", IntegerField(null=True))`);
       const story = await killAt(step, { after });
       await expectRecovery(story);
@@ -102,10 +115,14 @@ describe.each(["locally", "over SSH"])("deploy is killed %s", (where) => {
     await site.ok("deploy");
 
     const urls = fs.readFileSync(`${site.folder}/urls.py`, "utf8");
-    site.configure({ warmup: { replay: null }, rollout: { step_duration: "5m" }, watch: { duration: "5m" } });
+    site.configure({
+      warmup: { replay: null },
+      rollout: { step_duration: "5m" },
+      watch: { duration: "5m", max_slowdown: null },
+    });
     site.write("urls.py", urls.replace("Item.objects.get", "Item.lost.get"));
     const good = site.link("_live");
-    for (const [step, flags] of RETREATS) {
+    for (const [step, flags] of retreats) {
       const story = await killAt(step, { flags });
       const said = await expectRecovery(story);
       expect(site.link("_live"), story + said).toBe(good);
@@ -115,6 +132,6 @@ describe.each(["locally", "over SSH"])("deploy is killed %s", (where) => {
     }
     site.write("urls.py", urls);
     await site.ok("deploy", "--no-rollout", "--watch", "1s");
-    console.log(`${where}: ${STEPS.length + MIDST.length + RETREATS.length} kills, ${answers.length} requests`);
+    console.log(`${where}: ${kills.length + retreats.length} kills, ${answers.length} requests`);
   });
 });

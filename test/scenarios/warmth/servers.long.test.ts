@@ -1,8 +1,8 @@
+import { execFileSync } from "node:child_process";
 import * as fs from "node:fs";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { waitFor } from "../../src/util/wait.ts";
-import { makeProject, until } from "../support/project.ts";
-import { visit } from "../support/visitors.ts";
+import { makeProject, until } from "../../support/project.ts";
+import { visit } from "../../support/visitors.ts";
 
 const GUNICORN = "gunicorn --bind $HOST:$PORT --workers 4 late:wsgi";
 
@@ -59,7 +59,11 @@ test("a server whose workers hang while they load leaves visitors the 503 page",
   const before = starts();
   process.kill(Number.parseInt(site.read(`state/pids/${site.link("_live")}.zerg.command`), 10), "SIGTERM");
   await until(() => starts() > before, "it listens again");
-  expect(await waitFor(() => !fs.existsSync(hold), { timeout: 3000 })).toBeUndefined();
+  // Each health check that got no answer stays in the server's queue, so six have taken six times the timeout.
+  const { port } = JSON.parse(site.read("builds/_live/build.json"));
+  const queued = () => Number(execFileSync("ss", ["-Hltn", `sport = :${port}`], { encoding: "utf8" }).split(/ +/)[1]);
+  await until(() => queued() >= 6 || !fs.existsSync(hold), "six health checks have gone unanswered");
+  expect(fs.existsSync(hold)).toBe(true);
   expect(await site.get()).toMatchObject({ status: 503, text: expect.stringContaining("Not available yet") });
   await site.ok("deploy");
 });
