@@ -21,7 +21,7 @@ hooks:
 
 shared: [data/] # the database and the secret key
 static: { url: /static/, from: staticfiles }
-media: { url: /media/ }
+media: { url: /media/, public: true }
 
 health: { path: /healthz }
 warmup: { paths: [/, /admin/login/] }

@@ -3,6 +3,7 @@
 The question comes on stdin, with the text of ask_settings.py. A variable that the app cannot load without gets a
 stand-in, and the app is loaded again in a new process, so that all such variables are found at once.
 """
+import contextlib
 import importlib
 import importlib.util
 import json
@@ -13,9 +14,15 @@ import traceback
 
 ASKED = json.load(sys.stdin)
 APP = os.getcwd()
+ROOT = os.environ["SLOTS_ROOT"]
 MOST_LOADS = 40
 # They read a variable for their caller.
 READERS = re.compile(r"(os|_collections_abc|collections\.abc|environ|environs|decouple|dj_\w+|envparse|starlette\.config)(\.|$)")
+# What a program says when a trial's isolation keeps it from a server or a file.
+BLOCKED = re.compile(
+    r"(?i)(could not|can't|cannot|unable to|failed to) (connect|translate host|resolve|open database)|connection (refused|to server|failed)"
+    r"|ConnectionError|gaierror|name resolution|Network is unreachable|Permission denied|read-?only (file|database)"
+)
 DRIVERS = {"psycopg": "postgresql", "psycopg2": "postgresql", "asyncpg": "postgresql", "MySQLdb": "mysql"}
 
 
@@ -49,7 +56,7 @@ def watch_variables(read, absent):
 
 
 def watch_files(written):
-    """A source has no empty or ignored folders, so a trial makes those that the app writes in."""
+    """A source has no empty or ignored folders, and a trial hides the site's, so it makes those that the app writes in."""
     busy = []
 
     def heard(event, args):
@@ -59,13 +66,16 @@ def watch_files(written):
             return
         name = re.sub(r"^file:|\?.*", "", os.fsdecode(args[0])) if event == "sqlite3.connect" else os.fsdecode(args[0])
         path = os.path.abspath(name)
-        if not name or ":memory:" in name or "__pycache__" in path or not is_ours(path):
+        if not name or ":memory:" in name or "__pycache__" in path:
             return
-        written[path] = {"open": written.get(path, "file"), "os.mkdir": "folder"}.get(event, "sqlite")
-        if ASKED["trial"]:
+        if is_ours(path):
+            written[path] = {"open": written.get(path, "file"), "os.mkdir": "folder"}.get(event, "sqlite")
+        if ASKED["trial"] and (is_ours(path) or path.startswith(ROOT + os.sep)):
             busy.append(True)
             try:
                 os.makedirs(os.path.dirname(path), exist_ok=True)
+            except OSError:
+                pass  # The app's own call will say so.
             finally:
                 busy.clear()
 
@@ -86,9 +96,9 @@ def attempt(stand_ins):
     read, absent, written = {}, [], {}
     watch_variables(read, absent)
     watch_files(written)
+    reporter = {"is_ours": is_ours}
+    exec(compile(ASKED["reporter"], "<ask_settings.py>", "exec"), reporter)
     try:
-        reporter = {"is_ours": is_ours}
-        exec(compile(ASKED["reporter"], "<ask_settings.py>", "exec"), reporter)
         result = {"settings": reporter["report"](load(), ASKED, written, bool(stand_ins))}
     except BaseException as error:
         said = "".join(traceback.format_exception_only(type(error), error))
@@ -97,7 +107,12 @@ def attempt(stand_ins):
         result = {
             "error": "".join(traceback.format_list(frames[-4:])) + said,
             "suspects": suspects(error, said, [name for name in absent if name not in present], read),
+            "blocked": ASKED["trial"] and bool(BLOCKED.search(said)),
         }
+        # The settings are mostly there by the time an app turns to its database.
+        if result["blocked"]:
+            with contextlib.suppress(Exception):
+                result["settings"] = reporter["partial_report"](ASKED, written)
     return {**result, "read": list(read), "unset": [name for name in read if name not in given and name in absent]}
 
 

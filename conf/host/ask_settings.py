@@ -3,11 +3,15 @@
 import gc
 import glob
 import hashlib
+import inspect
+import io
 import logging
 import os
 import re
 import sys
-from urllib.parse import urljoin, urlsplit
+import uuid
+from urllib.parse import unquote, urljoin, urlsplit
+from wsgiref.util import setup_testing_defaults
 
 UPLOADS = re.compile(r"UPLOAD|ATTACHMENT|^(\w+_)?MEDIA_(ROOT|DIR|FOLDER|PATH)$")
 PLACE = re.compile(r"(FOLDER|DIR|DIRECTORY|ROOT|PATH|DEST|LOCATION)S?$")
@@ -40,11 +44,26 @@ def report(app, asked, written, has_stand_ins):
         "from": next((name for name, value in os.environ.items() if value == key), None),
         "placeholder": bool(PLACEHOLDER.search(str(key))),
     } or None
-    # A request must not reach a database server, or a file that outlives the trial.
+    if "media" in found and app is not None:
+        found["media"]["access"] = media_access(app, found, asked["trial"] and asked.get("host"))
+    # A page that needs a database server would only fail.
     is_contained = all(one["kind"] == "sqlite" and is_ours(one["path"] or "") for one in found["databases"])
     host = asked.get("host") if is_contained and not has_stand_ins else None
     found["pages"] = pages(found.pop("routes"), found.pop("login", None), host, flask, found["framework"])
     return found
+
+
+def partial_report(asked, written):
+    """Of an app whose loading stopped halfway. It fails if that was before the framework had its settings."""
+    apps = getattr(sys.modules.get("django.apps"), "apps", None)
+    if apps and apps.models_ready:
+        from django.conf import settings
+
+        apps.ready = True
+        settings.ROOT_URLCONF = type("NoRoutes", (), {"urlpatterns": []})
+    elif not flask_in(None):
+        raise LookupError("no framework has its settings yet")
+    return {**report(None, {**asked, "host": None}, written, True), "partial": True}
 
 
 def flask_in(app):
@@ -160,8 +179,74 @@ def django_static(settings):
         "remote": not issubclass(storage, FileSystemStorage),
         "manifest": issubclass(storage, ManifestFilesMixin),
         "compress": "compressor" in settings.INSTALLED_APPS and bool(getattr(settings, "COMPRESS_OFFLINE", False)),
+        "sources": [os.path.abspath(folder) for folder in folders],
         "absent": [os.path.abspath(folder) for folder in folders if not os.path.isdir(folder)],
     }
+
+
+def media_access(app, found, host):
+    """Whether the app itself gives uploads to anyone. Only a trial, which names a host, may put files there and try."""
+    from django.urls import Resolver404, get_resolver, resolve
+    from django.views.static import serve
+
+    media = found["media"]
+    prefix = unquote(media["url"])
+    if not media["path"] or media["remote"] or not re.match(r"/[^/]", prefix):
+        return "none"
+    try:
+        view = resolve(f"{prefix}a.txt").func
+    except Resolver404:
+        view = None
+    # A route of its own below the prefix, such as /media/invoices/<id>, is there to keep some of the files back.
+    if any(is_guard(route, callback, prefix, serve) for route, callback in django_views(get_resolver().url_patterns, "/")):
+        return "guarded"
+    # Django's helper for development adds its route only while DEBUG is on.
+    if view is serve and found["debug"]:
+        return "none"
+    is_open = all(is_given(app, host, media["path"], prefix, one) for one in upload_folders()) if host else view is serve
+    return "open" if is_open else "guarded" if view else "none"
+
+
+def is_guard(route, view, prefix, serve):
+    return view is not serve and route.startswith(prefix) and bool(re.match(r"[\w-]", route[len(prefix) :]))
+
+
+def django_views(patterns, prefix):
+    for one in patterns:
+        route = prefix + str(one.pattern).lstrip("^").replace("\\", "")
+        yield from django_views(one.url_patterns, route) if hasattr(one, "url_patterns") else [(route, one.callback)]
+
+
+def upload_folders():
+    """Below MEDIA_ROOT. A view or a middleware may guard only some of them."""
+    from django.apps import apps
+
+    named = [getattr(field, "upload_to", "") for model in apps.get_models() for field in model._meta.fields]
+    plain = [os.path.dirname(one.split("%")[0]) if "%" in one else one for one in named if isinstance(one, str)]
+    return sorted({"", "private", "protected", *(one.strip("/") for one in plain)})
+
+
+def is_given(app, host, root, prefix, folder):
+    """Puts a file among the uploads, and asks the whole WSGI app for it, with no login."""
+    name, content = os.path.join(folder, f"{uuid.uuid4().hex}.txt"), uuid.uuid4().hex.encode()
+    environ = {"PATH_INFO": prefix + name, "HTTP_HOST": host, "wsgi.url_scheme": "https", "wsgi.input": io.BytesIO()}
+    setup_testing_defaults(environ)
+    environ.update(HTTP_X_FORWARDED_PROTO="https", REMOTE_ADDR="203.0.113.1")
+    logging.disable(logging.CRITICAL)
+    try:
+        os.makedirs(os.path.join(root, folder), exist_ok=True)
+        with open(os.path.join(root, name), "wb") as file:
+            file.write(content)
+        return b"".join(as_wsgi(app)(environ, lambda *_: None)) == content
+    except Exception:
+        return False
+
+
+def as_wsgi(app):
+    """An ASGI app is asked through Django's WSGI handler, which has the same routes and middleware."""
+    from django.core.handlers.wsgi import WSGIHandler
+
+    return WSGIHandler() if any(map(inspect.iscoroutinefunction, (app, type(app).__call__))) else app
 
 
 def django_routes(patterns, prefix):

@@ -33,7 +33,15 @@ export interface AppSettings {
   https?: boolean;
   databases: AppDatabase[];
   places: Place[];
-  media?: { url: string; path: string | null; remote: boolean };
+  /** Its loading stopped at what a trial keeps from it, such as its database, so later routes and paths are missing. */
+  partial?: boolean;
+  media?: {
+    url: string;
+    path: string | null;
+    remote: boolean;
+    /** Whether the app, in production, gives uploads to anyone, has a view that may refuse them, or has no such URL. */
+    access?: "open" | "guarded" | "none";
+  };
   static?: {
     url: string;
     path: string | null;
@@ -42,6 +50,8 @@ export interface AppSettings {
     compress?: boolean;
     /** Folders of STATICFILES_DIRS that are not there. */
     absent?: string[];
+    /** All folders of STATICFILES_DIRS. */
+    sources?: string[];
   } | null;
   /** The project's own management commands. */
   commands?: string[];
@@ -62,6 +72,8 @@ export interface Answer {
   /** Absent when the app does not load; `error` then says why. */
   settings?: AppSettings | undefined;
   error?: string | undefined;
+  /** The error looks like one of a trial's isolation: a server or a file was out of reach. */
+  blocked?: boolean | undefined;
   /** Variables that it does not load without. Stand-ins took their place. */
   missing: string[];
   /** Variables that its own code looked for, and those of them that it did not find. */

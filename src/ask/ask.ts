@@ -4,6 +4,7 @@ import { type PythonEntry, pythonEntry } from "../config/server-command.ts";
 import { lastLines } from "../host/output.ts";
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
+import type { IsolatedRun } from "../store/isolation.ts";
 import { appDir, slotDir } from "../store/paths.ts";
 import type { Instance } from "../store/root.ts";
 import { TimeoutError } from "../util/errors.ts";
@@ -13,8 +14,8 @@ import { type Answer, MODULES } from "./answer.ts";
 export interface Question {
   /** On top of the build's own. They travel on stdin. */
   env?: Record<string, string>;
-  /** The build is thrown away, so folders may be made in it. */
-  trial?: boolean;
+  /** Runs it in a trial's isolation. Nothing that is written there lasts, so folders and files may be made. */
+  trial?: IsolatedRun;
   /** Also requests a few pages, under this name. */
   host?: string | undefined;
 }
@@ -32,25 +33,22 @@ export function pythonEntryOf({ app: { kind, entry, uwsgi } }: Build): PythonEnt
 }
 
 /** Loads the app in a process of its own, as its user and with its environment, and reads its settings. */
-export async function ask(
-  at: Instance,
-  server: PythonEntry,
-  { env, trial = false, host }: Question = {},
-): Promise<Answer> {
+export async function ask(at: Instance, server: PythonEntry, { env, trial, host }: Question = {}): Promise<Answer> {
   const { root, build, signal } = at;
   const reporter = hostProgram("ask_settings.py");
   const question = {
     ...server,
     env: { ...env, ...server.env },
-    trial,
+    trial: trial !== undefined,
     host,
     reporter,
     modules: MODULES,
     salt: build.id,
   };
   const failed = (error: string): Answer => ({ app: "", error, missing: [], read: [], unset: [], installed: [] });
+  const run: IsolatedRun = trial ?? ((script, options) => root.run(script, options));
   try {
-    const { code, stdout, stderr } = await root.run(asServer(build.name, ["python3", "-c", hostProgram("ask.py")]), {
+    const { code, stdout, stderr } = await run(asServer(build.name, ["python3", "-c", hostProgram("ask.py")]), {
       input: JSON.stringify(question),
       check: false,
       timeout: PATIENCE,

@@ -18,6 +18,8 @@ export interface Completion extends Facts {
   names: string[];
   /** Two processes had different secret keys. */
   keyVaries: boolean;
+  /** Anyone may see the uploads: the app itself serves them so, or the owner has said it. */
+  publishesUploads: boolean;
   note(text: string): void;
   warn(text: string): void;
 }
@@ -34,11 +36,13 @@ export function fillIn(all: Completion): void {
     if (!asDatabases.includes(name)) draft.fromShell(["app", "env", name], name);
 
   // Without Django, a view may open a file that no setting names, so the text's findings stay.
-  const kept = isDjango && !draft.isEdited("shared") ? [] : [draft.get("shared") ?? []].flat().map(String);
+  const kept =
+    isDjango && !settings.partial && !draft.isEdited("shared") ? [] : [draft.get("shared") ?? []].flat().map(String);
   draft.set(["shared"], outermost([...sharedOf(all), ...kept]));
   fillInDatabases(all, asDatabases);
   // Without a framework, no page has been tried, and the text shows which ones ask for a login.
-  const isRight = !settings.framework && settings.pages.some(({ path }) => path === config.health.path);
+  const isRight =
+    settings.partial || (!settings.framework && settings.pages.some(({ path }) => path === config.health.path));
   const health = isRight ? config.health.path : healthOf(settings);
   if (health) draft.correct(["health", "path"], health);
   else if (settings.framework && config.health.path === "/") all.note(NO_ROUTE);
@@ -70,7 +74,8 @@ function fillInDjango(all: Completion, manage: (words: string) => string, collec
   const replaced = settings.static?.compress ? /collectstatic|\bcompress\b/ : /collectstatic/;
   draft.correct(["build"], [...config.build.filter((step) => !replaced.test(step)), ...collect]);
   const media = mediaOf(all);
-  draft.correct(["media"], media);
+  draft.correct(["media"], media && { ...media, public: false });
+  if (draft.get("media")) draft.set(["media", "public"], all.publishesUploads);
   if (!media) fillInOutsideUploads(all);
   if (settings.databases.length > 0) {
     const migrate = manage("migrate --noinput");
@@ -102,7 +107,8 @@ function fillInOutsideUploads(all: Completion): void {
   const { url, path, remote } = settings.media ?? {};
   if (!path || remote || path.startsWith(answer.app)) return;
   const prefix = /^((?:\/[\w.-]+)+)\/$/.exec(url ?? "")?.[1];
-  const isServed = prefix && config.app.wsgi && /^[\w./-]*\/(media|mediafiles|uploads)$/.test(path);
+  const isServed =
+    all.publishesUploads && prefix && config.app.wsgi && /^[\w./-]*\/(media|mediafiles|uploads)$/.test(path);
   const key = ["app", "uwsgi", "static-map"];
   if (isServed) draft.set(key, [...new Set([draft.get(...key) ?? [], `${prefix}=${path}`].flat())]);
   all.note(

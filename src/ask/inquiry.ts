@@ -6,7 +6,7 @@ import { type Parts, partsAmong, standInsFor, takesParts } from "./database-part
 type Variables = Record<string, string>;
 
 export interface Brief {
-  ask(question: Question): Promise<Answer>;
+  ask(question: Omit<Question, "trial">): Promise<Answer>;
   /** What slots.yaml sets. No experiment overrules it. */
   fixed: string[];
   /** The operator's own variables. */
@@ -86,7 +86,7 @@ export class Inquiry {
       ...standInsFor(this.parts ?? {}),
       ...more,
     };
-    return this.#brief.ask({ env, trial: true, host });
+    return this.#brief.ask({ env, host });
   }
 
   /** Keeps, in `into`, the first change that has the effect. */

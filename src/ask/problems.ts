@@ -5,6 +5,7 @@ import { BUILDS } from "../store/paths.ts";
 import type { Instance } from "../store/root.ts";
 import { type Answer, type AppSettings, admits, dataPlaces, inApp, type Place } from "./answer.ts";
 import { ask, pythonEntryOf, usesFramework } from "./ask.ts";
+import { publishedUploads } from "./uploads.ts";
 
 /** Holds slots.yaml against what a build's app says of itself. */
 export async function settingsProblems(at: Instance): Promise<Problem[]> {
@@ -33,6 +34,7 @@ export function judge(config: Config, answer: Answer, builds: string): Problem[]
     ...unfitSettings(answer, settings),
     ...nameProblems(config, settings),
     ...fileProblems(config, answer, settings),
+    ...publishedUploads(config, answer, settings),
   ];
 }
 

@@ -1,5 +1,5 @@
 import { UsageError } from "../util/errors.ts";
-import { command, type Terminal } from "./command.ts";
+import { command, flag, type Outcome, type Terminal } from "./command.ts";
 import { describeRunning } from "./up.ts";
 
 export default command({
@@ -8,6 +8,7 @@ export default command({
   summary: "Start the services and make the first build live; writes slots.yaml if need be",
   example: "slots init",
   json: "live stage urls",
+  terminalArgs: { draft: flag("--draft", "only write and complete slots.yaml; its JSON has path and unknown") },
   changes: true,
   // Before the chain runs, so that a command ahead of this one finds the file.
   async verify(terminal) {
@@ -15,10 +16,11 @@ export default command({
   },
   run: async (ctx) => (await import("../release/init.ts")).init(ctx),
   text: describeRunning,
-  async show(terminal, _args, usual) {
-    const file = await terminal.findFile();
-    if (file && (await import("../config/starter/marker.ts")).isDraft(file.file)) await complete(terminal);
-    return usual();
+  async show(terminal, { draft: draftOnly = false }, usual) {
+    const path = (await terminal.findFile())?.file;
+    const { isDraft } = await import("../config/starter/marker.ts");
+    const unknown = path && isDraft(path) ? await complete(terminal, draftOnly) : [];
+    return path && draftOnly ? describeDraft(path, unknown, isDraft(path)) : usual();
   },
 });
 
@@ -31,14 +33,26 @@ export async function writeStarter({ options }: Terminal, target?: { name: strin
   for (const text of warnings) options.onEvent?.({ type: "warning", text });
 }
 
-async function complete(terminal: Terminal): Promise<void> {
+function describeDraft(path: string, unknown: string[], isDraft: boolean): Outcome {
+  const open = unknown.length > 0 ? ` Unknown: ${unknown.join(", ")}.` : "";
+  const state = isDraft ? "is still a draft" : "is ready for slots init";
+  return { json: { path, unknown }, text: `${path} ${state}.${open}` };
+}
+
+async function complete(terminal: Terminal, draftOnly: boolean): Promise<string[]> {
   const { dryRun, onEvent } = terminal.options;
-  if (dryRun) return onEvent?.({ type: "plan", title: "Ask the app in a trial build, and complete slots.yaml" });
+  if (dryRun) {
+    onEvent?.({ type: "plan", title: "Ask the app in a trial build, and complete slots.yaml" });
+    return [];
+  }
   const provisions = terminal.chain.includes("provision");
-  await (await import("../release/complete.ts")).completeDraft(await terminal.context(), provisions);
+  const { completeDraft } = await import("../release/complete.ts");
+  const unknown = await completeDraft(await terminal.context(), { provisions, draftOnly });
   await terminal.close();
+  if (draftOnly) return unknown;
   // The app has only now said which database servers it needs.
   const { databases = {} } = await terminal.config();
   if (provisions && Object.values(databases).some(({ kind }) => kind !== "sqlite"))
     await (await import("../provision/index.ts")).provision(await terminal.context());
+  return unknown;
 }

@@ -12,6 +12,7 @@ import { browserValues, requireSupport, trustedAddresses } from "./browser.ts";
 import { ownDirectives } from "./directives.ts";
 import { nginxFacts } from "./facts.ts";
 import { type ProxySettings, recordOf, settingsOf } from "./settings.ts";
+import { publicMedia, uploadsAmongStatic } from "./uploads.ts";
 import { PAGE_HEADERS, viewFiles } from "./workers-view.ts";
 
 export type Side = "live" | "stage";
@@ -46,6 +47,9 @@ export function planProxy(
   const linked = proxy.switch === "link";
   // With one app host nginx can reach any port without a declared upstream, and so without a reload.
   const address = addresses.length === 1 && /^[\d.]+$/.test(addresses[0] ?? "") ? addresses[0] : undefined;
+  const media = publicMedia(config);
+  // As part of the pattern, this holds for a user's own template too.
+  const notPrivate = (media ? [] : uploadsAmongStatic(config)).map((url) => `(?!${nginxPattern(url)})`).join("");
   const values = {
     project: config.name,
     token: root.state.token ?? "",
@@ -81,9 +85,9 @@ export function planProxy(
     directives: proxy.directives,
     own: ownDirectives(proxy),
     ...browserValues(config, [...fleet.state.builds.values()]),
-    static: config.static && { pattern: nginxPattern(config.static.url) },
-    media: config.media && {
-      pattern: nginxPattern(config.media.url),
+    static: config.static && { pattern: notPrivate + nginxPattern(config.static.url) },
+    media: media && {
+      pattern: nginxPattern(media.url),
       folder: nginxString(mediaFolder(config)),
       folder_pattern: nginxPattern(mediaFolder(config)),
     },

@@ -5,6 +5,7 @@ import { parseJson } from "../store/root-state.ts";
 import { packageText } from "../util/package.ts";
 import { MASK } from "../util/secret.ts";
 import { legacySettings } from "./legacy.ts";
+import { publicMedia } from "./uploads.ts";
 
 /** What a user has chosen of nginx's configuration, by its name in slots.yaml. Each value is a list of lines. */
 export type ProxySettings = Record<string, string[]>;
@@ -38,8 +39,8 @@ export function settingsOf(config: Config, addresses: string[], uploads: string)
     "proxy.directives.http": linesOf(proxy.directives.http),
     "proxy.directives.server": linesOf(proxy.directives.server),
     "static.url": one(config.static?.url),
-    "media.url": one(config.media?.url),
-    "media folder": one(config.media && uploads),
+    "media.url": one(publicMedia(config)?.url),
+    "media folder": one(publicMedia(config) && uploads),
     "ports.base": one(config.ports.base),
     "ports.step": one(config.ports.step),
     drain: [`${config.drain}ms`],

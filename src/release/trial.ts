@@ -1,32 +1,78 @@
+import { handOver, installEnv, installRunner } from "../apps/environment.ts";
+import { openSlot } from "../build/slot.ts";
 import type { Source } from "../build/source/index.ts";
-import type { Context } from "../engine/context.ts";
-import { uncancellable } from "../engine/context.ts";
+import { toolchainOf } from "../build/toolchains/index.ts";
+import { type Context, uncancellable } from "../engine/context.ts";
+import { journalled } from "../engine/journal.ts";
 import { instanceOf } from "../engine/step.ts";
 import { sh } from "../host/quote.ts";
 import { freeSlot } from "../model/rules.ts";
-import { appDir } from "../store/paths.ts";
+import { type IsolatedRun, isolationOn } from "../store/isolation.ts";
+import { slotDir, sourceDir, staticDir } from "../store/paths.ts";
 import type { Instance } from "../store/root.ts";
 import { RefusedError } from "../util/errors.ts";
-import { buildSlot, lockWithSource } from "./build.ts";
-import { retire } from "./drain.ts";
+import { describeBuild, lockWithSource, undoBuild } from "./build.ts";
+import { builderOf } from "./builder.ts";
 import { ensureLayout } from "./services.ts";
+import { renderNew } from "./templates.ts";
 
-/** Builds the source with its dependencies alone, and removes the build again. Nothing in it is linked to the site's data. */
-export function withTrialBuild<T>(outer: Context, work: (at: Instance, source: Source) => Promise<T>): Promise<T> {
+export interface Trial {
+  at: Instance;
+  source: Source;
+  /** The only way in which the project's code may be run. */
+  run: IsolatedRun;
+}
+
+/**
+ * Builds the source with its Python packages alone, on one host, and removes the build again. It is never sealed, so
+ * nothing starts it. Where that host allows no isolation, nothing is built, and `otherwise` gets the reasons.
+ */
+export function withTrialBuild<T>(
+  outer: Context,
+  work: (trial: Trial) => Promise<T>,
+  otherwise: (host: string, reasons: string) => T,
+): Promise<T> {
   return lockWithSource(outer, "init", async (locked, source) => {
-    const bare = { build: [], shared: [], static: undefined, media: undefined, databases: undefined };
-    const ctx: Context = { ...locked, config: { ...locked.config, ...bare } };
-    await ensureLayout(locked);
-    const build = await buildSlot(ctx, freeSlot(ctx.fleet.state), source);
-    try {
-      const root = ctx.fleet.apps.find((app) => app.slotOf(build));
-      if (!root) throw new RefusedError(`no app host holds build ${build.name}`);
-      return await work(instanceOf(ctx, root, build), source);
-    } finally {
+    const { config, fleet } = locked;
+    // The draft's guesses must not shape the answer, and a trial claims no names at the edge.
+    const bare = { shared: [], media: undefined, proxy: { ...config.proxy, edge: undefined } };
+    const ctx: Context = { ...locked, config: { ...config, ...bare } };
+    await ensureLayout(ctx);
+    const root = builderOf(ctx) ?? fleet.apps[0];
+    if (!root) throw new RefusedError("no app host can be reached");
+    const build = describeBuild(ctx, freeSlot(fleet.state), source);
+    const { run, reasons } = await isolationOn(root, [slotDir(build.name), staticDir(build.name)]);
+    if (!run) return otherwise(root.name, reasons);
+    const at = instanceOf(ctx, root, build);
+    const intent = { kind: "build" as const, slot: build.name, id: build.id };
+    const remove = async (ctx: Context): Promise<void> => {
       // What the app wrote while it was asked is not worth setting aside.
-      const empty = sh`find ${appDir(build.name)}/ -mindepth 1 -delete 2>/dev/null || :`;
-      await ctx.fleet.each(ctx.fleet.apps, (root) => root.run(empty));
-      await retire(uncancellable(locked), "remove", build.name);
-    }
+      await root.run(sh`find ${sourceDir(build)}/ -mindepth 1 -delete 2>/dev/null || :`);
+      await undoBuild(ctx, intent, [root]);
+    };
+    return journalled(ctx, intent, { undo: remove }, async () => {
+      await ctx.report.step(`Make a trial build of ${source.revision}`, () => install(ctx, at, source), root.name);
+      const result = await work({ at, source, run });
+      await remove(uncancellable(ctx));
+      return result;
+    });
   });
+}
+
+/** A toolchain's `build` is left out: it runs the project's own scripts, and with the network. */
+async function install(ctx: Context, at: Instance, source: Source): Promise<void> {
+  const { root, build, signal } = at;
+  const { env, secrets } = await ctx.values();
+  const toolchain = toolchainOf(ctx.config, source);
+  const onLine = (text: string): void => ctx.report.emit({ type: "output", text, host: root.name });
+  const input = { env, onLine, warn: (text: string): void => ctx.report.warn(text, root.name) };
+  await openSlot(root, build.name);
+  await source.sendTo(root, build.name, { signal });
+  await installEnv(at, env, secrets);
+  await installRunner(at);
+  await toolchain.prepare?.(at, input);
+  const setOwners = await renderNew(ctx, at);
+  await toolchain.install?.(at, input);
+  await handOver(at);
+  await setOwners();
 }

@@ -77,8 +77,13 @@ const staticFiles = section({
 });
 
 const media = section({
-  url: preset(prefix, "/media/", "Where nginx serves them."),
+  url: preset(prefix, "/media/", "Their address."),
   from: optional(folderInApp, "The folder that the app writes them to, if it does not read `$SLOTS_MEDIA_DIR`."),
+  // No preset: doctor must know whether the owner has decided.
+  public: optional(
+    flag,
+    "Whether nginx serves them to anyone. With `false`, the app gets those requests. Default: `true`.",
+  ),
 });
 
 const health = section({

@@ -35,7 +35,7 @@ export class Draft {
 
   set(path: string[], value: unknown): void {
     const document = this.#document;
-    if (value === "" || !isEmpty(value)) document.setIn(path, document.createNode(value));
+    if (value === "" || value === false || !isEmpty(value)) document.setIn(path, document.createNode(value));
     else if (document.hasIn(path)) document.deleteIn(path);
   }
 

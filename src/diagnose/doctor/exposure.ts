@@ -4,6 +4,7 @@ import type { Config } from "../../config/types.ts";
 import { quote, sh } from "../../host/quote.ts";
 import { type Problem, problem } from "../../model/problem.ts";
 import { probe, proxyTarget } from "../../proxy/confirm.ts";
+import { publicMedia } from "../../proxy/uploads.ts";
 import { appDir, BIN, BUILDS, LOGS, mediaFolder, PROXY, STATE, staticDir } from "../../store/paths.ts";
 import type { HostRoot } from "../../store/root.ts";
 import { factsOf } from "../../store/root-state.ts";
@@ -98,7 +99,7 @@ function questions(config: Config, root: HostRoot): string[] {
   const { live } = root.state;
   const served = [
     ...((config.static ?? config.app.static) && live ? [staticDir(live)] : []),
-    ...(config.media ? [mediaFolder(config)] : []),
+    ...(publicMedia(config) ? [mediaFolder(config)] : []),
   ];
   const key = config.proxy.tls?.key && root.has("proxy") ? [config.proxy.tls.key] : [];
   const logs = [...root.state.slots.keys()].map((slot) => `${LOGS}/${slot}.log`);

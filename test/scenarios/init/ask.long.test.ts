@@ -25,6 +25,10 @@ test("init completes a Django file from the app, and the data lasts", async () =
     0o600,
   );
   site.write("slots.yaml", `${site.text("slots.yaml")}keep: 4 # mine\n`);
+  site.write(
+    "slots.yaml",
+    site.text("slots.yaml").replace(/^keep:/m, "media: { url: /files/, from: shop/files, public: true }\nkeep:"),
+  );
   site.env.HOOK_URL = "https://hooks.invalid/x";
   await site.ok("init");
   expect(site.written()).toMatchObject({

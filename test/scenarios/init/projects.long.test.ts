@@ -16,7 +16,7 @@ DATABASES = {"default": dict(ENGINE="django.db.backends.postgresql", NAME=os.env
     HOST=os.environ["DJANGO_DATABASE_HOST"], PORT=int(os.environ["DJANGO_DATABASE_PORT"]))}`;
   const files = djangoShop({ production });
   files["shop/urls.py"] +=
-    "from django.conf import settings\nfrom django.contrib import admin\nurlpatterns += [path(settings.ADMIN_URL, admin.site.urls), path('health/', notes)]\n";
+    "from django.conf import settings\nfrom django.contrib import admin\nfrom django.views.static import serve\nurlpatterns += [path('files/<path:path>', serve, {'document_root': settings.MEDIA_ROOT}), path(settings.ADMIN_URL, admin.site.urls), path('health/', notes)]\n";
   const site = await newProject({ ...files, Procfile: 'release: yes "yes" | python manage.py migrate\n' });
   const postgres = startPostgres(site.base, site.port + 1);
   onTestFinished(() => void postgres.stop());
