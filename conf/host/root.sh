@@ -222,6 +222,7 @@ slots_read() {
   slots_line uptime /proc/uptime
   slots_links builds/_live builds/_stage state/proxy/canary
   if [ -f state/proxy/maintenance ]; then echo maintenance; fi
+  if [ -f state/restoring ]; then echo restoring; fi
   for folder in builds/[a-z] builds/[a-z][a-z] builds/[a-z][a-z][a-z]; do
     [ -d "$folder" ] || continue
     slot=${folder#builds/}

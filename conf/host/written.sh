@@ -122,3 +122,30 @@ save() {
   chosen | xargs -0 cp -alf --parents -t "$folder" 2>/dev/null ||
     { rm -rf "${folder:?}"/* && chosen | xargs -0 cp -a --parents -t "$folder"; }
 }
+
+# sqlite_files PATH…: prints the SQLite databases below these paths, a line each. $sqlite_tests narrows the search.
+# A database is a whole number of pages, so few files have to be opened. With WAL only its log may have changed.
+sqlite_files() {
+  # shellcheck disable=SC2086
+  timeout "$written_seconds" find -H "$@" \( -name node_modules -o -name .git -o -name __pycache__ -o -name '.slots-*' \
+    -o -path "${sqlite_skip:-/}" \) -prune -o -type f -size +0 ${sqlite_tests-} -printf '%s %p\n' 2>/dev/null |
+    awk '{ path = substr($0, length($1) + 2) } (sub(/-wal$/, "", path) || $1 % 512 == 0) && !seen[path]++ { print path }' |
+    while IFS= read -r file; do
+      if [ "$(head -c 15 "$file" 2>/dev/null | tr -d '\0')" = "SQLite format 3" ]; then printf '%s\n' "$file"; fi
+    done
+}
+
+# written_databases SLOT: the SQLite databases that were written in a build's app, and not carried to shared since.
+written_databases() (
+  [ -f "builds/$1/build.json" ] && [ -d "builds/$1/app" ] || return 0
+  top=builds/$1/app
+  [ ! -L "$top" ] || top=builds/$1/repo
+  sqlite_tests="-cnewer builds/$1/build.json"
+  sqlite_files "$top" | while IFS= read -r file; do
+    # Readers leave an empty log behind. A folder that is a cache by its name holds no data.
+    if compare "$1" written "$file" "$file-wal" | grep -qv '^0 ' && ! printf %s "$file" |
+      grep -qE '/(\.cache|\.[^/]*[-_]cache|\.next|\.nuxt|\.npm|\.turbo|tmp/cache|var/cache)/'; then
+      printf '%s\n' "$file"
+    fi
+  done
+)

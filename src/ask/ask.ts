@@ -63,9 +63,10 @@ export async function ask(at: Instance, server: PythonEntry, { env, trial, host 
 }
 
 /** Loading an app has its effects, so one that has no framework to ask is left alone. */
-export async function usesFramework({ root, build }: Instance): Promise<boolean> {
+export async function usesFramework({ root, build }: Instance, others: string[] = []): Promise<boolean> {
+  const imports = `^[[:space:]]*(from|import) +(${["django", "flask", ...others].join("|")})\\b`;
   const search = sh`grep -rqsE --include='*.py' --exclude-dir=node_modules --exclude-dir='.?*' \\
-    '^[[:space:]]*(from|import) +(django|flask)\\b' ${appDir(build.name)}/`;
+    ${imports} ${appDir(build.name)}/`;
   return (await root.call(search, { check: false })).code === 0;
 }
 

@@ -13,7 +13,8 @@ export interface Backup {
   path: string;
 }
 
-const ID = /^(\d{4})(\d\d)(\d\d)-(\d\d)(\d\d)(\d\d)-([a-z]+)-[\da-f]{4}$/;
+/** It ends with the project and the target, but in a backup of format 1. */
+const ID = /^(\d{4})(\d\d)(\d\d)-(\d\d)(\d\d)(\d\d)-([a-z]+)-[\da-f]{4}(?:-[\w.-]+(?<!\.zip))?$/;
 
 export const isBackupId = (text: string): boolean => ID.test(text);
 export const fileOf = (id: string): string => `${BACKUPS}/${id}.zip`;

@@ -8,7 +8,7 @@ import { CancelledError, SlotsError } from "../util/errors.ts";
 import { since } from "../util/figures.ts";
 import { storedBackups } from "./list.ts";
 import { backupHost, copyBackup, makeBackup, warnOnly } from "./make.ts";
-import { hasData, planOf, postgresNames, settingsOf } from "./plan.ts";
+import { hasData, type Plan, planOf, settingsOf } from "./plan.ts";
 
 /** Gives the backup's id. Its failure stops the release only for those who have asked for `backups`. */
 export async function backUpBeforeMigration(
@@ -20,27 +20,27 @@ export async function backUpBeforeMigration(
   const root = backupHost(ctx);
   // A project that only shares paths has not asked for its disk to hold copies of them.
   const isWanted = (config.backups ?? config.databases) !== undefined && settingsOf(config).before_migrate;
-  if (pending === false || !root || !isWanted || !hasData(config)) return undefined;
-  if (await isBlank(ctx, root)) return undefined;
+  if (pending === false || !root || !isWanted) return undefined;
   const work = async (): Promise<string | undefined> => {
-    const plan = await planOf(ctx, { build });
+    const plan = await planOf(ctx, root, build);
+    if (!hasData(config, plan) || (await isBlank(ctx, root, plan))) return undefined;
     const saved = await makeBackup(ctx, root, plan, "migration");
-    if (saved) report.note(`Backup ${saved.id} holds the data from before the migration.`, root.name);
+    const lacks = saved?.left_out.some(({ needed }) => needed) ? "only a part of " : "";
+    if (saved) report.note(`Backup ${saved.id} holds ${lacks}the data from before the migration.`, root.name);
     await copyBackup(ctx, root, plan, saved?.id).catch(warnOnly(ctx, "The release goes on"));
     return saved?.id;
   };
   if (!config.backups) return work().catch(warnOnly(ctx, "There is no backup from before this migration"));
   return work().catch((error) => {
-    const remedy = "Nothing was migrated. To go on without a backup, set backups.before_migrate to false.";
     if (error instanceof SlotsError && !(error instanceof CancelledError))
-      error.remedy = [error.remedy, remedy].filter(Boolean).join(" ");
+      error.remedy = `Nothing was migrated. ${error.remedy ?? "Mend that, and release again."}`;
     throw error;
   });
 }
 
 /** A first release has nothing to lose, unless a database was filled by hand. */
-async function isBlank({ config, fleet }: Context, root: HostRoot): Promise<boolean> {
-  if (fleet.ledger.setup || fleet.ledger.cutover || postgresNames(config).length > 0) return false;
+async function isBlank({ fleet }: Context, root: HostRoot, { postgres, loose }: Plan): Promise<boolean> {
+  if (fleet.ledger.setup || fleet.ledger.cutover || Object.keys({ ...postgres, ...loose }).length > 0) return false;
   return (await root.call(sh`find ${SHARED}/. -type f -size +0 -print -quit`, { check: false })).stdout === "";
 }
 

@@ -72,10 +72,10 @@ export async function unsharedFolders(config: Config, fleet: Fleet): Promise<{ f
   for (const [folder, others] of wanted) {
     if (!first || others.length === 0) continue;
     const mark = `${folder}/.slots-${newId()}`;
-    await first.write(sh`mkdir -p ${folder}; : >${mark}`);
+    if ((await first.call(sh`mkdir -p ${folder}; : >${mark}`, { check: false })).code !== 0) continue;
     const seen = await fleet
       .each(others, async (root) => (await root.call(sh`[ -e ${mark} ]`, { check: false })).code === 0)
-      .finally(() => first.write(sh`rm -f ${mark}`));
+      .finally(() => first.call(sh`rm -f ${mark}`));
     const hosts = others.filter((_, index) => !seen[index]).map(({ name }) => name);
     if (hosts.length > 0) found.push({ folder, hosts });
   }

@@ -1,4 +1,5 @@
 import { bytes } from "../util/figures.ts";
+import { some } from "../util/names.ts";
 import { command } from "./command.ts";
 
 export default command({
@@ -6,9 +7,11 @@ export default command({
   group: "Maintain",
   summary: "Back up PostgreSQL, SQLite, shared paths and uploads, while the app runs",
   example: "slots production backup",
-  json: "id at reason bytes host path databases removed copied",
+  json: "id at reason bytes host path databases left_out removed copied",
   changes: true,
   run: async (ctx) => (await import("../backups/make.ts")).backup(ctx),
-  text: ({ id, bytes: size = 0, copied }) =>
-    id ? `Backup ${id} (${bytes(size)}) is checked, and ${copied ? "copied" : "on the host only"}.` : "",
+  text: ({ id, bytes: size = 0, copied, left_out: leftOut = [] }) => {
+    const gaps = leftOut.length > 0 ? ` It leaves out ${some([...new Set(leftOut.map(({ name }) => name))])}.` : "";
+    return id ? `Backup ${id} (${bytes(size)}) is checked, and ${copied ? "copied" : "on the host only"}.${gaps}` : "";
+  },
 });

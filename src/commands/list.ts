@@ -9,6 +9,7 @@ import checkMigrations from "./check-migrations.ts";
 import completion from "./completion.ts";
 import createBuild from "./create-build.ts";
 import dashboard from "./dashboard.ts";
+import data from "./data.ts";
 import deactivate from "./deactivate.ts";
 import decrypt from "./decrypt.ts";
 import deploy from "./deploy.ts";
@@ -93,4 +94,5 @@ export const ALL = {
   restart,
   runJob,
   certificates,
+  data,
 };

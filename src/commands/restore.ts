@@ -3,8 +3,8 @@ import { command, flag, text, typed } from "./command.ts";
 export default command({
   name: "restore",
   group: "Maintain",
-  summary: "Stop the app, back up the present, and restore a backup by its id or from a file",
-  example: "slots production restore:20260301-000000-scheduled-3fa9 --yes",
+  summary: "Restore a backup, by its id or from a file; the present comes back if the app fails on it",
+  example: "slots production restore:20260301-000000-scheduled-3fa9-shop-production --yes",
   json: "id before",
   args: {
     id: typed(text, { name: "id" }),
@@ -12,6 +12,6 @@ export default command({
     withoutBackup: flag("--without-backup", "give up the present data, when it cannot be backed up"),
   },
   changes: true,
-  run: async (ctx, args) => (await import("../release/restore.ts")).restore(ctx, args),
+  run: async (ctx, args) => (await import("../release/restore/index.ts")).restore(ctx, args),
   text: ({ id, before }) => `Backup ${id} is restored.${before ? ` What it replaced is in ${before}.` : ""}`,
 });

@@ -1,4 +1,3 @@
-import { isPostgresUrl, type Login, loginOf } from "../backups/login.ts";
 import { variableOf } from "../config/schema/databases.ts";
 import { resolveValues, resolveVars, type Values } from "../config/secrets.ts";
 import type { SecretRef } from "../config/types.ts";
@@ -9,6 +8,7 @@ import type { Need } from "../store/needs.ts";
 import type { HostRoot } from "../store/root.ts";
 import { FailedError, UsageError } from "../util/errors.ts";
 import { reveal, Secret } from "../util/secret.ts";
+import { isPostgresUrl, type Login, loginOf } from "./login.ts";
 import { findDatabases } from "./records.ts";
 import { SERVERS } from "./servers.ts";
 

@@ -1,13 +1,15 @@
+import { dataProblems } from "../data/problems.ts";
 import type { Context } from "../engine/context.ts";
 import { requireReachable } from "../engine/read.ts";
 import { requireOwnRoots } from "../engine/target.ts";
 import type { Build } from "../model/build.ts";
 import { isCanaryWorse, type Standing, withHanging } from "../model/canary.ts";
-import { type Problem, problem } from "../model/problem.ts";
+import { type Problem, problem, worstFirst } from "../model/problem.ts";
 import type { FleetState } from "../model/rules.ts";
 import { urlOf } from "../proxy/confirm.ts";
 import type { Hit } from "../traffic/read.ts";
 import { lastMinute, type Recent, recentOf } from "../traffic/recent.ts";
+import { ConnectionError, TimeoutError } from "../util/errors.ts";
 import { standingOf, trafficOf } from "./failures.ts";
 import { type JobStatus, jobStatuses } from "./jobs.ts";
 import { type Looks, type Observation, observe, type Presence } from "./observe.ts";
@@ -77,12 +79,22 @@ export async function status(ctx: Context, looks: Looks = {}): Promise<Status> {
   const { config, fleet } = ctx;
   await fleet.read();
   await requireOwnRoots(ctx);
-  const seen = await observe(ctx, looks);
+  const [seen, ofData] = await Promise.all([
+    observe(ctx, looks),
+    dataProblems(ctx, { ask: "never", probe: looks.probe !== false }).catch((error) => {
+      // The host that failed is named as unreachable.
+      if (error instanceof ConnectionError || error instanceof TimeoutError) return [];
+      throw error;
+    }),
+  ]);
   if (fleet.members.length === 0) requireReachable(ctx);
   const state = fleet.state;
   const { live, stage, canary, ledger } = state;
   const { hits, seconds } = lastMinute(seen.flatMap(({ traffic }) => traffic ?? []));
-  const problems = [...problemsOf(ctx, seen), ...freeze(ctx, state)];
+  const problems = [
+    ...worstFirst([...problemsOf(ctx, seen), ...ofData.map((one) => forTarget(ctx, one))]),
+    ...freeze(ctx, state),
+  ];
   const fronts = seen.filter(({ root }) => root.has("proxy")).map(({ front }) => front?.passed);
   const described = [...state.builds.values()].map((build) => slotStatus(state, build, seen, hits));
   return {

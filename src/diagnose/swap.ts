@@ -1,4 +1,5 @@
 import type { Context } from "../engine/context.ts";
+import { otherData } from "../model/ledger.ts";
 import type { Problem } from "../model/problem.ts";
 import { buildIn } from "../model/rules.ts";
 import { misfitOf } from "../model/schema-fit.ts";
@@ -44,6 +45,9 @@ export function swapVerdict({ fleet }: Context, seen: Observation[], problems: P
     ...new Set([
       bad === undefined ? undefined : `it is marked bad: ${bad}`,
       misfitOf(state, build)?.reason,
+      otherData(state.ledger, build).length > 0
+        ? "it names another database, so swap-live would compare the two first"
+        : undefined,
       own(),
       ...obstacles,
     ]),

@@ -35,7 +35,11 @@ export interface RestoreIntent {
   /** The slots to start again, and whether maintenance was on. */
   active: string[];
   maintenance: boolean;
-  /** The data is in place, and the app may have written to it since. */
+  /** The app has been started on the restored data, and may have written to it. */
+  tried?: boolean;
+  /** Visitors may have reached it too, so what is there is backed up before it is put back. */
+  served?: boolean;
+  /** The data is in place for good. */
   done?: boolean;
 }
 
@@ -64,6 +68,24 @@ export interface Marks {
   bad?: string | undefined;
   /** The checks that it passed to become live. */
   checks?: Checks;
+  /** What its databases held when it was admitted, or had migrated them. */
+  data?: KnownDatabase[];
+  /** By the place of a database that it replaces: that one's digest when the new one was seen to have all its rows. */
+  moves?: Record<string, string>;
+  /** The migrations that a restore had taken back when its own hook passed. It does without them. */
+  without?: string[] | undefined;
+}
+
+/** Enough to tell a database from an empty one in its place. */
+export interface KnownDatabase {
+  name: string;
+  kind: string;
+  place: string;
+  /** The app host from which it was seen. */
+  host: string;
+  tables: number;
+  /** Some of the tables that had rows. */
+  filled: string[];
 }
 
 export interface Migration {
@@ -73,12 +95,17 @@ export interface Migration {
   at: string;
   /** The id of the backup from just before it. */
   backup?: string | undefined;
-  /** The gate saw migrations pending, and the hook passed. */
+  /** The gate saw migrations pending and the hook passed, or the columns of a database changed. */
   applied?: boolean | undefined;
   /** By the id of a build: what they took from it. */
   breaks?: Record<string, string> | undefined;
   /** A restore has put back data from before them. */
   undone?: boolean | undefined;
+  /** Some of the columns that it added and removed, as `table.column`. They show when it has been run again. */
+  made?: string[] | undefined;
+  took?: string[] | undefined;
+  /** Its build has not gone live, or was rolled back. */
+  troubled?: boolean | undefined;
 }
 
 /** `state/ledger.json`: what links and folders cannot say. Each host has a copy, and the newest counts. */
@@ -92,6 +119,10 @@ export interface Ledger {
   marks: Record<string, Marks>;
   /** The builds whose `hooks.migrate` may have applied something, the latest last. */
   migrations: Migration[];
+  /** The backups from before a run of migrations that went wrong. Retention spares them. */
+  troubled?: string[];
+  /** The databases that the live build runs on. */
+  data?: KnownDatabase[] | undefined;
   /** The hosts that slots.yaml listed at the last change. */
   hosts?: string[];
   /** When `hooks.setup` was passed. */
@@ -139,9 +170,30 @@ export function recordCutover(ledger: Ledger, intent: SwapIntent, arriving: Buil
   ledger.served = [...ledger.served.filter((id) => id !== arriving.id), arriving.id];
   mark(ledger, arriving, { checks: intent.checks, bad: undefined });
   if (departing && intent.blame) mark(ledger, departing, { bad: intent.blame });
+  ledger.data = ledger.marks[arriving.id]?.data;
+  for (const migration of ledger.migrations) {
+    if (migration.id === arriving.id) migration.troubled = undefined;
+    if (migration.id === departing?.id && intent.blame) migration.troubled = true;
+  }
+  noteTrouble(ledger);
+}
+
+/** Each try at mending a bad migration makes a backup of the damage. The one from before the first is the one to keep. */
+export function noteTrouble(ledger: Ledger): void {
+  const { migrations, troubled = [] } = ledger;
+  const first = migrations.filter((one, index) => one.troubled && !migrations[index - 1]?.troubled);
+  const older = troubled.filter((id) => !migrations.some(({ backup }) => backup === id));
+  const all = [...older, ...first.flatMap(({ backup }) => backup ?? [])].slice(-5);
+  if (ledger.troubled || all.length > 0) ledger.troubled = all;
 }
 
 export function forget(ledger: Ledger, id: string): void {
   ledger.served = ledger.served.filter((served) => served !== id);
   delete ledger.marks[id];
+}
+
+/** The places of the live build's databases that this build is known not to use. */
+export function otherData({ data = [], marks }: Ledger, { id }: Build): string[] {
+  const own = marks[id]?.data;
+  return data.flatMap(({ place }) => (own && !own.some((one) => one.place === place) ? place : []));
 }

@@ -35,7 +35,8 @@ export async function cloneBuild(ctx: Context, origin: Build, app: AppSettings):
     await copyBuild(ctx, build, others);
   });
   // Its migrations are those of its origin, and so are the later ones that it does not know.
-  mark(fleet.ledger, build, { migrated: fleet.ledger.marks[origin.id]?.migrated ?? origin.created });
+  const { migrated = origin.created, without } = fleet.ledger.marks[origin.id] ?? {};
+  mark(fleet.ledger, build, { migrated, without });
   return build;
 }
 

@@ -8,18 +8,19 @@ import { buildIn } from "../model/rules.ts";
 import { confirmRoute, reachesAtOnce } from "../proxy/confirm.ts";
 import { inheritStatic } from "../proxy/earlier.ts";
 import type { HostRoot } from "../store/root.ts";
-import { throwIfCancelled } from "../util/wait.ts";
+import { allDone, throwIfCancelled } from "../util/wait.ts";
 import { isReady, makeReady } from "./ready.ts";
 import { linksOf, moveLinks, restoreLinks, routeTo } from "./route.ts";
 
 /**
  * Makes a build live in two phases: every host is checked and warm, then all switch. If one fails, all go back.
- * With `blame`, the departing build is marked bad. Gives the intent that `settle` has yet to fulfil.
+ * With `blame`, the departing build is marked bad. `guard` may refuse it, and runs beside the checks. Gives the intent that `settle` has yet to fulfil.
  */
-export function cutover(ctx: Context, build: Build, blame?: string): Promise<Intent> {
+export function cutover(ctx: Context, build: Build, blame?: string, guard?: () => Promise<unknown>): Promise<Intent> {
   const from = linksOf(ctx.fleet.state);
   const intent: SwapIntent = { kind: "swap", slot: build.name, from, blame, checks: checksFor(ctx, build) };
-  const undoing: Undoing = { check: () => checkEverywhere(ctx, build), undo: (ctx) => restoreLinks(ctx, from) };
+  const check = (): Promise<void> => allDone([checkEverywhere(ctx, build), guard?.()]);
+  const undoing: Undoing = { check, undo: (ctx) => restoreLinks(ctx, from) };
   return journalled(ctx, intent, undoing, () => switchEverywhere(ctx, build, intent));
 }
 

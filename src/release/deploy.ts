@@ -1,5 +1,5 @@
-import { warnOfOtherDatabase } from "../backups/in-use.ts";
 import type { Source } from "../build/source/index.ts";
+import { admitData, confirmMove, DataRefusal, requireSameData } from "../data/guard.ts";
 import { warnOfWritten } from "../diagnose/written.ts";
 import { portsOf } from "../edge/ports.ts";
 import { type Context, uncancellable } from "../engine/context.ts";
@@ -9,7 +9,7 @@ import { requireAgreement } from "../engine/read.ts";
 import type { Build } from "../model/build.ts";
 import { type DeployIntent, isRetirement } from "../model/ledger.ts";
 import type { Evidence } from "../model/proof/evidence.ts";
-import { freeSlot, surplusFailures } from "../model/rules.ts";
+import { buildIn, freeSlot, surplusFailures } from "../model/rules.ts";
 import { slotPort } from "../model/slot.ts";
 import type { Tally } from "../model/traffic.ts";
 import { withStageUrl } from "../proxy/stage-url.ts";
@@ -17,7 +17,7 @@ import { FailedError, messageOf } from "../util/errors.ts";
 import { buildSlot, checkCommonStorage, lockWithSource } from "./build.ts";
 import { type Built, builtOf } from "./create-build.ts";
 import { cutover } from "./cutover.ts";
-import { removalOf, removeSurplus, retireAll, unlinked } from "./drain.ts";
+import { removalOf, removeSurplus, retire, retireAll, unlinked } from "./drain.ts";
 import { evidenceOf, showingEvidence } from "./evidence.ts";
 import { goLiveAndWatch } from "./go-live.ts";
 import { renewingLease } from "./lease.ts";
@@ -56,7 +56,7 @@ export async function deploy(outer: Context, options: DeployOptions = {}): Promi
       await checkCommonStorage(ctx);
       const slot = freeSlot(ctx.fleet.state);
       Object.assign(about, { SLOTS_SLOT: slot, SLOTS_REVISION: source.revision });
-      return releaseBuild(ctx, await buildAndConfigure(ctx, slot, source), options);
+      return releaseBuild(ctx, await buildAndConfigure(ctx, slot, source, options), options);
     }),
   );
 }
@@ -66,22 +66,35 @@ export async function releaseBuild(ctx: Context, build: Build, options: DeployOp
   const { swap = true, watch = ctx.config.watch.duration } = options;
   const rollout = rolloutOf(ctx, options);
   const intent: DeployIntent = { kind: "deploy", slot: build.name, id: build.id, from: linksOf(ctx.fleet.state) };
+  const departing = buildIn(ctx.fleet.state, ctx.fleet.state.live);
+  await admitOrRemove(ctx, build, options);
+  let isMoving = false;
   const steps = async (): Promise<Tally | null> => {
     await ensureServices(ctx);
-    await warnOfOtherDatabase(ctx, build);
     await makeReady(ctx, build, { warm: "if-cold" });
     await linkStage(ctx, build);
     await replay(ctx, build);
     await verify(ctx, build);
     await warnOfWritten(ctx, build);
-    if (rollout) await rollOut(ctx, build, rollout);
+    if (swap) isMoving = await requireSameData(ctx, build);
+    if (rollout && isMoving) ctx.report.note("There is no rollout: the two builds would write to different data.");
+    else if (rollout) await rollOut(ctx, build, rollout);
     return swap ? goLiveAndWatch(ctx, build, watch, () => cutover(ctx, build)) : null;
   };
   const watched = await journalled(ctx, intent, abandoning(ctx, intent), () =>
     showingEvidence(ctx, () => renewingLease(ctx, steps)),
   );
   const removed = await retireOldBuilds(ctx);
+  if (isMoving) await confirmMove(ctx, departing, build);
   return { ...builtOf(build), ...swapped(ctx, swap), watched, evidence: evidenceOf(ctx), removed };
+}
+
+/** A build that is refused here has never run, and there is nothing to see in it. */
+async function admitOrRemove(ctx: Context, build: Build, { swap = true }: DeployOptions): Promise<void> {
+  await admitData(ctx, build, swap).catch(async (error) => {
+    if (error instanceof DataRefusal) await retire(ctx, "remove", build.name);
+    throw error;
+  });
 }
 
 /** Runs `hooks.on_failure` if the work fails, with the variables that the work has put in `about` by then. */
@@ -124,7 +137,7 @@ async function retireOldBuilds(ctx: Context): Promise<string[]> {
 }
 
 /** The hosts' own files are compared before the build, so that a missing right shows at once, and written after it. */
-async function buildAndConfigure(ctx: Context, slot: string, source: Source): Promise<Build> {
+async function buildAndConfigure(ctx: Context, slot: string, source: Source, options: DeployOptions): Promise<Build> {
   const { templates } = ctx.config;
   if (!templates.some(({ to }) => to.startsWith("/"))) return buildSlot(ctx, slot, source);
   const { withHostFiles } = await import("./host-files.ts");
@@ -133,6 +146,7 @@ async function buildAndConfigure(ctx: Context, slot: string, source: Source): Pr
     { name: slot, port: slotPort(slot, portsOf(ctx)), revision: source.revision },
     async (push) => {
       const build = await buildSlot(ctx, slot, source);
+      await admitOrRemove(ctx, build, options);
       await push();
       return build;
     },

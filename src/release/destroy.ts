@@ -1,5 +1,5 @@
-import { destroyData } from "../backups/destroy.ts";
 import { eraseSlot } from "../build/slot.ts";
+import { dataElsewhere, destroyData } from "../data/destroy.ts";
 import type { Context } from "../engine/context.ts";
 import { save } from "../engine/journal.ts";
 import { readHosts } from "../engine/read.ts";
@@ -27,13 +27,13 @@ export async function destroy(outer: Context, { yes, purge = false }: DestroyOpt
   if (!yes && !outer.options.dryRun) await confirm(outer, purge);
   return withLock(outer, { command: "destroy", release: true, recover: false }, async (ctx) => {
     const { config, fleet } = ctx;
-    if (!purge && fleet.ledger.intents.some(({ kind }) => kind === "restore")) {
+    if (!purge && fleet.apps.some(({ state }) => state.restoring)) {
       throw new RefusedError("a restore is unfinished, so the data may be half restored", {
         remedy: "Settle it first with: slots up",
       });
     }
     const roots = fleet.reachable.filter(({ state }) => state.project !== undefined);
-    const units = await planUnits(ctx);
+    const [units, elsewhere] = [await planUnits(ctx), await dataElsewhere(ctx)];
     const parts: Remains[] = [await leaveEdge(ctx, { purge })];
     await endJobs(ctx);
     await stopEverything(ctx);
@@ -47,7 +47,7 @@ export async function destroy(outer: Context, { yes, purge = false }: DestroyOpt
       ctx.report.warn("Take the include of this project out of your own nginx, or that will not start again.");
     return {
       removed: parts.flatMap(({ removed }) => removed),
-      kept: [...parts.flatMap(({ kept }) => kept), ...untouched(ctx)],
+      kept: [...parts.flatMap(({ kept }) => kept), ...elsewhere, ...untouched(ctx)],
     };
   });
 }
@@ -65,8 +65,8 @@ async function confirm(ctx: Context, purge: boolean): Promise<void> {
 
 /** From here on, no later command finishes a change that was under way. */
 async function forgetBuilds(ctx: Context): Promise<void> {
-  const { serial, setup, target, hosts, edge } = ctx.fleet.ledger;
-  ctx.fleet.ledger = Object.assign(emptyLedger(), { serial, setup, target, hosts, edge });
+  const { serial, setup, target, hosts, edge, data } = ctx.fleet.ledger;
+  ctx.fleet.ledger = Object.assign(emptyLedger(), { serial, setup, target, hosts, edge, data });
   await save(ctx);
 }
 

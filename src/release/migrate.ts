@@ -1,39 +1,62 @@
 import { unsharedDatabases } from "../build/shared.ts";
-import type { Context } from "../engine/context.ts";
+import { type Census, takeCensus } from "../data/census.ts";
+import { isDisposable } from "../data/database.ts";
+import { admitData } from "../data/guard.ts";
+import { usesOf } from "../data/uses.ts";
+import { type Context, uncancellable } from "../engine/context.ts";
 import { hookOnHost } from "../engine/hooks.ts";
 import { save } from "../engine/journal.ts";
 import { instanceOf } from "../engine/step.ts";
 import type { Build } from "../model/build.ts";
-import { mark } from "../model/ledger.ts";
+import { type Migration, mark, noteTrouble } from "../model/ledger.ts";
 import { migrationReader } from "../model/migration-output.ts";
-import { misfitOf, remedyFor } from "../model/schema-fit.ts";
+import { changeOf, misfitOf, noteMigrated, remedyFor, worthKeeping } from "../model/schema-fit.ts";
 import { FailedError, RefusedError } from "../util/errors.ts";
 
 /** `hooks.migrate` runs once a build. `hooks.setup` follows the first of all. */
 export async function migrate(ctx: Context, build: Build): Promise<void> {
   const { ledger } = ctx.fleet;
   if (!ledger.marks[build.id]?.migrated) {
-    await runMigrations(ctx, build);
+    await admitData(ctx, build, false);
+    const schema = await runMigrations(ctx, build);
     await warnOfUnsharedDatabase(ctx, build);
-    mark(ledger, build, { migrated: new Date().toISOString() });
+    const without = noteMigrated(ledger, build, schema);
+    mark(ledger, build, { migrated: new Date().toISOString(), without: without.length > 0 ? without : undefined });
   }
   if (ledger.setup || ctx.fleet.state.live !== undefined) return;
   await save(ctx);
   await hookOnHost(ctx, "setup", build);
+  if (ctx.config.hooks.setup.length > 0) await recount(ctx, build);
   ledger.setup = new Date().toISOString();
 }
 
-/** A hook that fails, or is cut off, may have applied some, so it is recorded until its output shows otherwise. */
-async function runMigrations(ctx: Context, build: Build): Promise<void> {
+/** Looks at a build's databases again, and tells the ledger. */
+async function recount(ctx: Context, build: Build): Promise<Census | undefined> {
+  const uses = ctx.options.dryRun ? undefined : await usesOf(ctx, build, { ask: "never" });
+  const census = uses && (await takeCensus(ctx, uses));
+  if (census) mark(ctx.fleet.ledger, build, { data: census.known });
+  return census;
+}
+
+/**
+ * A hook that fails, or is cut off, may have applied some, so it is recorded until its output shows otherwise.
+ * Gives the columns as it left them.
+ */
+async function runMigrations(ctx: Context, build: Build): Promise<Set<string> | undefined> {
   const { ledger } = ctx.fleet;
-  if (ctx.config.hooks.migrate.length === 0) return;
+  if (ctx.config.hooks.migrate.length === 0) return undefined;
   const { prelude, pending, breaks } = await (await import("../migrations/gate.ts")).passMigrationGate(ctx, build);
   const before = ledger.migrations;
   const fresh = await (await import("../backups/migration.ts")).backUpBeforeMigration(ctx, build, pending);
+  const looks = pending !== false || before.some(({ undone }) => undone);
+  const schema = looks ? (await recount(ctx, build))?.schema : undefined;
   // An earlier try of this build may have applied a part, so its backup is the one from before.
-  const backup = before.find(({ id }) => id === build.id)?.backup ?? fresh;
-  const record = { id: build.id, slot: build.name, revision: build.revision, at: new Date().toISOString(), backup };
-  ledger.migrations = [...before.filter(({ id }) => id !== build.id), record].slice(-20);
+  const earlier = before.find(({ id, undone }) => id === build.id && !undone);
+  const { id, name: slot, revision } = build;
+  const record: Migration = { backup: fresh, ...earlier, id, slot, revision, at: new Date().toISOString() };
+  Object.assign(record, { troubled: true, breaks: { ...earlier?.breaks, ...breaks } });
+  ledger.migrations = worthKeeping(ctx.fleet.state, [...before.filter((one) => one.id !== id), record]);
+  noteTrouble(ledger);
   await save(ctx);
   const readers: ReturnType<typeof migrationReader>[] = [];
   const listen = (line: string): ((text: string) => void) => {
@@ -41,16 +64,27 @@ async function runMigrations(ctx: Context, build: Build): Promise<void> {
     readers.push(reader);
     return reader.read;
   };
-  await hookOnHost(ctx, "migrate", build, listen, prelude).catch((error) => {
+  const noteChange = async (on: Context): Promise<Set<string> | undefined> => {
+    const after = looks ? (await recount(on, build))?.schema : undefined;
+    const change = changeOf(schema, after);
+    if (change) Object.assign(record, change, { applied: true });
+    return after;
+  };
+  await hookOnHost(ctx, "migrate", build, listen, prelude).catch(async (error) => {
+    const after = await noteChange(uncancellable(ctx)).catch(() => undefined);
+    if (after && !record.took?.length) record.breaks = earlier?.breaks;
     if (error instanceof FailedError && /due to lock timeout/.test(error.detail ?? ""))
       error.remedy =
         "It gave up waiting for a lock, so that the site would not queue behind it. Try again, or raise migrations.lock_timeout.";
     throw error;
   });
-  if (readers.every((reader) => reader.appliedNothing())) ledger.migrations = before;
-  else if (pending) Object.assign(record, { applied: true, breaks });
-  // Whatever a restore took back has now run again.
-  ledger.migrations = ledger.migrations.filter(({ undone }) => !undone);
+  const after = await noteChange(ctx);
+  if (pending) record.applied = true;
+  if (readers.every((reader) => reader.appliedNothing()) && !record.made) {
+    ledger.migrations = before;
+    ledger.troubled = ledger.troubled?.filter((backup) => backup !== fresh);
+  }
+  return after;
 }
 
 /** Before visitors are sent to a build that is known not to fit the database. */
@@ -68,6 +102,7 @@ async function warnOfUnsharedDatabase(ctx: Context, build: Build): Promise<void>
   const root = ctx.fleet.apps.find((app) => app.slotOf(build));
   if (!root || ctx.options.dryRun || ctx.config.hooks.migrate.length === 0) return;
   for (const file of await unsharedDatabases(instanceOf(ctx, root, build))) {
+    if (isDisposable(ctx.config, file)) continue;
     ctx.report.warn(
       `hooks.migrate wrote ${file}, which goes with build ${build.name}. To keep it, list it under shared.`,
     );

@@ -20,6 +20,7 @@ import { finishRemove, retireAll, stopOn, unlinked } from "./drain.ts";
 import { undoActivate } from "./ready.ts";
 import { linksOf, moveLinks, restoreLinks, switchMaintenance, undoSteer } from "./route.ts";
 import { ensureServices, servicesRun } from "./services.ts";
+import { hasLostRestore } from "./with-lock.ts";
 
 type Outcome = "Finished" | "Undid";
 
@@ -35,6 +36,7 @@ export async function recover(ctx: Context): Promise<Intent[]> {
       root.state.ledger.intents,
     ]),
   );
+  if (hasLostRestore(fleet)) journal.defer(ctx, await (await import("./restore/settle.ts")).lostIntent(ctx));
   const finished: Intent[] = [];
   const said: string[] = [];
   const say = (text: string, host?: string): void => {
@@ -86,7 +88,7 @@ async function resolve(ctx: Context, intent: Exclude<Intent, Retirement>): Promi
     case "steer":
       return undoSteer(ctx, intent).then(() => "Undid");
     case "restore":
-      return (await import("./restore-hold.ts")).settleRestore(ctx, intent);
+      return (await import("./restore/settle.ts")).settleRestore(ctx, intent);
     case "settle":
       return tolerate(
         ctx,

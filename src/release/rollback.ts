@@ -1,3 +1,4 @@
+import { admitData, requireSameData } from "../data/guard.ts";
 import { warnOfLeftBehind } from "../diagnose/written.ts";
 import { checksFor } from "../engine/checks.ts";
 import type { Context } from "../engine/context.ts";
@@ -5,7 +6,7 @@ import { journal, recordBuild } from "../engine/journal.ts";
 import { setAsideStale } from "../engine/read.ts";
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
-import { type DeployIntent, type Intent, type Migration, mark } from "../model/ledger.ts";
+import { type DeployIntent, type Intent, type Migration, mark, otherData } from "../model/ledger.ts";
 import { releaseWithVisitors } from "../model/recovery.ts";
 import { buildIn, isPending, lastGood, migrationsAfter, requireBuild, requireGood } from "../model/rules.ts";
 import { parseSlot } from "../model/slot.ts";
@@ -119,8 +120,10 @@ async function goBack(
   requireFit(ctx, build, force);
   if (isPending(state, "remove", build.name)) throw new RefusedError(`build ${build.name} is being removed`);
   if (ctx.fleet.apps.some(({ lock }) => lock.besideDrain?.includes(build.name))) return undefined;
+  if (!freshEnv) await requireSameData(ctx, build);
   await callOffStop(ctx, build);
   const arriving = freshEnv ? await withTodaysEnv(ctx, build) : build;
+  if (freshEnv) await admitData(ctx, arriving, true).then(() => requireSameData(ctx, arriving));
   const { rest, migrations, variables } = await swapBack(ctx, arriving, `rolled back by ${operator()}`);
   await afterSwap(ctx, rest);
   const watched = await watchRollback(ctx, arriving, buildIn(state, state.live), watch);
@@ -164,7 +167,10 @@ export async function swapBack(
   // A host that was added later holds only the builds that were live and staged then.
   const lacking = fleet.members.filter((root) => !root.slotOf(build));
   if (lacking.length > 0) await (await import("./copy.ts")).replaceWithCopy(ctx, build, lacking);
+  const left = otherData(fleet.ledger, build);
   const rest = await cutover(ctx, build, blame);
+  if (left.length > 0)
+    report.warn(`Build ${build.name} does not name ${left.join(", ")}. What was written only there stays there.`);
   if (migrations.length > 0) {
     const builds = migrations.map(({ slot, revision }) => `${slot} (${revision})`).join(", ");
     report.warn(

@@ -1,5 +1,6 @@
 import { nameOf } from "../checks/health.ts";
 import { describe, get } from "../checks/request.ts";
+import { requireSameData } from "../data/guard.ts";
 import type { Context } from "../engine/context.ts";
 import { recordBuild } from "../engine/journal.ts";
 import { requireAgreement } from "../engine/read.ts";
@@ -35,6 +36,14 @@ export async function canary(
     const build = recordBuild(ctx, namedOr(fleetState, "stage", undefined));
     requireGood(fleetState, build, args.force);
     requireFit(ctx, build, args.force);
+    if ((await requireSameData(ctx, build)) && !args.force) {
+      throw new RefusedError(
+        `build ${build.name} runs on other data than the live build, so they cannot share visitors`,
+        {
+          remedy: "Move all at once with: slots swap-live",
+        },
+      );
+    }
     if (percent > fleetState.canary) await requireSoundCanary(ctx, build, args.force);
     await ensureServices(ctx);
     await makeReady(ctx, build, { warm: "if-cold" });

@@ -1,3 +1,4 @@
+import { confirmMove, requireSameData } from "../data/guard.ts";
 import { besideWritten } from "../diagnose/written.ts";
 import type { Context } from "../engine/context.ts";
 import { recordBuild } from "../engine/journal.ts";
@@ -46,10 +47,16 @@ export async function swapLive(
     requireFit(ctx, build, args.force);
     await requireSoundCanary(ctx, build, args.force);
     requireEverywhere(ctx, build);
-    await ensureServices(ctx);
     const departing = buildIn(state, state.live);
-    const swap = (): Promise<Intent> => besideWritten(ctx, build, () => cutover(ctx, build));
-    return showingEvidence(ctx, async () => {
+    let isMoving = false;
+    const guard = async (): Promise<void> => {
+      isMoving = await requireSameData(ctx, build);
+    };
+    // A build that is refused should not have been started. For one that runs, this saves a round trip.
+    if (!state.active.has(build.name)) await guard();
+    await ensureServices(ctx);
+    const swap = (): Promise<Intent> => besideWritten(ctx, build, () => cutover(ctx, build, undefined, guard));
+    const result = await showingEvidence(ctx, async () => {
       await replayIfDue(ctx, build, args.force);
       if (!args.watch) {
         const rest = await swap();
@@ -60,5 +67,7 @@ export async function swapLive(
       const watched = await goLiveAndWatch(ctx, build, args.watch, swap);
       return { ...swapped(ctx, true), watched, evidence: evidenceOf(ctx) };
     });
+    if (isMoving) await confirmMove(ctx, departing, build);
+    return result;
   });
 }

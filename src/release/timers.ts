@@ -93,13 +93,8 @@ export async function endJobs(ctx: Context): Promise<void> {
   await stepOn(ctx, roots, "Hold the scheduled jobs", hold);
 }
 
-/** No job runs during `work`. If this command is killed, `up` or the next swap lifts the hold. */
-export async function holdJobs<T>(ctx: Context, work: () => Promise<T>): Promise<T> {
-  try {
-    await endJobs(ctx);
-    return await work();
-  } finally {
-    const roots = ctx.options.dryRun ? [] : ctx.fleet.apps;
-    await Promise.allSettled(roots.map((root) => root.write(sh`rm -f ${TIMERS}/held`)));
-  }
+/** Lifts the hold of `endJobs`. So do `up` and the next swap. */
+export async function releaseJobs({ fleet, options }: Context): Promise<void> {
+  const roots = options.dryRun ? [] : fleet.apps.filter(({ state }) => state.layout !== undefined);
+  await fleet.each(roots, (root) => root.write(sh`rm -f ${TIMERS}/held`));
 }

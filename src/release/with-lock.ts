@@ -96,10 +96,14 @@ function noteAbsentProxies({ fleet }: Context): void {
   if (fleet.ledger.absent || Object.keys(absent).length > 0) fleet.ledger.absent = absent;
 }
 
+export function hasLostRestore({ apps, ledger }: Context["fleet"]): boolean {
+  return apps.some(({ state }) => state.restoring) && !ledger.intents.some(({ kind }) => kind === "restore");
+}
+
 async function recoverIfNeeded(outer: Context): Promise<Intent[]> {
   const { fleet } = outer;
   const isDue = (intent: Intent): boolean => !outer.urgent || !canWait(intent);
-  if (!fleet.members.some(({ state }) => state.ledger.intents.some(isDue))) return [];
+  if (!fleet.members.some(({ state }) => state.ledger.intents.some(isDue)) && !hasLostRestore(fleet)) return [];
   return recorded(outer, "recover", "recovered", (await import("./recover.ts")).recover);
 }
 

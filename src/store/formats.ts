@@ -9,4 +9,7 @@ export interface FormatStep {
 }
 
 /** The first takes format 1 to 2. */
-export const FORMAT_STEPS: readonly FormatStep[] = [];
+export const FORMAT_STEPS: readonly FormatStep[] = [
+  // An earlier slots would drop an unfinished restore, forget what one took back, and delete the wrong backups.
+  { title: "it knows its data", script: "mkdir -p state/data" },
+];

@@ -51,6 +51,8 @@ export interface RootState extends Links {
   /** Seconds since the host's boot. */
   uptime: number;
   maintenance: boolean;
+  /** A restore has begun here, and has been neither finished nor undone. */
+  restoring: boolean;
   ledger: Ledger;
   slots: Map<string, SlotState>;
   /** `nginx`, `emperor`, `a.vassal`, `a.zerg`, `a.zerg.command` … */
@@ -94,6 +96,7 @@ export function parseRootState(output: string): RootState {
     stage: lastPart(single.get("_stage")),
     canary: Number(lastPart(single.get("canary"))) || 0,
     maintenance: single.has("maintenance"),
+    restoring: single.has("restoring"),
     ledger: known && ledger !== undefined ? parseLedger(ledger) : emptyLedger(),
     slots: known ? slotsOf(facts) : new Map(),
     processes: pidsOf(output),

@@ -3,3 +3,8 @@ export function some(names: string[], total: number = names.length, most: number
   const first = names.slice(0, most);
   return first.join(", ").replace(/\p{Cc}/gu, "?") + (total > first.length ? ` and ${total - first.length} more` : "");
 }
+
+/** A message, which begins in lower case and has no full stop, as a sentence. */
+export function sentence(message: string): string {
+  return `${message.charAt(0).toUpperCase()}${message.slice(1)}.`;
+}

@@ -1,4 +1,5 @@
 import { droppedPaths } from "../../build/shared.ts";
+import { dataProblems } from "../../data/problems.ts";
 import { databaseProblems } from "../../databases/problems.ts";
 import type { Context } from "../../engine/context.ts";
 import { servicesOn } from "../../engine/needs.ts";
@@ -34,6 +35,7 @@ export interface Diagnosis {
 const ADVISORY: Set<string> = new Set([
   ...["app-debug", "app-secret", "app-translations", "app-hosts", "app-files"],
   ...["open-port", "public-address", "wide-allow", "wide-trust", "readable", "writable", "served-secret", "written"],
+  ...["not-backed-up", "data-in-build"],
   ...["certificate", "no-boot", "outdated-service", "disk", "files-gone", "errors", "canary-worse", "background-stray"],
 ]);
 /** What `status` finds, and the code under which a host's examination has said the same. */
@@ -82,6 +84,7 @@ export async function doctor(ctx: Context): Promise<Diagnosis> {
       found.push(...host.found, ...others.flat());
     });
   });
+  found.push(...(await dataProblems(ctx, { ask: "again", probe: true }).catch((error) => [findingOf(error, "data")])));
   const running = problemsOf(ctx, await observe(ctx, {})).filter(
     ({ host, code }) => !found.some((one) => one.host === host && one.code === SAID_AS[code]),
   );

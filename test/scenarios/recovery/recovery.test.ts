@@ -2,6 +2,7 @@ import { execFileSync } from "node:child_process";
 import * as fs from "node:fs";
 import { join } from "node:path";
 import { afterAll, afterEach, beforeAll, expect, onTestFinished, test } from "vitest";
+import { FORMAT } from "../../../src/store/root-state.ts";
 import { killAll, makeProject, until } from "../../support/project.ts";
 
 let site: Awaited<ReturnType<typeof makeProject>>;
@@ -129,8 +130,8 @@ test.each(["nginx", "emperor"])("up recovers when only the master process of %s 
 test("a root of a newer format is refused, untouched", async () => {
   const files = () => ["ledger.json", "holder", "history.jsonl"].map((name) => site.read(`state/${name}`));
   const before = files();
-  fs.writeFileSync(site.path("state/format"), "2\n");
-  onTestFinished(() => fs.writeFileSync(site.path("state/format"), "1\n"));
+  fs.writeFileSync(site.path("state/format"), `${FORMAT + 1}\n`);
+  onTestFinished(() => fs.writeFileSync(site.path("state/format"), `${FORMAT}\n`));
   for (const command of ["deploy", "swap-live", "down"])
     expect((await site.exits(3, command)).stderr).toContain("Upgrade slots");
   expect(files()).toEqual(before);

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { loginOf, placeOf } from "../../../src/backups/login.ts";
 import { isPrivate } from "../../../src/databases/address.ts";
+import { loginOf, placeOf } from "../../../src/databases/login.ts";
 import { databaseId } from "../../../src/provision/databases.ts";
 import { BASE, load, refusal, SAVED_FORMS } from "../config/helpers.ts";
 

@@ -1,194 +1,97 @@
-"""Makes, checks and restores backups. It runs in the root, reads its plan as JSON on stdin, and answers in JSON.
+"""Makes a backup. `plan` is the Plan of src/backups/plan.ts."""
 
-    make REASON    writes backups/ID.zip, which gets that name only once it has been read back whole
-    copy ID        runs the user's command on it
-    scheduled      both, for the host's timer
-    check FILE     reads all of a backup, and gives its manifest
-    restore ID     puts all of it in place
-    put-back ID    only the parts that an unfinished restore has touched
-"""
+from __future__ import annotations
 
-import contextlib
-import fcntl
-import functools
-import json
 import os
 import re
-import shutil
 import subprocess
 import sys
-import tarfile
 import time
-import zipfile
-import zlib
 
-from ..common import Failure, Sparing, Unchanged, flush
-from ..postgres import dump as postgres
-from ..postgres.restore import restore as restore_postgres
-from . import unpack
-from .pack import Packer
-
-FORMAT = 1
-FOLDER = "backups"
-WORK = "backups/.partial"
-NAME = re.compile(r"\d{8}-\d{6}-[a-z]+-[\da-f]{4}\.zip")
-TREES = {"shared.tar": "shared", "media.tar": "assets/media"}
-# While it exists the data may be half restored. It lists the parts that have been touched, or says "done".
-RESTORING = "state/restoring"
+from ..common import Failure, flush
+from . import archive, retention
+from .store import FOLDER, RESTORING, WORK, Json, locked, manifest_of, path_of, read_json, stored
 
 
-def path_of(backup):
-    return f"{FOLDER}/{backup}.zip"
-
-
-def stored():
-    return sorted(name[:-4] for name in os.listdir(FOLDER) if NAME.fullmatch(name))
-
-
-@contextlib.contextmanager
-def locked():
-    os.makedirs(FOLDER, exist_ok=True)
-    with open(f"{FOLDER}/.lock", "a") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        os.set_inheritable(lock.fileno(), True)
-        shutil.rmtree(WORK, ignore_errors=True)
-        try:
-            yield
-        finally:
-            shutil.rmtree(WORK, ignore_errors=True)
-
-
-@contextlib.contextmanager
-def about(subject):
-    try:
-        yield
-    except Failure as error:
-        raise type(error)(f"{subject}: {error}", error.remedy) from None
-
-
-def write(plan, file, manifest):
-    # The present is saved before a restore even if it is damaged, which may be why it is being replaced.
-    lenient = manifest["reason"] == "restore"
-    with zipfile.ZipFile(file, "w", compresslevel=1) as archive:
-        for name, login in plan["postgres"].items():
-            with archive.open(f"{name}.dump", "w", force_zip64=True) as sink, about(f"the database {name}"):
-                manifest["postgres"][name] = postgres.dump(login, Sparing(sink, WORK))
-        for member, folder in TREES.items():
-            packer = Packer(folder, plan, WORK, lenient)
-            if not os.path.isdir(folder):
-                if lenient:
-                    continue
-                raise Failure(f"the folder {os.path.abspath(folder)} is gone")
-            # Uploads are mostly compressed already.
-            archive.compression = zipfile.ZIP_DEFLATED if folder == "shared" else zipfile.ZIP_STORED
-            with archive.open(member, "w", force_zip64=True) as sink:
-                packer.pack(Sparing(sink, WORK))
-            manifest["entries"][member] = packer.count
-            manifest["sqlite"] += sorted(f"{folder}/{name}" for name in packer.databases)
-            manifest["notes"] += packer.notes[:20]
-        manifest["notes"] += [f"{path} does not exist" for path in plan["sqlite"] if not os.path.exists(path)]
-        archive.writestr("manifest.json", json.dumps(manifest, indent=2))
-
-
-def check(plan, file):
-    try:
-        with zipfile.ZipFile(file) as archive:
-            manifest = json.loads(archive.read("manifest.json"))
-            if manifest["format"] > FORMAT:
-                raise Failure("it was made by a newer slots")
-            for name in manifest["postgres"]:
-                postgres.check(functools.partial(archive.open, f"{name}.dump"))
-            for member, count in manifest["entries"].items():
-                with archive.open(member) as source:
-                    if member not in TREES or len(unpack.check(source)) != count:
-                        raise Failure(f"{member} does not match the manifest")
-            return manifest
-    except (Failure, zipfile.BadZipFile, tarfile.TarError, zlib.error, EOFError, KeyError, TypeError, ValueError) as error:
-        raise Failure(f"the backup does not pass its check: {error}", getattr(error, "remedy", "")) from None
-
-
-def refuse_half_restored(reason):
+def refuse_half_restored(reason: str) -> None:
     if reason != "restore" and os.path.exists(RESTORING):
         raise Failure("a restore is unfinished, so the data may be half of one state and half of another")
 
 
-def make(plan, reason):
+def databases_in_build(plan: Json) -> dict[str, str]:
+    """The SQLite files that the live build has written in its own folder, by their paths in the app."""
+    said = subprocess.run(["sh", "-s"], input=os.fsencode(plan["finder"]), stdout=subprocess.PIPE, check=True).stdout
+    paths = [os.fsdecode(line) for line in said.split(b"\n") if line]
+    keys = {os.path.relpath(os.path.realpath(path), os.path.realpath("builds/_live/app")): path for path in paths}
+    return {key: path for key, path in keys.items() if not re.search(plan["disposable"], key)}
+
+
+def new_manifest(plan: Json, reason: str, ledger: Json) -> Json:
+    # Names give the order, so no two have the same second.
+    now = time.gmtime()
+    while any(name.startswith(time.strftime("%Y%m%d-%H%M%S", now)) for name in stored()):
+        time.sleep(0.05)
+        now = time.gmtime()
+    owner = re.sub(r"[^\w.-]", "_", "-".join(filter(None, [plan["project"], plan.get("target")])), flags=re.ASCII)
+    return {
+        "id": f"{time.strftime('%Y%m%d-%H%M%S', now)}-{reason}-{os.urandom(2).hex()}-{owner}",
+        "at": time.strftime("%Y-%m-%dT%H:%M:%SZ", now),
+        "reason": reason,
+        "project": plan["project"],
+        "target": plan.get("target"),
+        "host": plan["host"],
+        "root": plan["root"],
+        "revision": read_json("builds/_live/build.json").get("revision"),
+        "migrations": [one["id"] for one in ledger.get("migrations", []) if not one.get("undone")],
+    }
+
+
+def make(plan: Json, reason: str, spare: tuple[str, ...] = ()) -> Json:
+    """The file gets its name only once it has been read back whole. No backup of `spare` is deleted."""
     with locked():
         refuse_half_restored(reason)
-        # Names give the order, so no two have the same second.
-        while any(name.startswith(time.strftime("%Y%m%d-%H%M%S", time.gmtime())) for name in stored()):
-            time.sleep(0.05)
-        now = time.gmtime()
-        backup = f"{time.strftime('%Y%m%d-%H%M%S', now)}-{reason}-{os.urandom(2).hex()}"
-        manifest = {"format": FORMAT, "id": backup, "at": time.strftime("%Y-%m-%dT%H:%M:%SZ", now), "reason": reason}
-        manifest.update(project=plan["project"], target=plan.get("target"), revision=live_revision())
-        manifest.update(postgres={}, sqlite=[], entries={}, notes=[])
+        ledger = read_json("state/ledger.json")
+        manifest = new_manifest(plan, reason, ledger)
         os.mkdir(WORK)
-        partial = f"{WORK}/archive"
-        with open(partial, "wb") as file:
-            write(plan, file, manifest)
-            file.flush()
-            os.fsync(file.fileno())
-            # So that the check reads the disk, and not the memory of what was written.
-            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-        check(plan, partial)
+        archive.write({**plan, "loose": {**databases_in_build(plan), **plan["loose"]}}, f"{WORK}/archive", manifest)
         refuse_half_restored(reason)
-        os.rename(partial, path_of(backup))
+        os.rename(f"{WORK}/archive", path_of(manifest["id"]))
         flush(FOLDER)
-        # A restore must not push out the very backup that it is about to read.
-        others = [] if reason == "restore" else [name for name in stored() if name != backup]
-        removed = others[: max(0, len(others) + 1 - plan["keep"])]
-        for name in removed:
-            os.unlink(path_of(name))
-        return {**manifest, "bytes": os.path.getsize(path_of(backup)), "removed": removed}
+        manifests = [manifest_of(backup) for backup in stored()]
+        spared = retention.before_trouble(manifests, set(ledger.get("troubled", [])), time.time())
+        removed = retention.surplus(manifests, manifest, plan["keep"], spared.union(spare))
+        for backup in removed:
+            os.unlink(path_of(backup))
+        return {**manifest, "bytes": os.path.getsize(path_of(manifest["id"])), "removed": removed}
 
 
-def live_revision():
-    with contextlib.suppress(OSError, ValueError), open("builds/_live/build.json", "rb") as file:
-        return json.load(file).get("revision")
-
-
-def copy(plan, backup):
+def copy(plan: Json, backup: str) -> None:
     env = {**os.environ, **plan["env"], "SLOTS_BACKUP": os.path.abspath(path_of(backup)), "SLOTS_BACKUP_ID": backup}
     code = subprocess.call(["sh", "-ec", plan["copy"]], env=env, stdin=subprocess.DEVNULL, stdout=sys.stderr)
     if code != 0:
         raise Failure(f"backups.copy failed with exit code {code}, so backup {backup} is on this host only")
 
 
-def scheduled(plan):
-    made = make(plan, "scheduled")
+def for_live_build(plan: Json) -> Json:
+    """The plan was stored for the build that was live then. Each build has a record of its own databases."""
+    live = read_json("builds/_live/build.json").get("id")
+    own = read_json(f"state/data/{live}.json").get("subjects")
+    if live == plan.get("build") or not own:
+        return plan
+    postgres = {name: one for name, one in plan["postgres"].items() if one.get("unused")}
+    for name, one in own["postgres"].items():
+        postgres[name] = {**one, "direct": plan["postgres"].get(name, {}).get("direct")}
+    return {**plan, **own, "postgres": postgres}
+
+
+def scheduled(plan: Json) -> Json:
+    """For the host's timer. What it says goes to the timer's log."""
+    made = make(for_live_build(plan), "scheduled")
+    for backup in made["removed"]:
+        print(f"Deleted backup {backup}, by backups.keep.", file=sys.stderr)
     if plan.get("copy"):
         copy(plan, made["id"])
-    return {key: made[key] for key in ("id", "bytes", "notes", "removed")}
-
-
-def record(parts):
-    with open(f"{RESTORING}.new", "w") as file:
-        file.write("".join(f"{part}\n" for part in sorted(parts)))
-    flush(f"{RESTORING}.new")
-    os.rename(f"{RESTORING}.new", RESTORING)
-    flush(os.path.dirname(RESTORING))
-
-
-def restore(plan, backup, only_touched=False):
-    with locked(), zipfile.ZipFile(path_of(backup)) as archive, open(RESTORING) as file:
-        touched = set(file.read().split()) - {"done"}
-        manifest = json.loads(archive.read("manifest.json"))
-        # The databases come first: they are the likelier to refuse, and then nothing has changed.
-        for part in [f"{name}.dump" for name in manifest["postgres"]] + list(manifest["entries"]):
-            if only_touched and part not in touched:
-                continue
-            opener, begin = functools.partial(archive.open, part), functools.partial(record, touched | {part})
-            try:
-                if part in TREES:
-                    unpack.restore(TREES[part], opener, begin)
-                else:
-                    with about(f"the database {part[:-5]}"):
-                        restore_postgres(plan["postgres"][part[:-5]], opener, begin)
-            except Unchanged:
-                record(touched)
-                raise
-            touched.add(part)
-        for folder in plan["folders"]:
-            unpack.make_missing(os.path.abspath(folder))
-        record([] if only_touched else ["done"])
+    for one in made["left_out"]:
+        if one.get("needed"):
+            raise Failure(f"backup {made['id']} lacks the database {one['name']}: {one['reason']}", one["remedy"])
+    return {key: made[key] for key in ("id", "bytes", "notes", "removed", "left_out")}

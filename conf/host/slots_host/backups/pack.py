@@ -9,8 +9,10 @@ import tempfile
 
 from .. import sqlite
 from ..common import CHUNK, Failure, Sparing
+from ..data.sqlite import SqliteReader
 
 TRIES = 5
+NOT_DATA = {"lost+found", ".slots-restore"}
 
 
 def raise_unless_gone(error):
@@ -22,7 +24,7 @@ class Packer:
     def __init__(self, folder, plan, work, lenient):
         self.folder, self.top = folder, os.path.realpath(folder)
         self.plan, self.work, self.lenient = plan, work, lenient
-        self.databases, self.notes, self.count = set(), [], 0
+        self.databases, self.notes, self.count, self.files = {}, [], 0, 0
 
     def pack(self, sink):
         with tarfile.open(fileobj=sink, mode="w|", bufsize=CHUNK) as self.tar:
@@ -34,7 +36,7 @@ class Packer:
 
     def walk(self, visit):
         for path, folders, files, parent in os.fwalk(self.top, onerror=raise_unless_gone):
-            folders[:] = [name for name in folders if name != "lost+found"]
+            folders[:] = [name for name in folders if name not in NOT_DATA]
             for base in sorted(folders + files):
                 name = os.path.relpath(os.path.join(path, base), self.top)
                 try:
@@ -52,6 +54,7 @@ class Packer:
         self.tar.addfile(entry, content)
         self.tar.members.clear()
         self.count += 1
+        self.files += kind == tarfile.REGTYPE
 
     def add_entry(self, name, base, parent, status):
         if stat.S_ISDIR(status.st_mode):
@@ -87,9 +90,10 @@ class Packer:
         copy = os.path.join(self.work, "snapshot")
         try:
             sqlite.snapshot(os.path.join(self.top, name), copy)
+            rows = SqliteReader(copy).counts()
             with open(copy, "rb") as file:
                 self.add(name, status, tarfile.REGTYPE, file, os.path.getsize(copy))
-            self.databases.add(name)
+            self.databases[name] = rows
         except Failure as error:
             os.stat(base, dir_fd=parent)  # One that the app has deleted meanwhile is no failure.
             if not (self.lenient or (isinstance(error, sqlite.Damaged) and not declared)):

@@ -1,0 +1,81 @@
+import type { Context } from "../engine/context.ts";
+import { type Problem, problem } from "../model/problem.ts";
+import { isDisposable, titleOf } from "./database.ts";
+import { backupFacts, type Held, holds, latestBackup } from "./held.ts";
+import { type DataItem, type Depth, type Inventory, takeInventory } from "./inventory.ts";
+
+/** What is wrong with the live build's data, and what its backups leave out. For `status` and `doctor`. */
+export async function dataProblems(ctx: Context, looks: Pick<Depth, "ask" | "probe">): Promise<Problem[]> {
+  const { config, fleet } = ctx;
+  const root = fleet.apps.find((app) => app.buildIn(app.state.live));
+  const halfRestored = restoreProblems(ctx);
+  if (!root || halfRestored.length > 0) return halfRestored;
+  const isAsked = (config.backups ?? config.databases) !== undefined;
+  const [inventory, facts] = await Promise.all([takeInventory(ctx, { ...looks, written: isAsked }), backupFacts(root)]);
+  const found = [...lossProblems(ctx, inventory), ...apartProblems(inventory)];
+  if (!isAsked && !facts.hasBackups) return found;
+  const held = facts.hasBackups && looks.probe ? await latestBackup(ctx, root) : null;
+  const { uses, items } = inventory;
+  found.push(
+    ...items.filter(({ host }) => host === root.name).flatMap((item) => backupProblem(inventory, item, held) ?? []),
+  );
+  if (config.backups?.every && facts.isPlanOutdated) {
+    const message = "scheduled backups run as an earlier slots set them up, and hold only what slots.yaml declares";
+    found.push(problem("warning", "backups-outdated", root.name, message, "Renew them with: slots up"));
+  }
+  if (uses && !uses.isKnown) {
+    const message = `build ${uses.build.name} has not said what its settings are, so it may have data that slots does not know`;
+    found.push(problem("note", "data-unasked", root.name, message, "Ask it with: slots data"));
+  }
+  return found;
+}
+
+/** The mark outlasts an intent that an earlier slots has dropped. */
+function restoreProblems({ fleet }: Context): Problem[] {
+  const root = fleet.apps.find(({ state }) => state.restoring);
+  if (!root) return [];
+  const message = "a restore has not ended, so the data may be half of one state and half of another";
+  return [
+    problem("error", "restoring", root.name, message, "If no restore is running, put the data back with: slots up"),
+  ];
+}
+
+function lossProblems({ config }: Context, { uses, losses, inBuild }: Inventory): Problem[] {
+  const restore = "Mount its disk or restore it. See the backups with: slots backups";
+  const atRisk = inBuild.filter(({ name }) => !isDisposable(config, name));
+  return [
+    ...losses.map((message) => problem("error", "data-empty", uses?.root.name ?? null, message, restore)),
+    ...atRisk.map((database) => {
+      const message = `${titleOf(database)} goes with its build, so a release that does not share it is refused`;
+      const remedy = `List ${database.name} under shared, or under disposable if the site can do without it.`;
+      return problem("warning", "data-in-build", database.root.name, message, remedy);
+    }),
+  ];
+}
+
+function apartProblems({ uses, apart }: Inventory): Problem[] {
+  return apart.map(({ name, hosts, isSplit }) => {
+    const effect = isSplit
+      ? "visitors find only a part of it, and backups hold only a part"
+      : "backups hold only one host's";
+    const message = `${name} is not common storage: ${hosts.join(", ")} cannot see what ${uses?.root.name} has there, so ${effect}`;
+    const remedy = uses?.databases.some((one) => one.name === name)
+      ? "Give all hosts the address of one server."
+      : "Merge what the hosts have there, and mount one file system there on each.";
+    return problem(isSplit ? "error" : "warning", "data-apart", null, message, remedy);
+  });
+}
+
+function backupProblem({ uses }: Inventory, item: DataItem, held: Held | null): Problem | undefined {
+  const { name, kind, host, reason, remedy = "See all of the site's data with: slots data" } = item;
+  const need = uses?.databases.find((one) => one.name === name)?.need;
+  const isChosen =
+    /disposable|replica/.test(reason ?? "") || kind === "redis" || kind === "written" || need === "named";
+  // What slots could back up, and the app uses, is a finding of doctor too.
+  const code = kind === "postgres" && !isChosen ? "backup-lacks" : "not-backed-up";
+  if (reason) return problem(isChosen ? "note" : "warning", code, host, `backups leave out ${name}: ${reason}`, remedy);
+  if (!held || kind !== "postgres" || need === undefined || holds(held, item)) return undefined;
+  const why = held.left_out?.find((one) => one.name === name)?.reason;
+  const message = `the latest backup, ${held.id}, does not hold ${titleOf(item)}${why ? `: ${why}` : ""}`;
+  return problem(isChosen ? "note" : "warning", code, host, message, "Make one with: slots backup");
+}
