@@ -115,7 +115,7 @@ note_carried() {
 }
 
 # carry PATH KEPT SOURCE OWNER UNUSED SLOT…: the first of these builds to have written at PATH seeds it, and the others
-# add to it. UNUSED is true when no build that shares it runs or has been live, as after a release that failed.
+# add to it. UNUSED is true when no build that shares it has been live, and the new one does not run yet.
 carry() {
   path=$1 kept=$2 source=$3 owner=$4 unused=$5
   shift 5

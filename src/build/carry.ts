@@ -22,7 +22,8 @@ export async function carryOver({ config, root, build, signal }: Instance, earli
   // Once the live build shares a path, a file that is missing there was deleted on purpose.
   const fresh = earlier[0] ? newlyShared(build, earlier[0]) : [];
   const slots = earlier.map(({ name }) => name);
-  const running = [...root.state.slots.values()].flatMap((slot) => (slot.active && slot.build) || []);
+  // An earlier try may still be staged on its copy. No visitor has written to that.
+  const running = root.slotOf(build)?.active ? [build] : [];
   const isUnused = (path: string): boolean =>
     [...running, ...earlier].every((other) => newlyShared(build, other).includes(path));
   const scripts = sharedLinks(config)

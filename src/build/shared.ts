@@ -67,7 +67,9 @@ export async function unsharedFolders(config: Config, fleet: Fleet): Promise<{ f
   const [first, ...apps] = fleet.apps;
   const wanted: [string, HostRoot[]][] = [];
   if (config.shared.length > 0) wanted.push([SHARED, apps]);
-  if (config.media) wanted.push([mediaFolder(config), fleet.members.filter((root) => root !== first)]);
+  // nginx needs them only if it serves them.
+  const readers = config.media?.public === false ? apps : fleet.members.filter((root) => root !== first);
+  if (config.media) wanted.push([mediaFolder(config), readers]);
   const found = [];
   for (const [folder, others] of wanted) {
     if (!first || others.length === 0) continue;

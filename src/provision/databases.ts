@@ -1,6 +1,5 @@
 import type { Config } from "../config/types.ts";
 import { reachOf } from "../databases/address.ts";
-import { clientNeeds, clientProblems } from "../databases/client.ts";
 import { dataNeeds } from "../databases/needs.ts";
 import { databaseProblems } from "../databases/problems.ts";
 import { type Found, findDatabases, type Managed, managedBy } from "../databases/records.ts";
@@ -14,6 +13,7 @@ import { digest } from "../util/digest.ts";
 import { RefusedError, UsageError } from "../util/errors.ts";
 import { hostProgram } from "../util/package.ts";
 import type { Change, Ground } from "./change.ts";
+import { clientNeeds, clientProblems } from "./postgres-client.ts";
 
 /** Fit for SQL, a unit and a path. Its end tells apart roots on one host, and names that differ only in signs. */
 export function databaseId(

@@ -39,7 +39,7 @@ const packageSources = (): Sources => (sources ??= readSources());
 
 /** A shell command, for the root, that runs a function of the installed package. Its arguments come on stdin. */
 export function commandFor(name: string, folder: string = packageSources().folder): string {
-  return sh`python3 -BEs ${folder}/${NAME} ${name}`;
+  return sh`python3 -Es ${folder}/${NAME} ${name}`;
 }
 
 /** A script that writes the package into the folder `$new`. */

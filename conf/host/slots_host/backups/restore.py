@@ -131,13 +131,13 @@ def stored_targets(given: Json | None) -> Json:
     return found
 
 
-def finish(backup: str, targets: Json | None) -> None:
+def finish(backup: str, targets: Json | None = None) -> None:
     """For a restore that broke off, and that has no backup of what it replaced."""
     tidy(keep_targets=True)
     replace(backup, stored_targets(targets), only_touched=False)
 
 
-def put_back(before: str, targets: Json | None, whole: bool) -> None:
+def put_back(before: str, whole: bool, targets: Json | None = None) -> None:
     """Undoes a restore from the backup that it made first.
 
     `whole` is for when the app has run meanwhile, and may have written to parts that the restore did not touch.

@@ -1,6 +1,9 @@
 import { variableOf } from "../config/schema/databases.ts";
 import { resolveValues, resolveVars, type Values } from "../config/secrets.ts";
 import type { SecretRef } from "../config/types.ts";
+import { isPostgresUrl, type Login, loginOf } from "../databases/login.ts";
+import { findDatabases } from "../databases/records.ts";
+import { SERVERS } from "../databases/servers.ts";
 import type { Context } from "../engine/context.ts";
 import { type Problem, problem } from "../model/problem.ts";
 import { callPackage } from "../store/host-package.ts";
@@ -8,9 +11,6 @@ import type { Need } from "../store/needs.ts";
 import type { HostRoot } from "../store/root.ts";
 import { FailedError, UsageError } from "../util/errors.ts";
 import { reveal, Secret } from "../util/secret.ts";
-import { isPostgresUrl, type Login, loginOf } from "./login.ts";
-import { findDatabases } from "./records.ts";
-import { SERVERS } from "./servers.ts";
 
 /** By what slots.yaml calls each database: its name, or its variable. */
 type Logins = Map<string, Login>;
