@@ -53,7 +53,7 @@ function episodes({ below, chance, pick, maybe }: Dice, setup: Setup): [number, 
     [2, () => [{ do: pick("prune", "reboot", "swap") }]],
     [2, () => [pick(colleague(), { ...backup(), by: "3edf9e7" })]],
     [5, () => [{ ...change(), kill: kill() }, ...maybe(0.4, colleague()), ...maybe(0.6, { do: "up" })]],
-    [3, () => [{ ...change(), room: pick(0, 16, 200, 2000, 2200) }]],
+    [3, () => [{ ...change(), room: pick(0, 16, 100, 300, 1000) }]],
     [
       4,
       () => [{ do: "point", what: pick("empty", "copy", "copy"), nth: below(3) }, ...maybe(0.4, write()), ...attempt()],

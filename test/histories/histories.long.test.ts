@@ -30,7 +30,7 @@ for (const [name, history] of histories) {
     const short = await shrink(history, played, (one) => play(one, version), deadline);
     const report = describeFailure(name, short.history, short.played);
     // A long run shows its failures as they come.
-    if (histories.length > 2) console.error(report);
+    if (histories.length > 1) console.error(report);
     expect.fail(report);
   });
 }

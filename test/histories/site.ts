@@ -7,7 +7,7 @@ import { setTimeout as delay } from "node:timers/promises";
 import { promisify } from "node:util";
 import { stringify } from "yaml";
 import { startPostgres } from "../support/postgres.ts";
-import { BIN, killAll, makeProject, REPO } from "../support/project.ts";
+import { BIN, killAll, makeProject, REPO, until } from "../support/project.ts";
 import { type Release, released } from "../support/released.ts";
 import { NAMINGS, type Place } from "./places.ts";
 
@@ -16,13 +16,16 @@ const exec = promisify(execFile);
 /** `backups.keep`. It is small, so that a short history reaches it. */
 export const KEEP = 2;
 
+/** The size of the tmpfs that holds the roots. Only what is used takes memory. */
+const DISK = "4g";
+
 export type Version = Release | "today";
 
 export interface Setup {
   naming: Place["naming"];
   /** Who ran `init`, if not the version under test. */
   origin?: Release;
-  /** The health check does not read the database. */
+  /** Neither the app's start nor its health check reads the database. */
   shallow?: boolean;
   wal?: boolean;
   /** Two app hosts, with common storage. */
@@ -89,7 +92,7 @@ export class Site {
   async open() {
     const { naming, origin, fleet } = this.setup;
     this.project = await makeProject({}, { app: "guestbook" });
-    await this.#mount(["-t", "tmpfs", "-o", "size=96m,mode=755", "tmpfs"], join(this.project.base, "disk"));
+    await this.#mount(["-t", "tmpfs", "-o", `size=${DISK},mode=755`, "tmpfs"], join(this.project.base, "disk"));
     if (NAMINGS[naming].engine === "postgres") {
       this.postgres = startPostgres(this.project.base, this.project.port + 1);
       Object.assign(this.project.env, this.postgres.env);
@@ -108,6 +111,17 @@ export class Site {
     fs.mkdirSync(folder, { recursive: true });
     await exec("mount", [...words, folder]);
     this.#mounts.push(folder);
+  }
+
+  #resize = (size: string) => exec("mount", ["-o", `remount,size=${size}`, join(this.project.base, "disk")]);
+
+  async #leaveRoom(kilobytes: number) {
+    // It fails if a write has come in between.
+    const shrink = () => {
+      const { blocks, bfree, bsize } = fs.statfsSync(this.root);
+      return this.#resize(String((blocks - bfree) * bsize + kilobytes * 1024)).catch(() => undefined);
+    };
+    await until(shrink, "the disk is full");
   }
 
   async dispose() {
@@ -162,7 +176,7 @@ export class Site {
       hooks: { migrate: "python -c 'import app; app.migrate()'" },
       ports: { base: port + 5, step: 1 },
       proxy: { listen: `127.0.0.1:${port}` },
-      health: { path: this.setup.shallow ? "/ping" : "/", timeout: "20s" },
+      health: { path: this.setup.shallow ? "/ping" : "/", timeout: "60s" },
       warmup: { requests: 1, concurrency: 1 },
       watch: { duration: 0 },
       drain: "2s",
@@ -182,7 +196,8 @@ export class Site {
   }
 
   checkOut(fault?: string) {
-    this.project.write("release.json", JSON.stringify({ ...this.commits.at(-1), wal: this.setup.wal ?? false, fault }));
+    const { wal = false, shallow } = this.setup;
+    this.project.write("release.json", JSON.stringify({ ...this.commits.at(-1), wal, strict: !shallow, fault }));
   }
 
   /** Runs a command, by default of the version under test. */
@@ -190,11 +205,7 @@ export class Site {
     const version = by ?? this.version;
     this.project.bin = version === "today" ? BIN : await released(version);
     const config = version === "d489e17" ? ["--config", "d489e17.yaml"] : [];
-    const filler = join(this.project.base, "disk/filler");
-    if (room !== undefined) {
-      const { bavail, bsize } = fs.statfsSync(this.root);
-      await exec("fallocate", ["-l", String(Math.max(1, bavail * bsize - room * 1024)), filler]);
-    }
+    if (room !== undefined) await this.#leaveRoom(room);
     const flags = [...config, "--json", "--verbose", "--wait=60s"];
     const { child, seen, done } = this.project.start([...flags, this.target, ...words], { timeout: 150_000 });
     let killed = false;
@@ -206,7 +217,7 @@ export class Site {
     const { code, stdout, stderr } = await done;
     clearTimeout(timer);
     if (kill?.how === "power" && killed) await killAll(join(this.project.base, "disk"));
-    fs.rmSync(filler, { force: true });
+    if (room !== undefined) await this.#resize(DISK);
     const json = JSON.parse(stdout.split("\n").findLast((line) => /^\{.*\}$/.test(line)) ?? "{}");
     return { words, code, killed, json, output: stderr + stdout };
   }

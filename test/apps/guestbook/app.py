@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import sqlite3
+import sys
 
 with open("release.json") as source:
     RELEASE = json.load(source)
@@ -90,10 +91,16 @@ ROUTES = {
 def application(environ, start_response):
     environ["wsgi.input"].read()
     try:
-        if RELEASE.get("fault") == "app":
-            raise RuntimeError("this release is broken")
         status, answer = "200 OK", ROUTES[environ["PATH_INFO"]](environ["QUERY_STRING"])
     except Exception as error:
         status, answer = "500 Internal Server Error", repr(error)
     start_response(status, [("Content-Type", "application/json")])
     return [json.dumps(answer).encode()]
+
+
+# An app that cannot start fails its gate at once, where one that answers 500 takes all of health.timeout.
+if "uwsgi" in sys.modules:
+    if RELEASE.get("fault") == "app":
+        raise RuntimeError("this release is broken")
+    if RELEASE.get("strict"):
+        front_page(None)
