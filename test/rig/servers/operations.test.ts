@@ -59,6 +59,7 @@ test("under systemd, jobs return at boot, as the app's user", async () => {
   await project.ok("run-job:nightly");
   expect((await project.get("/write")).json()).toEqual({ user: "shop", rows: 2 });
   expect(runs().split("\n")).toHaveLength(2);
+  inside('rm "$1"', `${ROOT}/shared/db/runs`);
 });
 
 test("after destroy, nothing returns at boot", async () => {
