@@ -6,6 +6,7 @@ const SLOW = [
   "proof/setups",
   "proof/kills",
   "data/backup-kills",
+  "data/upgrade",
   "apps/app-kinds",
   "warmth/servers",
   "edge/certificates",

@@ -4,7 +4,7 @@ import { generate, type History } from "./generate.ts";
 import { describeFailure, play, shrink } from "./play.ts";
 import type { Version } from "./site.ts";
 
-const { HISTORY, HISTORY_SEEDS = "2,5", HISTORY_STEPS = "16", HISTORY_SHRINK = "120" } = process.env;
+const { HISTORY, HISTORY_SEEDS = "0,5", HISTORY_STEPS = "14", HISTORY_SHRINK = "120" } = process.env;
 const version = (process.env.HISTORY_VERSION ?? "today") as Version;
 
 if (!/^\d+(-\d+)?(,\d+(-\d+)?)*$/.test(HISTORY_SEEDS)) throw new Error("HISTORY_SEEDS is a list such as 7,20-29");

@@ -118,5 +118,7 @@ test("its old backups restore under their own ids", async () => {
     expect(await visitorsWrites()).toEqual(writes.toSorted());
   }
   await jobRuns();
-  await shop.ok("status", "--check");
+  // slots cannot know whether the live code needs the migrations that the restores took back, until they have run again.
+  await shop.ok("deploy", "status", "--check");
+  expect(await visitorsWrites()).toEqual(old.at(-1).writes.toSorted());
 });
