@@ -3,6 +3,7 @@ import { BaseSequencer, type TestSpecification } from "vitest/node";
 
 /** These take minutes, though some are short files. */
 const SLOW = [
+  "histories/histories",
   "proof/setups",
   "proof/kills",
   "data/backup-kills",
