@@ -23,7 +23,7 @@ export async function carryOver({ config, root, build, signal }: Instance, earli
   const fresh = earlier[0] ? newlyShared(build, earlier[0]) : [];
   const slots = earlier.map(({ name }) => name);
   // An earlier try may still be staged on its copy. No visitor has written to that.
-  const running = root.slotOf(build)?.active ? [build] : [];
+  const running = root.state.slots.get(build.name)?.active ? [build] : [];
   const isUnused = (path: string): boolean =>
     [...running, ...earlier].every((other) => newlyShared(build, other).includes(path));
   const scripts = sharedLinks(config)

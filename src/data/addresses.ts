@@ -51,7 +51,7 @@ function sqlitePath(value: string): string | undefined {
   const path =
     /^(?:sqlite3?|spatialite)(?:\+\w+)?:(?:\/\/\/|\/\/)?(.+)/.exec(text)?.[1] ??
     /^(?:file:(?:\/\/)?)?([^:\n]+\.(?:sqlite3?|db))$/.exec(text)?.[1];
-  return path?.includes(":memory:") || path === "/" ? undefined : path;
+  return path?.includes(":memory:") || /^\/+$/.test(path ?? "") ? undefined : path;
 }
 
 export function addressIn(text: string): Address | undefined {
