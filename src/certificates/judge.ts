@@ -20,15 +20,32 @@ export function judgeServed(certificate: Certificate, now: number): Problem[] {
   };
   if (fault) return say(true, `the edge serves no https for ${name}: ${fault}`);
   if (!starts || !expires) return say(true, `${name} has no certificate`);
-  const [from, to] = [Date.parse(starts), Date.parse(expires)];
   const subject = `the certificate for ${name}`;
-  if (to <= now) return say(true, `${subject} expired ${duration(now - to)} ago`);
-  if (from > now + 300_000) return say(true, `${subject} is not valid until ${starts}`);
+  const life = judgeLife(starts, expires, source, now);
+  if (!life.isCurrent) return say(true, `${subject} ${life.text}`);
   // A CDN in front may accept a user's certificate for any name.
   if (!valid) return say(source === "auto", `the certificate that is served for ${name} is for other names`);
-  const [left, life] = [to - now, to - from];
+  const late = source === "auto" ? renews !== null && Date.parse(renews) < now - OVERDUE : life.endsSoon;
+  return life.isUrgent || late || failure ? say(life.isUrgent, `${subject} ${life.text}`) : [];
+}
+
+interface Life {
+  text: string;
+  /** Neither expired nor early. */
+  isCurrent: boolean;
+  isUrgent: boolean;
+  endsSoon: boolean;
+}
+
+/** What a certificate's dates say, wherever it is served. */
+export function judgeLife(starts: string, expires: string, source: Certificate["source"], now: number): Life {
+  const [from, to] = [Date.parse(starts), Date.parse(expires)];
+  const [left, sixth] = [to - now, (to - from) / 6];
+  const endsSoon = left < 14 * DAY;
+  const lapsed = { isCurrent: false, isUrgent: true, endsSoon };
+  if (left <= 0) return { ...lapsed, text: `expired ${duration(-left)} ago` };
+  if (from > now + 300_000) return { ...lapsed, text: `is not valid until ${starts}` };
   // The host renews with a third of the life left, so at a sixth it has failed for as long as there is left to act.
-  const urgent = left < (source === "auto" ? life / 6 : Math.min(3 * DAY, life / 6));
-  const late = source === "auto" ? renews !== null && Date.parse(renews) < now - OVERDUE : left < 14 * DAY;
-  return urgent || late || failure ? say(urgent, `${subject} expires in ${duration(left)}`) : [];
+  const isUrgent = left < (source === "auto" ? sixth : Math.min(3 * DAY, sixth));
+  return { isCurrent: true, isUrgent, endsSoon, text: `expires in ${duration(left)}` };
 }

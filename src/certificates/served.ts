@@ -7,6 +7,7 @@ import type { HostRoot } from "../store/root.ts";
 import { ConnectionError, messageOf } from "../util/errors.ts";
 import { duration } from "../util/figures.ts";
 import { ipVersion } from "../util/ip.ts";
+import { judgeLife } from "./judge.ts";
 
 const HANDSHAKE_TIMEOUT = 5000;
 const PLACEHOLDER = "CN=slots edge placeholder";
@@ -59,7 +60,7 @@ export function describeCertificate(root: HostRoot, about: About, served?: X509C
   const known = { host: root.name, ...about, ...none, renews: null, failure: null, fault: null };
   if (!served || served.subject === PLACEHOLDER) return known;
   const [from, to] = [new Date(served.validFrom), new Date(served.validTo)];
-  const isCurrent = from.getTime() < Date.now() + 300_000 && to.getTime() > Date.now();
+  const { isCurrent } = judgeLife(served.validFrom, served.validTo, about.source, Date.now());
   return {
     ...known,
     issuer: /^CN=(.*)/m.exec(served.issuer)?.[1] ?? served.issuer.replaceAll("\n", ", "),

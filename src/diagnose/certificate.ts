@@ -1,4 +1,5 @@
 import type { X509Certificate } from "node:crypto";
+import { judgeLife } from "../certificates/judge.ts";
 import { type Certificate, covers, describeCertificate, handshake } from "../certificates/served.ts";
 import { nameOf } from "../checks/health.ts";
 import type { Config } from "../config/types.ts";
@@ -7,9 +8,7 @@ import { type Problem, problem } from "../model/problem.ts";
 import { targetAt } from "../proxy/confirm.ts";
 import type { HostRoot } from "../store/root.ts";
 import { ConnectionError, messageOf } from "../util/errors.ts";
-import { duration } from "../util/figures.ts";
 
-const DAY = 86_400_000;
 const RENEW = "Renew it. nginx reads proxy.tls again with: slots nginx-reload";
 
 /** How the public's connections fare before they reach the project's nginx. */
@@ -43,16 +42,12 @@ async function examineOwn({ proxy }: Config, root: HostRoot): Promise<Entrance> 
 }
 
 export function judgeCertificate(certificate: X509Certificate, name: string, host: string, now: number): Problem[] {
-  const [from, to] = [Date.parse(certificate.validFrom), Date.parse(certificate.validTo)];
   const found: Problem[] = [];
   const add = (level: Problem["level"], text: string, remedy: string): void =>
     void found.push(problem(level, "certificate", host, `the certificate that nginx serves ${text}`, remedy));
-  const left = to - now;
-  // A certificate that lasts only days is always near its end, so the alarm waits for the last part of its life.
-  const isUrgent = left < Math.min(3 * DAY, (to - from) / 6);
-  if (left <= 0) add("error", `expired ${duration(-left)} ago`, RENEW);
-  else if (left < 14 * DAY) add(isUrgent ? "error" : "warning", `expires in ${duration(left)}`, RENEW);
-  if (from > now + 300_000) add("error", `is not valid until ${certificate.validFrom}`, "Check this machine's clock.");
+  const { text, isCurrent, isUrgent, endsSoon } = judgeLife(certificate.validFrom, certificate.validTo, "files", now);
+  const isEarly = !isCurrent && Date.parse(certificate.validTo) > now;
+  if (isUrgent || endsSoon) add(isUrgent ? "error" : "warning", text, isEarly ? "Check this machine's clock." : RENEW);
   // A CDN in front may accept any name.
   if (!covers(certificate, name)) {
     add("warning", `is not for ${name}`, "Get one for the names of proxy.live, and name it in proxy.tls.");
