@@ -9,6 +9,7 @@ import { quote, sh } from "../host/quote.ts";
 import { BIN } from "../store/paths.ts";
 import { put } from "../store/root.ts";
 import { UsageError } from "../util/errors.ts";
+import { Masker, Secret } from "../util/secret.ts";
 import type { Account } from "./account.ts";
 
 /** `proxy.acme.ca_file`, if it is on this machine. An absolute path may be one on the hosts instead. */
@@ -19,6 +20,13 @@ export function trustedRoot({ proxy, folder }: Config): string | undefined {
   if (!text.includes("-----BEGIN CERTIFICATE-----"))
     throw new UsageError(`proxy.acme.ca_file: ${path} holds no certificate in PEM`);
   return text;
+}
+
+/** Variables that hold what the edge must hide in lego's errors. It only replaces each of them, in this order. */
+function hiddenIn(credentials: Record<string, string>): Record<string, string> {
+  const masker = new Masker();
+  for (const value of Object.values(credentials)) masker.add(new Secret(value));
+  return Object.fromEntries(masker.pieces.map((piece, index) => [`SLOTS_HIDDEN_${index}`, piece]));
 }
 
 /**
@@ -38,6 +46,7 @@ export function configureRenewal(
   const { source, names, thumbprint = "" } = claim.tls;
   const dns = tls?.auto && acme?.dns;
   const root = trustedRoot(config);
+  const hidden = hiddenIn(credentials);
   const variables = {
     names: names.join(" "),
     certificate: tls?.certificate ?? "",
@@ -51,7 +60,7 @@ export function configureRenewal(
     provider: dns?.provider ?? "",
     resolvers: dns?.resolvers.join(" ") ?? "",
     propagation: dns?.wait ? "yes" : "",
-    secrets: Object.keys(credentials).join(" "),
+    secrets: Object.keys(hidden).join(" "),
     notify: `${claim.root}/${BIN}/notify`,
     uid: edge.uid,
   };
@@ -66,7 +75,7 @@ export function configureRenewal(
     isOtherCa ? sh`rm -f certs/${claim.id}/*/failure certs/${claim.id}/*/asked\n` : "",
     account ? put(`${folder}/account.key`, account.key, "600") : "",
     root === undefined ? "" : put(`${folder}/ca.pem`, root, "600"),
-    put(`${folder}/env`, lines(credentials, "export "), "600"),
+    put(`${folder}/env`, lines({ ...credentials, ...hidden }, "export "), "600"),
     put(`${folder}/settings`, lines(variables), "600"),
     tls?.auto ? answers : sh`rm -f ${site}/account ${folder}/account.key\n`,
   ].join("");

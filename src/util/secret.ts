@@ -46,6 +46,11 @@ export class Masker {
     this.#pieces = [...new Set([...this.#pieces, ...pieces])].sort((a, b) => b.length - a.length);
   }
 
+  /** What it hides, the longest first, for a host that has to hide the same. */
+  get pieces(): readonly string[] {
+    return this.#pieces;
+  }
+
   mask(text: string): string {
     return this.#pieces.reduce((masked, piece) => masked.replaceAll(piece, MASK), text);
   }
