@@ -1,18 +1,17 @@
-// Posts to webhooks, in a process of its own so that it can outlive the command. It reads a list of { url, body },
-// and prints the index and the fault of each that fails at its first try.
+// Posts to webhooks, in a process of its own so that it can outlive the command. It reads a list of Posts, as in
+// src/notify/payload.ts, and prints the index and the fault of each that fails at its first try.
 const { readFileSync } = require("node:fs");
 const { setTimeout: delay } = require("node:timers/promises");
 
 process.stdout.on("error", () => {});
 
-async function post({ url, body }) {
+async function post({ url, headers, body, seconds }) {
   const target = new URL(url);
-  const headers = { "content-type": "application/json", "user-agent": "slots" };
   if (target.username) {
     headers.authorization = `Basic ${Buffer.from(decodeURIComponent(`${target.username}:${target.password}`)).toString("base64")}`;
     target.username = target.password = "";
   }
-  const signal = AbortSignal.timeout(10_000);
+  const signal = AbortSignal.timeout(seconds * 1000);
   const answer = await fetch(target, { method: "POST", headers, body, redirect: "manual", signal });
   await answer.body?.cancel();
   return answer.status;

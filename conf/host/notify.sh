@@ -13,7 +13,7 @@ log=logs/notify.log
 for webhook in state/notify/*.curl; do
   [ -r "$webhook" ] || continue
   sed "/^data-raw/s|=TEXT=|$text|g" "$webhook" |
-    setsid -f curl -q --config - --globoff --silent --show-error --fail --max-time 10 --retry 3 --retry-connrefused \
+    setsid -f curl -q --config - --globoff --silent --show-error --fail --retry 3 --retry-connrefused \
       >/dev/null 2>>$log 3>&- 4>&- 5>&- 6>&- 7>&- 8>&- 9>&-
 done
 exit 0

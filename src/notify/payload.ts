@@ -3,6 +3,20 @@ const BREAK = "\u200b";
 /** Discord takes 2,000 characters, and each of these may have doubled by then. */
 const MOST = 950;
 
+/** A request, which conf/notify.cjs makes from this machine, and curl from a host. */
+export interface Post {
+  url: string;
+  headers: Record<string, string>;
+  body: string;
+  /** For each try. */
+  seconds: number;
+}
+
+export function postFor(url: string, message: string): Post {
+  const headers = { "content-type": "application/json", "user-agent": "slots" };
+  return { url: new URL(url).href, headers, body: payloadFor(url, message), seconds: 10 };
+}
+
 /**
  * One body for all three: Slack and Mattermost read `text`, and Discord `content`. In a code block that cannot be
  * closed, the message is neither formatted nor a mention.

@@ -3,7 +3,7 @@ import { startChild } from "../host/child.ts";
 import { Lines } from "../host/output.ts";
 import { ignore } from "../host/timing.ts";
 import { packagePath } from "../util/package.ts";
-import { payloadFor } from "./payload.ts";
+import { postFor } from "./payload.ts";
 import { subjectOf, webhooksOf } from "./webhooks.ts";
 
 /** Milliseconds for which an unanswered message keeps this process: a CI job may end all that outlives it. */
@@ -27,5 +27,5 @@ export async function send(ctx: Context, text: string): Promise<void> {
   const timer = setTimeout(release, LINGER);
   stdout.on("data", (data: Buffer) => faults.add(data)).on("end", () => clearTimeout(timer));
   exit.catch((error) => report.warn(`The webhooks could not be told: ${error.message}`));
-  stdin.on("error", ignore).end(JSON.stringify(urls.map((url) => ({ url, body: payloadFor(url, message) }))));
+  stdin.on("error", ignore).end(JSON.stringify(urls.map((url) => postFor(url, message))));
 }

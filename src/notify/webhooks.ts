@@ -8,7 +8,7 @@ import { type HostRoot, put } from "../store/root.ts";
 import { messageOf, UsageError } from "../util/errors.ts";
 import { hostProgram } from "../util/package.ts";
 import { Secret } from "../util/secret.ts";
-import { payloadFor } from "./payload.ts";
+import { postFor } from "./payload.ts";
 
 const FOLDER = `${STATE}/notify`;
 
@@ -78,9 +78,11 @@ export async function installWebhooks(ctx: Context): Promise<void> {
 
 function installScript(config: Config, root: HostRoot, urls: string[]): string {
   const quoted = (text: string): string => `"${text.replace(/["\\]/g, "\\$&")}"`;
-  const optionsFor = (url: string): string =>
-    `url = ${quoted(new URL(url).href)}\nheader = "Content-Type: application/json"\n` +
-    `data-raw = ${quoted(payloadFor(url, `${subjectOf(config)} on ${root.name}: =TEXT=`))}\n`;
+  const optionsFor = (webhook: string): string => {
+    const { url, headers, body, seconds } = postFor(webhook, `${subjectOf(config)} on ${root.name}: =TEXT=`);
+    const fields = Object.entries(headers).map(([name, value]) => `header = "${name}: ${value}"\n`);
+    return `url = ${quoted(url)}\n${fields.join("")}data-raw = ${quoted(body)}\nmax-time = ${seconds}\n`;
+  };
   return (
     sh`mkdir -p ${BIN} ${FOLDER}\n` +
     urls.map((url, index) => put(`${FOLDER}/${index}.curl`, optionsFor(url), "600")).join("") +
