@@ -6,12 +6,11 @@ import type { Instance } from "../store/root.ts";
 import type { FailedError } from "../util/errors.ts";
 import { duration } from "../util/figures.ts";
 import { throwIfCancelled, waitFor } from "../util/wait.ts";
-import { checkSlot, slotTarget } from "./gate.ts";
+import { slotTarget } from "./gate.ts";
 import { startLoad } from "./load.ts";
 import { requestTimeoutOf, windowOf } from "./plan.ts";
-import type { Answer } from "./request.ts";
 import { hasSettled, latencyOf, servedSince } from "./verdict.ts";
-import { requestFailure, type Warming, warmUpFailure } from "./warm-run.ts";
+import { requestFailure, requirePath, type Warming, warmUpFailure } from "./warm-run.ts";
 
 type Settings = Checks["warmup"];
 
@@ -31,20 +30,18 @@ async function warmPath(
   emit: Listener,
 ): Promise<number[]> {
   const { root, build, signal } = at;
-  const fail = (reason: string, answer?: Answer): FailedError => warmUpFailure(build, reason, answer);
+  const fail = (reason: string): FailedError => warmUpFailure(build, reason);
   const requestTimeout = requestTimeoutOf(settings);
   const before = await inspect(at);
   if (!before.run) throw fail("the app is not running");
-  const health = await checkSlot(at, path, requestTimeout);
-  throwIfCancelled(signal);
-  if (!health.passed) throw fail(health.reason, health.answer);
+  const ask = await requirePath(at, settings, path);
 
   const window = windowOf(settings);
   const workers = before.workers?.length ?? build.app.workers.max;
   // Workers that cannot be seen get twice their share, since chance decides which of them answers.
   const least = workers * settings.requests * (before.workers ? 1 : 2);
   const { concurrency, timeout } = settings;
-  const load = await startLoad(slotTarget(at), health.ask, { concurrency, requestTimeout, limit: timeout, signal });
+  const load = await startLoad(slotTarget(at), ask, { concurrency, requestTimeout, limit: timeout, signal });
   let lack = "";
   const isDone = async (): Promise<boolean> => {
     if (load.fault) return true;

@@ -4,11 +4,9 @@ import { sh } from "../host/quote.ts";
 import type { Checks } from "../model/ledger.ts";
 import { socketDir } from "../store/paths.ts";
 import type { Instance } from "../store/root.ts";
-import { throwIfCancelled, waitFor } from "../util/wait.ts";
-import { checkSlot } from "./gate.ts";
-import { requestTimeoutOf } from "./plan.ts";
+import { waitFor } from "../util/wait.ts";
 import { hasWarmedItself } from "./verdict.ts";
-import { parseSamples, type Warming, warmUpFailure } from "./warm-run.ts";
+import { parseSamples, requirePath, type Warming } from "./warm-run.ts";
 
 /**
  * The warm-up that a pool's workers gave themselves, if every one of them has. They call the app directly, so one
@@ -33,11 +31,7 @@ export async function ownWarming(at: Instance, settings: Checks["warmup"]): Prom
     return lines.map((line) => parseSamples(line).samples);
   });
   if (byWorker.some((runs) => runs.length !== settings.paths.length)) return undefined;
-  for (const path of settings.paths) {
-    const health = await checkSlot(at, path, requestTimeoutOf(settings));
-    throwIfCancelled(at.signal);
-    if (!health.passed) throw warmUpFailure(build, health.reason, health.answer);
-  }
+  for (const path of settings.paths) await requirePath(at, settings, path);
   return {
     runs: settings.paths.map((_, path) => interleaved(byWorker.map((runs) => runs[path] ?? []))),
     run: status.run,

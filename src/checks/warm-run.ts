@@ -1,8 +1,12 @@
 import type { Build } from "../model/build.ts";
+import type { Checks } from "../model/ledger.ts";
+import type { Instance } from "../store/root.ts";
 import { FailedError } from "../util/errors.ts";
-import type { Findings } from "./plan.ts";
+import { throwIfCancelled } from "../util/wait.ts";
+import { checkSlot } from "./gate.ts";
+import { type Findings, requestTimeoutOf } from "./plan.ts";
 import { refusalOf } from "./refusal.ts";
-import type { Answer } from "./request.ts";
+import type { Answer, Ask } from "./request.ts";
 
 /** What one way of warming has done. */
 export interface Warming extends Findings {
@@ -17,6 +21,14 @@ export function warmUpFailure({ name }: Build, reason: string, answer?: Answer):
   return new FailedError(`build ${name} failed its warm-up: ${reason}`, {
     remedy: answer && refusalOf(answer, "warmup")?.remedy,
   });
+}
+
+/** The request that gets a 2xx for one of `warmup.paths`. */
+export async function requirePath(at: Instance, settings: Checks["warmup"], path: string): Promise<Ask> {
+  const health = await checkSlot(at, path, requestTimeoutOf(settings));
+  throwIfCancelled(at.signal);
+  if (!health.passed) throw warmUpFailure(at.build, health.reason, health.answer);
+  return health.ask;
 }
 
 export function requestFailure(build: Build, fault: string, good: number, answer?: Answer): FailedError {

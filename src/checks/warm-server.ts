@@ -6,12 +6,10 @@ import type { Checks } from "../model/ledger.ts";
 import type { Listener } from "../report/events.ts";
 import type { Instance } from "../store/root.ts";
 import { duration } from "../util/figures.ts";
-import { throwIfCancelled } from "../util/wait.ts";
-import { checkSlot } from "./gate.ts";
-import { planText, requestTimeoutOf, windowOf } from "./plan.ts";
+import { planText, windowOf } from "./plan.ts";
 import { latencyOf } from "./verdict.ts";
 import { loadPaths } from "./warm-load.ts";
-import { hostFailure, parseSamples, type Warming, warmUpFailure } from "./warm-run.ts";
+import { hostFailure, parseSamples, requirePath, type Warming, warmUpFailure } from "./warm-run.ts";
 
 /**
  * Warms a command or a container. Only the host can see which process takes a connection, so the load is made there,
@@ -22,11 +20,7 @@ export async function warmServer(at: Instance, checks: Checks, emit: Listener): 
   const { warmup } = checks;
   const { run } = await inspect(at);
   if (!run) throw warmUpFailure(build, "the app is not running");
-  for (const path of warmup.paths) {
-    const health = await checkSlot(at, path, requestTimeoutOf(warmup));
-    throwIfCancelled(at.signal);
-    if (!health.passed) throw warmUpFailure(build, health.reason, health.answer);
-  }
+  for (const path of warmup.paths) await requirePath(at, warmup, path);
   const { verdict, detail, ...seen } = await loadOnHost(at, checks, emit);
   if (verdict === "fault") throw hostFailure(build, `fault\t${detail}`);
   if ((await inspect(at)).run !== run) throw warmUpFailure(build, "the app died under load");
