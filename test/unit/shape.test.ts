@@ -53,3 +53,18 @@ test("a kind of app is asked, and never tested for", () => {
 test("child processes are started through execa", () => {
   expect(spelling(/node:child_process/)).toEqual([]);
 });
+
+/** What programs on the hosts keep for themselves, and the TypeScript never names. */
+const HOSTS_OWN = "links loaded nginx packages placeholder ports python retired rotated temp test trash".split(" ");
+
+// Those programs cannot import the paths: builds, the edge and users' copies of conf files all keep theirs.
+test("the programs in conf/ spell a root's paths as the TypeScript does", () => {
+  const namesIn = (text) =>
+    [...text.matchAll(/(?:\b(?:state|assets|deps)|\$\{STATE\})\/[a-z][a-z-]*/g)].map(([path]) => path);
+  const named = new Set(
+    sources.flatMap(([, text]) => namesIn(text)).map((path) => path.replace(/^\W+STATE\W/, "state")),
+  );
+  const programs = [".sh", ".py", ".j2", ".ini"].flatMap((ending) => filesIn("conf", ending));
+  const spelled = new Set(programs.flatMap((file) => namesIn(readFileSync(join(REPO, file), "utf8"))));
+  expect([...spelled].filter((path) => !named.has(path)).sort()).toEqual(HOSTS_OWN.map((name) => `state/${name}`));
+});

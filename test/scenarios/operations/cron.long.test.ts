@@ -5,6 +5,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { whenOf } from "../../../src/schedule/timer.ts";
 import { REPO } from "../../support/project.ts";
+import { load } from "../../unit/config/helpers.ts";
 
 /** The next times, as a host works them out. */
 function nextRuns(cron, timezone, from, count) {
@@ -57,4 +58,19 @@ test("where the clock does not change, a host agrees with the library", () => {
     }),
     { seed: 15, numRuns: 60 },
   );
+});
+
+test.each([
+  ["0 0 29 2 *", true],
+  ["0 0 30 2 *", false],
+  ["0 0 31 4,6 *", false],
+  ["0 0 30 2 MON", true],
+  ["0 0 * 2 0#5", true],
+  ["0 0 L 2 *", true],
+])("slots.yaml takes %s only if a host finds a time for it: %s", async (cron, comes) => {
+  const loading = load(`name: shop\napp:\n  wsgi: a:b\n  schedule:\n    a: { command: x, cron: "${cron}" }\n`);
+  expect(await loading.then(Boolean, () => false)).toBe(comes);
+  const next = () => nextRuns(cron, "UTC", "2027-01-01T00:00Z", 1);
+  if (comes) expect(next()).toHaveLength(1);
+  else expect(next).toThrow(/Command failed/);
 });
