@@ -22,7 +22,7 @@ export async function backUpBeforeMigration(
   const isWanted = (config.backups ?? config.databases) !== undefined && settingsOf(config).before_migrate;
   if (pending === false || !root || !isWanted) return undefined;
   const work = async (): Promise<string | undefined> => {
-    const plan = await planOf(ctx, root, build);
+    const plan = await planOf(ctx, root, ctx.fleet.state.live === undefined ? build : undefined);
     if (!hasData(config, plan) || (await isBlank(ctx, root, plan))) return undefined;
     const saved = await makeBackup(ctx, root, plan, "migration");
     const lacks = saved?.left_out.some(({ needed }) => needed) ? "only a part of " : "";

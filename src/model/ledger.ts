@@ -197,3 +197,12 @@ export function otherData({ data = [], marks }: Ledger, { id }: Build): string[]
   const own = marks[id]?.data;
   return data.flatMap(({ place }) => (own && !own.some((one) => one.place === place) ? place : []));
 }
+
+/** Whether this build has none of the live build's databases, nor a proven copy of one. */
+export function runsElsewhere(ledger: Ledger, build: Build): boolean {
+  const { data = [], marks } = ledger;
+  return (
+    data.length > 0 &&
+    otherData(ledger, build).filter((place) => marks[build.id]?.moves?.[place] === "").length === data.length
+  );
+}

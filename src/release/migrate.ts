@@ -8,7 +8,7 @@ import { hookOnHost } from "../engine/hooks.ts";
 import { save } from "../engine/journal.ts";
 import { instanceOf } from "../engine/step.ts";
 import type { Build } from "../model/build.ts";
-import { type Migration, mark, noteTrouble } from "../model/ledger.ts";
+import { type Migration, mark, noteTrouble, runsElsewhere } from "../model/ledger.ts";
 import { migrationReader } from "../model/migration-output.ts";
 import { changeOf, misfitOf, noteMigrated, remedyFor, worthKeeping } from "../model/schema-fit.ts";
 import { FailedError, RefusedError } from "../util/errors.ts";
@@ -47,6 +47,13 @@ async function runMigrations(ctx: Context, build: Build): Promise<Set<string> | 
   if (ctx.config.hooks.migrate.length === 0) return undefined;
   const { prelude, pending, breaks } = await (await import("../migrations/gate.ts")).passMigrationGate(ctx, build);
   const before = ledger.migrations;
+  // Its migration is none of the live build's concern, and a backup of that data would pass for one of the site's.
+  if (runsElsewhere(ledger, build)) {
+    ctx.report.note(`No backup is made, since build ${build.name} migrates none of the live build's databases.`);
+    await hookOnHost(ctx, "migrate", build, undefined, prelude);
+    await recount(ctx, build);
+    return undefined;
+  }
   const fresh = await (await import("../backups/migration.ts")).backUpBeforeMigration(ctx, build, pending);
   const looks = pending !== false || before.some(({ undone }) => undone);
   const schema = looks ? (await recount(ctx, build))?.schema : undefined;

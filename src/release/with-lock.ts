@@ -145,5 +145,6 @@ async function recorded<T>(
 function whatServes({ fleet }: Context, entry: HistoryEntry): string | undefined {
   const { live } = fleet.state;
   if (live === undefined) return undefined;
+  if (fleet.apps.some(({ state }) => state.restoring)) return "The site is stopped.";
   return entry.cutovers.length > 0 ? `Build ${live} is live.` : `Build ${live} is still live.`;
 }

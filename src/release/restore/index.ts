@@ -108,6 +108,10 @@ async function replaceData(ctx: Context, one: Restore): Promise<Restored> {
     await passGate(ctx, one, intent);
     await accept(ctx, root, intent);
     return resumeApp(ctx, intent);
+  }).catch((error) => {
+    if (error instanceof SlotsError && ctx.fleet.ledger.intents.includes(intent))
+      error.remedy = "The restore is neither done nor undone. Mend the cause and run slots up, or restore any backup.";
+    throw error;
   });
   await save(ctx);
   await tidy(ctx, root);

@@ -20,7 +20,7 @@ const KILLS = {
   "the host's program": () => {
     for (const { pid, command } of bank.project.processes()) {
       try {
-        if (command.includes("backup.py")) process.kill(pid, "SIGKILL");
+        if (command.includes("slots_host backups.")) process.kill(pid, "SIGKILL");
       } catch {}
     }
   },
@@ -70,8 +70,7 @@ test("a killed backup leaves none that only looks whole", async () => {
   const left = await ids();
   expect(left.length).toBeLessThan(rounds.length + 2);
   expect(fs.readdirSync(project.path("backups")).sort()).toEqual([".lock", ...left.map((id) => `${id}.zip`)].sort());
-  const check = ["-B", "state/bin/backup/backup.py", "check"];
-  for (const id of left) execFileSync("python3", [...check, `backups/${id}.zip`], { cwd: project.root, input: "{}" });
+  for (const id of left) await project.ok("--dry-run", `restore:${id}`);
 });
 
 test("a full disk fails a backup, and costs no earlier one", async () => {

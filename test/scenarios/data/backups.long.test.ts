@@ -89,7 +89,7 @@ test("rollback names the backup from before a migration, whose restore takes the
 test("a restore that the database refuses changes nothing, and the app comes back", async () => {
   const { project, postgres, audit } = bank;
   const { id } = await project.json("backup");
-  expect(await ids()).toHaveLength(4);
+  expect(await ids()).toContain(id);
   await move();
   const before = await audit();
   postgres.sql(

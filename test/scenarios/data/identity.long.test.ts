@@ -17,7 +17,9 @@ test("a release onto an empty or a stale database is refused, and a real move go
   expect((await site.json("status")).slots).toHaveLength(1);
 
   // A stage may run on other data, but not get the visitors.
+  const backups = await site.backups();
   await site.ok("deploy", "--no-swap");
+  expect(await site.backups()).toEqual(backups);
   await site.exits(3, "swap-live");
   await site.exits(3, "canary:10");
 
