@@ -9,7 +9,7 @@ export default command({
   json: "hosts",
   changes: true,
   needsSecrets: true,
-  run: async (ctx) => (await import("../release/build-wheels.ts")).buildWheels(ctx),
+  run: async (ctx) => (await import("../operations/build-wheels.ts")).buildWheels(ctx),
   text({ hosts }) {
     const filled = hosts.map(({ name, wheels }) => ` ${name} has ${count(wheels.length, "wheel")} for it.`);
     return `The wheelhouse is filled for the app.${filled.join("")}`;

@@ -9,6 +9,6 @@ export default command({
   args: { slot: anySlot },
   changes: true,
   needsSecrets: true,
-  run: async (ctx, args) => (await import("../release/create-build.ts")).createBuild(ctx, args),
+  run: async (ctx, args) => (await import("../release/build/create-build.ts")).createBuild(ctx, args),
   text: ({ revision, slot }) => `Built ${revision} in slot ${slot}.`,
 });

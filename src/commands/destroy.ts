@@ -11,7 +11,7 @@ export default command({
     purge: flag("--purge", "delete the databases, shared, the uploads and the backups too"),
   },
   changes: true,
-  run: async (ctx, args) => (await import("../release/destroy.ts")).destroy(ctx, args),
+  run: async (ctx, args) => (await import("../operations/destroy.ts")).destroy(ctx, args),
   text({ removed, kept }) {
     const list = (title: string, items: string[]): string[] =>
       items.length > 0 ? [[title, ...items].join("\n  ")] : [];

@@ -7,6 +7,6 @@ export default command({
   example: "slots down",
   json: "stopped",
   changes: true,
-  run: async (ctx) => (await import("../release/up-down.ts")).down(ctx),
+  run: async (ctx) => (await import("../operations/up-down.ts")).down(ctx),
   text: () => "Everything is stopped.",
 });

@@ -1,5 +1,5 @@
 import { union } from "zod/mini";
-import type { ExecOptions } from "../release/exec.ts";
+import type { ExecOptions } from "../operations/exec.ts";
 import { anySlot, command, host, list, type Outcome, type Terminal, text } from "./command.ts";
 
 /** Joins a command in a build to this terminal. With a terminal at both ends, the command gets one too. */
@@ -7,7 +7,7 @@ export async function attach(
   terminal: Terminal,
   args: Pick<ExecOptions, "slot" | "host" | "command">,
 ): Promise<Outcome> {
-  const { exec } = await import("../release/exec.ts");
+  const { exec } = await import("../operations/exec.ts");
   const { stdin, stdout, stderr } = process;
   const ctx = await terminal.context();
   const joined = { ...args, stdin, stdout, stderr };
@@ -29,6 +29,6 @@ export default command({
   example: "slots exec -- python manage.py createsuperuser",
   args: { slot: anySlot, host, command: union([text, list], "a string or list") },
   takesRest: true,
-  run: async (ctx, args) => (await import("../release/exec.ts")).capture(ctx, args),
+  run: async (ctx, args) => (await import("../operations/exec.ts")).capture(ctx, args),
   show: (terminal, args) => attach(terminal, { ...args, command: [args.command].flat() }),
 });

@@ -7,6 +7,6 @@ export default command({
   example: 'slots create-build:"$(slots find-free-build)"',
   json: "slot",
   essential: true,
-  run: async (ctx) => (await import("../release/find-free-build.ts")).findFreeBuild(ctx),
+  run: async (ctx) => (await import("../operations/find-free-build.ts")).findFreeBuild(ctx),
   text: ({ slot }) => slot,
 });

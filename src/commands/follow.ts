@@ -1,8 +1,8 @@
 import { once } from "node:events";
 import { setTimeout as delay } from "node:timers/promises";
-import { followLogs, type LogLine, type LogRequest } from "../diagnose/logs.ts";
 import { status } from "../diagnose/status.ts";
 import type { Context } from "../engine/context.ts";
+import { followLogs, type LogLine, type LogRequest } from "../operations/logs.ts";
 import { describeError } from "../report/plain.ts";
 import { Region } from "../report/region.ts";
 import { styleOf } from "../report/style.ts";

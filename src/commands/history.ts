@@ -10,7 +10,7 @@ export default command({
   json: "history",
   args: { limit: option(amount, "--limit <count>", "show this many entries", wholeNumber(1, 100_000)) },
   essential: true,
-  run: async (ctx, args) => (await import("../diagnose/history.ts")).history(ctx, args),
+  run: async (ctx, args) => (await import("../operations/history.ts")).history(ctx, args),
   text: async ({ history }) =>
     (await import("./views/history.ts")).historyLines(history, styleOf(process.stdout)).join("\n"),
 });

@@ -8,7 +8,7 @@ export default command({
   example: "slots docker ip",
   json: "hosts",
   essential: true,
-  run: async (ctx) => (await import("../diagnose/ip.ts")).ip(ctx),
+  run: async (ctx) => (await import("../operations/ip.ts")).ip(ctx),
   text: ({ hosts }) =>
     table([["NAME", "ROLES", "IP"], ...hosts.map(({ name, roles, ips }) => [name, roles.join(","), ips.join(" ")])]),
 });

@@ -10,7 +10,7 @@ export default command({
   args: { role: typed(text, { name: "role" }), yes: flag("--yes", "go on without asking") },
   changes: true,
   runAlone: async (setup, args): Promise<{ role: string; instance?: TaggedInstance; live: string | null }> =>
-    (await import("../release/launch.ts")).launch((need) => setup.config(need), setup.options, args),
+    (await import("../operations/launch.ts")).launch((need) => setup.config(need), setup.options, args),
   text({ role, instance, live }) {
     if (!instance) return `An instance of the role ${role} is launched.`;
     const serves = live ? `Build ${live} is live on it.` : "Nothing is live yet, so nothing was synced.";

@@ -1,7 +1,7 @@
 import { custom } from "zod/mini";
 import { wholeNumber } from "../config/schema/values.ts";
-import type { LogLine } from "../diagnose/logs.ts";
 import { LOG_NAMES, type LogKind, parseLogKinds } from "../model/log-kinds.ts";
+import type { LogLine } from "../operations/logs.ts";
 import { styleOf } from "../report/style.ts";
 import { amount, anySlot, command, follow, host, option, optional, typed } from "./command.ts";
 
@@ -33,7 +33,7 @@ export default command({
     host,
   },
   terminalArgs: { follow },
-  run: async (ctx, args) => (await import("../diagnose/logs.ts")).logs(ctx, args),
+  run: async (ctx, args) => (await import("../operations/logs.ts")).logs(ctx, args),
   async show(terminal, args, usual) {
     const { fleet, report } = await terminal.context();
     const { logLines } = await import("./views/logs.ts");

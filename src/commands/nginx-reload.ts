@@ -7,6 +7,6 @@ export default command({
   example: "slots nginx-reload",
   json: "reloaded",
   changes: true,
-  run: async (ctx) => (await import("../release/up-down.ts")).nginxReload(ctx),
+  run: async (ctx) => (await import("../operations/up-down.ts")).nginxReload(ctx),
   text: () => "nginx is reloaded.",
 });

@@ -9,7 +9,7 @@ export default command({
   json: "files reloaded",
   changes: true,
   needsSecrets: true,
-  run: async (ctx) => (await import("../release/push-config.ts")).pushConfig(ctx),
+  run: async (ctx) => (await import("../operations/push-config.ts")).pushConfig(ctx),
   text({ files, reloaded }) {
     if (files.length === 0) return "No host gets a template with an absolute path.";
     const changed = files.filter((file) => file.changed).length;

@@ -7,9 +7,9 @@ export default command({
   example: "slots production run-job:digest",
   json: "job host slot code output",
   args: { job: typed(text, { name: "name" }) },
-  run: async (ctx, args) => (await import("../release/run-job.ts")).runJob(ctx, args),
+  run: async (ctx, args) => (await import("../schedule/run-job.ts")).runJob(ctx, args),
   async show(terminal, args) {
-    const { runJob } = await import("../release/run-job.ts");
+    const { runJob } = await import("../schedule/run-job.ts");
     const print = terminal.flags.json ? undefined : (line: string): unknown => process.stdout.write(`${line}\n`);
     const json = await runJob(await terminal.context(), args, print);
     return { json, code: json.code };

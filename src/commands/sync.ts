@@ -7,7 +7,7 @@ export default command({
   example: "slots production sync",
   json: "live stage synced",
   changes: true,
-  run: async (ctx) => (await import("../release/sync.ts")).sync(ctx),
+  run: async (ctx) => (await import("../operations/sync.ts")).sync(ctx),
   text: ({ synced, live }) =>
     `${synced.length > 0 ? `Synced ${synced.join(", ")}. ` : ""}Build ${live} is live on every host.`,
 });

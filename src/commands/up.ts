@@ -1,4 +1,4 @@
-import type { Running } from "../release/up-down.ts";
+import type { Running } from "../operations/up-down.ts";
 import { command } from "./command.ts";
 
 export function describeRunning({ live, stage, urls }: Running): string {
@@ -15,6 +15,6 @@ export default command({
   example: "slots up",
   json: "live stage urls",
   changes: true,
-  run: async (ctx) => (await import("../release/up-down.ts")).up(ctx),
+  run: async (ctx) => (await import("../operations/up-down.ts")).up(ctx),
   text: describeRunning,
 });

@@ -1,9 +1,9 @@
-import { jobStatuses } from "../diagnose/jobs.ts";
 import type { Observation } from "../diagnose/observe.ts";
 import { problemsOf } from "../diagnose/problems.ts";
 import { type Context, createContext } from "../engine/context.ts";
 import { newestLedger } from "../model/ledger.ts";
 import type { FleetState } from "../model/rules.ts";
+import { jobStatuses } from "../schedule/status.ts";
 import { type HistoryEntry, mergeHistory } from "../store/history.ts";
 import type { HostRoot } from "../store/root.ts";
 import { jobViewOf } from "./jobs.ts";

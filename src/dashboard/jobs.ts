@@ -1,4 +1,4 @@
-import { describeRun, type JobStatus } from "../diagnose/jobs.ts";
+import { describeRun, type JobStatus } from "../schedule/status.ts";
 import type { JobView } from "./types.ts";
 
 export function jobViewOf({ name, schedule, running, last, next }: JobStatus): JobView {

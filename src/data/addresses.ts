@@ -1,4 +1,4 @@
-import { type Part, partsAmong } from "../ask/database-parts.ts";
+import { type Part, partsAmong } from "../apps/settings/database-parts.ts";
 import { isPostgresUrl, loginOf, placeOf } from "../databases/login.ts";
 import { UsageError } from "../util/errors.ts";
 import type { Database } from "./database.ts";

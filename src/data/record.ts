@@ -1,5 +1,5 @@
-import { type AppDatabase, dataPlaces } from "../ask/answer.ts";
-import { ask, pythonEntryOf, usesFramework } from "../ask/ask.ts";
+import { type AppDatabase, dataPlaces } from "../apps/settings/answer.ts";
+import { ask, pythonEntryOf, usesFramework } from "../apps/settings/ask.ts";
 import type { Context } from "../engine/context.ts";
 import { instanceOf } from "../engine/step.ts";
 import { sh } from "../host/quote.ts";

@@ -1,4 +1,4 @@
-import { pythonEntryOf } from "../ask/ask.ts";
+import { pythonEntryOf } from "../apps/settings/ask.ts";
 import { withWritten } from "../build/written.ts";
 import { parseDotenv } from "../config/dotenv.ts";
 import { variableOf } from "../config/schema/databases.ts";

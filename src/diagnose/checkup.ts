@@ -1,5 +1,6 @@
 import { kindOf } from "../apps/index.ts";
 import type { Config } from "../config/types.ts";
+import { type Entrance, examineEntrance } from "../edge/entrance.ts";
 import { quote, sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
 import { type Problem, problem } from "../model/problem.ts";
@@ -22,7 +23,6 @@ import type { HostRoot } from "../store/root.ts";
 import { factsOf } from "../store/root-state.ts";
 import { countUnanswered } from "../traffic/unanswered.ts";
 import { hostProgram } from "../util/package.ts";
-import { type Entrance, examineEntrance } from "./certificate.ts";
 import { diskProblems } from "./disks.ts";
 import { hangingProblems, QUIET } from "./failures.ts";
 

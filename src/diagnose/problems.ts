@@ -7,12 +7,12 @@ import { buildIn, type FleetState } from "../model/rules.ts";
 import { misfitOf, remedyFor } from "../model/schema-fit.ts";
 import { isCurrent } from "../proxy/nginx.ts";
 import { planProxy } from "../proxy/render.ts";
+import { jobProblems } from "../schedule/status.ts";
 import { BUILDS } from "../store/paths.ts";
 import { count } from "../util/figures.ts";
 import { backgroundProblems } from "./background.ts";
 import { failureProblems, trafficOf } from "./failures.ts";
 import { httpsProblem, lacksHttps } from "./https.ts";
-import { jobProblems } from "./jobs.ts";
 import type { Observation, Presence } from "./observe.ts";
 
 const MAINTENANCE: Problem = problem(

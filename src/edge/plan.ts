@@ -2,10 +2,10 @@ import { certifiedNames, spelledOut } from "../config/edge.ts";
 import { type EdgeSettings, LETS_ENCRYPT } from "../config/schema/edge.ts";
 import type { Config } from "../config/types.ts";
 import type { Ledger } from "../model/ledger.ts";
+import { listenOf, portsOf } from "../proxy/ports.ts";
 import type { Fleet } from "../store/fleet.ts";
 import { RefusedError } from "../util/errors.ts";
 import { type Claim, describeHolder, freeBase, freeListen, rangeOf, takenName, takenPort } from "./claims.ts";
-import { listenOf, portsOf } from "./ports.ts";
 import type { EdgeState } from "./state.ts";
 
 /** a to z, and more where `keep` needs them. */

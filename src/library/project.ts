@@ -159,7 +159,7 @@ function projectOf(calls: Calls, given: CallOptions): Project {
     followLogs: (args, onLine) =>
       calls.start(given, false, async (options) => {
         checked("followLogs", args, logs.args);
-        const { followLogs } = await import("../diagnose/logs.ts");
+        const { followLogs } = await import("../operations/logs.ts");
         const ctx = await open(options);
         await within(ctx, async () => {
           for await (const lines of followLogs(ctx, args)) for (const line of lines) onLine(line);

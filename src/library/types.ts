@@ -1,7 +1,7 @@
 import type { Methods } from "../commands/index.ts";
-import type { LogLine, LogRequest } from "../diagnose/logs.ts";
 import type { ContextOptions } from "../engine/context.ts";
 import type { Prompt } from "../host/transport.ts";
+import type { LogLine, LogRequest } from "../operations/logs.ts";
 import type { SlotsEvent } from "../report/events.ts";
 import type { Execute } from "../tasks/types.ts";
 

@@ -1,11 +1,11 @@
 import { kindOf } from "../apps/index.ts";
 import { elevationOf } from "../config/elevation.ts";
 import type { Config } from "../config/types.ts";
+import type { Change, Ground } from "../engine/setup.ts";
 import { sh } from "../host/quote.ts";
 import { STATE } from "../store/paths.ts";
 import { RefusedError } from "../util/errors.ts";
 import { hostProgram } from "../util/package.ts";
-import type { Change, Ground } from "./change.ts";
 
 /** Whether the app is to run as an account that this login cannot start processes as. */
 export function needsSudo(config: Config, { root, uid, user }: Ground): boolean {

@@ -1,7 +1,7 @@
+import type { Change, Ground } from "../engine/setup.ts";
 import { sh } from "../host/quote.ts";
 import { MANAGERS } from "../process/manager.ts";
 import { hostProgram } from "../util/package.ts";
-import type { Change, Ground } from "./change.ts";
 
 /** Gets the SSH user to an engine on this host. One that DOCKER_HOST or a context names is not ours to set up. */
 export async function planDocker({ root, uid, user }: Ground): Promise<Change[]> {

@@ -1,11 +1,11 @@
 import type { Config } from "../config/types.ts";
 import { toolsOf } from "../engine/needs.ts";
+import type { Change } from "../engine/setup.ts";
 import { sh } from "../host/quote.ts";
 import type { Need } from "../store/needs.ts";
 import type { HostRoot } from "../store/root.ts";
 import { FailedError } from "../util/errors.ts";
 import { hostProgram } from "../util/package.ts";
-import type { Change } from "./change.ts";
 
 const INSTALLED = "dpkg-query -W -f '${db:Status-Status}\\t${Package}\\t${Architecture}\\t${Version}\\t${Provides}\\n'";
 

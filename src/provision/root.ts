@@ -1,9 +1,9 @@
 import type { Config } from "../config/types.ts";
+import type { Change, Ground } from "../engine/setup.ts";
 import { sh } from "../host/quote.ts";
 import type { HostRoot } from "../store/root.ts";
 import { RefusedError } from "../util/errors.ts";
 import { hostProgram } from "../util/package.ts";
-import type { Change, Ground } from "./change.ts";
 
 export async function survey(root: HostRoot): Promise<Ground> {
   const { stdout } = await root.host.call(

@@ -3,12 +3,12 @@ import type { Config } from "../config/types.ts";
 import { enableEdge, installEdge } from "../edge/install.ts";
 import { EDGE_SHELL, edgeInput, isRoots, lockEdge } from "../edge/owner.ts";
 import { readEdge } from "../edge/state.ts";
+import type { Change, Ground } from "../engine/setup.ts";
 import { sh } from "../host/quote.ts";
 import { MANAGERS, type Manager, managedName, managerOf } from "../process/manager.ts";
 import { GRACEFUL, type Service } from "../process/services.ts";
 import { PROXY, STATE } from "../store/paths.ts";
 import { FailedError, UsageError } from "../util/errors.ts";
-import type { Change, Ground } from "./change.ts";
 
 const { systemd, supervisor } = MANAGERS;
 /** Until this file of the root is there, a service has nothing to start. */

@@ -1,11 +1,11 @@
 import type { Config } from "../config/types.ts";
-import { ownTls } from "../edge/ports.ts";
 import { sh } from "../host/quote.ts";
 import { type Address, hostAndPort } from "../process/ports.ts";
 import { PROXY } from "../store/paths.ts";
 import type { HostRoot } from "../store/root.ts";
 import { factsOf } from "../store/root-state.ts";
 import { CURRENT_COPY } from "./certificate-copy.ts";
+import { ownTls } from "./ports.ts";
 
 /** What nginx.conf depends on besides slots.yaml. It is found out anew whenever nginx is started or reloaded. */
 export interface NginxFacts {

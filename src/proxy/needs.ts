@@ -1,9 +1,9 @@
 import type { Config } from "../config/types.ts";
-import { ownTls } from "../edge/ports.ts";
 import { sh } from "../host/quote.ts";
 import { attempt, type Need, notReady } from "../store/needs.ts";
 import type { HostRoot } from "../store/root.ts";
 import { type CertificateFiles, CURRENT_COPY } from "./certificate-copy.ts";
+import { ownTls } from "./ports.ts";
 
 /** The modules that nginx has unless it was built without them, and that its configuration uses. */
 const STANDARD = [

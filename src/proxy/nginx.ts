@@ -1,6 +1,5 @@
 import { get } from "../checks/request.ts";
 import type { Config } from "../config/types.ts";
-import { ownTls } from "../edge/ports.ts";
 import { lastLines } from "../host/output.ts";
 import { sh } from "../host/quote.ts";
 import { isTaken, requireFree } from "../process/ports.ts";
@@ -12,6 +11,7 @@ import { type HostRoot, put } from "../store/root.ts";
 import { FailedError } from "../util/errors.ts";
 import { waitFor } from "../util/wait.ts";
 import { probe, targetAt } from "./confirm.ts";
+import { ownTls } from "./ports.ts";
 import type { ProxyPlan } from "./render.ts";
 import { installView } from "./workers-view.ts";
 

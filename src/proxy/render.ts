@@ -1,6 +1,5 @@
 import { confText, renderConf } from "../config/conf.ts";
 import type { Config } from "../config/types.ts";
-import { listenOf, ownTls, portsOf } from "../edge/ports.ts";
 import type { Build } from "../model/build.ts";
 import { slotName, slotPort } from "../model/slot.ts";
 import { hostAndPort } from "../process/ports.ts";
@@ -11,6 +10,7 @@ import { digest } from "../util/digest.ts";
 import { browserValues, requireSupport, trustedAddresses } from "./browser.ts";
 import { ownDirectives } from "./directives.ts";
 import { nginxFacts } from "./facts.ts";
+import { listenOf, ownTls, portsOf } from "./ports.ts";
 import { type ProxySettings, recordOf, settingsOf } from "./settings.ts";
 import { publicMedia, uploadsAmongStatic } from "./uploads.ts";
 import { PAGE_HEADERS, viewFiles } from "./workers-view.ts";

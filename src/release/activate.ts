@@ -2,15 +2,15 @@ import type { WarmReport } from "../checks/warm.ts";
 import type { Context } from "../engine/context.ts";
 import { recordBuild } from "../engine/journal.ts";
 import { requireAgreement } from "../engine/read.ts";
+import { withLock } from "../engine/with-lock.ts";
 import { namedOr, requireBuild } from "../model/rules.ts";
 import { parseSlot } from "../model/slot.ts";
+import { showingEvidence } from "../proof/evidence.ts";
+import { replay } from "../proof/replay/index.ts";
 import { RefusedError } from "../util/errors.ts";
-import { showingEvidence } from "./evidence.ts";
 import { makeReady, requireEverywhere, warmUp } from "./ready.ts";
-import { replay } from "./replay/index.ts";
 import { linkStage } from "./route.ts";
 import { ensureServices } from "./services.ts";
-import { withLock } from "./with-lock.ts";
 
 export async function activate(outer: Context, args: { slot: string }): Promise<{ slot: string }> {
   const slot = parseSlot(args.slot);

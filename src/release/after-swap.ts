@@ -6,10 +6,10 @@ import { reconcile, stopAll } from "../engine/reconcile.ts";
 import { instanceOf } from "../engine/step.ts";
 import type { Intent } from "../model/ledger.ts";
 import { buildIn } from "../model/rules.ts";
+import { assignTimers, type Starts, startTimers } from "../schedule/assign.ts";
 import { CLOCK } from "../schedule/install.ts";
 import { reclaimData } from "./data-owner.ts";
 import { type Grant, grantSingletons } from "./singletons.ts";
-import { assignTimers, type Starts, startTimers } from "./timers.ts";
 
 type Job = ReturnType<typeof backgroundProcess>;
 

@@ -1,7 +1,6 @@
 import type { Source } from "../build/source/index.ts";
 import { admitData, confirmMove, DataRefusal, requireSameData } from "../data/guard.ts";
-import { warnOfWritten } from "../diagnose/written.ts";
-import { portsOf } from "../edge/ports.ts";
+import { warnOfWritten } from "../data/written.ts";
 import { type Context, uncancellable } from "../engine/context.ts";
 import { checkHookTasks, hookHere } from "../engine/hooks.ts";
 import { journal, journalled, type Undoing } from "../engine/journal.ts";
@@ -12,19 +11,20 @@ import type { Evidence } from "../model/proof/evidence.ts";
 import { buildIn, freeSlot, surplusFailures } from "../model/rules.ts";
 import { slotPort } from "../model/slot.ts";
 import type { Tally } from "../model/traffic.ts";
+import { evidenceOf, showingEvidence } from "../proof/evidence.ts";
+import { renewingLease } from "../proof/lease.ts";
+import { replay } from "../proof/replay/index.ts";
+import { rollOut, rolloutOf } from "../proof/rollout.ts";
+import { portsOf } from "../proxy/ports.ts";
 import { withStageUrl } from "../proxy/stage-url.ts";
 import { FailedError, messageOf } from "../util/errors.ts";
-import { buildSlot, checkCommonStorage, lockWithSource } from "./build.ts";
-import { type Built, builtOf } from "./create-build.ts";
+import { type Built, builtOf } from "./build/create-build.ts";
+import { buildSlot, checkCommonStorage, lockWithSource } from "./build/slot.ts";
 import { cutover } from "./cutover.ts";
 import { removalOf, removeSurplus, retire, retireAll, unlinked } from "./drain.ts";
-import { evidenceOf, showingEvidence } from "./evidence.ts";
 import { goLiveAndWatch } from "./go-live.ts";
-import { renewingLease } from "./lease.ts";
 import { makeReady } from "./ready.ts";
 import { undoDeploy } from "./recover.ts";
-import { replay } from "./replay/index.ts";
-import { rollOut, rolloutOf } from "./rollout.ts";
 import { linkStage, linksOf } from "./route.ts";
 import { ensureServices } from "./services.ts";
 import { type Swapped, swapped } from "./swap-live.ts";
@@ -140,7 +140,7 @@ async function retireOldBuilds(ctx: Context): Promise<string[]> {
 async function buildAndConfigure(ctx: Context, slot: string, source: Source, options: DeployOptions): Promise<Build> {
   const { templates } = ctx.config;
   if (!templates.some(({ to }) => to.startsWith("/"))) return buildSlot(ctx, slot, source);
-  const { withHostFiles } = await import("./host-files.ts");
+  const { withHostFiles } = await import("./build/host-files.ts");
   return withHostFiles(
     ctx,
     { name: slot, port: slotPort(slot, portsOf(ctx)), revision: source.revision },

@@ -6,11 +6,11 @@ import { stepOn } from "../engine/step.ts";
 import type { Build } from "../model/build.ts";
 import { forget, type Retirement } from "../model/ledger.ts";
 import { buildIn, type FleetState, isLinked, surplus } from "../model/rules.ts";
+import { requireNoJob, sparingJobs } from "../schedule/busy.ts";
 import { besideLock } from "../store/lock.ts";
 import type { HostRoot } from "../store/root.ts";
 import { FailedError } from "../util/errors.ts";
 import { allDone } from "../util/wait.ts";
-import { requireNoJob, sparingJobs } from "./busy.ts";
 import { reclaimData } from "./data-owner.ts";
 import { serverProcess } from "./processes.ts";
 

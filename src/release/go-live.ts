@@ -6,12 +6,12 @@ import type { Intent } from "../model/ledger.ts";
 import type { Evidence } from "../model/proof/evidence.ts";
 import { buildIn } from "../model/rules.ts";
 import type { Tally } from "../model/traffic.ts";
+import { evidenceOf, showingEvidence } from "../proof/evidence.ts";
+import { prepareWatch, type WatchResult } from "../proof/watch.ts";
 import { FailedError, messageOf } from "../util/errors.ts";
 import { duration } from "../util/figures.ts";
 import { afterSwap, checkBackground } from "./after-swap.ts";
-import { evidenceOf, showingEvidence } from "./evidence.ts";
 import { swapBack } from "./rollback.ts";
-import { prepareWatch, type WatchResult } from "./watch.ts";
 
 /** What `--watch` adds to the result of `swap-live` and `rollback`. */
 export interface Watched {

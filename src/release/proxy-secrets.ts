@@ -1,10 +1,10 @@
 import type { SecretRef } from "../config/types.ts";
-import { ownTls } from "../edge/ports.ts";
 import type { Context } from "../engine/context.ts";
 import { stepOn } from "../engine/step.ts";
 import { sh } from "../host/quote.ts";
 import { accessTo, copyCertificate, DROP_COPY } from "../proxy/certificate-copy.ts";
 import { isCurrent } from "../proxy/nginx.ts";
+import { ownTls } from "../proxy/ports.ts";
 import type { ProxyPlan } from "../proxy/render.ts";
 import { LONGEST_PASSWORD, PASSWORD_FILE, passwordFile } from "../proxy/stage-password.ts";
 import { PROXY } from "../store/paths.ts";

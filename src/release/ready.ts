@@ -11,6 +11,7 @@ import type { Context } from "../engine/context.ts";
 import { journalled } from "../engine/journal.ts";
 import { startAll } from "../engine/reconcile.ts";
 import { instanceOf, stepOn } from "../engine/step.ts";
+import { migrate } from "../migrations/run.ts";
 import type { Build } from "../model/build.ts";
 import type { Supervised } from "../process/supervised.ts";
 import { appLog, learnSecrets, logSize, readLog, scrubLog } from "../store/logs.ts";
@@ -18,7 +19,6 @@ import type { HostRoot } from "../store/root.ts";
 import { CancelledError, ConnectionError, FailedError, RefusedError } from "../util/errors.ts";
 import { allDone } from "../util/wait.ts";
 import { stopOn } from "./drain.ts";
-import { migrate } from "./migrate.ts";
 import { serverProcess } from "./processes.ts";
 
 export function requireEverywhere({ fleet }: Context, build: Build): void {

@@ -1,5 +1,6 @@
 import type { Context } from "../engine/context.ts";
 import { journal } from "../engine/journal.ts";
+import { hasLostRestore } from "../engine/with-lock.ts";
 import {
   type DeployIntent,
   type Intent,
@@ -14,13 +15,12 @@ import { relink } from "../proxy/links.ts";
 import type { HostRoot } from "../store/root.ts";
 import { CancelledError, messageOf } from "../util/errors.ts";
 import { afterSwap, moveBackground } from "./after-swap.ts";
-import { undoBuild } from "./build.ts";
+import { undoBuild } from "./build/slot.ts";
 import { checkEverywhere, switchEverywhere } from "./cutover.ts";
 import { finishRemove, retireAll, stopOn, unlinked } from "./drain.ts";
 import { undoActivate } from "./ready.ts";
 import { linksOf, moveLinks, restoreLinks, switchMaintenance, undoSteer } from "./route.ts";
 import { ensureServices, servicesRun } from "./services.ts";
-import { hasLostRestore } from "./with-lock.ts";
 
 type Outcome = "Finished" | "Undid";
 
@@ -36,7 +36,7 @@ export async function recover(ctx: Context): Promise<Intent[]> {
       root.state.ledger.intents,
     ]),
   );
-  if (hasLostRestore(fleet)) journal.defer(ctx, await (await import("./restore/settle.ts")).lostIntent(ctx));
+  if (hasLostRestore(fleet)) journal.defer(ctx, await (await import("../restore/settle.ts")).lostIntent(ctx));
   const finished: Intent[] = [];
   const said: string[] = [];
   const say = (text: string, host?: string): void => {
@@ -88,7 +88,7 @@ async function resolve(ctx: Context, intent: Exclude<Intent, Retirement>): Promi
     case "steer":
       return undoSteer(ctx, intent).then(() => "Undid");
     case "restore":
-      return (await import("./restore/settle.ts")).settleRestore(ctx, intent);
+      return (await import("../restore/settle.ts")).settleRestore(ctx, intent);
     case "settle":
       return tolerate(
         ctx,

@@ -4,15 +4,15 @@ import { KIND_KEYS } from "../config/schema/app.ts";
 import type { Context } from "../engine/context.ts";
 import { checkHookTasks } from "../engine/hooks.ts";
 import { requireAgreement } from "../engine/read.ts";
+import { withLock } from "../engine/with-lock.ts";
 import type { AppSettings, Build } from "../model/build.ts";
 import { namedOr } from "../model/rules.ts";
+import { rolloutOf } from "../proof/rollout.ts";
 import { RefusedError } from "../util/errors.ts";
-import { appSettings } from "./build.ts";
-import { cloneBuild } from "./clone.ts";
+import { cloneBuild } from "./build/clone.ts";
+import { appSettings } from "./build/slot.ts";
 import { type Deployed, type DeployOptions, releaseBuild, withFailureHook } from "./deploy.ts";
-import { rolloutOf } from "./rollout.ts";
 import { ensureServices } from "./services.ts";
-import { withLock } from "./with-lock.ts";
 
 /** Releases a copy of the live build, so the one that it replaces stays as it is, to go back to. */
 export async function restart(outer: Context, options: DeployOptions = {}): Promise<Deployed> {

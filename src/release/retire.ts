@@ -1,9 +1,9 @@
 import type { Context } from "../engine/context.ts";
 import { recordBuild } from "../engine/journal.ts";
+import { withLock } from "../engine/with-lock.ts";
 import { requireBuild, requireUnlinked } from "../model/rules.ts";
 import { parseSlot } from "../model/slot.ts";
 import { removeSurplus, retire } from "./drain.ts";
-import { withLock } from "./with-lock.ts";
 
 export async function deactivate(outer: Context, args: { slot: string }): Promise<{ slot: string; changed: boolean }> {
   const slot = parseSlot(args.slot);

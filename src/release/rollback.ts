@@ -1,10 +1,12 @@
 import { admitData, requireSameData } from "../data/guard.ts";
-import { warnOfLeftBehind } from "../diagnose/written.ts";
+import { warnOfLeftBehind } from "../data/written.ts";
 import { checksFor } from "../engine/checks.ts";
 import type { Context } from "../engine/context.ts";
 import { journal, recordBuild } from "../engine/journal.ts";
 import { setAsideStale } from "../engine/read.ts";
+import { withLock } from "../engine/with-lock.ts";
 import { sh } from "../host/quote.ts";
+import { requireFit } from "../migrations/run.ts";
 import type { Build } from "../model/build.ts";
 import { type DeployIntent, type Intent, type Migration, mark, otherData } from "../model/ledger.ts";
 import { releaseWithVisitors } from "../model/recovery.ts";
@@ -21,11 +23,9 @@ import { cutover } from "./cutover.ts";
 import { stopOn } from "./drain.ts";
 import { type Watched, watchRollback } from "./go-live.ts";
 import { cutLater, warnOfLostJobs, warnOfOlderVariables } from "./going-back.ts";
-import { requireFit } from "./migrate.ts";
 import { endCanary } from "./route.ts";
 import { ensureRunning } from "./services.ts";
 import { type Swapped, swapped } from "./swap-live.ts";
-import { withLock } from "./with-lock.ts";
 
 export interface RolledBack extends Swapped, Watched {
   /** Those that ran after the build that is now live was made. They are not undone. */
@@ -132,7 +132,7 @@ async function goBack(
 
 /** The copy keeps the settings and checks of that build: today's may be for code that it does not have. */
 async function withTodaysEnv(ctx: Context, build: Build): Promise<Build> {
-  const copy = await (await import("./clone.ts")).cloneBuild(ctx, build, build.app);
+  const copy = await (await import("./build/clone.ts")).cloneBuild(ctx, build, build.app);
   mark(ctx.fleet.ledger, copy, { checks: checksFor(ctx, build) });
   return copy;
 }
@@ -166,7 +166,7 @@ export async function swapBack(
   await ensureRunning(ctx);
   // A host that was added later holds only the builds that were live and staged then.
   const lacking = fleet.members.filter((root) => !root.slotOf(build));
-  if (lacking.length > 0) await (await import("./copy.ts")).replaceWithCopy(ctx, build, lacking);
+  if (lacking.length > 0) await (await import("./build/copy.ts")).replaceWithCopy(ctx, build, lacking);
   const left = otherData(fleet.ledger, build);
   const rest = await cutover(ctx, build, blame);
   if (left.length > 0)

@@ -23,7 +23,7 @@ export async function ensureLayout(ctx: Context): Promise<void> {
   // A new project learns its ports, or that its names are taken, before anything is built or started.
   const isNew = !fleet.ledger.edge && fleet.state.live === undefined;
   if (config.proxy.edge && isNew && fleet.proxies.every((root) => root.locked || ctx.options.dryRun))
-    await (await import("./edge/claim.ts")).claimEdges(ctx, config.proxy.edge);
+    await (await import("../edge/claim.ts")).claimEdges(ctx, config.proxy.edge);
 }
 
 export function servicesRun(ctx: Context): boolean {
@@ -45,7 +45,7 @@ export async function ensureNginx(ctx: Context, always: boolean = false): Promis
   if (!ctx.config.proxy.edge && !ctx.fleet.ledger.edge) return loadProxies(ctx, always);
   // Other commands, such as a rollback, must work without the secrets.
   const secrets = always || ["deploy", "restart"].includes(ctx.entry?.command ?? "");
-  return (await import("./edge/index.ts")).loadBehindEdge(ctx, (inner) => loadProxies(inner, always), secrets);
+  return (await import("../edge/load.ts")).loadBehindEdge(ctx, (inner) => loadProxies(inner, always), secrets);
 }
 
 async function loadProxies(ctx: Context, always: boolean): Promise<HostRoot[]> {

@@ -5,19 +5,19 @@ import type { Context } from "../engine/context.ts";
 import { recordBuild } from "../engine/journal.ts";
 import { requireAgreement } from "../engine/read.ts";
 import { step } from "../engine/step.ts";
+import { withLock } from "../engine/with-lock.ts";
+import { requireFit } from "../migrations/run.ts";
 import { namedOr, requireGood } from "../model/rules.ts";
+import { requireSoundCanary } from "../proof/canary.ts";
+import { showingEvidence } from "../proof/evidence.ts";
+import { replayIfDue } from "../proof/replay/index.ts";
 import { confirmRoute, proxyTarget } from "../proxy/confirm.ts";
 import { operator } from "../store/lock.ts";
 import type { HostRoot } from "../store/root.ts";
 import { FailedError, RefusedError, UsageError } from "../util/errors.ts";
-import { requireSoundCanary } from "./canary.ts";
-import { showingEvidence } from "./evidence.ts";
-import { requireFit } from "./migrate.ts";
 import { makeReady } from "./ready.ts";
-import { replayIfDue } from "./replay/index.ts";
 import { endCanary, moveLinks, routeTo, steer, switchMaintenance } from "./route.ts";
 import { ensureLayout, ensureServices } from "./services.ts";
-import { withLock } from "./with-lock.ts";
 
 export async function canary(
   outer: Context,

@@ -1,23 +1,23 @@
 import { confirmMove, requireSameData } from "../data/guard.ts";
-import { besideWritten } from "../diagnose/written.ts";
+import { besideWritten } from "../data/written.ts";
 import type { Context } from "../engine/context.ts";
 import { recordBuild } from "../engine/journal.ts";
 import { requireAgreement } from "../engine/read.ts";
+import { withLock } from "../engine/with-lock.ts";
+import { requireFit } from "../migrations/run.ts";
 import type { Intent } from "../model/ledger.ts";
 import { buildIn, namedOr, requireGood } from "../model/rules.ts";
 import { parseSlot } from "../model/slot.ts";
+import { requireSoundCanary } from "../proof/canary.ts";
+import { evidenceOf, showingEvidence } from "../proof/evidence.ts";
+import { replayIfDue } from "../proof/replay/index.ts";
 import { allDone } from "../util/wait.ts";
 import { afterSwap } from "./after-swap.ts";
-import { requireSoundCanary } from "./canary.ts";
 import { cutover } from "./cutover.ts";
-import { evidenceOf, showingEvidence } from "./evidence.ts";
 import { goLiveAndWatch, type Watched } from "./go-live.ts";
 import { warnOfOlderVariables } from "./going-back.ts";
-import { requireFit } from "./migrate.ts";
 import { requireEverywhere } from "./ready.ts";
-import { replayIfDue } from "./replay/index.ts";
 import { ensureServices } from "./services.ts";
-import { withLock } from "./with-lock.ts";
 
 export interface Swapped {
   live: string | null;

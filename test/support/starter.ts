@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { onTestFinished } from "vitest";
 import { parse } from "yaml";
-import { writeStarterConfig } from "../../src/config/detect.ts";
+import { writeStarterConfig } from "../../src/init/detect.ts";
 import { makeProject } from "./project.ts";
 
 /** A project without a slots.yaml. `draft` writes the one that `init` would, on the test's own ports. */

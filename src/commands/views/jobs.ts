@@ -1,6 +1,6 @@
-import { type JobStatus, plainTime } from "../../diagnose/jobs.ts";
 import type { Style } from "../../report/style.ts";
 import { type Column, tableOf } from "../../report/table.ts";
+import { type JobStatus, plainTime } from "../../schedule/status.ts";
 import { duration, since } from "../../util/figures.ts";
 
 function resultOf({ last }: JobStatus): string {

@@ -1,5 +1,5 @@
-import type { LogLine } from "../../diagnose/logs.ts";
 import type { LogKind } from "../../model/log-kinds.ts";
+import type { LogLine } from "../../operations/logs.ts";
 import type { Style, Tone } from "../../report/style.ts";
 import { printable } from "../../report/text.ts";
 

@@ -1,5 +1,4 @@
 import { kindOf } from "../../apps/index.ts";
-import { listenOf, ownTls, portsOf } from "../../edge/ports.ts";
 import type { Context } from "../../engine/context.ts";
 import { sh } from "../../host/quote.ts";
 import { type Problem, problem } from "../../model/problem.ts";
@@ -7,6 +6,7 @@ import { freeSlot } from "../../model/rules.ts";
 import { slotPort } from "../../model/slot.ts";
 import { type Address, holderOf, slotAddress } from "../../process/ports.ts";
 import { processesOf } from "../../process/processes.ts";
+import { listenOf, ownTls, portsOf } from "../../proxy/ports.ts";
 import type { HostRoot } from "../../store/root.ts";
 
 interface Wanted {

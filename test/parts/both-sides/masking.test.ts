@@ -3,7 +3,7 @@ import { chmodSync } from "node:fs";
 import { join } from "node:path";
 import { execa } from "execa";
 import { expect, test } from "vitest";
-import { configureRenewal } from "../../../src/certificates/settings.ts";
+import { configureRenewal } from "../../../src/edge/certificates/settings.ts";
 import { edgeProgram } from "../../../src/edge/owner.ts";
 import { MASK, Masker, Secret } from "../../../src/util/secret.ts";
 import { scratch, writeFiles } from "../../support/host-root.ts";

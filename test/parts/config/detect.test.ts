@@ -3,7 +3,7 @@ import { appendFileSync, existsSync, readFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { writeStarterConfig } from "../../../src/config/detect.ts";
+import { writeStarterConfig } from "../../../src/init/detect.ts";
 import { readConfigFile } from "../../../src/inventory/load.ts";
 import { claimPorts } from "../../support/ports.ts";
 import { folderWith, refusal } from "../../unit/config/helpers.ts";

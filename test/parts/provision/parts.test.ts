@@ -2,7 +2,7 @@ import { spawnSync } from "node:child_process";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { parseAddresses } from "../../../src/diagnose/ip.ts";
+import { parseAddresses } from "../../../src/operations/ip.ts";
 import { MANAGERS, managedName } from "../../../src/process/manager.ts";
 import { installedNames } from "../../../src/provision/packages.ts";
 import { renderService } from "../../../src/provision/services.ts";

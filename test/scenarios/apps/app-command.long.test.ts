@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
-import { writeStarterConfig } from "../../../src/config/detect.ts";
+import { writeStarterConfig } from "../../../src/init/detect.ts";
 import { makeProject, until } from "../../support/project.ts";
 
 describe("a command that does not serve", () => {

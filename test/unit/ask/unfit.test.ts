@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { unfitSettings } from "../../../src/ask/problems.ts";
+import { unfitSettings } from "../../../src/init/problems.ts";
 
 test.each([
   ["/repo/web/locale/de.po", "locale/de.po"],

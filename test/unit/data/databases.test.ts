@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { isPrivate } from "../../../src/databases/address.ts";
 import { loginOf, placeOf } from "../../../src/databases/login.ts";
-import { databaseId } from "../../../src/provision/databases.ts";
+import { databaseId } from "../../../src/databases/provision.ts";
 import { BASE, load, refusal, SAVED_FORMS } from "../config/helpers.ts";
 
 test("any password leaves the URL whole, and nothing of it stays in the tools' arguments", () => {

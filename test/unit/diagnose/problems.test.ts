@@ -2,11 +2,11 @@ import { execFileSync } from "node:child_process";
 import { X509Certificate } from "node:crypto";
 import { describe, expect, test } from "vitest";
 import { refusalOf } from "../../../src/checks/refusal.ts";
-import { judgeCertificate } from "../../../src/diagnose/certificate.ts";
 import { diskProblems } from "../../../src/diagnose/disks.ts";
 import { isWide } from "../../../src/diagnose/doctor/exposure.ts";
 import { failureOf } from "../../../src/diagnose/failures.ts";
 import { openAddresses } from "../../../src/diagnose/open-ports.ts";
+import { judgeCertificate } from "../../../src/edge/entrance.ts";
 import { addressOf, workersAt } from "../../../src/process/sockets.ts";
 import { scratch } from "../../support/host-root.ts";
 

@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
-import { acmeCredentials } from "../../../src/certificates/credentials.ts";
-import { judgeServed } from "../../../src/certificates/judge.ts";
-import type { Certificate } from "../../../src/certificates/served.ts";
 import { certifiedNames } from "../../../src/config/edge.ts";
+import { acmeCredentials } from "../../../src/edge/certificates/credentials.ts";
+import { judgeServed } from "../../../src/edge/certificates/judge.ts";
+import type { Certificate } from "../../../src/edge/certificates/served.ts";
 import { BASE, load, refusal } from "../config/helpers.ts";
 
 const proxyOf = async (text, more = "") => (await load(`${BASE}${more}proxy: { ${text} }`)).proxy;

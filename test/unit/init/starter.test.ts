@@ -3,15 +3,15 @@ import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { starterOf } from "../../../src/config/detect.ts";
 import { parseDotenv } from "../../../src/config/dotenv.ts";
 import { readConfigFile } from "../../../src/config/load.ts";
 import { commandsIn } from "../../../src/config/shell-words.ts";
-import { namesAmong } from "../../../src/config/starter/django.ts";
-import { Draft, dotenvValue } from "../../../src/config/starter/draft.ts";
-import { appFolderIn } from "../../../src/config/starter/parts.ts";
-import { keysOf, render } from "../../../src/config/starter/render.ts";
 import { quote } from "../../../src/host/quote.ts";
+import { starterOf } from "../../../src/init/detect.ts";
+import { namesAmong } from "../../../src/init/starter/django.ts";
+import { Draft, dotenvValue } from "../../../src/init/starter/draft.ts";
+import { appFolderIn } from "../../../src/init/starter/parts.ts";
+import { keysOf, render } from "../../../src/init/starter/render.ts";
 import { folderWith } from "../config/helpers.ts";
 
 const EXTRAS = {

@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { exportsOf } from "../../../src/apps/environment.ts";
+import { migrationReader } from "../../../src/migrations/output.ts";
 import { isCanaryFailing } from "../../../src/model/canary.ts";
-import { migrationReader } from "../../../src/model/migration-output.ts";
 import { Reporter } from "../../../src/report/reporter.ts";
 import { parseExports } from "../../../src/store/stored-env.ts";
 

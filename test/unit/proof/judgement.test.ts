@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
-import { judge } from "../../../src/model/proof/judgement.ts";
-import { leakOf } from "../../../src/model/proof/leak.ts";
 import { chanceOfErrors, scoreAbove } from "../../../src/model/proof/statistics.ts";
+import { judge } from "../../../src/proof/judge/judgement.ts";
+import { leakOf } from "../../../src/proof/judge/leak.ts";
 import { popular, randomFrom } from "../../support/random.ts";
 import { scale } from "../../support/scale.ts";
 

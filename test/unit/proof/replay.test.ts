@@ -1,10 +1,10 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { assetsOf } from "../../../src/model/proof/assets.ts";
-import { drawPages } from "../../../src/model/proof/draw.ts";
-import { learnRoutes } from "../../../src/model/proof/routes.ts";
-import { outcomeOf } from "../../../src/model/proof/trial.ts";
-import { isFingerprinted, isListed, showUrl } from "../../../src/model/proof/urls.ts";
+import { assetsOf } from "../../../src/proof/judge/assets.ts";
+import { drawPages } from "../../../src/proof/judge/draw.ts";
+import { learnRoutes } from "../../../src/proof/judge/routes.ts";
+import { outcomeOf } from "../../../src/proof/judge/trial.ts";
+import { isFingerprinted, isListed, showUrl } from "../../../src/proof/judge/urls.ts";
 import { parseVisit } from "../../../src/traffic/visits.ts";
 import { randomFrom } from "../../support/random.ts";
 import { scale } from "../../support/scale.ts";

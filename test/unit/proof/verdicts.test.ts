@@ -1,9 +1,9 @@
 import { describe, expect, test } from "vitest";
 import { failureProblems } from "../../../src/diagnose/failures.ts";
 import { isCanaryWorse } from "../../../src/model/canary.ts";
-import { suspectOf } from "../../../src/model/proof/excuses.ts";
-import { judge } from "../../../src/model/proof/judgement.ts";
 import { releaseWithVisitors } from "../../../src/model/recovery.ts";
+import { suspectOf } from "../../../src/proof/judge/excuses.ts";
+import { judge } from "../../../src/proof/judge/judgement.ts";
 import { foldRequests } from "../../../src/traffic/follow.ts";
 
 test("a release has visitors once any host sends it some", () => {

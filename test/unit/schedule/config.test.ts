@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { parseProcfile } from "../../../src/config/starter/procfile.ts";
+import { parseProcfile } from "../../../src/init/starter/procfile.ts";
 import { BASE, load, refusal } from "../config/helpers.ts";
 
 const withJob = (job) => load(`name: shop\napp:\n  wsgi: a:b\n  schedule:\n    digest: { command: x, ${job} }\n`);
