@@ -1,6 +1,6 @@
 import type { Context } from "../engine/context.ts";
+import type { HostTimer } from "../engine/feature.ts";
 import { sh } from "../host/quote.ts";
-import type { HostTimer } from "../schedule/timer.ts";
 import { commandFor, installPackage } from "../store/host-package.ts";
 import { BACKUP_PLAN, BIN } from "../store/paths.ts";
 import { type HostRoot, put } from "../store/root.ts";

@@ -1,19 +1,17 @@
-import { backgroundVassal, installBackground } from "../apps/background.ts";
+import { backgroundVassal } from "../apps/background.ts";
 import { KINDS, kindOf } from "../apps/index.ts";
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
 import { stopVassal } from "../process/vassals.ts";
 import { keepStatic } from "../proxy/earlier.ts";
-import { installRoute, installUpstreams, removeRoute } from "../proxy/links.ts";
+import { removeRoute } from "../proxy/links.ts";
 import type { Reporter } from "../report/reporter.ts";
-import { installJobs } from "../schedule/timer.ts";
 import { RESERVE } from "../store/layout.ts";
 import { LOGS, PIDS, SHARED, STATE, slotDir, socketDir, staticDir, WARM, WHEELHOUSE } from "../store/paths.ts";
-import { type HostRoot, type Instance, put } from "../store/root.ts";
+import type { HostRoot } from "../store/root.ts";
 import { some } from "../util/names.ts";
 import { hostProgram } from "../util/package.ts";
-import { allDone } from "../util/wait.ts";
-import { setAside, withWritten } from "./written.ts";
+import { setAside } from "./written.ts";
 
 /** Makes the empty folders of a new build, and clears the logs of the slot's earlier one. */
 export async function openSlot(root: HostRoot, slot: string): Promise<void> {
@@ -22,18 +20,6 @@ export async function openSlot(root: HostRoot, slot: string): Promise<void> {
       sh`rm -rf ${staticDir(slot)} ${LOGS}/${slot}.*
       mkdir ${slotDir(slot)} ${staticDir(slot)}`,
   );
-}
-
-/** Hands a filled slot to nginx and the Emperor. `build.json` comes last, when the rest is on disk: with it, the slot is built. */
-export async function sealSlot(at: Instance, addresses: string[]): Promise<void> {
-  const { config, root, build } = at;
-  const kind = kindOf(build);
-  await allDone([
-    root.write(installRoute(build) + (await installUpstreams(config, build, addresses))),
-    ...(root.has("app") ? [kind.install(at), installBackground(at), installJobs(at)] : []),
-  ]);
-  await root.run(withWritten(sh`take_inventory ${build.name}\n`) + flushBuild(build), { signal: at.signal });
-  await root.change(put(`${slotDir(build.name)}/build.json`, `${JSON.stringify(build)}\n`));
 }
 
 /**

@@ -144,7 +144,7 @@ export class Run implements Terminal {
 
   async #open(need?: ResolveOptions): Promise<Context> {
     const config = await this.config(need);
-    const ctx = (await import("../engine/context.ts")).createContext(config, this.options);
+    const ctx = (await import("../features/context.ts")).createContext(config, this.options);
     this.reporters.add(ctx.report);
     this.closers.push(ctx.close);
     return ctx;

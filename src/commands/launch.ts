@@ -9,8 +9,17 @@ export default command({
   json: "role instance live",
   args: { role: typed(text, { name: "role" }), yes: flag("--yes", "go on without asking") },
   changes: true,
-  runAlone: async (setup, args): Promise<{ role: string; instance?: TaggedInstance; live: string | null }> =>
-    (await import("../operations/launch.ts")).launch((need) => setup.config(need), setup.options, args),
+  runAlone: async (setup, args): Promise<{ role: string; instance?: TaggedInstance; live: string | null }> => {
+    const [{ launch }, { createContext }] = await Promise.all([
+      import("../operations/launch.ts"),
+      import("../features/context.ts"),
+    ]);
+    return launch(
+      (need) => setup.config(need),
+      (config) => createContext(config, setup.options),
+      args,
+    );
+  },
   text({ role, instance, live }) {
     if (!instance) return `An instance of the role ${role} is launched.`;
     const serves = live ? `Build ${live} is live on it.` : "Nothing is live yet, so nothing was synced.";

@@ -1,6 +1,7 @@
 import type { Observation } from "../diagnose/observe.ts";
 import { problemsOf } from "../diagnose/problems.ts";
-import { type Context, createContext } from "../engine/context.ts";
+import type { Context } from "../engine/context.ts";
+import { createContext } from "../features/context.ts";
 import { newestLedger } from "../model/ledger.ts";
 import type { FleetState } from "../model/rules.ts";
 import { jobStatuses } from "../schedule/status.ts";

@@ -2,6 +2,7 @@ import type { Config } from "../config/types.ts";
 import { type Checkup, checkUp } from "../diagnose/checkup.ts";
 import { QUIET } from "../diagnose/failures.ts";
 import type { Observation } from "../diagnose/observe.ts";
+import type { Context } from "../engine/context.ts";
 import type { HostRoot } from "../store/root.ts";
 import { readClock } from "../traffic/clock.ts";
 import type { Batch } from "../traffic/follow.ts";
@@ -22,10 +23,10 @@ export class Evidence {
   /** The public's requests, the oldest first. */
   #seconds: Second[] = [];
 
-  async refresh(config: Config, root: HostRoot, changed: boolean): Promise<void> {
+  async refresh(ctx: Context, root: HostRoot, changed: boolean): Promise<void> {
     if (!changed && performance.now() < this.#due) return;
     this.#due = performance.now() + EVERY;
-    this.#checkup = await checkUp(config, root);
+    this.#checkup = await checkUp(ctx, root);
     if (root.state.canary === 0) return;
     const { now, canarySince } = await readClock(root);
     // The host's clock gives whole seconds, so a smaller difference is none.

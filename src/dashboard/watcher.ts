@@ -2,8 +2,9 @@ import { setTimeout as delay } from "node:timers/promises";
 import type { WarmReport } from "../checks/warm.ts";
 import type { HostConfig } from "../config/types.ts";
 import { type Observation, readChange } from "../diagnose/observe.ts";
-import { type Context, createContext } from "../engine/context.ts";
+import type { Context } from "../engine/context.ts";
 import { requireOwnRoots } from "../engine/target.ts";
+import { createContext } from "../features/context.ts";
 import { ignore } from "../host/timing.ts";
 import { type HistoryEntry, readHistory } from "../store/history.ts";
 import { WARM } from "../store/paths.ts";
@@ -171,7 +172,7 @@ export class Watcher {
     // What is unhealthy may have stopped or started again, which only the stamps can tell.
     if (this.sightings.some(({ presence }) => !presence.ready)) this.#due.root = 0;
     if (records) this.#listener.onChange();
-    await this.evidence.refresh(this.#ctx.config, root, records);
+    await this.evidence.refresh(this.#ctx, root, records);
   }
 
   async #readRecords(root: HostRoot): Promise<void> {

@@ -80,11 +80,13 @@ export async function admitData(ctx: Context, next: Build, goesLive: boolean): P
   const census = await takeCensus(ctx, uses);
   const losses = census.databases.flatMap(({ database, found }) => lossOf(ctx, uses.root, database, found) ?? []);
   const remedy = "Mount or restore its data, or put its host back in slots.yaml. See the backups with: slots backups.";
-  const faults = faultsOf(await judge(ctx, withoutCarried(moves, next), next));
+  const verdicts = await judge(ctx, withoutCarried(moves, next), next);
+  const faults = faultsOf(verdicts);
   const isRefused = goesLive || state.live === undefined;
   refuse(ctx, [...losses.map((message) => ({ message, remedy })), ...(isRefused ? faults : [])]);
   for (const { message } of isRefused ? [] : faults)
     ctx.report.warn(`${sentence(message)} A swap to it will be refused.`);
+  for (const { doubt } of verdicts) if (doubt && !(goesLive && state.live)) ctx.report.warn(sentence(doubt));
   mark(ledger, next, { data: census.known });
 }
 

@@ -5,7 +5,7 @@ import { SHARED } from "../store/paths.ts";
 import type { HostRoot } from "../store/root.ts";
 import { count } from "../util/figures.ts";
 import { some } from "../util/names.ts";
-import { unfilledOf } from "./census.ts";
+import { lossOf, unfilledOf } from "./census.ts";
 import { type Database, isDisposable, isReadable, shares, titleOf } from "./database.ts";
 import { type InBuild, plain } from "./in-build.ts";
 import { type Comparison, compare, digestOf, isRead, type Survey, survey } from "./survey.ts";
@@ -78,7 +78,12 @@ export async function judgeMove(ctx: Context, move: Move, next: Build): Promise<
     survey(ctx, root, [...successors, ...staying], true),
   ]);
   if (!isRead(found)) return judgeUnseen(ctx, move, next, found?.error, others);
-  if (found.filled?.length === 0 || others.some((one) => isRead(one) && one.id === found.id)) return {};
+  if (others.some((one) => isRead(one) && one.id === found.id)) return {};
+  if (lossOf(ctx, root, old, found)) return judgeUnseen(ctx, move, next, "that has lost its data", others);
+  if (found.filled?.length === 0) {
+    const uses = successors.map(({ place }) => place).join(", ");
+    return uses && !inBuild ? { doubt: `build ${next.name} uses ${uses}, but the live build uses ${old.place}` } : {};
+  }
   const proven = ctx.fleet.ledger.marks[next.id]?.moves?.[old.place];
   if (proven && proven === (await digestOf(ctx, root, old))) return { proof: proven };
   const refusals: Verdict[] = [];

@@ -8,8 +8,7 @@ import { type DataItem, type Depth, type Inventory, takeInventory } from "./inve
 export async function dataProblems(ctx: Context, looks: Pick<Depth, "ask" | "probe">): Promise<Problem[]> {
   const { config, fleet } = ctx;
   const root = fleet.apps.find((app) => app.buildIn(app.state.live));
-  const halfRestored = restoreProblems(ctx);
-  if (!root || halfRestored.length > 0) return halfRestored;
+  if (!root || fleet.apps.some(({ state }) => state.restoring)) return [];
   const isAsked = (config.backups ?? config.databases) !== undefined;
   const [inventory, facts] = await Promise.all([takeInventory(ctx, { ...looks, written: isAsked }), backupFacts(root)]);
   const found = [...lossProblems(ctx, inventory), ...apartProblems(inventory)];
@@ -28,16 +27,6 @@ export async function dataProblems(ctx: Context, looks: Pick<Depth, "ask" | "pro
     found.push(problem("note", "data-unasked", root.name, message, "Ask it with: slots data"));
   }
   return found;
-}
-
-/** The mark outlasts an intent that an earlier slots has dropped. */
-function restoreProblems({ fleet }: Context): Problem[] {
-  const root = fleet.apps.find(({ state }) => state.restoring);
-  if (!root) return [];
-  const message = "a restore has not ended, so the data may be half of one state and half of another";
-  return [
-    problem("error", "restoring", root.name, message, "If no restore is running, put the data back with: slots up"),
-  ];
 }
 
 function lossProblems({ config }: Context, { uses, losses, inBuild }: Inventory): Problem[] {

@@ -1,12 +1,12 @@
 import { kindOf } from "../apps/index.ts";
 import type { Config } from "../config/types.ts";
-import { type Entrance, examineEntrance } from "../edge/entrance.ts";
+import type { Context } from "../engine/context.ts";
+import { askAll, type HostLook } from "../engine/feature.ts";
 import { quote, sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
 import { type Problem, problem } from "../model/problem.ts";
 import { managedName, managerOf } from "../process/manager.ts";
 import { proxyOf } from "../proxy/index.ts";
-import { readTimers, type Timers } from "../schedule/records.ts";
 import {
   BUILDS,
   LOGS,
@@ -27,45 +27,41 @@ import { diskProblems } from "./disks.ts";
 import { hangingProblems, QUIET } from "./failures.ts";
 
 /** What a host shows besides its links and processes. A health check passes with any of it wrong. */
-export interface Checkup {
-  problems: Problem[];
-  certificates: Entrance["certificates"];
+export interface Checkup extends HostLook {
   /** What the running nginx was configured with, which slots.yaml may no longer say. */
   loaded: { tlsPorts: number[]; trusts: boolean };
   /** By stamp: when the run before the present one began, in ticks since the boot. */
   earlierRuns: Map<string, number>;
-  timers: Timers;
 }
 
 type Facts = (key: string) => string[];
 
 const BUFFERS = `${PROXY}/temp`;
 
-/** One round trip, and a handshake with `proxy.tls`. It sends nothing to the app. */
-export async function checkUp(config: Config, root: HostRoot): Promise<Checkup | undefined> {
+/** One round trip, beside the looks of the features. It sends nothing to the app. */
+export async function checkUp(ctx: Context, root: HostRoot): Promise<Checkup | undefined> {
+  const { config } = ctx;
   if (root.state.format === undefined) return undefined;
-  const [{ stdout }, timers, unanswered, entrance] = await Promise.all([
+  const [{ stdout }, looks, unanswered] = await Promise.all([
     root.call(hostProgram("checkup.sh") + questions(config, root)),
-    readTimers(root),
+    askAll(ctx, (feature) => feature.look?.(ctx, root)),
     runsNginx(config, root) ? countUnanswered(root, QUIET.age) : 0,
-    runsNginx(config, root) ? examineEntrance(config, root) : undefined,
   ]);
   const facts = factsOf(stdout);
   const all: Facts = (key) => facts.filter(([name]) => name === key).map(([, value]) => value);
   const runs = all("earlier").map((value) => value.split(" "));
   return {
+    ...Object.assign({}, ...looks),
     problems: [
       ...diskProblems(root, all("disk")),
       ...folderProblems(config, root, all),
       ...linkedBuilds(root).flatMap((build) => fileProblems(config, root, build, all)),
       ...bootProblems(config, root, all("no-boot")),
-      ...(entrance?.problems ?? []),
+      ...looks.flatMap(({ problems = [] }) => problems),
       ...hangingProblems(root.name, unanswered),
     ],
-    certificates: entrance?.certificates ?? [],
     loaded: { tlsPorts: all("https").map(Number), trusts: all("trusts").length > 0 },
     earlierRuns: new Map(runs.map(([record = "", began]) => [record, Number(began)])),
-    timers,
   };
 }
 

@@ -99,7 +99,7 @@ async function observeSite(ctx: Context, root: HostRoot, looks: Looks): Promise<
     Promise.all(builds.map((build) => kindOf(build).workerPids?.(instanceOf(ctx, root, build)))),
     builds.length > 0 ? countConnections(root, builds) : undefined,
     builds.length > 0 ? readTable(root) : undefined,
-    checkUp(ctx.config, root),
+    checkUp(ctx, root),
     reads ? readTraffic(root) : undefined,
     reads && maxWait <= LONGEST_WAIT ? findHanging(root, maxWait, ctx.signal) : undefined,
     root.state.ledger.intents.length > 0 ? readChange(root) : undefined,

@@ -7,7 +7,6 @@ import { buildIn, type FleetState } from "../model/rules.ts";
 import { misfitOf, remedyFor } from "../model/schema-fit.ts";
 import { isCurrent } from "../proxy/nginx.ts";
 import { planProxy } from "../proxy/render.ts";
-import { jobProblems } from "../schedule/status.ts";
 import { BUILDS } from "../store/paths.ts";
 import { count } from "../util/figures.ts";
 import { backgroundProblems } from "./background.ts";
@@ -54,7 +53,7 @@ export function problemsOf(ctx: Context, seen: Observation[]): Problem[] {
     ...failureProblems(fleetState, trafficOf(ctx.fleet, seen), ctx.config.watch.max_error_rate),
     ...(underWay ? [] : schemaProblems(fleetState)),
     ...(moving ? [] : backgroundProblems(fleetState, seen, whole)),
-    ...jobProblems(fleetState, seen, whole && !underWay),
+    ...ctx.features.flatMap((feature) => feature.problems?.(fleetState, seen, whole && !underWay) ?? []),
     // Hosts take their turns in a change, so until it ends they may differ.
     ...(underWay ? [] : disagreements(ctx, fleetState)),
     ...changeProblems(seen),

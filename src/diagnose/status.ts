@@ -1,5 +1,5 @@
-import { dataProblems } from "../data/problems.ts";
 import type { Context } from "../engine/context.ts";
+import { askAll, type StatusParts } from "../engine/feature.ts";
 import { requireReachable } from "../engine/read.ts";
 import { requireOwnRoots } from "../engine/target.ts";
 import type { Build } from "../model/build.ts";
@@ -7,7 +7,6 @@ import { isCanaryWorse, type Standing, withHanging } from "../model/canary.ts";
 import { type Problem, problem, worstFirst } from "../model/problem.ts";
 import type { FleetState } from "../model/rules.ts";
 import { urlOf } from "../proxy/confirm.ts";
-import { type JobStatus, jobStatuses } from "../schedule/status.ts";
 import type { Hit } from "../traffic/read.ts";
 import { lastMinute, type Recent, recentOf } from "../traffic/recent.ts";
 import { ConnectionError, TimeoutError } from "../util/errors.ts";
@@ -51,7 +50,7 @@ export interface HostStatus {
   emperor: boolean | null;
 }
 
-export interface Status {
+export interface Status extends StatusParts {
   live: string | null;
   stage: string | null;
   canary: number;
@@ -59,7 +58,6 @@ export interface Status {
   frozen: { by: string; at: string; reason: string } | null;
   slots: SlotStatus[];
   hosts: HostStatus[];
-  jobs: JobStatus[];
   project: string;
   target: string | null;
   url: string;
@@ -79,20 +77,22 @@ export async function status(ctx: Context, looks: Looks = {}): Promise<Status> {
   const { config, fleet } = ctx;
   await fleet.read();
   await requireOwnRoots(ctx);
-  const [seen, ofData] = await Promise.all([
+  const [seen, inspected] = await Promise.all([
     observe(ctx, looks),
-    dataProblems(ctx, { ask: "never", probe: looks.probe !== false }).catch((error) => {
-      // The host that failed is named as unreachable.
-      if (error instanceof ConnectionError || error instanceof TimeoutError) return [];
-      throw error;
-    }),
+    askAll(ctx, (feature) => feature.inspect?.(ctx, { probe: looks.probe !== false, thorough: false })).catch(
+      (error) => {
+        // The host that failed is named as unreachable.
+        if (error instanceof ConnectionError || error instanceof TimeoutError) return [];
+        throw error;
+      },
+    ),
   ]);
   if (fleet.members.length === 0) requireReachable(ctx);
   const state = fleet.state;
   const { live, stage, canary, ledger } = state;
   const { hits, seconds } = lastMinute(seen.flatMap(({ traffic }) => traffic ?? []));
   const problems = [
-    ...worstFirst([...problemsOf(ctx, seen), ...ofData.map((one) => forTarget(ctx, one))]),
+    ...worstFirst([...problemsOf(ctx, seen), ...inspected.map((one) => forTarget(ctx, one))]),
     ...freeze(ctx, state),
   ];
   const fronts = seen.filter(({ root }) => root.has("proxy")).map(({ front }) => front?.passed);
@@ -105,7 +105,7 @@ export async function status(ctx: Context, looks: Looks = {}): Promise<Status> {
     frozen: ledger.frozen ?? null,
     slots: described,
     hosts: hostStatuses(ctx),
-    jobs: jobStatuses(state, seen),
+    ...(Object.assign({}, ...ctx.features.map((feature) => feature.status?.(state, seen))) as StatusParts),
     project: config.name,
     target: config.target ?? null,
     url: urlOf(config.proxy, "live"),

@@ -31,7 +31,7 @@ export async function loadBehindEdge(ctx: Context, load: Load, secrets: boolean)
   await leaveWhileStopped(ctx);
   if (!settings) {
     const loaded = await load(ctx);
-    await leaveEdge(ctx, { purge: false });
+    await leaveEdge(ctx);
     return loaded;
   }
   const { edges, changed } = await enter(ctx, settings, load, secrets).catch(async (error) => {
@@ -62,7 +62,7 @@ async function leaveWhileStopped(ctx: Context): Promise<void> {
     ({ installed: at, claim, runs }) =>
       claim && runs && (edge || wanted.includes(at?.http) || wanted.includes(at?.https)),
   );
-  if (!inTheWay) return edge && void (await leaveEdge(ctx, { purge: false }));
+  if (!inTheWay) return edge && void (await leaveEdge(ctx));
   const host = inTheWay.root.name;
   if (!edge && inTheWay.others.length > 0) {
     const remedy = "Keep proxy.edge, or give proxy.listen and proxy.tls.listen other ports.";
@@ -75,7 +75,7 @@ async function leaveWhileStopped(ctx: Context): Promise<void> {
       remedy,
     });
   }
-  await leaveEdge(ctx, { purge: false });
+  await leaveEdge(ctx);
 }
 
 /** Names, the running edge and certificates, in that order: the CA asks the edge, and not the project's nginx. */

@@ -15,6 +15,7 @@ import { Fleet } from "../store/fleet.ts";
 import type { HistoryEntry } from "../store/history.ts";
 import { watchForInterrupt } from "../store/lock.ts";
 import { anySignal } from "../util/wait.ts";
+import type { Feature } from "./feature.ts";
 import type { HookTasks } from "./hooks.ts";
 
 export interface ContextOptions extends Audience {
@@ -38,6 +39,7 @@ export interface ContextOptions extends Audience {
 export interface Context {
   readonly config: Config;
   readonly options: ContextOptions;
+  readonly features: readonly Feature[];
   readonly fleet: Fleet;
   readonly proxy: ReverseProxy;
   readonly report: Reporter;
@@ -49,7 +51,7 @@ export interface Context {
   readonly entry?: HistoryEntry;
   /** Resolves the secrets, once, and masks them from then on. It fails on a template that cannot be rendered with them. */
   secrets(): Promise<Values>;
-  /** Those, and the URLs of the databases that `provision` has made on the hosts. */
+  /** Those, and the variables that features read from the hosts. */
   values(): Promise<Values>;
   open(name: string, location: Location): Host;
   close(): Promise<void>;
@@ -57,7 +59,7 @@ export interface Context {
 
 export const POOL_SIZE = 32;
 
-export function createContext(config: Config, options: ContextOptions = {}): Context {
+export function contextWith(features: readonly Feature[], config: Config, options: ContextOptions): Context {
   const report = new Reporter(options, commandFor(config));
   const open = (name: string, location: Location, elevation?: Elevation): Host =>
     openHost(name, location, {
@@ -83,20 +85,22 @@ export function createContext(config: Config, options: ContextOptions = {}): Con
   const resolve = async (): Promise<Values> => {
     const resolved = await (await import("../config/secrets.ts")).resolveValues(config);
     for (const secret of resolved.secrets) report.masker.add(secret);
-    if (config.templates.length > 0)
-      (await import("../templates/recipe.ts")).checkTemplates(
-        config,
-        (await import("../databases/urls.ts")).withStandIns(resolved, config),
-        report.masker,
-        configuredKind(config).isolated,
-      );
+    if (config.templates.length === 0) return resolved;
+    let trial = resolved;
+    for (const { standIns } of features) trial = (await standIns?.(config, trial)) ?? trial;
+    const { checkTemplates } = await import("../templates/recipe.ts");
+    checkTemplates(config, trial, report.masker, configuredKind(config).isolated);
     return resolved;
   };
   const secrets = (): Promise<Values> => (values ??= resolve());
   let complete: Promise<Values> | undefined;
-  const addUrls = async (): Promise<Values> =>
-    (await import("../databases/urls.ts")).withDatabaseUrls(await secrets(), config, fleet, report.masker);
-  return {
+  const addOfFeatures = async (): Promise<Values> => {
+    let all = await secrets();
+    for (const feature of features) all = (await feature.values?.(ctx, all)) ?? all;
+    return all;
+  };
+  const ctx: Context = {
+    features,
     config,
     options,
     fleet,
@@ -104,10 +108,11 @@ export function createContext(config: Config, options: ContextOptions = {}): Con
     report,
     signal: anySignal(options.signal, interrupt.signal),
     secrets,
-    values: config.databases ? () => (complete ??= addUrls()) : secrets,
+    values: () => (complete ??= addOfFeatures()),
     open,
     close: () => fleet.close().finally(endWatch),
   };
+  return ctx;
 }
 
 /** How a command line for this file and target begins. */

@@ -2,7 +2,6 @@ import { configuredKind } from "../apps/index.ts";
 import { toolchainOf } from "../build/toolchains/index.ts";
 import type { Toolchain } from "../build/toolchains/toolchain.ts";
 import { emperorNeeds, type Service } from "../process/services.ts";
-import { scheduleNeeds } from "../schedule/timer.ts";
 import { isBuilder, type Need } from "../store/needs.ts";
 import type { HostRoot } from "../store/root.ts";
 import type { Context } from "./context.ts";
@@ -12,16 +11,13 @@ const BASICS: Need = {
 };
 
 /** All that the project needs of a host. The toolchain may depend on the source, which only some callers read. */
-export function needsOf(
-  { config, proxy }: Context,
-  root: HostRoot,
-  toolchain: Toolchain = toolchainOf(config),
-): Need[] {
+export function needsOf(ctx: Context, root: HostRoot, toolchain: Toolchain = toolchainOf(ctx.config)): Need[] {
+  const { config, features, proxy } = ctx;
   return [
     BASICS,
-    { packages: config.notify.length > 0 ? ["curl", "ca-certificates"] : [] },
     ...proxy.needs(root),
-    ...(root.has("app") ? [emperorNeeds(root), scheduleNeeds(config.app.schedule)] : []),
+    ...features.flatMap((feature) => feature.needs?.(ctx, root) ?? []),
+    ...(root.has("app") ? [emperorNeeds(root)] : []),
     ...(isBuilder(root) ? [configuredKind(config).needs(config, root), toolchain.needs(root)] : []),
   ];
 }

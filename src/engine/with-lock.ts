@@ -1,14 +1,14 @@
 import { newId } from "../model/build.ts";
 import type { Intent } from "../model/ledger.ts";
 import { canWait } from "../model/recovery.ts";
-import { notifying, notifyOfChange, syncWebhooks } from "../notify/index.ts";
-import { showHostChanges } from "../release/differences.ts";
 import type { HistoryEntry } from "../store/history.ts";
 import { lockFleet, operator } from "../store/lock.ts";
 import { learnSecrets } from "../store/logs.ts";
 import { FailedError, LockedError, messageOf, SlotsError } from "../util/errors.ts";
 import type { Context } from "./context.ts";
-import { regroup, save } from "./journal.ts";
+import { askAll } from "./feature.ts";
+import { showHostChanges } from "./hosts.ts";
+import { journal, regroup, save } from "./journal.ts";
 import { migrateRoots } from "./migrate.ts";
 import { preflight } from "./preflight.ts";
 import { announce, judgeUnreachable, readHosts, targetHint } from "./read.ts";
@@ -46,11 +46,20 @@ export async function withLock<T>(
   const change = async (): Promise<T> => {
     const waited = await enter(locked, spec);
     if (!locked.urgent) await migrateRoots(locked);
-    if (spec.create || spec.prepare) await syncWebhooks(locked);
+    if (spec.create || spec.prepare) await askAll(locked, (feature) => feature.prepare?.(locked));
     const finished = spec.recover === false ? [] : await recoverIfNeeded(locked);
     return recorded(locked, spec.command, "done", (ctx) => work(ctx, finished, waited));
   };
-  return notifying(outer, spec.command, change());
+  return reportingFailure(outer, spec.command, change());
+}
+
+/** Runs `work`, and tells the features of its failure. */
+export function reportingFailure<T>(ctx: Context, command: string, work: Promise<T>): Promise<T> {
+  const { changes } = ctx.fleet;
+  return work.catch(async (error) => {
+    await askAll(ctx, (feature) => feature.failed?.(ctx, command, error, ctx.fleet.changes > changes));
+    throw error;
+  });
 }
 
 async function enter(
@@ -96,15 +105,13 @@ function noteAbsentProxies({ fleet }: Context): void {
   if (fleet.ledger.absent || Object.keys(absent).length > 0) fleet.ledger.absent = absent;
 }
 
-export function hasLostRestore({ apps, ledger }: Context["fleet"]): boolean {
-  return apps.some(({ state }) => state.restoring) && !ledger.intents.some(({ kind }) => kind === "restore");
-}
-
 async function recoverIfNeeded(outer: Context): Promise<Intent[]> {
   const { fleet } = outer;
+  const lost = (await askAll(outer, (feature) => feature.lostIntent?.(outer))).flatMap((intent) => intent ?? []);
+  journal.defer(outer, ...lost);
   const isDue = (intent: Intent): boolean => !outer.urgent || !canWait(intent);
-  if (!fleet.members.some(({ state }) => state.ledger.intents.some(isDue)) && !hasLostRestore(fleet)) return [];
-  return recorded(outer, "recover", "recovered", (await import("../release/recover.ts")).recover);
+  if (lost.length === 0 && !fleet.members.some(({ state }) => state.ledger.intents.some(isDue))) return [];
+  return recorded(outer, "recover", "recovered", (ctx) => askAll(ctx, (feature) => feature.recover?.(ctx)));
 }
 
 /** Writes a line of history, with the last save of the ledger, if the work changed anything. */
@@ -138,13 +145,13 @@ async function recorded<T>(
     throw error;
   }
   await write();
-  await notifyOfChange(outer, entry);
+  await askAll(outer, (feature) => feature.done?.(outer, entry));
   return result;
 }
 
 function whatServes({ fleet }: Context, entry: HistoryEntry): string | undefined {
   const { live } = fleet.state;
   if (live === undefined) return undefined;
-  if (fleet.apps.some(({ state }) => state.restoring)) return "The site is stopped.";
+  if (!fleet.state.active.has(live) && fleet.leader?.state.maintenance) return "The site is stopped.";
   return entry.cutovers.length > 0 ? `Build ${live} is live.` : `Build ${live} is still live.`;
 }

@@ -136,7 +136,7 @@ async function within<T>(ctx: Context, work: () => Promise<T>): Promise<T> {
 
 function projectOf(calls: Calls, given: CallOptions): Project {
   const open = async (options: ContextOptions, need?: ResolveOptions): Promise<Context> =>
-    (await import("../engine/context.ts")).createContext(await calls.read(need), options);
+    (await import("../features/context.ts")).createContext(await calls.read(need), options);
   const execute = (task: unknown, args?: unknown, on?: HostSelection): Promise<unknown> =>
     calls.start(given, true, async (options) => {
       const { executeOne, openForTasks } = await import("../tasks/execute.ts");

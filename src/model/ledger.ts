@@ -26,22 +26,9 @@ export interface DeployIntent {
   from: Links;
 }
 
-export interface RestoreIntent {
-  kind: "restore";
-  /** The backup, the host that has it, and the backup of what it replaces. */
-  id: string;
-  host: string;
-  before?: string | undefined;
-  /** The slots to start again, and whether maintenance was on. */
-  active: string[];
-  maintenance: boolean;
-  /** The app has been started on the restored data, and may have written to it. */
-  tried?: boolean;
-  /** Visitors may have reached it too, so what is there is backed up before it is put back. */
-  served?: boolean;
-  /** The data is in place for good. */
-  done?: boolean;
-}
+/** A feature declares the kinds of its own intents here. */
+// biome-ignore lint/suspicious/noEmptyInterface: features fill it
+export interface FeatureIntents {}
 
 export interface Retirement {
   kind: "deactivate" | "remove";
@@ -55,7 +42,7 @@ export type Intent =
   | Retirement
   | { kind: "settle"; slot: string; blame?: string | undefined }
   | { kind: "steer"; from: Links; maintenance: boolean }
-  | RestoreIntent
+  | FeatureIntents[keyof FeatureIntents]
   | SwapIntent
   | DeployIntent;
 

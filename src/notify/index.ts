@@ -16,8 +16,9 @@ export async function notify(ctx: Context, text: string): Promise<void> {
   await send(ctx, text).catch((error) => ctx.report.warn(`The webhooks could not be told: ${messageOf(error)}`));
 }
 
-/** A command that has ended well is news only if it changed the live build. */
-export async function notifyOfChange(ctx: Context, { command, by, cutovers }: HistoryEntry): Promise<void> {
+/** A command that has ended well is news only if it changed the live build, or destroyed the site. */
+export async function notifyOfChange(ctx: Context, { command, by, cutovers, message }: HistoryEntry): Promise<void> {
+  if (command === "destroy" && message) return notify(ctx, `destroyed by ${by}, ${message}`);
   const last = cutovers.at(-1);
   if (!last) return;
   const build = buildIn(ctx.fleet.state, last.to);
@@ -28,7 +29,7 @@ export async function notifyOfChange(ctx: Context, { command, by, cutovers }: Hi
 }
 
 /** A refusal is no news while nothing was touched: the operator has seen it. */
-async function notifyOfFailure(ctx: Context, command: string, error: unknown, touched: boolean): Promise<void> {
+export async function notifyOfFailure(ctx: Context, command: string, error: unknown, touched: boolean): Promise<void> {
   if (!(error instanceof Error) || told.has(error)) return;
   if (error instanceof SlotsError && !(error instanceof FailedError || (touched && error instanceof RefusedError)))
     return;
@@ -37,15 +38,6 @@ async function notifyOfFailure(ctx: Context, command: string, error: unknown, to
   const host = error instanceof FailedError && error.host ? `${error.host}: ` : "";
   const lines = [`${command} by ${operator()} failed`, live && `Build ${live} is live.`, host + error.message];
   await notify(ctx, lines.filter(Boolean).join("\n"));
-}
-
-/** Runs `work`, and tells of its failure. */
-export function notifying<T>(ctx: Context, command: string, work: Promise<T>): Promise<T> {
-  const { changes } = ctx.fleet;
-  return work.catch(async (error) => {
-    await notifyOfFailure(ctx, command, error, ctx.fleet.changes > changes);
-    throw error;
-  });
 }
 
 /** Makes the hosts' webhooks those of slots.yaml. */

@@ -1,19 +1,16 @@
 import { eraseSlot } from "../build/slot.ts";
-import { dataElsewhere, destroyData } from "../data/destroy.ts";
-import { leaveEdge } from "../edge/leave.ts";
 import type { Context } from "../engine/context.ts";
+import { askAll } from "../engine/feature.ts";
 import { save } from "../engine/journal.ts";
+import { carryOut } from "../engine/plan.ts";
 import { readHosts } from "../engine/read.ts";
 import { stepOn } from "../engine/step.ts";
 import { withLock } from "../engine/with-lock.ts";
 import { emptyLedger } from "../model/ledger.ts";
-import { notify } from "../notify/index.ts";
-import { endJobs } from "../schedule/assign.ts";
-import { operator } from "../store/lock.ts";
 import { LIVE, STAGE } from "../store/paths.ts";
 import type { HostRoot } from "../store/root.ts";
-import { CancelledError, RefusedError, UsageError } from "../util/errors.ts";
-import { clearRoot, planUnits, type Remains, removeUnits } from "./remains.ts";
+import { CancelledError, UsageError } from "../util/errors.ts";
+import { clearRoot, planUnits, type Remains } from "./remains.ts";
 import { stopEverything } from "./up-down.ts";
 
 export interface DestroyOptions {
@@ -27,27 +24,29 @@ export async function destroy(outer: Context, { yes, purge = false }: DestroyOpt
   if (!yes && !outer.options.dryRun) await confirm(outer, purge);
   return withLock(outer, { command: "destroy", release: true, recover: false }, async (ctx) => {
     const { config, fleet } = ctx;
-    if (!purge && fleet.apps.some(({ state }) => state.restoring)) {
-      throw new RefusedError("a restore is unfinished, so the data may be half restored", {
-        remedy: "Settle it first with: slots up",
-      });
-    }
     const roots = fleet.reachable.filter(({ state }) => state.project !== undefined);
-    const [units, elsewhere] = [await planUnits(ctx), await dataElsewhere(ctx)];
-    const parts: Remains[] = [await leaveEdge(ctx, { purge })];
-    await endJobs(ctx);
+    const removals = await askAll(ctx, (feature) => feature.remove?.(ctx, { purge }));
+    const units = await planUnits(ctx);
+    await carryOut(
+      ctx,
+      removals.flatMap(({ whileRunning = [] }) => whileRunning),
+    );
     await stopEverything(ctx);
-    parts.push(await removeUnits(ctx, units));
+    await carryOut(ctx, units.plan);
     await forgetBuilds(ctx);
-    parts.push(await removeBuilds(ctx, roots));
-    parts.push(await destroyData(ctx, { purge }));
-    parts.push(...(await fleet.each(roots, (root) => clearRoot(ctx, root, purge))));
-    if (roots.length > 0) await notify(ctx, `destroyed by ${operator()}, ${purge ? "with" : "but for"} its data`);
+    const builds = await removeBuilds(ctx, roots);
+    await carryOut(
+      ctx,
+      removals.flatMap(({ afterBuilds = [] }) => afterBuilds),
+    );
+    const cleared = await fleet.each(roots, (root) => clearRoot(ctx, root, purge));
+    const parts: Partial<Remains>[] = [...removals, units, builds, ...cleared];
+    if (roots.length > 0 && ctx.entry) ctx.entry.message = `${purge ? "with" : "but for"} its data`;
     if (config.proxy.reload && roots.length > 0)
       ctx.report.warn("Take the include of this project out of your own nginx, or that will not start again.");
     return {
-      removed: parts.flatMap(({ removed }) => removed),
-      kept: [...parts.flatMap(({ kept }) => kept), ...elsewhere, ...untouched(ctx)],
+      removed: parts.flatMap(({ removed = [] }) => removed),
+      kept: [...parts.flatMap(({ kept = [] }) => kept), ...untouched(ctx)],
     };
   });
 }

@@ -1,6 +1,6 @@
 import type { ResolveOptions } from "../config/load.ts";
 import type { Config, HostConfig } from "../config/types.ts";
-import { type Context, type ContextOptions, createContext } from "../engine/context.ts";
+import type { Context } from "../engine/context.ts";
 import { readHosts } from "../engine/read.ts";
 import { step } from "../engine/step.ts";
 import { finishLaunch, type LaunchPlan, planLaunch, startInstance } from "../inventory/ec2/launch.ts";
@@ -21,24 +21,26 @@ export interface Launched {
 /** A launch changes the list of hosts, so it takes a way to read the configuration, not a context. */
 export type ReadConfig = (options: ResolveOptions) => Promise<Config>;
 
+type Open = (config: Config) => Context;
+
 const PATIENCE = 10 * 60_000;
 
 export async function launch(
   read: ReadConfig,
-  options: ContextOptions,
+  open: Open,
   { role, yes }: { role: string; yes?: boolean },
 ): Promise<Launched> {
-  const ctx = createContext(await read({ hosts: "none" }), options);
+  const ctx = open(await read({ hosts: "none" }));
   const plan = await planLaunch(ctx.config, role);
   const { type, image } = plan.settings;
   const title = plan.unfinished
     ? `Go on with ${plan.unfinished}`
     : `Start a ${type} from ${image} for the role ${role}`;
-  if (!yes && !options.dryRun && !plan.unfinished) await confirm(ctx, title);
+  if (!yes && !ctx.options.dryRun && !plan.unfinished) await confirm(ctx, title);
   const instance = await step(ctx, title, () => startInstance(plan, { timeout: PATIENCE, signal: ctx.signal }));
   if (!instance) return { role, live: null };
   try {
-    return { role, instance, live: await setUp(ctx, await read({ hosts: "any" }), plan, instance.id) };
+    return { role, instance, live: await setUp(open, await read({ hosts: "any" }), plan, instance.id) };
   } catch (error) {
     const next = `${instance.id} is running. Run launch:${role} again to go on with it, or terminate it.`;
     if (error instanceof SlotsError) error.remedy = [error.remedy, next].filter(Boolean).join(" ");
@@ -52,13 +54,13 @@ async function confirm({ options }: Context, title: string): Promise<void> {
     throw new CancelledError("nothing was started");
 }
 
-async function setUp({ options }: Context, config: Config, plan: LaunchPlan, id: string): Promise<string | null> {
+async function setUp(open: Open, config: Config, plan: LaunchPlan, id: string): Promise<string | null> {
   const host = config.hosts.find(({ instance }) => instance?.id === id);
   if (!host) throw new TimeoutError(`EC2 does not list ${id} yet`);
   // Nobody can know a new instance's host key beforehand. The other hosts are held to the usual rule.
   const alone = { ...config, hosts: [host], ssh: { ...config.ssh, accept_new: true } };
-  await using(alone, options, (ctx) => step(ctx, "Wait for SSH", () => waitForSsh(ctx, host), host.name));
-  const live = await using(config, options, async (ctx) => {
+  await using(open(alone), (ctx) => step(ctx, "Wait for SSH", () => waitForSsh(ctx, host), host.name));
+  const live = await using(open(config), async (ctx) => {
     await provision(ctx, { hosts: [host.name] });
     return (await readHosts(ctx)).live === undefined ? null : (await sync(ctx)).live;
   });
@@ -87,8 +89,7 @@ async function waitForSsh(ctx: Context, { name, location }: HostConfig): Promise
   throw new TimeoutError(`SSH did not answer within ${PATIENCE / 60_000}m: ${last}`, { host: name });
 }
 
-async function using<T>(config: Config, options: ContextOptions, work: (ctx: Context) => Promise<T>): Promise<T> {
-  const ctx = createContext(config, options);
+async function using<T>(ctx: Context, work: (ctx: Context) => Promise<T>): Promise<T> {
   try {
     return await work(ctx);
   } catch (error) {

@@ -1,4 +1,5 @@
 import type { Context } from "../engine/context.ts";
+import type { Plan } from "../engine/plan.ts";
 import { step } from "../engine/step.ts";
 import { sh } from "../host/quote.ts";
 import { MANAGERS, managedName } from "../process/manager.ts";
@@ -23,7 +24,7 @@ const DATA = [SHARED, MEDIA, SET_ASIDE, DATABASES, BACKUPS];
 const { systemd, supervisor } = MANAGERS;
 
 /** The project's units under either manager, whatever `services` says today. It fails now if they need a missing sudo. */
-export async function planUnits({ config, fleet, options }: Context): Promise<Unit[]> {
+export async function planUnits({ config, fleet, options }: Context): Promise<{ plan: Plan; removed: string[] }> {
   const unitsOn = async (root: HostRoot): Promise<Unit[]> => {
     const possible = (["nginx", "emperor"] as const).flatMap((service) => {
       const name = managedName(config, root.path, service);
@@ -41,13 +42,13 @@ export async function planUnits({ config, fleet, options }: Context): Promise<Un
     if (units.length > 0 && !options.dryRun) await root.sudo.check();
     return units;
   };
-  return (await fleet.each(fleet.reachable, unitsOn)).flat();
-}
-
-export async function removeUnits(ctx: Context, units: Unit[]): Promise<Remains> {
-  for (const { root, file, script } of units)
-    await step(ctx, `Remove ${file}`, () => root.sudo.run(`set -e\n${script}\nsync /etc 2>/dev/null || :`), root.name);
-  return { removed: units.map(({ root, file }) => `${root.name}: ${file}`), kept: [] };
+  const units = (await fleet.each(fleet.reachable, unitsOn)).flat();
+  const plan = units.map(({ root, file, script }) => ({
+    title: `Remove ${file}`,
+    host: root.name,
+    apply: () => root.sudo.run(`set -e\n${script}\nsync /etc 2>/dev/null || :`),
+  }));
+  return { plan, removed: units.map(({ root, file }) => `${root.name}: ${file}`) };
 }
 
 /** Leaves the data, with the little state that says whose it is. A root that holds nothing else goes altogether. */

@@ -1,7 +1,10 @@
 import type { Context } from "../engine/context.ts";
+import { stepOn } from "../engine/step.ts";
 import type { Build } from "../model/build.ts";
 import { isCanaryWorse, type Standing, withHanging } from "../model/canary.ts";
 import { tallyOf } from "../model/proof/sample.ts";
+import { relink } from "../proxy/links.ts";
+import type { HostRoot } from "../store/root.ts";
 import { countBySlot, findHanging } from "../traffic/hanging.ts";
 import { readVisits } from "../traffic/visits.ts";
 import { RefusedError } from "../util/errors.ts";
@@ -31,4 +34,11 @@ export async function requireSoundCanary(
   throw new RefusedError(`the canary ${stage} has failed ${figures}`, {
     remedy: `To go on all the same, pass --force. End the canary with: slots canary:0`,
   });
+}
+
+export async function endCanary(ctx: Context): Promise<void> {
+  if (!ctx.fleet.members.some(({ state }) => state.canary > 0)) return;
+  const end = (root: HostRoot): Promise<void> => root.change(relink(root, { ...root.state, canary: 0 }));
+  // Not undone if a host fails: the fewer hosts send traffic to an unwanted build, the better.
+  await stepOn(ctx, ctx.fleet.members, "End the canary", end, (root) => Object.assign(root.state, { canary: 0 }));
 }

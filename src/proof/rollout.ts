@@ -5,17 +5,19 @@ import type { Build } from "../model/build.ts";
 import { mark } from "../model/ledger.ts";
 import { buildIn } from "../model/rules.ts";
 import { inheritStatic } from "../proxy/earlier.ts";
-import type { DeployOptions } from "../release/deploy.ts";
-import { endCanary } from "../release/route.ts";
 import { FailedError, UsageError } from "../util/errors.ts";
 import { duration } from "../util/figures.ts";
+import { endCanary } from "./canary.ts";
 import { leaseCanary, requireLease } from "./lease.ts";
 import { prepareWatch } from "./watch.ts";
 
 type Plan = NonNullable<Config["rollout"]>;
 
 /** The steps that a release with these options takes, if any. */
-export function rolloutOf({ config, proxy }: Context, { swap, rollout }: DeployOptions): Plan | undefined {
+export function rolloutOf(
+  { config, proxy }: Context,
+  { swap, rollout }: { swap?: boolean | undefined; rollout?: boolean | undefined },
+): Plan | undefined {
   if (!config.rollout || swap === false || rollout === false) return undefined;
   if (proxy.followsLinks && proxy.managed) return config.rollout;
   throw new UsageError("rollout needs the nginx that slots runs, with proxy.switch: link", {

@@ -2,8 +2,8 @@ import { sharedDataNeeds } from "../apps/data-owner.ts";
 import { prepareSource } from "../build/source/index.ts";
 import { toolchainOf } from "../build/toolchains/index.ts";
 import type { Toolchain } from "../build/toolchains/toolchain.ts";
-import { planDatabases, proveDatabases } from "../databases/provision.ts";
 import type { Context } from "../engine/context.ts";
+import { askAll } from "../engine/feature.ts";
 import { needsOf, servicesOn, toolsOf } from "../engine/needs.ts";
 import { checkHost, sentenceOf } from "../engine/preflight.ts";
 import { announce, judgeUnreachable } from "../engine/read.ts";
@@ -101,15 +101,19 @@ async function plan(ctx: Context, root: HostRoot, toolchain: Toolchain): Promise
   const services = servicesOn(ctx, root);
   const supervised = config.services === "supervisor" && services.length > 0;
   const needs = [...needsOf(ctx, root, toolchain), supervised ? { tools: { supervisord: "supervisor" } } : {}];
-  const databases = await planDatabases(ctx, login);
+  const ofFeatures = await askAll(ctx, (feature) => feature.provision?.(ctx, login));
   return [
-    ...(await planPackages(config, root, [...needs, ...databases.needs, sharedDataNeeds(config, root)])),
+    ...(await planPackages(config, root, [
+      ...needs,
+      ...ofFeatures.flatMap((one) => one.needs ?? []),
+      sharedDataNeeds(config, root),
+    ])),
     ...("docker" in toolsOf(needs) ? await planDocker(owner) : []),
     ...(await planUser(config, owner)),
     ...rootChanges,
     ...(sudo ? [planTakeOver(config, login)] : []),
     ...(await planServices(config, owner, services)),
-    ...databases.changes,
+    ...ofFeatures.flatMap(({ changes }) => changes),
   ];
 }
 
@@ -135,7 +139,7 @@ async function verify(ctx: Context, root: HostRoot, done: Change[], toolchain: T
   if (services.some((service) => root.isRunning(service)) && done.some(({ input, reconnect }) => input ?? reconnect))
     report.note("The running services keep their old settings until: slots down up", root.name);
   const found = [...(await doubts(config, root)), ...(await survivalProblems(config, root, services))];
-  found.push(...(await proveDatabases(ctx, root)));
+  found.push(...(await askAll(ctx, (feature) => feature.prove?.(ctx, root))));
   for (const one of found) report.warn(sentenceOf(one), root.name);
   return found.map(({ message }) => `${root.name}: ${message}`);
 }

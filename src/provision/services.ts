@@ -1,8 +1,5 @@
 import { renderConf } from "../config/conf.ts";
 import type { Config } from "../config/types.ts";
-import { enableEdge, installEdge } from "../edge/install.ts";
-import { EDGE_SHELL, edgeInput, isRoots, lockEdge } from "../edge/owner.ts";
-import { readEdge } from "../edge/state.ts";
 import type { Change, Ground } from "../engine/setup.ts";
 import { sh } from "../host/quote.ts";
 import { MANAGERS, type Manager, managedName, managerOf } from "../process/manager.ts";
@@ -52,18 +49,7 @@ export async function planServices(config: Config, ground: Ground, services: Ser
       changes.push(...(await planFile(manager, ground, name, text)));
     }
   }
-  return [...changes, ...(services.includes("nginx") ? await planEdge(config, ground) : [])];
-}
-
-/** The edge starts when the first project comes behind it. */
-async function planEdge(config: Config, { root }: Ground): Promise<Change[]> {
-  const settings = config.proxy.edge;
-  if (!settings) return [];
-  const edge = await readEdge(root, settings.root, config.name);
-  const asLogin = !isRoots(config, edge);
-  const work = installEdge(settings, edge) + (await enableEdge(config, edge));
-  const input = edgeInput(lockEdge(edge) + work);
-  return work ? [{ title: `Set up the edge in ${settings.root}`, script: EDGE_SHELL, input, asLogin }] : [];
+  return changes;
 }
 
 async function planManager(manager: Manager, { root }: Ground): Promise<Change[]> {

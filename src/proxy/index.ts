@@ -1,5 +1,4 @@
 import type { Config } from "../config/types.ts";
-import { edgeNeeds } from "../edge/needs.ts";
 import { lastLines } from "../host/output.ts";
 import type { HostRoot } from "../store/root.ts";
 import { FailedError } from "../util/errors.ts";
@@ -19,7 +18,7 @@ function embedded(config: Config): ReverseProxy {
     managed: true,
     followsLinks: true,
     runsOn: (root) => root.has("proxy"),
-    needs: (root) => (root.has("proxy") ? [nginxNeeds(config, root), ...edgeNeeds(config, root)] : []),
+    needs: (root) => (root.has("proxy") ? [nginxNeeds(config, root)] : []),
     refresh: async () => "",
     lags: async () => false,
   };

@@ -145,3 +145,11 @@ async function withAppLog<T>(ctx: Context, root: HostRoot, build: Build, work: (
     throw error;
   }
 }
+
+/** For the commands that release step by step: a build that has neither been replayed nor been live is replayed now. */
+export async function replayIfDue(ctx: Context, build: Build, force: boolean | undefined): Promise<void> {
+  const { marks, served } = ctx.fleet.ledger;
+  if (!ctx.config.warmup.replay || force || marks[build.id]?.replayed || served.includes(build.id)) return;
+  await makeReady(ctx, build, { warm: "if-cold" });
+  await (await import("../proof/replay/index.ts")).replay(ctx, build);
+}

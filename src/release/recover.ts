@@ -1,19 +1,12 @@
 import type { Context } from "../engine/context.ts";
+import type { Feature, IntentHandler } from "../engine/feature.ts";
 import { journal } from "../engine/journal.ts";
-import { hasLostRestore } from "../engine/with-lock.ts";
-import {
-  type DeployIntent,
-  type Intent,
-  isRetirement,
-  type Links,
-  type Retirement,
-  type SwapIntent,
-} from "../model/ledger.ts";
+import { type DeployIntent, type Intent, isRetirement, type Links, type SwapIntent } from "../model/ledger.ts";
 import { canWait, dueFirst, shouldFinish } from "../model/recovery.ts";
 import { buildIn } from "../model/rules.ts";
 import { relink } from "../proxy/links.ts";
 import type { HostRoot } from "../store/root.ts";
-import { CancelledError, messageOf } from "../util/errors.ts";
+import { CancelledError, messageOf, RefusedError } from "../util/errors.ts";
 import { afterSwap, moveBackground } from "./after-swap.ts";
 import { undoBuild } from "./build/slot.ts";
 import { checkEverywhere, switchEverywhere } from "./cutover.ts";
@@ -36,7 +29,6 @@ export async function recover(ctx: Context): Promise<Intent[]> {
       root.state.ledger.intents,
     ]),
   );
-  if (hasLostRestore(fleet)) journal.defer(ctx, await (await import("../restore/settle.ts")).lostIntent(ctx));
   const finished: Intent[] = [];
   const said: string[] = [];
   const say = (text: string, host?: string): void => {
@@ -48,9 +40,10 @@ export async function recover(ctx: Context): Promise<Intent[]> {
   const done = (intent: Intent, outcome: Outcome): void => {
     journal.commit(ctx, intent);
     if (outcome === "Finished") finished.push(intent);
-    say(`${outcome} the interrupted ${nameOf(intent)}.`);
+    say(`${outcome} the interrupted ${nameOf(ctx, intent)}.`);
   };
-  for (const intent of dueFirst(fleet.ledger.intents, ctx.urgent === true)) done(intent, await resolve(ctx, intent));
+  for (const intent of dueFirst(fleet.ledger.intents, ctx.urgent === true))
+    done(intent, await handlerOf(ctx, intent).settle(ctx, intent));
   fleet.setAside.clear();
   for (const [root, intents] of missed) {
     if (await align(ctx, root, intents)) say(`Brought ${root.name} in line after an interrupted change.`);
@@ -63,42 +56,37 @@ export async function recover(ctx: Context): Promise<Intent[]> {
   return finished;
 }
 
-function nameOf(intent: Intent): string {
-  if (intent.kind === "steer") return "change of stage, canary or maintenance";
-  if (intent.kind === "restore") return `restore of backup ${intent.id}`;
-  if (intent.kind === "swap" && intent.blame) return `rollback to build ${intent.slot}`;
-  const names = {
-    build: "build in slot",
-    activate: "activation of build",
-    deactivate: "deactivation of build",
-    remove: "removal of build",
-    settle: "swap to build",
-    swap: "swap to build",
-    deploy: "deploy of build",
-  };
-  return `${names[intent.kind]} ${intent.slot}`;
-}
+const undoing =
+  <Kind>(undo: (ctx: Context, intent: Kind) => Promise<void>) =>
+  (ctx: Context, intent: Kind): Promise<Outcome> =>
+    undo(ctx, intent).then(() => "Undid");
 
-async function resolve(ctx: Context, intent: Exclude<Intent, Retirement>): Promise<Outcome> {
-  switch (intent.kind) {
-    case "build":
-      return undoBuild(ctx, intent).then(() => "Undid");
-    case "activate":
-      return undoActivate(ctx, intent).then(() => "Undid");
-    case "steer":
-      return undoSteer(ctx, intent).then(() => "Undid");
-    case "restore":
-      return (await import("../restore/settle.ts")).settleRestore(ctx, intent);
-    case "settle":
-      return tolerate(
+const OF_RELEASES: Feature["intents"] = {
+  build: { name: ({ slot }) => `build in slot ${slot}`, settle: undoing(undoBuild) },
+  activate: { name: ({ slot }) => `activation of build ${slot}`, settle: undoing(undoActivate) },
+  steer: { name: () => "change of stage, canary or maintenance", settle: undoing(undoSteer) },
+  swap: { name: ({ slot, blame }) => `${blame ? "rollback" : "swap"} to build ${slot}`, settle: resolveSwap },
+  settle: {
+    name: ({ slot }) => `swap to build ${slot}`,
+    settle: (ctx, intent) =>
+      tolerate(
         ctx,
         ensureServices(ctx).then(() => afterSwap(ctx, intent)),
-      );
-    case "swap":
-      return resolveSwap(ctx, intent);
-    case "deploy":
-      return resolveDeploy(ctx, intent);
-  }
+      ),
+  },
+  deploy: { name: ({ slot }) => `deploy of build ${slot}`, settle: resolveDeploy },
+};
+
+function handlerOf({ features }: Context, { kind }: Intent): IntentHandler {
+  const all = [OF_RELEASES, ...features.map(({ intents }) => intents)];
+  const handler = all.find((intents) => intents?.[kind])?.[kind];
+  if (!handler) throw new RefusedError(`a change is unfinished, and this slots does not know its kind: ${kind}`);
+  return handler as IntentHandler;
+}
+
+function nameOf(ctx: Context, intent: Intent): string {
+  if (isRetirement(intent)) return `${intent.kind === "remove" ? "removal" : "deactivation"} of build ${intent.slot}`;
+  return handlerOf(ctx, intent).name(intent);
 }
 
 /** For work whose failure leaves the site whole, and so must not stand in the way of the command at hand. */

@@ -13,6 +13,7 @@ import { releaseWithVisitors } from "../model/recovery.ts";
 import { buildIn, isPending, lastGood, migrationsAfter, requireBuild, requireGood } from "../model/rules.ts";
 import { parseSlot } from "../model/slot.ts";
 import { notify } from "../notify/index.ts";
+import { endCanary } from "../proof/canary.ts";
 import { operator } from "../store/lock.ts";
 import { STATE } from "../store/paths.ts";
 import { URGENT_WITHIN } from "../store/root-lock.ts";
@@ -23,7 +24,6 @@ import { cutover } from "./cutover.ts";
 import { stopOn } from "./drain.ts";
 import { type Watched, watchRollback } from "./go-live.ts";
 import { cutLater, warnOfLostJobs, warnOfOlderVariables } from "./going-back.ts";
-import { endCanary } from "./route.ts";
 import { ensureRunning } from "./services.ts";
 import { type Swapped, swapped } from "./swap-live.ts";
 

@@ -101,10 +101,3 @@ export function linkStage(ctx: Context, build: Build): Promise<void> {
   const to = { live, stage: build.name, canary: 0 };
   return steer(ctx, () => moveLinks(ctx, { title: `Stage build ${build.name}`, to, prove: { build, side: "stage" } }));
 }
-
-export async function endCanary(ctx: Context): Promise<void> {
-  if (!ctx.fleet.members.some(({ state }) => state.canary > 0)) return;
-  const end = (root: HostRoot): Promise<void> => root.change(relink(root, { ...root.state, canary: 0 }));
-  // Not undone if a host fails: the fewer hosts send traffic to an unwanted build, the better.
-  await stepOn(ctx, ctx.fleet.members, "End the canary", end, (root) => Object.assign(root.state, { canary: 0 }));
-}

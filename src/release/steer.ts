@@ -8,15 +8,14 @@ import { step } from "../engine/step.ts";
 import { withLock } from "../engine/with-lock.ts";
 import { requireFit } from "../migrations/run.ts";
 import { namedOr, requireGood } from "../model/rules.ts";
-import { requireSoundCanary } from "../proof/canary.ts";
+import { endCanary, requireSoundCanary } from "../proof/canary.ts";
 import { showingEvidence } from "../proof/evidence.ts";
-import { replayIfDue } from "../proof/replay/index.ts";
 import { confirmRoute, proxyTarget } from "../proxy/confirm.ts";
 import { operator } from "../store/lock.ts";
 import type { HostRoot } from "../store/root.ts";
 import { FailedError, RefusedError, UsageError } from "../util/errors.ts";
-import { makeReady } from "./ready.ts";
-import { endCanary, moveLinks, routeTo, steer, switchMaintenance } from "./route.ts";
+import { makeReady, replayIfDue } from "./ready.ts";
+import { moveLinks, routeTo, steer, switchMaintenance } from "./route.ts";
 import { ensureLayout, ensureServices } from "./services.ts";
 
 export async function canary(

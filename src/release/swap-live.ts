@@ -10,13 +10,12 @@ import { buildIn, namedOr, requireGood } from "../model/rules.ts";
 import { parseSlot } from "../model/slot.ts";
 import { requireSoundCanary } from "../proof/canary.ts";
 import { evidenceOf, showingEvidence } from "../proof/evidence.ts";
-import { replayIfDue } from "../proof/replay/index.ts";
 import { allDone } from "../util/wait.ts";
 import { afterSwap } from "./after-swap.ts";
 import { cutover } from "./cutover.ts";
 import { goLiveAndWatch, type Watched } from "./go-live.ts";
 import { warnOfOlderVariables } from "./going-back.ts";
-import { requireEverywhere } from "./ready.ts";
+import { replayIfDue, requireEverywhere } from "./ready.ts";
 import { ensureServices } from "./services.ts";
 
 export interface Swapped {

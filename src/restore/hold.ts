@@ -1,20 +1,21 @@
 import { handOverData } from "../apps/data-owner.ts";
 import type { Context } from "../engine/context.ts";
 import { save } from "../engine/journal.ts";
+import { carryOut } from "../engine/plan.ts";
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
-import type { RestoreIntent } from "../model/ledger.ts";
 import { buildIn } from "../model/rules.ts";
 import { moveBackground, stopAllBackground } from "../release/after-swap.ts";
 import { stopOn } from "../release/drain.ts";
 import { makeReady } from "../release/ready.ts";
 import { switchMaintenance } from "../release/route.ts";
 import { ensureRunning } from "../release/services.ts";
-import { endJobs, releaseJobs } from "../schedule/assign.ts";
+import { planHold, releaseJobs } from "../schedule/assign.ts";
 import { RESTORING, STATE } from "../store/paths.ts";
 import type { HostRoot } from "../store/root.ts";
 import { CancelledError, messageOf } from "../util/errors.ts";
 import { allDone } from "../util/wait.ts";
+import type { RestoreIntent } from "./feature.ts";
 
 /** The mark lists the parts that have been touched. An earlier slots wrote "done" there when all were in place. */
 export async function progressOn(root: HostRoot): Promise<"untouched" | "touched" | "done"> {
@@ -22,16 +23,16 @@ export async function progressOn(root: HostRoot): Promise<"untouched" | "touched
   return stdout === "" ? "untouched" : stdout === "done\n" ? "done" : "touched";
 }
 
-async function onEachRoot({ fleet, options }: Context, script: string): Promise<void> {
+async function onEachRoot({ fleet }: Context, script: string): Promise<void> {
   const roots = fleet.reachable.filter((root) => root.has("app") && root.state.layout !== undefined);
-  if (!options.dryRun) await fleet.each(roots, (root) => root.change(script));
+  await fleet.each(roots, (root) => root.change(script));
 }
 
 /** Stops all that could write, until `resumeApp`. That outlasts a kill of this command, and a reboot. */
 export async function holdApp(ctx: Context): Promise<void> {
   const { fleet, proxy } = ctx;
   const apps = fleet.apps.filter((root) => root.isRunning("emperor"));
-  await endJobs(ctx);
+  await carryOut(ctx, planHold(ctx));
   await onEachRoot(
     ctx,
     sh`: >>${RESTORING}; if grep -qx done ${RESTORING}; then : >${RESTORING}; fi; slots_flush ${RESTORING} ${STATE}`,
@@ -44,10 +45,10 @@ export async function holdApp(ctx: Context): Promise<void> {
 
 /** Takes a build through the gate, on the hosts that hold it. */
 export async function startAgain(ctx: Context, build: Build): Promise<void> {
-  const { fleet, options } = ctx;
+  const { fleet } = ctx;
   const roots = fleet.apps.filter((root) => root.slotOf(build));
   await ensureRunning(ctx);
-  if (!options.dryRun && build.name === fleet.state.live) await fleet.each(roots, (root) => handOverData(root, build));
+  if (build.name === fleet.state.live) await fleet.each(roots, (root) => handOverData(root, build));
   await makeReady(ctx, build, { warm: "if-cold", roots });
 }
 

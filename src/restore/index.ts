@@ -3,15 +3,15 @@ import { type Plan, planOf } from "../backups/plan.ts";
 import { runProgram } from "../backups/program.ts";
 import type { Context } from "../engine/context.ts";
 import { journal, journalled, save } from "../engine/journal.ts";
+import { carryOut, type Plan as Steps } from "../engine/plan.ts";
 import { readHosts } from "../engine/read.ts";
-import { step } from "../engine/step.ts";
 import { withLock } from "../engine/with-lock.ts";
-import type { RestoreIntent } from "../model/ledger.ts";
 import { buildIn } from "../model/rules.ts";
 import { ensureLayout } from "../release/services.ts";
 import type { HostRoot } from "../store/root.ts";
 import { CancelledError, FailedError, RefusedError, SlotsError, UsageError } from "../util/errors.ts";
 import { since } from "../util/figures.ts";
+import type { RestoreIntent } from "./feature.ts";
 import { adoptFile, type Checked, holderOf, ownerOf, requireBackupName, requireOwn, withChecked } from "./find.ts";
 import { holdApp, progressOn, resumeApp, startAgain } from "./hold.ts";
 import { preview } from "./preview.ts";
@@ -88,33 +88,40 @@ async function replaceData(ctx: Context, one: Restore): Promise<Restored> {
   const intent = await intentOf(ctx, one);
   const isHalfRestored = !intent.done && (await progressOn(root)) === "touched";
   Object.assign(intent, { done: false }, isHalfRestored ? {} : { before: undefined, tried: false, served: false });
-  if (!ctx.options.dryRun) await adoptFile(root, backup);
-  const undo = (ctx: Context): Promise<void> => settleRestore(ctx, intent).then(() => {});
   let before = intent.before ?? null;
-  const failure = await journalled(ctx, intent, { undo }, async () => {
-    await prepare(ctx, one);
-    await holdApp(ctx);
-    // Only now, so that it holds the last write that the app accepted.
-    if (!withoutBackup) before ??= (await savePresent(ctx, one)) ?? null;
+  let failure: unknown;
+  const keepPresent = async (): Promise<void> => {
+    before = (await savePresent(ctx, one)) ?? null;
     // Data that is half restored is no state to go back to.
     if (!isHalfRestored) intent.before = before ?? undefined;
     await save(ctx);
-    await step(
-      ctx,
-      `Restore backup ${id}`,
-      () => runProgram(ctx, root, "restore.restore", { backup: id, targets }),
-      root.name,
-    );
-    await passGate(ctx, one, intent);
+  };
+  const resume = async (): Promise<void> => {
     await accept(ctx, root, intent);
-    return resumeApp(ctx, intent);
-  }).catch((error) => {
+    failure = await resumeApp(ctx, intent);
+    await tidy(ctx, root);
+  };
+  const host = root.name;
+  const steps: Steps = [
+    { title: "Unpack the files beside the present ones", host, apply: () => prepare(ctx, one) },
+    { title: "Turn maintenance on, and stop the app", hasSteps: true, apply: () => holdApp(ctx) },
+    // Only now, so that it holds the last write that the app accepted.
+    withoutBackup || before ? [] : { title: "Back up the present data", host, hasSteps: true, apply: keepPresent },
+    {
+      title: `Restore backup ${id}`,
+      host,
+      apply: () => runProgram(ctx, root, "restore.restore", { backup: id, targets }),
+    },
+    { title: "Try the live build on that data", hasSteps: true, apply: () => passGate(ctx, one, intent) },
+    { title: "Let the visitors in again", hasSteps: true, apply: resume },
+  ];
+  const undo = (ctx: Context): Promise<void> => settleRestore(ctx, intent).then(() => {});
+  await journalled(ctx, intent, { undo }, () => carryOut(ctx, steps)).catch((error) => {
     if (error instanceof SlotsError && ctx.fleet.ledger.intents.includes(intent))
       error.remedy = "The restore is neither done nor undone. Mend the cause and run slots up, or restore any backup.";
     throw error;
   });
   await save(ctx);
-  await tidy(ctx, root);
   if (before) await copyBackup(ctx, root, plan, before).catch(warnOnly(ctx, "The restore is done"));
   if (failure instanceof SlotsError) {
     const back = before ? `, or undo this with: slots restore:${before}` : ".";
@@ -125,8 +132,8 @@ async function replaceData(ctx: Context, one: Restore): Promise<Restored> {
 }
 
 async function prepare(ctx: Context, { root, backup }: Restore): Promise<void> {
-  const unpack = (): Promise<string[]> => runProgram(ctx, root, "restore.prepare", { backup: backup.id });
-  const inPlace = (await step(ctx, "Unpack the files beside the present ones", unpack, root.name)) ?? [];
+  await adoptFile(root, backup);
+  const inPlace = await runProgram<string[]>(ctx, root, "restore.prepare", { backup: backup.id });
   if (inPlace.length > 0)
     ctx.report.note(
       `No copy fits beside ${inPlace.join(" and ")}, so that is replaced in place while the app is stopped.`,
@@ -152,7 +159,7 @@ async function passGate(ctx: Context, { backup, targets }: Restore, intent: Rest
     if (!(error instanceof FailedError) || error instanceof CancelledError) throw error;
     error.message = `build ${live.name} fails on the data of backup ${backup.id}: ${error.message}`;
     error.remedy = intent.before
-      ? `Nothing is restored. To go back to earlier code together with this data: slots down restore:${backup.id} rollback up`
+      ? `Nothing is restored. To go back to earlier code together with this data: slots maintenance:on down restore:${backup.id} rollback maintenance:off`
       : "The data is restored, since the present was given up. Deploy or roll back to code that fits it, and then run: slots maintenance:off";
     if (!intent.before) intent.maintenance = proxy.managed;
     throw error;

@@ -6,15 +6,17 @@ import { takeCensus } from "../data/census.ts";
 import { usesOf, usesToday } from "../data/uses.ts";
 import type { Context } from "../engine/context.ts";
 import { save } from "../engine/journal.ts";
+import { carryOut } from "../engine/plan.ts";
 import { step } from "../engine/step.ts";
 import { sh } from "../host/quote.ts";
-import { mark, type RestoreIntent } from "../model/ledger.ts";
+import { mark } from "../model/ledger.ts";
 import { buildIn } from "../model/rules.ts";
 import { misfitOf, noteRestored, noteSeen, remedyFor } from "../model/schema-fit.ts";
 import { readHistory } from "../store/history.ts";
 import { RESTORING } from "../store/paths.ts";
 import type { HostRoot } from "../store/root.ts";
 import { messageOf, RefusedError, SlotsError } from "../util/errors.ts";
+import type { RestoreIntent } from "./feature.ts";
 import { holdApp, progressOn, resumeApp } from "./hold.ts";
 import { momentOf } from "./preview.ts";
 
@@ -23,7 +25,6 @@ export async function accept(ctx: Context, root: HostRoot, intent: RestoreIntent
   const { fleet, report } = ctx;
   const { ledger, state } = fleet;
   intent.done = true;
-  if (ctx.options.dryRun) return;
   const manifest = await runProgram<Manifest>(ctx, root, "store.manifest_of", { backup: intent.id });
   const live = buildIn(state, state.live);
   const census = await takeCensus(
@@ -56,24 +57,35 @@ export async function settleRestore(ctx: Context, intent: RestoreIntent): Promis
     throw new RefusedError("a restore is unfinished on a host that cannot be reached", { host: intent.host });
   const root = fleet.reachable.find(({ name }) => name === intent.host);
   const progress = root && !intent.done ? await progressOn(root) : undefined;
-  if (root && progress === "touched") await mend(ctx, root, intent);
-  if (root && (progress === "done" || (progress === "touched" && !intent.before))) await accept(ctx, root, intent);
-  await save(ctx);
-  const failure = await resumeApp(ctx, intent);
-  if (root) await tidy(ctx, root);
-  if (failure) report.warn(`The app did not start again: ${messageOf(failure)}`);
+  const isFinished = intent.done || progress === "done" || (progress === "touched" && !intent.before);
+  const resume = async (): Promise<void> => {
+    if (root && isFinished && !intent.done) await accept(ctx, root, intent);
+    await save(ctx);
+    const failure = await resumeApp(ctx, intent);
+    if (root) await tidy(ctx, root);
+    if (failure) report.warn(`The app did not start again: ${messageOf(failure)}`);
+  };
+  await carryOut(ctx, [
+    root && progress === "touched"
+      ? { title: titleOf(intent), hasSteps: true, apply: () => mend(ctx, root, intent) }
+      : [],
+    { title: "Start the app again", hasSteps: true, apply: resume },
+  ]);
   const replaced = intent.before ? ` What it replaced is in ${intent.before}.` : "";
   report.note(
-    intent.done ? `The data is that of backup ${intent.id}.${replaced}` : "The data is as it was before the restore.",
+    isFinished ? `The data is that of backup ${intent.id}.${replaced}` : "The data is as it was before the restore.",
   );
-  return intent.done ? "Finished" : "Undid";
+  return isFinished ? "Finished" : "Undid";
 }
 
 export async function tidy(ctx: Context, root: HostRoot): Promise<void> {
-  if (ctx.options.dryRun) return;
   await runProgram(ctx, root, "restore.tidy", {}).catch((error) =>
     ctx.report.warn(`Could not delete .slots-restore, beside the data: ${messageOf(error)}`, root.name),
   );
+}
+
+function titleOf({ id, before }: RestoreIntent): string {
+  return before ? `Put back the data of backup ${before}` : `Restore backup ${id}`;
 }
 
 async function mend(ctx: Context, root: HostRoot, intent: RestoreIntent): Promise<void> {
@@ -92,7 +104,7 @@ async function mend(ctx: Context, root: HostRoot, intent: RestoreIntent): Promis
       before
         ? runProgram(ctx, root, "restore.put_back", { before, targets, whole: tried === true })
         : runProgram(ctx, root, "restore.finish", { backup: id, targets });
-    await step(ctx, before ? `Put back the data of backup ${before}` : `Restore backup ${id}`, work, root.name);
+    await step(ctx, titleOf(intent), work, root.name);
   } catch (error) {
     const remedy =
       "The data is half restored, so the app stays stopped. Mend the cause and run slots up, or restore any backup.";

@@ -1,4 +1,6 @@
 import type { Context } from "../engine/context.ts";
+import { askAll } from "../engine/feature.ts";
+import type { Plan } from "../engine/plan.ts";
 import { stepOn } from "../engine/step.ts";
 import { sh } from "../host/quote.ts";
 import { nextSerial } from "../model/ledger.ts";
@@ -11,15 +13,11 @@ import { duration } from "../util/figures.ts";
 import { waitFor } from "../util/wait.ts";
 import { assign, CLOCK, type Duties, isIdle, isPlanned, wake } from "./install.ts";
 import { homeAmong, readTimers, type Timers } from "./records.ts";
-import { type HostTimer, jobKey, jobsOf, TIMERS, timerKey } from "./timer.ts";
+import { jobKey, jobsOf, TIMERS, timerKey } from "./timer.ts";
 
 type Announce = (home: HostRoot | undefined) => Promise<void>;
 /** The hosts whose clocks have yet to take up their duties. */
 export type Starts = Map<HostRoot, Duties>;
-
-async function hostTimers(ctx: Context): Promise<HostTimer[]> {
-  return ctx.config.backups?.every ? (await import("../backups/timers.ts")).backupTimers(ctx) : [];
-}
 
 export async function readAllTimers({ fleet }: Context): Promise<Map<HostRoot, Timers>> {
   return new Map(await fleet.each(fleet.apps, async (root) => [root, await readTimers(root)] as const));
@@ -32,7 +30,7 @@ export async function readAllTimers({ fleet }: Context): Promise<Map<HostRoot, T
 export async function assignTimers(ctx: Context, announce: Announce): Promise<Starts> {
   const { fleet } = ctx;
   const live = buildIn(fleet.state, fleet.state.live);
-  const [jobs, timers] = [jobsOf(live), await hostTimers(ctx)];
+  const [jobs, timers] = [jobsOf(live), await askAll(ctx, (feature) => feature.timers?.(ctx))];
   const isWanted = jobs.length + timers.length > 0;
   const starts: Starts = new Map();
   const isTicking = fleet.apps.some(({ state }) => state.processes.has(CLOCK));
@@ -73,7 +71,7 @@ export async function startTimers(ctx: Context, starts: Starts): Promise<void> {
 }
 
 /** Lets no job start. Those that run get `drain` to finish, and are then ended. */
-export async function endJobs(ctx: Context): Promise<void> {
+export function planHold(ctx: Context): Plan {
   const { config, fleet, signal } = ctx;
   const roots = fleet.apps.filter(({ state }) => state.processes.has(CLOCK));
   const hold = async (root: HostRoot): Promise<void> => {
@@ -90,11 +88,11 @@ export async function endJobs(ctx: Context): Promise<void> {
     await root.write(late.map((name) => sh`slots_signal TERM ${name}\n`).join(""));
     await awaitEnd(root, processes, { grace: 25_000 });
   };
-  await stepOn(ctx, roots, "Hold the scheduled jobs", hold);
+  return [roots.map((root) => ({ title: "Hold the scheduled jobs", host: root.name, apply: () => hold(root) }))];
 }
 
-/** Lifts the hold of `endJobs`. So do `up` and the next swap. */
-export async function releaseJobs({ fleet, options }: Context): Promise<void> {
-  const roots = options.dryRun ? [] : fleet.apps.filter(({ state }) => state.layout !== undefined);
+/** Lifts the hold of `planHold`. So do `up` and the next swap. */
+export async function releaseJobs({ fleet }: Context): Promise<void> {
+  const roots = fleet.apps.filter(({ state }) => state.layout !== undefined);
   await fleet.each(roots, (root) => root.write(sh`rm -f ${TIMERS}/held`));
 }

@@ -1,5 +1,5 @@
 import type { Job } from "../config/schema/schedule.ts";
-import type { Observation } from "../diagnose/observe.ts";
+import type { Seen } from "../engine/feature.ts";
 import { type Problem, problem } from "../model/problem.ts";
 import { buildIn, type FleetState } from "../model/rules.ts";
 import type { HostRoot } from "../store/root.ts";
@@ -24,9 +24,9 @@ export interface JobStatus {
 const OVERDUE = 90_000;
 const MEND = "Start and stop what should run with: slots up";
 
-function timersOf(seen: Observation[]): Map<HostRoot, Timers> {
+function timersOf(seen: Seen[]): Map<HostRoot, Timers> {
   const apps = seen.filter(({ root }) => root.has("app"));
-  return new Map(apps.flatMap(({ root, checkup }) => (checkup ? [[root, checkup.timers]] : [])));
+  return new Map(apps.flatMap(({ root, checkup }) => (checkup?.timers ? [[root, checkup.timers]] : [])));
 }
 
 function scheduleOf({ cron, timezone = "UTC", every = 0 }: Pick<Job, "cron" | "timezone" | "every">): string {
@@ -35,7 +35,7 @@ function scheduleOf({ cron, timezone = "UTC", every = 0 }: Pick<Job, "cron" | "t
   return `every ${every / size}${unit}`;
 }
 
-export function jobStatuses(state: FleetState, seen: Observation[]): JobStatus[] {
+export function jobStatuses(state: FleetState, seen: Seen[]): JobStatus[] {
   const timers = timersOf(seen);
   const home = homeAmong(timers);
   const nextOf = ({ planned }: TimerRecord = {}, when: string): string | null =>
@@ -75,7 +75,7 @@ export function describeRun({ outcome, code }: Run): string {
 }
 
 /** `settled` says that every app host was seen, and that no change is under way. The site itself may be well. */
-export function jobProblems(state: FleetState, seen: Observation[], settled: boolean): Problem[] {
+export function jobProblems(state: FleetState, seen: Seen[], settled: boolean): Problem[] {
   const timers = timersOf(seen);
   const isWhole = settled && timers.size === seen.filter(({ root }) => root.has("app")).length;
   const taken = jobsOf(buildIn(state, state.live)).map(([name]) => name);

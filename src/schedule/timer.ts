@@ -6,18 +6,6 @@ import { LOGS, STATE, slotDir } from "../store/paths.ts";
 import { type HostRoot, type Instance, put } from "../store/root.ts";
 import { FailedError } from "../util/errors.ts";
 
-/** Work of slots itself that a host does on a schedule, outside any build. */
-export interface HostTimer {
-  name: string;
-  /** Both in milliseconds. */
-  every: number;
-  timeout: number;
-  /** A line of shell. It runs in the root, as the Emperor's account. */
-  command: string;
-  /** An app host. By default, the one that runs the fleet's jobs. */
-  root?: HostRoot | undefined;
-}
-
 export const TIMERS = `${STATE}/timers`;
 
 /** A job and a host's timer may share a name, so each is known on the host by a key. */

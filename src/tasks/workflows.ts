@@ -22,7 +22,7 @@ export function builtInsOf({ ctx }: Stage, { hook, unfit }: RunSettings): BuiltI
     }
     if (hook) {
       // Reading the hosts anew would replace what the change around the hook has not yet written.
-      const apart = (await import("../engine/context.ts")).createContext(ctx.config, {
+      const apart = (await import("../features/context.ts")).createContext(ctx.config, {
         ...ctx.options,
         signal: ctx.signal,
       });

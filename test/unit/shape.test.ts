@@ -32,6 +32,36 @@ test("imports point down", () => {
   expect(upward).toEqual([]);
 });
 
+const FEATURES = [
+  "init",
+  "restore",
+  "proof",
+  "migrations",
+  "backups",
+  "data",
+  "databases",
+  "edge",
+  "schedule",
+  "notify",
+];
+
+test("the engine, recovery, status, doctor and destroy import no feature", () => {
+  const general = /^src\/(engine\/|diagnose\/|provision\/|release\/recover|operations\/(destroy|remains))/;
+  const files = sources.filter(([file]) => general.test(file));
+  const named = files.flatMap(([file, text]) =>
+    importsOf(text)
+      .map((path) => folderOf(join(dirname(file), path)))
+      .flatMap((folder) => ([...FEATURES, "features"].includes(folder) ? `${file} imports ${folder}` : [])),
+  );
+  expect([files.length > 30, named]).toEqual([true, []]);
+});
+
+test("each folder that hands in a feature is listed", () => {
+  const list = sources.find(([file]) => file === "src/features/list.ts")[1];
+  const folders = sources.flatMap(([file]) => /^src\/(?!engine)(\w+)\/feature\.ts$/.exec(file)?.[1] ?? []);
+  expect(importsOf(list).map((path) => path.split("/")[1])).toEqual(folders.sort());
+});
+
 const spelling = (pattern, ...owners) =>
   sources.flatMap(([file, text]) =>
     owners.some((owner) => file.startsWith(`src/${owner}`))

@@ -1,13 +1,10 @@
 import { droppedPaths } from "../../build/shared.ts";
-import { dataProblems } from "../../data/problems.ts";
-import { writtenProblems } from "../../data/written.ts";
-import { databaseProblems } from "../../databases/problems.ts";
 import type { Context } from "../../engine/context.ts";
+import { askAll, type Feature } from "../../engine/feature.ts";
 import { servicesOn } from "../../engine/needs.ts";
 import { checkTools } from "../../engine/preflight.ts";
 import { survivalProblems } from "../../engine/survival.ts";
 import { requireOwnRoots } from "../../engine/target.ts";
-import { appProblems } from "../../init/app-problems.ts";
 import { newestLedger } from "../../model/ledger.ts";
 import { type Problem, problem, worstFirst } from "../../model/problem.ts";
 import { buildIn } from "../../model/rules.ts";
@@ -32,12 +29,10 @@ export interface Diagnosis {
 }
 
 /** Risks of a site that works. As warnings they leave the exit code alone, which a release's script may go by. */
-const ADVISORY: Set<string> = new Set([
-  ...["app-debug", "app-secret", "app-translations", "app-hosts", "app-files"],
-  ...["open-port", "public-address", "wide-allow", "wide-trust", "readable", "writable", "served-secret", "written"],
-  ...["not-backed-up", "data-in-build"],
-  ...["certificate", "no-boot", "outdated-service", "disk", "files-gone", "errors", "canary-worse", "background-stray"],
-]);
+const ADVISORY: string[] = [
+  ...["open-port", "public-address", "wide-allow", "wide-trust", "readable", "writable", "served-secret"],
+  ...["no-boot", "outdated-service", "disk", "files-gone", "errors", "canary-worse", "background-stray"],
+];
 /** What `status` finds, and the code under which a host's examination has said the same. */
 const SAID_AS: Record<string, string> = { disk: "disk", "read-only": "unwritable", "no-https": "no-https" };
 
@@ -75,16 +70,16 @@ export async function doctor(ctx: Context): Promise<Diagnosis> {
         portProblems(ctx, root),
         hostExposure(config, root),
         frontPageProblems(config, root),
-        writtenProblems(config, root),
-        appProblems(ctx, root),
-        databaseProblems(config, fleet, root),
+        askAll(ctx, (feature) => feature.examine?.(ctx, root)),
         survivalProblems(config, root, servicesOn(ctx, root)),
       ]);
       said.set(root.name, host.said);
       found.push(...host.found, ...others.flat());
     });
   });
-  found.push(...(await dataProblems(ctx, { ask: "again", probe: true }).catch((error) => [findingOf(error, "data")])));
+  const inspect = (feature: Feature): Promise<Problem[]> | undefined =>
+    feature.inspect?.(ctx, { probe: true, thorough: true }).catch((error) => [findingOf(error, "host")]);
+  found.push(...(await askAll(ctx, inspect)));
   const running = problemsOf(ctx, await observe(ctx, {})).filter(
     ({ host, code }) => !found.some((one) => one.host === host && one.code === SAID_AS[code]),
   );
@@ -97,7 +92,10 @@ export async function doctor(ctx: Context): Promise<Diagnosis> {
   const leftovers = running.some(({ code }) => code === "under-way" || code === "unfinished") ? [] : incomplete(ctx);
   const dropped = droppedPaths(config, buildIn(fleet.state, fleet.state.live));
   if (dropped) found.push(problem("warning", "unshared", null, dropped, "If that is not meant, correct shared."));
-  const result = diagnosisOf([...found, ...versions, ...softened, ...leftovers].map((one) => forTarget(ctx, one)));
+  const result = diagnosisOf(
+    [...found, ...versions, ...softened, ...leftovers].map((one) => forTarget(ctx, one)),
+    ctx.features,
+  );
   for (const [host, parts] of said) {
     for (const [name, text] of parts) result.versions.push({ host, name, version: versionIn(text) ?? "unknown" });
   }
@@ -105,9 +103,10 @@ export async function doctor(ctx: Context): Promise<Diagnosis> {
   return result;
 }
 
-export function diagnosisOf(problems: Problem[]): Diagnosis {
+export function diagnosisOf(problems: Problem[], features: readonly Feature[] = []): Diagnosis {
+  const advisory = new Set([...ADVISORY, ...features.flatMap((feature) => feature.advisory ?? [])]);
   const isAdvice = ({ level, code }: Problem): boolean =>
-    level === "note" || (level === "warning" && ADVISORY.has(code));
+    level === "note" || (level === "warning" && advisory.has(code));
   const findings = worstFirst(problems.filter((one) => !isAdvice(one)));
   const notes = worstFirst(problems.filter(isAdvice));
   return { healthy: findings.length === 0, findings, notes, versions: [] };

@@ -5,7 +5,6 @@ import type { Build } from "../../model/build.ts";
 import { mark } from "../../model/ledger.ts";
 import { hasSucceeded } from "../../model/proof/visit.ts";
 import { buildIn } from "../../model/rules.ts";
-import { makeReady } from "../../release/ready.ts";
 import type { HostRoot } from "../../store/root.ts";
 import { readVisits } from "../../traffic/visits.ts";
 import { FailedError } from "../../util/errors.ts";
@@ -31,14 +30,6 @@ export async function replay(ctx: Context, build: Build): Promise<void> {
   if (!settings || !live || live.id === build.id || !proxy) return;
   if (!ctx.proxy.managed) return report.warn("nginx is your own, so there is no log to replay.");
   await step(ctx, `Replay visitors' pages on build ${build.name}`, () => compare(ctx, proxy, build, live, settings));
-}
-
-/** For the commands that release step by step: a build that has neither been replayed nor been live is replayed now. */
-export async function replayIfDue(ctx: Context, build: Build, force: boolean | undefined): Promise<void> {
-  const { marks, served } = ctx.fleet.ledger;
-  if (!ctx.config.warmup.replay || force || marks[build.id]?.replayed || served.includes(build.id)) return;
-  await makeReady(ctx, build, { warm: "if-cold" });
-  await replay(ctx, build);
 }
 
 async function choosePages({ config, fleet }: Context, skip: string[], most: number): Promise<Page[]> {

@@ -5,7 +5,7 @@ import { collectStatic } from "../../build/assets.ts";
 import { cloneFiles, keepWrittenApart } from "../../build/clone.ts";
 import { BuildLog } from "../../build/log.ts";
 import { linkShared } from "../../build/shared.ts";
-import { openSlot, sealSlot } from "../../build/slot.ts";
+import { openSlot } from "../../build/slot.ts";
 import { publishedFolder } from "../../config/web.ts";
 import { carryInto } from "../../data/written.ts";
 import type { Context } from "../../engine/context.ts";
@@ -18,6 +18,7 @@ import type { HostRoot, Instance } from "../../store/root.ts";
 import { recipeOf } from "../../templates/in-build.ts";
 import { RefusedError } from "../../util/errors.ts";
 import { copyBuild } from "./copy.ts";
+import { sealSlot } from "./seal.ts";
 import { describeBuild, fillSlot } from "./slot.ts";
 import { renderCloned } from "./templates.ts";
 

@@ -2,7 +2,7 @@ import { handOver, installRunner } from "../../apps/environment.ts";
 import { kindOf } from "../../apps/index.ts";
 import { type Pack, pack } from "../../build/copy.ts";
 import { linkShared } from "../../build/shared.ts";
-import { eraseSlot, openSlot, sealSlot } from "../../build/slot.ts";
+import { eraseSlot, openSlot } from "../../build/slot.ts";
 import { relocate } from "../../build/toolchains/index.ts";
 import { carryInto } from "../../data/written.ts";
 import type { Context } from "../../engine/context.ts";
@@ -13,6 +13,7 @@ import { servingAddresses } from "../../proxy/render.ts";
 import type { HostRoot } from "../../store/root.ts";
 import { RefusedError } from "../../util/errors.ts";
 import { finishRemove } from "../drain.ts";
+import { sealSlot } from "./seal.ts";
 import { renderCopied } from "./templates.ts";
 
 /** Copies a finished build into the same, free slot on other hosts. Nothing is built again. */

@@ -1,5 +1,5 @@
 import { droppedPaths, unsharedFolders } from "../../build/shared.ts";
-import { eraseSlot, openSlot, sealSlot } from "../../build/slot.ts";
+import { eraseSlot, openSlot } from "../../build/slot.ts";
 import { prepareSource, type Source } from "../../build/source/index.ts";
 import { checkToolchains } from "../../build/toolchains/index.ts";
 import { entryOf } from "../../config/schema/app.ts";
@@ -7,11 +7,10 @@ import type { Config } from "../../config/types.ts";
 import type { Context } from "../../engine/context.ts";
 import { journalled, recordBuild } from "../../engine/journal.ts";
 import { instanceOf, stepOn } from "../../engine/step.ts";
-import { withLock } from "../../engine/with-lock.ts";
+import { reportingFailure, withLock } from "../../engine/with-lock.ts";
 import { type AppSettings, type Build, newId } from "../../model/build.ts";
 import { buildIn } from "../../model/rules.ts";
 import { slotPort } from "../../model/slot.ts";
-import { notifying } from "../../notify/index.ts";
 import { requireSlotPort } from "../../process/ports.ts";
 import { portsOf } from "../../proxy/ports.ts";
 import { servingAddresses } from "../../proxy/render.ts";
@@ -23,6 +22,7 @@ import { hostProgram } from "../../util/package.ts";
 import { builderOf, buildOnce, pureBuilders } from "./builder.ts";
 import { copyBuild } from "./copy.ts";
 import { runBuild } from "./run-build.ts";
+import { sealSlot } from "./seal.ts";
 
 /** Resolves the secrets, checks the templates and fetches the source before any host is changed. */
 export async function withSource<T>(
@@ -70,7 +70,7 @@ export function lockWithSource<T>(
         : use(ctx, early),
     ),
   );
-  return notifying(outer, command, change);
+  return reportingFailure(outer, command, change);
 }
 
 /** The hosts copy the source and the virtualenv ahead. Nobody waits for that: without them, a build makes its own copies. */

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { readConfigFile } from "../../../src/config/load.ts";
 import { Sum, Traffic } from "../../../src/dashboard/traffic.ts";
-import { createContext } from "../../../src/engine/context.ts";
+import { createContext } from "../../../src/features/context.ts";
 import { RequestLog } from "../../../src/traffic/follow.ts";
 import { readTraffic } from "../../../src/traffic/read.ts";
 import { lastMinute, recentOf } from "../../../src/traffic/recent.ts";

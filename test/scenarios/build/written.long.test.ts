@@ -47,7 +47,8 @@ test("what the app wrote is named before a swap and by doctor, and what was buil
   expect(output).toContain("list db.sqlite3, site/uploads/ under shared");
   expect(output).toContain("$SLOTS_STATIC_DIR/thumb.png");
   expect(output).not.toMatch(/cache|made\.txt \(|\.pyc/);
-  expect(await said("swap-live")).toContain("site/uploads/2024/photo.txt");
+  expect((await site.exits(3, "swap-live")).stderr).toContain("would leave behind the SQLite database");
+  expect(await said("swap-live", "--force")).toContain("site/uploads/2024/photo.txt");
 });
 
 test("following the advice carries the files over, also from the build before the live one", async () => {

@@ -81,7 +81,9 @@ test("a database elsewhere is backed up by its URL, with its password kept out o
   psql(url, "DROP TABLE t");
   expect((await project.exits(3, `restore:${id}`, "--yes")).stderr).not.toContain("p%40ss");
   expect(psql(own, "TABLE t")).toBe("2");
-  expect((await project.ok("restart", "--no-swap")).stderr).toMatch(/\/own, but the live build uses \S+\/elsewhere\./);
+  expect((await project.ok("restart", "--no-swap")).stderr).toMatch(
+    /moves to .*\/own\), .* \S+\/elsewhere: that has lost its data/,
+  );
   project.env.DB = url;
   await project.ok(`restore:${id}`, "--yes");
   await project.ok("destroy", "--yes", "--purge");

@@ -80,7 +80,7 @@ test("a restore on which the app fails its gate puts the present back, and no vi
   await site.ok("status", "--check");
   expect(fs.existsSync(site.path(".slots-restore"))).toBe(false);
 
-  await site.ok("down", `restore:${id}`, "--yes", "rollback", "up");
+  await site.ok("maintenance:on", "down", `restore:${id}`, "--yes", "rollback", "maintenance:off");
   expect(await site.notes()).toEqual(early);
   await site.ok("status", "--check");
 });

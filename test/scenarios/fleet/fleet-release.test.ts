@@ -1,7 +1,7 @@
 import * as fs from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, test, vi } from "vitest";
-import { createContext } from "../../../src/engine/context.ts";
+import { createContext } from "../../../src/features/context.ts";
 import { readConfigFile } from "../../../src/inventory/load.ts";
 import { swapLive } from "../../../src/release/swap-live.ts";
 import { makeFleet } from "../../support/fleet.ts";

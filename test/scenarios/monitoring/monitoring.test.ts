@@ -1,7 +1,7 @@
 import * as fs from "node:fs";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { status } from "../../../src/diagnose/status.ts";
-import { createContext } from "../../../src/engine/context.ts";
+import { createContext } from "../../../src/features/context.ts";
 import { readConfigFile } from "../../../src/inventory/load.ts";
 import { readTraffic } from "../../../src/traffic/read.ts";
 import { makeProject, until } from "../../support/project.ts";

@@ -2,7 +2,7 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { afterAll, expect, test } from "vitest";
 import { readConfigFile } from "../../../src/config/load.ts";
-import { createContext } from "../../../src/engine/context.ts";
+import { createContext } from "../../../src/features/context.ts";
 import { planProxy } from "../../../src/proxy/render.ts";
 import { changesBetween, recordOf, settingsIn } from "../../../src/proxy/settings.ts";
 import { makeProject, REPO } from "../../support/project.ts";

@@ -1,0 +1,9 @@
+export { default as backups } from "../backups/feature.ts";
+export { default as data } from "../data/feature.ts";
+export { default as databases } from "../databases/feature.ts";
+export { default as edge } from "../edge/feature.ts";
+export { default as init } from "../init/feature.ts";
+export { default as notify } from "../notify/feature.ts";
+export { default as release } from "../release/feature.ts";
+export { default as restore } from "../restore/feature.ts";
+export { default as schedule } from "../schedule/feature.ts";

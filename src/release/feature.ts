@@ -1,0 +1,5 @@
+import type { Feature } from "../engine/feature.ts";
+
+export default {
+  recover: async (ctx) => (await import("./recover.ts")).recover(ctx),
+} satisfies Feature;
