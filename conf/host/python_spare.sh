@@ -1,6 +1,6 @@
 # shellcheck shell=sh disable=SC2016,SC2012
 # Copies the virtualenv that was last used, in a process of its own, so that the next build has only to rename it.
-# Starts in the root. The copy is not flushed, so its name holds the boot: python_cache.py takes none from an earlier one.
+# Starts in the root. The copy is not flushed, so its name holds the boot: cache.py takes none from an earlier one.
 cd state/python/environments 2>/dev/null || exit 0
 read -r boot </proc/sys/kernel/random/boot_id
 entry=$(ls -t | head -n 1)

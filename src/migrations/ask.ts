@@ -1,9 +1,8 @@
 import { shellIn } from "../build/commands.ts";
 import { lastLines } from "../host/output.ts";
+import { callInApp } from "../store/host-package.ts";
 import type { Instance } from "../store/root.ts";
-import { parseJson } from "../store/root-state.ts";
 import { TimeoutError } from "../util/errors.ts";
-import { hostProgram } from "../util/package.ts";
 import type { MigrationTool } from "./tools.ts";
 import type { SchemaAnswer } from "./types.ts";
 
@@ -15,12 +14,12 @@ export async function askBuild(
   { framework, line, database }: MigrationTool,
   { pending, prelude = "" }: { pending: boolean; prelude?: string },
 ): Promise<SchemaAnswer | string> {
-  const program = hostProgram("migrations_common.py") + hostProgram(`migrations_${framework}.py`);
-  const input = `${program}\nmain(json.loads(${JSON.stringify(JSON.stringify({ pending, database }))}))\n`;
   try {
-    const options = { input, check: false, timeout: PATIENCE, signal: at.signal };
-    const { stdout, stderr } = await shellIn(at).run(prelude + line, options);
-    const answer = parseJson<SchemaAnswer>(/^slots-migrations (.*)$/m.exec(stdout)?.[1] ?? "");
+    const { answer, stderr } = await callInApp<SchemaAnswer | null>(
+      (input) => shellIn(at).run(prelude + line, { input, check: false, timeout: PATIENCE, signal: at.signal }),
+      `migrations.${framework}.describe`,
+      { pending, database },
+    );
     return answer ?? (lastLines(stderr.trim(), 1) || "it gave no answer");
   } catch (error) {
     if (error instanceof TimeoutError && !at.root.host.lost) return error.message;

@@ -3,7 +3,7 @@ import { holdsAllOf, needsNoRewrite } from "./column-types.ts";
 import { changesIn, knowsLocksOf, locksIn } from "./sql.ts";
 import type { DatabaseFacts, MigrationFinding, PendingMigration, SchemaChange, Tables } from "./types.ts";
 
-/** Below this, reading a whole table takes milliseconds. migrations_common.py counts no further. */
+/** Below this, reading a whole table takes milliseconds. The host counts no further. */
 export const MANY_ROWS = 10_000;
 
 type Dated = SchemaChange & { migration: string };

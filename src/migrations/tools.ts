@@ -1,4 +1,5 @@
 import { sh } from "../host/quote.ts";
+import { RUN_STDIN } from "../store/host-package.ts";
 
 /** A command of `hooks.migrate` whose migrations can be read. */
 export interface MigrationTool {
@@ -17,7 +18,6 @@ const DJANGO = new RegExp(
 const ALEMBIC = new RegExp(String.raw`^(${BEFORE})(?:(${PYTHON}) -m )?(alembic|flask)((?:\s+${WORD})*)$`);
 const SETUP = new RegExp(String.raw`^(cd|export|set|source|\.)(\s+${WORD})+$`);
 const HARMLESS = /^--(no-?input|no-color|force-color|skip-checks|traceback|run-syncdb)$/;
-const RUN_STDIN = "import sys; exec(sys.stdin.read(), {'__name__': 'slots'})";
 
 /** Splits a line at the shell's operators, outside quotes. */
 function commandsIn(line: string): string[] {

@@ -8,7 +8,7 @@ import { keyOf, type Project, staleLock, type Toolchain, warnIfUnlocked } from "
 /** Groups and extras of these names are installed beside the main dependencies. */
 export const FOR_PRODUCTION = ["prod", "production"];
 
-/** How a Python tool installs its lock. conf/host/python_lock.py does it. */
+/** How a Python tool installs its lock. slots_host/virtualenv/lock.py does it. */
 export interface LockTool extends Tool {
   manifest: string;
   /** Brings the lock up to date. */

@@ -3,6 +3,7 @@ import { detectPython, wishOfKey } from "../../config/toolchains/python-version.
 import type { Config } from "../../config/types.ts";
 import { sh } from "../../host/quote.ts";
 import type { RootShell } from "../../host/root-shell.ts";
+import { installPackage } from "../../store/host-package.ts";
 import type { Need } from "../../store/needs.ts";
 import { appDir, BUILDS, TOOLS, venvDir, WHEELHOUSE } from "../../store/paths.ts";
 import type { HostRoot, Instance } from "../../store/root.ts";
@@ -79,6 +80,8 @@ export function python(config: Config, source: Project["source"] | undefined, pa
   if (!packages) return { ...common, prepare: make };
   return {
     ...common,
+    // While the source travels, so that it costs no round trip of its own.
+    prepare: ({ root }) => installPackage(root),
     install: make,
     async abandon(at, input): Promise<void> {
       await at.root.run(sh`rm -rf ${venvDir(at.build.name)}`);

@@ -1,8 +1,8 @@
 import { wishOfKey } from "../../config/toolchains/python-version.ts";
 import { sh } from "../../host/quote.ts";
 import type { RootShell } from "../../host/root-shell.ts";
+import { callPackage } from "../../store/host-package.ts";
 import { appDir, venvDir } from "../../store/paths.ts";
-import { FailedError } from "../../util/errors.ts";
 import { hostProgram } from "../../util/package.ts";
 import { findPython, type Interpreter, lackOfPython, ownFinder } from "./interpreter.ts";
 
@@ -13,7 +13,7 @@ export interface PythonOptions {
   requirements: string | undefined;
   /** The requirements themselves, where that file is of another kind. */
   listed?: string | undefined;
-  /** In place of requirements: what conf/host/python_lock.py needs to know of a lock and its tool. */
+  /** In place of requirements: what slots_host/virtualenv/lock.py needs to know of a lock and its tool. */
   locked?: object | undefined;
   /** Default: the host's own. */
   interpreter?: Interpreter | undefined;
@@ -24,19 +24,10 @@ export interface PythonOptions {
   onLine?: ((line: string) => void) | undefined;
 }
 
-interface Answer {
-  wheels?: string[];
-  error?: string;
-  detail?: string | null;
-  remedy?: string | null;
-}
-
-const MODULES = ["python", "python_venv", "python_requirements", "python_pip", "python_cache", "python_lock"];
-
 /** Makes `builds/SLOT/venv`, with the requirements installed. */
 export async function makeVirtualenv(root: RootShell, slot: string, options: PythonOptions): Promise<void> {
-  const request = { action: "make", venv: venvDir(slot), app: appDir(slot), ...settingsOf(options) };
-  await runPython(root, finderFor(options), request, options);
+  const request = { venv: venvDir(slot), app: appDir(slot), ...settingsOf(options) };
+  await runPython(root, "make", request, options);
 }
 
 /** Puts a wheel of every requirement in `deps/wheelhouse`, and gives their names. `appFolder` is relative to the root. */
@@ -46,13 +37,11 @@ export async function fillWheelhouse(
   options: PythonOptions,
 ): Promise<{ wheels: string[] }> {
   const request = {
-    action: "fill",
     app: appFolder,
     venv: `${appFolder.replace(/[^/]*$/, "")}venv`,
     ...settingsOf(options),
   };
-  const { wheels = [] } = await runPython(root, finderFor(options), request, options);
-  return { wheels };
+  return runPython(root, "fill", request, options);
 }
 
 /** Mends a slot's virtualenv that was made on another host, at the absolute path `fromVenvPath`. */
@@ -75,12 +64,8 @@ export async function relocateVirtualenv(
     if (!pythons.found) throw lackOfPython(root.host.name, search, pythons);
     interpreter = pythons.found;
   }
-  const request = { action: "relocate", venv, from: fromVenvPath, chosen: interpreter?.chosen };
-  await runPython(root, finderFor({ embedded, interpreter }), request, {});
-}
-
-function finderFor({ embedded, interpreter }: Pick<PythonOptions, "embedded" | "interpreter">): string {
-  return interpreter ? sh`printf %s ${interpreter.path}` : ownFinder(embedded);
+  const request = { venv, from: fromVenvPath, chosen: interpreter?.chosen };
+  await runPython(root, "relocate", request, { embedded, interpreter });
 }
 
 function settingsOf(options: PythonOptions): object {
@@ -88,23 +73,14 @@ function settingsOf(options: PythonOptions): object {
   return { embedded, requirements, listed, locked, chosen: interpreter?.chosen, systemPackages, env };
 }
 
-async function runPython(
+function runPython<T>(
   root: RootShell,
-  finder: string,
+  action: string,
   request: object,
-  { signal, onLine }: Pick<PythonOptions, "signal" | "onLine">,
-): Promise<Answer> {
-  const text = (file: string): string => hostProgram(file);
-  const modules = Object.fromEntries(MODULES.map((name): [string, string] => [name, text(`${name}.py`)]));
-  const script = `${text("python.sh")}\npython=$(${finder})\n${sh`"$python" -I -X utf8 -c ${text("python_start.py")}`}`;
-  const input = JSON.stringify({ modules, request: { ...request, root: root.path } });
-  const progress = (line: string, stream: string): void => {
-    if (stream === "stderr") onLine?.(line);
-  };
-  const { stdout } = await root.run(script, { input, signal, onLine: progress });
-  const host = root.host.name;
-  // A site's own start-up file may have printed something first.
-  const answer = JSON.parse(stdout.slice(stdout.lastIndexOf("\n") + 1)) as Answer;
-  if (answer.error === undefined) return answer;
-  throw new FailedError(answer.error, { host, detail: answer.detail ?? undefined, remedy: answer.remedy ?? undefined });
+  { embedded, interpreter, signal, onLine }: Pick<PythonOptions, "embedded" | "interpreter" | "signal" | "onLine">,
+): Promise<T> {
+  const python = interpreter
+    ? sh`python=${interpreter.path}`
+    : `${hostProgram("python.sh")}\npython=$(${ownFinder(embedded)})`;
+  return callPackage(root, `virtualenv.build.${action}`, { ...request, root: root.path }, { python, signal, onLine });
 }

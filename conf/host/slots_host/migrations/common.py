@@ -1,4 +1,4 @@
-"""What the readers of Django's and Alembic's migrations share. One of them follows this text, in the same program."""
+"""What the readers of Django's and Alembic's migrations share."""
 
 import json
 import re
@@ -23,7 +23,3 @@ def database_facts(vendor, pending, tables, quote, ask):
     rows = {".".join(parts): ask(count.format(".".join(map(quote, parts)))) for parts in named}
     has_timeout = vendor == "postgresql" and ask("SHOW lock_timeout") != "0"
     return {"vendor": vendor, "pending": pending, "rows": rows, "hasLockTimeout": has_timeout}
-
-
-def answer(uses, databases):
-    print("\nslots-migrations " + json.dumps({"uses": uses, "databases": databases}), flush=True)

@@ -7,8 +7,8 @@ import site
 import subprocess
 import sys
 
-import python_venv as venvs
-from python_pip import say, wheel_project
+from . import venv as venvs
+from .pip import say, wheel_project
 
 KEPT = 3
 

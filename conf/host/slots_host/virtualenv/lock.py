@@ -8,10 +8,10 @@ import subprocess
 from collections import deque
 from urllib.parse import unquote
 
-import python_venv as venvs
-from python_cache import Cache
-from python_pip import ELSEWHERE, LONGEST_LINE, SETTINGS, say
-from python_requirements import DIRECT, logical_lines, project
+from . import venv as venvs
+from .cache import Cache
+from .pip import ELSEWHERE, LONGEST_LINE, SETTINGS, say
+from .requirements import DIRECT, logical_lines, project
 
 LEFT_BY_TOOLS = re.compile(r"__pycache__$|.*\.egg-info$|node_modules$")
 

@@ -1,6 +1,6 @@
 """Describes SQLAlchemy's models and Alembic's pending revisions, in the shapes of src/migrations/types.ts.
 
-It follows migrations_common.py, and runs the user's own `alembic` or `flask db` command with the part that migrates
+It runs the user's own `alembic` or `flask db` command with the part that migrates
 replaced. So env.py finds the database and the models as it always does, and nothing is changed.
 """
 
@@ -14,6 +14,8 @@ import textwrap
 import sqlalchemy as sa
 from alembic.operations import BatchOperations, Operations, ops
 from alembic.runtime.migration import MigrationContext
+
+from .common import database_facts, new_migration
 
 INVOKE = Operations.invoke
 # These reach the real database.
@@ -130,7 +132,7 @@ def pending_on(context):
     )
 
 
-def main(request):
+def describe(pending, **_):
     uses, databases, reached = {}, [], []
 
     def look(context, **_):
@@ -139,7 +141,7 @@ def main(request):
             for table in metadata.tables.values():
                 columns = {column.name: column_of(column, context.dialect) for column in table.columns}
                 uses.setdefault(name_of(table.name, table.schema, context.dialect), {}).update(columns)
-        if request["pending"]:
+        if pending:
             databases.append(pending_on(context))
         reached.append(context)
 
@@ -150,5 +152,4 @@ def main(request):
     except SystemExit as end:
         if end.code:
             raise
-    if reached:
-        answer(uses or None, databases)
+    return {"uses": uses or None, "databases": databases} if reached else None

@@ -9,6 +9,8 @@ import sys
 import sysconfig
 import venv as standard
 
+from ..call import Explained as Failure
+
 SEEDS = "share/python-wheels"
 RECORD = ".slots-python.json"
 
@@ -37,13 +39,6 @@ del sys.modules["pip"]
 importlib.import_module("pip")
 '''
 PIP_SCRIPT = b"import sys\nfrom pip._internal.cli.main import main\nsys.exit(main())\n"
-
-
-class Failure(Exception):
-    def __init__(self, message, detail=None, remedy=None):
-        super().__init__(message)
-        self.detail = detail
-        self.remedy = remedy
 
 
 def read(path):

@@ -1,30 +1,28 @@
 """Makes, reuses and moves the virtualenvs of builds. Runs in the root, under the Python that they are made from."""
+import contextlib
 import fcntl
-import json
 import os
 import shutil
-import sys
 
-import python_venv as venvs
+from . import venv as venvs
 
 STATE = os.path.abspath("state/python")
 SCRATCH = os.path.join(STATE, "scratch")
 ENVIRONMENTS = os.path.join(STATE, "environments")
 
 
-def main(request):
-    """Progress goes to stderr. The answer is the last line on stdout."""
-    actions = {"make": make, "fill": fill, "relocate": relocate}
+@contextlib.contextmanager
+def for_builds():
+    # The app's user must be able to read what is made.
+    os.umask(0o022)
     try:
-        answer = actions[request["action"]](request) or {}
-    except venvs.Failure as failure:
-        answer = {"error": str(failure), "detail": failure.detail, "remedy": failure.remedy}
+        yield
     except OSError as error:
-        answer = {"error": "cannot prepare the virtualenv: %s" % error}
-    sys.stdout.write("\n" + json.dumps(answer))
+        raise venvs.Failure("cannot prepare the virtualenv: %s" % error) from None
 
 
-def make(request):
+@for_builds()
+def make(**request):
     venv = in_root(request, "venv")
     if request.get("locked"):
         with_lock(request, lambda lock: lock.make(venv, ENVIRONMENTS))
@@ -53,7 +51,7 @@ def note_choice(venv, chosen):
 
 
 def install(pip, venv, system_packages):
-    from python_cache import PipCache
+    from .cache import PipCache
 
     cache = PipCache(ENVIRONMENTS, SCRATCH, pip, system_packages)
     if not cache.restore(venv):
@@ -62,7 +60,8 @@ def install(pip, venv, system_packages):
         cache.store(venv)
 
 
-def fill(request):
+@for_builds()
+def fill(**request):
     def work(pip):
         venv = os.path.join(SCRATCH, "venv")
         venvs.create(venv, request["systemPackages"], setuptools=True)
@@ -73,7 +72,8 @@ def fill(request):
     return {"wheels": [] if request["requirements"] is None else with_pip(request, work)}
 
 
-def relocate(request):
+@for_builds()
+def relocate(**request):
     venvs.relocate(in_root(request, "venv"), request["from"])
     note_choice(in_root(request, "venv"), request.get("chosen"))
 
@@ -89,7 +89,7 @@ def with_pip(request, work):
 
 
 def with_lock(request, work):
-    from python_lock import Lock
+    from .lock import Lock
 
     return alone(lambda: work(Lock(request, environment(request), SCRATCH, pip_for)))
 
@@ -99,8 +99,8 @@ def environment(request):
 
 
 def pip_for(folder, name, env, text):
-    from python_pip import Pip
-    from python_requirements import Requirements
+    from .pip import Pip
+    from .requirements import Requirements
 
     return Pip(Requirements(folder, name, env, text), env, os.path.abspath("deps/wheelhouse"), STATE, SCRATCH)
 

@@ -6,7 +6,7 @@ import re
 import shlex
 from collections import namedtuple
 
-from python_venv import Failure, matching, read, write
+from .venv import Failure, matching, read, write
 
 # `kind` is "include", "index", "links", "direct", "named" or "option". `value` is the path or address, where it has one.
 Line = namedtuple("Line", "number text kind value")

@@ -1,11 +1,13 @@
 """Describes Django's models and pending migrations, in the shapes of src/migrations/types.ts. It changes nothing.
 
-It runs in `manage.py shell`, after migrations_common.py.
+It runs in `manage.py shell`.
 """
 
 import django.apps
 from django.db import connections, migrations, models, router
 from django.db.migrations.executor import MigrationExecutor
+
+from .common import database_facts, new_migration
 
 NO_DEFAULT = models.NOT_PROVIDED
 
@@ -137,7 +139,7 @@ def pending_on(connection):
     return database_facts(connection.vendor, pending, tables, connection.ops.quote_name, ask)
 
 
-def main(request):
-    connection = connections[request["database"]]
+def describe(pending, database):
+    connection = connections[database]
     uses = tables_of(django.apps.apps, connection, lambda model: not model._meta.proxy)
-    answer(uses, [pending_on(connection)] if request["pending"] else [])
+    return {"uses": uses, "databases": [pending_on(connection)] if pending else []}

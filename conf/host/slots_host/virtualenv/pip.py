@@ -7,8 +7,8 @@ import subprocess
 import sys
 from collections import deque
 
-from python_requirements import project
-from python_venv import Failure, matching, mend_scripts, publish, read, seed, unpack, write
+from .requirements import project
+from .venv import Failure, matching, mend_scripts, publish, read, seed, unpack, write
 
 # These would send packages somewhere else than the virtualenv, or make pip take others for installed.
 ELSEWHERE = ("PIP_TARGET", "PIP_PREFIX", "PIP_ROOT", "PIP_PYTHON", "PYTHONHOME", "PYTHONPATH", "PYTHONUSERBASE")

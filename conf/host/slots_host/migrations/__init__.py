@@ -1,0 +1,1 @@
+"""Reads models and pending migrations. It runs in the process of the app, whose Python may be any."""
