@@ -9,6 +9,7 @@ import { appDir, BUILDS, TOOLS, venvDir, WHEELHOUSE } from "../../store/paths.ts
 import type { HostRoot, Instance } from "../../store/root.ts";
 import { SlotsError } from "../../util/errors.ts";
 import { reveal } from "../../util/secret.ts";
+import { allDone } from "../../util/wait.ts";
 import { findPython, type Interpreter, lackOfPython, ownFinder, type Search } from "./interpreter.ts";
 import { pythonDownloads, type Tool, toolDownloads } from "./python-downloads.ts";
 import { builds, type HostInput, type Project, type Toolchain, type ToolchainInput } from "./toolchain.ts";
@@ -76,12 +77,13 @@ export function python(config: Config, source: Project["source"] | undefined, pa
       ...(search ? await pythonDownloads(root, folder, search, onlyWarns) : []),
     ],
   };
-  // An empty virtualenv needs nothing of the source.
-  if (!packages) return { ...common, prepare: make };
+  // The package is installed while the source travels, to save round trips. An empty virtualenv needs no source either.
+  const prepare = async (at: Instance, input: ToolchainInput): Promise<void> =>
+    void (await allDone([installPackage(at.root), ...(packages ? [] : [make(at, input)])]));
+  if (!packages) return { ...common, prepare };
   return {
     ...common,
-    // While the source travels, so that it costs no round trip of its own.
-    prepare: ({ root }) => installPackage(root),
+    prepare,
     install: make,
     async abandon(at, input): Promise<void> {
       await at.root.run(sh`rm -rf ${venvDir(at.build.name)}`);
