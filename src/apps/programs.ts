@@ -4,7 +4,7 @@ import { hostProgram } from "../util/package.ts";
 
 /** Where a build keeps a program of conf/host. The prefix keeps it apart from the app's own modules. */
 export function programPath(slot: string, name: string): string {
-  return `${slotDir(slot)}/ini/${name.replace(/^[a-z]+_/, "slots_")}`;
+  return `${slotDir(slot)}/ini/${name.replace(/^[a-z/]+_/, "slots_")}`;
 }
 
 /** A script that stores programs with a new build. Sealing the slot flushes them to disk. */
