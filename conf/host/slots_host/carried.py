@@ -23,7 +23,8 @@ class Importer:
 
     def exec_module(self, module: ModuleType) -> None:
         path: str = module.__spec__.origin  # type: ignore
-        exec(compile(self.files[path], path, "exec"), vars(module))
+        # In brackets, since a bare path would be taken for a file of the app.
+        exec(compile(self.files[path], f"<{path}>", "exec"), vars(module))
 
 
 def start(given: str) -> None:
