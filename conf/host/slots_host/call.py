@@ -24,13 +24,17 @@ def result_of(name: str, request: Dict[str, Any]) -> object:
     return getattr(importlib.import_module(f"slots_host.{module}"), function)(**request)
 
 
+def send(answer: object) -> None:
+    """The mark tells the answer from what else the process prints."""
+    print("\nslots-answer " + json.dumps(answer), file=sys.__stdout__, flush=True)
+
+
 def reply(name: str, request: Dict[str, Any]) -> None:
-    """Leaves the process as it is, since it may be the app's. The mark tells the answer from what else that prints."""
+    """Leaves the process as it is, since it may be the app's."""
     try:
-        answer = {"result": result_of(name, request)}
+        send({"result": result_of(name, request)})
     except Explained as error:
-        answer = {"failure": {"message": str(error), "detail": error.detail, "remedy": error.remedy}}
-    print("\nslots-answer " + json.dumps(answer), flush=True)
+        send({"failure": {"message": str(error), "detail": error.detail, "remedy": error.remedy}})
 
 
 def main(name: str, request: Dict[str, Any], marked: bool = True) -> None:

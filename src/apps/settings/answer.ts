@@ -20,7 +20,7 @@ export interface AppDatabase {
   login?: Record<string, string>;
 }
 
-/** The settings of a loaded app, as conf/host/ask_settings.py reads them. Paths are absolute. */
+/** The settings of a loaded app, as slots_host/ask/settings.py reads them. Paths are absolute. */
 export interface AppSettings {
   framework: "Django" | "Flask" | null;
   /** Django's settings module. */

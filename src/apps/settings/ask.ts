@@ -1,14 +1,14 @@
+import { exportsOf, inBuild } from "../environment.ts";
 import { KIND_KEYS } from "../../config/schema/app.ts";
 import { type PythonEntry, pythonEntry } from "../../config/server-command.ts";
 import { lastLines } from "../../host/output.ts";
 import { sh } from "../../host/quote.ts";
 import type { Build } from "../../model/build.ts";
+import { callInApp, RUN_STDIN } from "../../store/host-package.ts";
 import type { IsolatedRun } from "../../store/isolation.ts";
 import { appDir, slotDir } from "../../store/paths.ts";
 import type { Instance } from "../../store/root.ts";
 import { TimeoutError } from "../../util/errors.ts";
-import { hostProgram } from "../../util/package.ts";
-import { exportsOf, inBuild } from "../environment.ts";
 import { type Answer, MODULES } from "./answer.ts";
 
 export interface Question {
@@ -21,6 +21,7 @@ export interface Question {
 }
 
 const PATIENCE = 300_000;
+const PYTHON = ["python3", "-c", RUN_STDIN];
 
 /** On a local host a command inherits the operator's variables, which the server never has. */
 function asServer(slot: string, command: string[]): string {
@@ -35,27 +36,23 @@ export function pythonEntryOf({ app: { kind, entry, uwsgi } }: Build): PythonEnt
 /** Loads the app in a process of its own, as its user and with its environment, and reads its settings. */
 export async function ask(at: Instance, server: PythonEntry, { env, trial, host }: Question = {}): Promise<Answer> {
   const { root, build, signal } = at;
-  const reporter = hostProgram("ask_settings.py");
   const question = {
     ...server,
     env: { ...env, ...server.env },
     trial: trial !== undefined,
     host,
-    reporter,
     modules: MODULES,
     salt: build.id,
   };
   const failed = (error: string): Answer => ({ app: "", error, missing: [], read: [], unset: [], installed: [] });
   const run: IsolatedRun = trial ?? ((script, options) => root.run(script, options));
   try {
-    const { code, stdout, stderr } = await run(asServer(build.name, ["python3", "-c", hostProgram("ask.py")]), {
-      input: JSON.stringify(question),
-      check: false,
-      timeout: PATIENCE,
-      signal,
-    });
-    if (code !== 0) return failed(lastLines(stderr, 10));
-    return JSON.parse(stdout.trimEnd().split("\n").at(-1) ?? "") as Answer;
+    const { answer, stderr } = await callInApp<Answer>(
+      (input) => run(asServer(build.name, PYTHON), { input, check: false, timeout: PATIENCE, signal }),
+      "ask.load.ask",
+      question,
+    );
+    return answer ?? failed(lastLines(stderr, 10));
   } catch (error) {
     if (error instanceof TimeoutError) return failed(`it did not load within ${PATIENCE / 1000}s`);
     throw error;
@@ -83,11 +80,14 @@ export async function adoptServerSettings(at: Instance, env: Record<string, unkn
   if ((await root.call(search, { check: false })).code !== 0) return [];
   const own = Object.entries(server.env).flatMap(([name, value]) => (isChoice(name) ? `${name}=${value}` : []));
   const module = server.entry.replace(/:.*/s, "");
-  const python = ["python3", "-c", hostProgram("ask_module.py"), module, server.folder ?? ".", ...server.paths];
+  const script = asServer(build.name, ["env", ...own, ...PYTHON]);
   // An entry that does not load fails the gate, which shows why.
-  const options = { check: false, timeout: PATIENCE, signal };
-  const { stdout } = await root.run(asServer(build.name, ["env", ...own, ...python]), options);
-  const chosen = [...stdout.matchAll(/^(\w+)=([\w.]+)$/gm)].filter(([, name = ""]) => isChoice(name));
+  const { answer = [] } = await callInApp<string[]>(
+    (input) => root.run(script, { input, check: false, timeout: PATIENCE, signal }),
+    "ask.module.choices",
+    { module, folder: server.folder ?? ".", paths: server.paths },
+  );
+  const chosen = [...answer.join("\n").matchAll(/^(\w+)=([\w.]+)$/gm)].filter(([, name = ""]) => isChoice(name));
   const exports = exportsOf(Object.fromEntries(chosen.map(([, name, value]) => [name, value])));
   if (exports) await root.write(sh`printf %s ${exports} >>${slotDir(build.name)}/env`);
   return chosen.map(([line]) => line);

@@ -1,5 +1,4 @@
-# ruff: noqa: F821
-"""Reads the settings of an app that ask.py has loaded, which also gives it `is_ours`. Its only secrets are the logins."""
+"""Reads the settings of an app that load.py has loaded. Its only secrets are the logins."""
 import gc
 import glob
 import hashlib
@@ -12,6 +11,8 @@ import sys
 import uuid
 from urllib.parse import unquote, urljoin, urlsplit
 from wsgiref.util import setup_testing_defaults
+
+from .load import is_ours
 
 UPLOADS = re.compile(r"UPLOAD|ATTACHMENT|^(\w+_)?MEDIA_(ROOT|DIR|FOLDER|PATH)$")
 PLACE = re.compile(r"(FOLDER|DIR|DIRECTORY|ROOT|PATH|DEST|LOCATION)S?$")

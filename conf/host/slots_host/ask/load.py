@@ -1,7 +1,7 @@
-"""Loads a build's app as its server does, and prints what its settings are, as one line of JSON.
+"""Loads a build's app as its server does, and gives its settings.
 
-The question comes on stdin, with the text of ask_settings.py. A variable that the app cannot load without gets a
-stand-in, and the app is loaded again in a new process, so that all such variables are found at once.
+A variable that the app cannot load without gets a stand-in, and the app is loaded again in a new process, so
+that all such variables are found at once.
 """
 import contextlib
 import importlib
@@ -12,7 +12,7 @@ import re
 import sys
 import traceback
 
-ASKED = json.load(sys.stdin)
+ASKED = {}
 APP = os.getcwd()
 ROOT = os.environ["SLOTS_ROOT"]
 MOST_LOADS = 40
@@ -96,10 +96,10 @@ def attempt(stand_ins):
     read, absent, written = {}, [], {}
     watch_variables(read, absent)
     watch_files(written)
-    reporter = {"is_ours": is_ours}
-    exec(compile(ASKED["reporter"], "<ask_settings.py>", "exec"), reporter)
+    from . import settings
+
     try:
-        result = {"settings": reporter["report"](load(), ASKED, written, bool(stand_ins))}
+        result = {"settings": settings.report(load(), ASKED, written, bool(stand_ins))}
     except BaseException as error:
         said = "".join(traceback.format_exception_only(type(error), error))
         frames = [one for one in traceback.extract_tb(error.__traceback__) if not one.filename.startswith("<")]
@@ -112,7 +112,7 @@ def attempt(stand_ins):
         # The settings are mostly there by the time an app turns to its database.
         if result["blocked"]:
             with contextlib.suppress(Exception):
-                result["settings"] = reporter["partial_report"](ASKED, written)
+                result["settings"] = settings.partial_report(ASKED, written)
     return {**result, "read": list(read), "unset": [name for name in read if name not in given and name in absent]}
 
 
@@ -156,6 +156,7 @@ def in_child(stand_ins):
     pid = os.fork()
     if pid == 0:
         try:
+            os.dup2(2, 1)  # What the app prints must not be taken for the answer.
             with os.fdopen(writing, "w") as pipe:
                 pipe.write(json.dumps(attempt(stand_ins)) + "\n")
         finally:
@@ -168,7 +169,10 @@ def in_child(stand_ins):
     return json.loads(line) if line else ended
 
 
-def ask():
+def ask(**question):
+    ASKED.update(question)
+    sys.dont_write_bytecode = True
+    os.environ.update(ASKED["env"])
     stand_ins = {}
     result, loads = in_child(stand_ins), 1
     while result.get("suspects") and loads < MOST_LOADS:
@@ -178,12 +182,3 @@ def ask():
             result, stand_ins = again, more
     installed = [module for module in ASKED["modules"] if is_installed(module)]
     return {**result, "missing": list(stand_ins), "installed": installed, "app": APP}
-
-
-sys.dont_write_bytecode = True
-os.environ.update(ASKED["env"])
-# What the app prints must not be taken for the answer.
-answer = os.fdopen(os.dup(1), "w")
-os.dup2(2, 1)
-answer.write("\n" + json.dumps(ask()) + "\n")
-answer.flush()
