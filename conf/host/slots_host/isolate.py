@@ -20,7 +20,7 @@ WAYS: Dict[str, Callable[[str, List[str], List[str]], None]] = {"namespaces": na
 
 def find_way(writable: List[str], hidden: List[str]) -> Dict[str, Optional[str]]:
     """The first way that works on this host, and why those before it do not."""
-    reasons = []
+    reasons: List[str] = []
     for way in WAYS:
         try:
             if start(way, ["true"], writable, hidden, "") == 0:

@@ -12,7 +12,7 @@ import re
 import sys
 import traceback
 
-ASKED = {}
+ASKED: dict = {}
 APP = os.getcwd()
 ROOT = os.environ["SLOTS_ROOT"]
 MOST_LOADS = 40
