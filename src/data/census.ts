@@ -1,5 +1,7 @@
+import type { Config } from "../config/types.ts";
 import type { Context } from "../engine/context.ts";
 import type { KnownDatabase } from "../model/ledger.ts";
+import { callPackage } from "../store/host-package.ts";
 import type { HostRoot } from "../store/root.ts";
 import { count } from "../util/figures.ts";
 import { some } from "../util/names.ts";
@@ -25,9 +27,24 @@ export async function takeCensus(ctx: Context, uses: { root: HostRoot; databases
   const known = databases.flatMap(({ database: { name, kind, place }, found }): KnownDatabase[] => {
     if (!isRead(found)) return ctx.fleet.ledger.data?.filter((one) => one.place === place) ?? [];
     const [tables, filled] = [Object.keys(found.columns).length, found.filled?.slice(0, MOST_TABLES) ?? []];
-    return [{ name, kind, place, host: uses.root.name, tables, filled }];
+    return [{ name, kind, place, id: found.id, host: uses.root.name, tables, filled }];
   });
   return { databases, known, schema: schemaOf(surveys) };
+}
+
+export function siteOf({ name, target }: Pick<Config, "name" | "target">): string {
+  return [name, target ?? []].flat().join(" ");
+}
+
+/**
+ * Notes in each PostgreSQL database that has no comment whose it is. A copy of production has production's rows, so
+ * nothing else could keep staging from "moving" there. pg_dump leaves the comment behind.
+ */
+export async function claim({ config, options, signal }: Context, root: HostRoot, census: Census): Promise<void> {
+  for (const { database, found } of options.dryRun ? [] : census.databases) {
+    if (!isRead(found) || !found.claimable) continue;
+    await callPackage(root, "data.postgres.claim", { login: database.login, site: siteOf(config) }, { signal });
+  }
 }
 
 export function unfilledOf({ filled }: KnownDatabase, found: Contents): string[] {

@@ -16,9 +16,11 @@ export interface Database {
   need: "declared" | "used" | "named";
   variable?: string | undefined;
   login?: Login | undefined;
-  /** Nothing but the app's own settings names it. */
-  fromSettings?: boolean | undefined;
+  /** What points the app to it: variables, and `SETTINGS`. A shared file may lie there with nothing that does. */
+  via?: string[];
 }
+
+export const SETTINGS = "the settings";
 
 const TITLES: Record<string, string> = {
   postgres: "PostgreSQL",

@@ -6,7 +6,7 @@ import { buildIn } from "../model/rules.ts";
 import { SHARED } from "../store/paths.ts";
 import { FailedError, RefusedError } from "../util/errors.ts";
 import { sentence } from "../util/names.ts";
-import { lossOf, takeCensus } from "./census.ts";
+import { claim, lossOf, takeCensus } from "./census.ts";
 import { isWithin, shares } from "./database.ts";
 import { databasesInBuild } from "./in-build.ts";
 import { type Fault, judgeMove, type Move, movesBetween, type Verdict } from "./moves.ts";
@@ -87,6 +87,7 @@ export async function admitData(ctx: Context, next: Build, goesLive: boolean): P
   for (const { message } of isRefused ? [] : faults)
     ctx.report.warn(`${sentence(message)} A swap to it will be refused.`);
   for (const { doubt } of verdicts) if (doubt && !(goesLive && state.live)) ctx.report.warn(sentence(doubt));
+  if (isRefused) await claim(ctx, uses.root, census);
   mark(ledger, next, { data: census.known });
 }
 
@@ -100,7 +101,11 @@ export async function requireSameData(ctx: Context, next: Build): Promise<boolea
   const isBack = ctx.urgent || ctx.fleet.ledger.served.includes(next.id);
   const [uses, moves] = await look(ctx, live, next, isBack ? "never" : "again");
   const verdicts = await judge(ctx, ctx.options.dryRun ? withoutCarried(moves, next) : moves, next);
-  refuse(ctx, faultsOf(verdicts));
+  const remedy = "To go back to its code with today's data: slots rollback --fresh-env.";
+  refuse(
+    ctx,
+    faultsOf(verdicts).map((fault) => (isBack ? { ...fault, remedy } : fault)),
+  );
   for (const { doubt } of verdicts) if (doubt) ctx.report.warn(sentence(doubt));
   const fresh = newlyShared(next, live).map((path) => `${SHARED}/${path}`);
   const isCarried = uses?.databases.some(({ place }) => fresh.some((path) => isWithin(place, path))) ?? false;

@@ -5,8 +5,8 @@ import { SHARED } from "../store/paths.ts";
 import type { HostRoot } from "../store/root.ts";
 import { count } from "../util/figures.ts";
 import { some } from "../util/names.ts";
-import { lossOf, unfilledOf } from "./census.ts";
-import { type Database, isDisposable, isReadable, shares, titleOf } from "./database.ts";
+import { lossOf, siteOf, unfilledOf } from "./census.ts";
+import { type Database, isDisposable, isReadable, SETTINGS, shares, titleOf } from "./database.ts";
 import { type InBuild, plain } from "./in-build.ts";
 import { type Comparison, compare, digestOf, isRead, type Survey, survey } from "./survey.ts";
 import { keptDatabases, type Uses } from "./uses.ts";
@@ -39,19 +39,33 @@ export interface Verdict {
 
 const FILL = "Correct its URL or the hosts, or put the data there first.";
 
+/** A file stays shared, and a variable may stay set, after the app has turned to another database. */
+function isStillUsed({ kind, place, via = [] }: Database, others: Database[], areAsked: boolean): boolean {
+  const twin = others.find((other) => other.kind === kind && other.place === place);
+  if (!twin?.via) return twin !== undefined;
+  if (areAsked && via.includes(SETTINGS)) return twin.via.includes(SETTINGS);
+  return twin.via.length > 0 || via.every((way) => way === SETTINGS);
+}
+
 /** `from` is absent where no build is live. The ledger then says what the last one ran on. */
 export function movesBetween(ctx: Context, from: Uses | undefined, written: InBuild[], to: Uses): Move[] {
   const { config, fleet } = ctx;
   const last = (fleet.ledger.data ?? []).map(
     ({ name, kind, place }): Database => ({ name, kind, place, need: "used" }),
   );
-  const before = keptDatabases(config, from ?? { databases: last });
-  const isIn = (list: Database[], { kind, place }: Database): boolean =>
-    list.some((other) => other.kind === kind && other.place === place);
-  const arriving = to.databases.filter((one) => !isIn(from?.databases ?? last, one) && isReadable(one));
-  const staying = to.databases.filter((one) => !arriving.includes(one) && one.login);
+  const [before, after] = [from?.databases ?? last, to.databases];
+  const areAsked = [before, after].every((list) => list.some(({ via }) => via?.includes(SETTINGS)));
   // What only an app's settings name cannot be missed in an app that has not answered.
-  const leaving = before.filter((one) => !isIn(to.databases, one) && (to.isKnown || !one.fromSettings));
+  const isMissable = ({ via }: Database): boolean => to.isKnown || via?.join() !== SETTINGS;
+  const arriving = after.filter((one) => isReadable(one) && !isStillUsed(one, before, areAsked));
+  // An app that is given its first DATABASE_URL most likely stops using its SQLite file. Its settings would tell.
+  const hasUsual = (list: Database[]): boolean => list.some(({ via }) => via?.includes("DATABASE_URL"));
+  const isSuperseded = ({ kind }: Database): boolean =>
+    kind === "sqlite" && from !== undefined && !areAsked && !hasUsual(before) && hasUsual(arriving);
+  const leaving = keptDatabases(config, { databases: before }).filter(
+    (one) => isSuperseded(one) || (isMissable(one) && !isStillUsed(one, after, areAsked)),
+  );
+  const staying = after.filter((one) => !arriving.includes(one) && one.login);
   const ofBuild = (inBuild: InBuild): Move[] => {
     const isSame = ({ place }: Database): boolean =>
       inBuild.isInContainer ? posix.basename(place) === posix.basename(inBuild.place) : false;
@@ -81,6 +95,9 @@ export async function judgeMove(ctx: Context, move: Move, next: Build): Promise<
   if (others.some((one) => isRead(one) && one.id === found.id)) return {};
   if (lossOf(ctx, root, old, found)) return judgeUnseen(ctx, move, next, "that has lost its data", others);
   if (found.filled?.length === 0) {
+    const foreign = others.findIndex((one) => isRead(one) && one.site && one.site !== siteOf(ctx.config));
+    const fresh = successors[foreign];
+    if (fresh) return judgeSuccessor(ctx, move, next, fresh, others[foreign] as Survey);
     const uses = successors.map(({ place }) => place).join(", ");
     return uses && !inBuild ? { doubt: `build ${next.name} uses ${uses}, but the live build uses ${old.place}` } : {};
   }
@@ -103,13 +120,21 @@ function refusal({ old }: Move, next: Build, fresh: Database, state: string, rem
 async function judgeSuccessor(ctx: Context, move: Move, next: Build, fresh: Database, found: Survey): Promise<Verdict> {
   const { root, old, inBuild } = move;
   if (!isRead(found)) return refusal(move, next, fresh, `cannot be read: ${found.error}`, found.remedy);
+  if (found.site && found.site !== siteOf(ctx.config))
+    return refusal(
+      move,
+      next,
+      fresh,
+      `belongs to ${found.site}`,
+      "Correct its URL, which may have come from your shell.",
+    );
   if (found.filled?.length === 0 && !inBuild) return refusal(move, next, fresh, "is empty", FILL);
   const { digest, lacking } = await compare(ctx, root, old, fresh);
   if (lacking.length === 0)
     return { proof: digest, news: `build ${next.name} moves to ${titleOf(fresh)}, which has the rows of ${old.place}` };
   const remedy = inBuild
     ? `The live build goes on writing to its own file. Hold the writes off for this release: slots maintenance:on deploy maintenance:off. If ${fresh.place} is not a copy that slots made, move it away first.`
-    : "Hold the writes off with: slots maintenance:on. Then copy the data again, and release.";
+    : "Check that this is the database that you mean. If it is an outdated copy, run slots maintenance:on, copy the data again, and release.";
   return refusal(move, next, fresh, `lacks rows: ${describeLacking(lacking)}`, remedy);
 }
 
@@ -123,7 +148,7 @@ function describeLacking(lacking: Comparison["lacking"]): string {
 
 /** The old server may be gone for good, which is a reason to move. Then the new one is held to what the ledger knows. */
 function judgeUnseen(
-  { fleet }: Context,
+  { config, fleet }: Context,
   move: Move,
   next: Build,
   error: string | undefined,
@@ -138,6 +163,7 @@ function judgeUnseen(
   const verdicts = successors.map((fresh, index): Verdict => {
     const found = others[index] as Survey;
     if (!isRead(found)) return refusal(move, next, fresh, `cannot be read: ${found.error}`, found.remedy);
+    if (found.site && found.site !== siteOf(config)) return refusal(move, next, fresh, `belongs to ${found.site}`);
     const unfilled = known ? unfilledOf(known, found) : [];
     if (found.filled?.length === 0 || wasRefused) return refusal(move, next, fresh, "is empty", FILL);
     if (unfilled.length > 0) return refusal(move, next, fresh, `has no rows in ${some(unfilled)}`, FILL);

@@ -19,6 +19,9 @@ export interface Contents {
   /** The tables that have rows, if that was asked. */
   filled?: string[];
   replica?: boolean;
+  /** The site that has claimed a PostgreSQL database, and whether this role could claim it. */
+  site?: string | null;
+  claimable?: boolean;
   /** The host has no client that could back it up. */
   unfit?: Unreadable;
 }

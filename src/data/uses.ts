@@ -12,7 +12,7 @@ import { readEnv } from "../store/stored-env.ts";
 import { CancelledError, SlotsError, UsageError } from "../util/errors.ts";
 import { reveal, Secret } from "../util/secret.ts";
 import { type Address, addressesIn, addressOfParts } from "./addresses.ts";
-import { type Database, isDisposable, placeOfPath, shares } from "./database.ts";
+import { type Database, isDisposable, placeOfPath, SETTINGS, shares } from "./database.ts";
 import { askOfData, type DataRecord, readRecord, type Said, storeRecord } from "./record.ts";
 import { subjectsOf } from "./subjects.ts";
 
@@ -50,15 +50,21 @@ export interface Sources {
 export function databasesOf(config: Pick<Config, "databases">, sources: Sources): Database[] {
   const { rootPath, build, env, dotenv, said, files } = sources;
   const found = new Map<string, Database>();
-  const add = (address: Address, name: string | undefined, need: Database["need"], fromSettings?: boolean): void => {
+  const add = (
+    address: Address,
+    name: string | undefined,
+    need: Database["need"],
+    way: string | undefined = address.variable,
+  ): void => {
     const place = address.kind === "sqlite" ? placeOfPath(rootPath, build, address.place) : address.place;
     const key = `${address.kind} ${place}`;
     const known = found.get(key);
     if (known?.need === "named" && need === "used") known.need = need;
+    if (way && !known?.via?.includes(way)) known?.via?.push(way);
     if (place === undefined || known) return;
     const own = name ?? (address.kind === "sqlite" ? place.replace(`${SHARED}/`, "") : address.variable) ?? "settings";
     const twins = [...found.values()].filter((other) => other.name.replace(/-\d+$/, "") === own).length;
-    found.set(key, { ...address, place, name: twins > 0 ? `${own}-${twins + 1}` : own, need, fromSettings });
+    found.set(key, { ...address, place, name: twins > 0 ? `${own}-${twins + 1}` : own, need, via: way ? [way] : [] });
   };
   const named = addressesIn(env);
   for (const [name, declared] of Object.entries(config.databases ?? {})) {
@@ -71,7 +77,7 @@ export function databasesOf(config: Pick<Config, "databases">, sources: Sources)
   const isUsual = ({ variable }: Address): boolean => variable === "DATABASE_URL" && !said?.databases.length;
   for (const address of named) add(address, undefined, isUsual(address) ? "used" : "named");
   for (const { kind, path, login } of said?.databases ?? [])
-    add(path ? { kind, place: path } : addressOfParts(kind, login ?? {}), undefined, "used", !path);
+    add(path ? { kind, place: path } : addressOfParts(kind, login ?? {}), undefined, "used", SETTINGS);
   const unset = new Map([...dotenv].filter(([name]) => !env.has(name)));
   for (const address of said?.databases.length ? [] : addressesIn(unset)) add(address, undefined, "named");
   for (const path of files.map((file) => file.slice(`${SHARED}/`.length)))

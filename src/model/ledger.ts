@@ -68,6 +68,8 @@ export interface KnownDatabase {
   name: string;
   kind: string;
   place: string;
+  /** Equal for two addresses of one database, until its server restarts. */
+  id: string;
   /** The app host from which it was seen. */
   host: string;
   tables: number;
@@ -182,7 +184,9 @@ export function forget(ledger: Ledger, id: string): void {
 /** The places of the live build's databases that this build is known not to use. */
 export function otherData({ data = [], marks }: Ledger, { id }: Build): string[] {
   const own = marks[id]?.data;
-  return data.flatMap(({ place }) => (own && !own.some((one) => one.place === place) ? place : []));
+  return data.flatMap(({ place, id }) =>
+    own && !own.some((one) => one.place === place || one.id === id) ? place : [],
+  );
 }
 
 /** Whether this build has none of the live build's databases, nor a proven copy of one. */

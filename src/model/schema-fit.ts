@@ -74,6 +74,8 @@ export interface BackupMoment {
   at: string;
   revision: string | null;
   migrations?: string[] | undefined;
+  /** It is another root's, whose migrations ran at other times. Only the columns can then tell what it lacks. */
+  isForeign?: boolean;
 }
 
 /** Marks the migrations that the data of this backup has not had, and unmarks those that it has. */
@@ -82,7 +84,10 @@ export function noteRestored({ migrations }: Ledger, backup: BackupMoment): void
     const isLater = migration.backup ? migration.backup >= backup.id : migration.at > backup.at;
     migration.undone = backup.migrations
       ? !backup.migrations.includes(migration.id)
-      : isLater && (migration.revision !== backup.revision || migration.backup === backup.id);
+      : isLater &&
+        (backup.isForeign
+          ? migration.made !== undefined
+          : migration.revision !== backup.revision || migration.backup === backup.id);
   }
 }
 

@@ -14,7 +14,8 @@ import { nameOtherWriters } from "./writers.ts";
 
 /** A list of migrations means something only in the root whose builds it names. */
 export function momentOf(root: HostRoot, { id, at, revision, migrations, root: origin }: Manifest): BackupMoment {
-  return { id, at, revision, migrations: origin === rootIdOf(root) ? migrations : undefined };
+  const isForeign = origin !== undefined && origin !== rootIdOf(root);
+  return { id, at, revision, isForeign, migrations: isForeign ? undefined : migrations };
 }
 
 /** Says what a restore will replace, remove, keep and stop. It changes nothing. */
@@ -77,7 +78,9 @@ function stopped({ fleet }: Context): string[] {
 
 function warnOfMisfit({ fleet, report }: Context, root: HostRoot, backup: Checked): void {
   const state = { ...fleet.state, ledger: structuredClone(fleet.ledger) };
-  noteRestored(state.ledger, momentOf(root, backup));
+  const moment = momentOf(root, backup);
+  if (moment.isForeign) return;
+  noteRestored(state.ledger, moment);
   const live = buildIn(state, state.live);
   const misfit = live && misfitOf(state, live);
   if (misfit)

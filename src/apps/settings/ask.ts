@@ -1,4 +1,3 @@
-import { exportsOf, inBuild } from "../environment.ts";
 import { KIND_KEYS } from "../../config/schema/app.ts";
 import { type PythonEntry, pythonEntry } from "../../config/server-command.ts";
 import { lastLines } from "../../host/output.ts";
@@ -9,6 +8,7 @@ import type { IsolatedRun } from "../../store/isolation.ts";
 import { appDir, slotDir } from "../../store/paths.ts";
 import type { Instance } from "../../store/root.ts";
 import { TimeoutError } from "../../util/errors.ts";
+import { exportsOf, inBuild } from "../environment.ts";
 import { type Answer, MODULES } from "./answer.ts";
 
 export interface Question {

@@ -105,3 +105,35 @@ test("a shared SQLite file that has gone is not made again, by a release or afte
   fs.rmSync(site.path("shared/rows.db"));
   expect((await site.exits(3, "deploy")).stderr).toMatch(/is empty, though it had/);
 });
+
+test("an SQLite file that stays shared is still left behind when the app turns to PostgreSQL", async () => {
+  const site = await rowsSite({ databases: { main: { kind: "sqlite", path: "rows.db" } } });
+  const url = site.postgres().create("shop");
+  await site.ok("deploy");
+  const note = await site.add();
+  site.configure({ app: { env: { DATABASE_URL: url } } });
+  expect((await site.exits(3, "deploy")).stderr).toMatch(/in place of shared\/rows.db, and that is empty/);
+  psql(url, `CREATE TABLE notes AS SELECT '${note}' AS id`);
+  await site.ok("deploy");
+  await site.add();
+  expect((await site.exits(3, "rollback")).stderr).toMatch(/notes has 1 of 2 rows[\s\S]*rollback --fresh-env/);
+});
+
+test("staging does not move to production's database, though that has all of its rows", async () => {
+  const site = await rowsSite();
+  const [live, copy] = ["live", "copy"].map((name) => site.postgres().create(name));
+  const staging = {
+    root: `${site.root}-2`,
+    ports: { base: site.port + 21 },
+    proxy: { listen: `127.0.0.1:${site.port + 20}` },
+  };
+  site.configure({ targets: { production: {}, staging } }, "databases: { main: { kind: postgres, url: !env DB } }\n");
+  site.env.DB = live;
+  await site.ok("production", "deploy");
+  await site.add();
+  copyDatabase(live, copy);
+  site.env.DB = copy;
+  await site.ok("staging", "deploy");
+  site.env.DB = live;
+  expect((await site.exits(3, "staging", "deploy")).stderr).toMatch(/belongs to shop production/);
+});

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 from typing import Any
 
+from ..common import Failure
 from ..postgres.client import ask
 from .reader import Columns, quoted
 
@@ -18,6 +20,10 @@ DESCRIBE = """SELECT jsonb_build_object(
   'id', extract(epoch FROM pg_postmaster_start_time())::numeric(20, 6) || '/' || current_database(),
   'version', current_setting('server_version_num')::int / 10000,
   'replica', pg_is_in_recovery(),
+  'site', (SELECT substring(shobj_description(oid, 'pg_database') FROM '^The data of (.*), by slots$')
+    FROM pg_database WHERE datname = current_database()),
+  'claimable', (SELECT shobj_description(oid, 'pg_database') IS NULL AND pg_has_role(datdba, 'USAGE')
+    AND current_setting('transaction_read_only') = 'off' FROM pg_database WHERE datname = current_database()),
   'bytes', pg_database_size(current_database()),
   'tables', (SELECT coalesce(jsonb_agg(jsonb_build_array(nspname, relname, ARRAY(
       SELECT attname FROM pg_attribute WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped ORDER BY 1))), '[]')
@@ -30,6 +36,14 @@ DESCRIBE = """SELECT jsonb_build_object(
 def short_name(name: str) -> str:
     """A table of the schema `public` goes by its own name, as it does in SQLite."""
     return name[len("public.") :] if name.startswith("public.") else name
+
+
+def claim(login: dict[str, str], site: str) -> None:
+    """It is only a safeguard, so a server that refuses it fails no release."""
+    comment = f"The data of {site}, by slots".encode().hex()
+    text = f"convert_from(decode('{comment}', 'hex'), 'UTF8')"
+    with contextlib.suppress(Failure):
+        ask(login, f"DO $$ BEGIN EXECUTE format('COMMENT ON DATABASE %I IS %L', current_database(), {text}); END $$")
 
 
 class PostgresReader:
