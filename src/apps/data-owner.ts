@@ -25,7 +25,7 @@ export async function handOverData(root: HostRoot, build: Build): Promise<string
   if (user === undefined || root.login.uid !== 0) return [];
   const paths = build.shared.map((path) => `${appDir(build.name)}/${path}`);
   const { stdout } = await root.run(
-    hostProgram("hand_over.sh") +
+    hostProgram("shell/hand_over.sh") +
       sh`hand_over ${[user, ...formerAccounts(root, build)]}; closed_to ${[user, ...paths]}`,
   );
   return build.shared.filter((_, index) => stdout.split("\n").includes(paths[index] ?? ""));

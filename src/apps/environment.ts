@@ -37,7 +37,7 @@ export async function installEnv(at: Instance, env: Record<string, string | Secr
 export async function installRunner(at: Instance): Promise<void> {
   const { root, build } = at;
   const head = sh`slots_user=${build.app.user ?? ""}\nslots_path=${root.login.path}\n`;
-  const script = `${head}slots_export() {\n${exportsOf(slotVariables(at))}}\n${hostProgram("run.sh")}`;
+  const script = `${head}slots_export() {\n${exportsOf(slotVariables(at))}}\n${hostProgram("shell/run.sh")}`;
   await root.write(put(`${slotDir(build.name)}/run`, script));
 }
 

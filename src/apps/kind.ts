@@ -19,7 +19,7 @@ export interface Worker {
   respawns: number;
 }
 
-/** How far a worker has warmed itself. conf/host/wsgi_warm.py explains the states. */
+/** How far a worker has warmed itself. conf/host/wsgi/wsgi_warm.py explains the states. */
 export interface OwnWarmUp {
   state: "loading" | "warming" | "joining" | "waiting" | "warm" | "failed" | "cold";
   /** The fingerprint of the warm-up. */

@@ -8,7 +8,7 @@ import type { Instance } from "../store/root.ts";
 import { FailedError } from "../util/errors.ts";
 import { hostProgram } from "../util/package.ts";
 
-/** Why conf/host/static.sh leaves a path out, and what the user can do. */
+/** Why conf/host/shell/static.sh leaves a path out, and what the user can do. */
 const REASONS = {
   dangling: ["which does not exist", "Remove the link, or add the build step that makes what it leads to."],
   loop: ["which holds the link itself", "Remove the link."],
@@ -89,7 +89,7 @@ async function copyAsApp({ config, root, build, signal }: Instance, from: string
   const asApp = user
     ? sh`group=$(id -g ${user}); chown -hR ${user}:"$group" ${target}; setpriv --reuid ${user} --regid "$group" --init-groups `
     : "";
-  const copy = sh`sh -c ${hostProgram("static.sh")} static.sh ${target} ${source} ${places}`;
+  const copy = sh`sh -c ${hostProgram("shell/static.sh")} static.sh ${target} ${source} ${places}`;
   const { stdout } = await root.run(asApp + copy, { signal });
   const omissions = [...stdout.matchAll(/([^\0]*)\0([^\0]*)\0([^\0]*)\0/g)];
   return omissions.map(([, why, path = "", to = ""]) => ({ why: why as Omission["why"], path, to }));

@@ -36,7 +36,7 @@ export async function carryOver({ config, root, build, signal }: Instance, earli
     );
   if (scripts.length === 0) return [];
   const { stdout } = await root.run(
-    withWritten(hostProgram("shared.sh") + hostProgram("carry.sh") + scripts.join("")),
+    withWritten(hostProgram("shell/shared.sh") + hostProgram("shell/carry.sh") + scripts.join("")),
     { signal },
   );
   const notes = factsOf(stdout).flatMap(([outcome, value]) => {

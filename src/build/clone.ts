@@ -16,7 +16,7 @@ export async function cloneFiles({ root, build, signal }: Instance, origin: Buil
   const plainEnd = /[\w./-]*$/.exec(root.path)?.[0] ?? "";
   await root.run(
     withWritten(
-      hostProgram("clone.sh") +
+      hostProgram("shell/clone.sh") +
         sh`copy_tree ${slotDir(from)} ${slotDir(to)} --anchored --no-wildcards-match-slash ${skipped}
         [ ! -d ${staticDir(from)} ] || copy_tree ${staticDir(from)} ${staticDir(to)}
         move_paths ${from} ${to} ${plainEnd}`,
@@ -27,5 +27,7 @@ export async function cloneFiles({ root, build, signal }: Instance, origin: Buil
 
 /** Follows the seal, which takes every file for part of the build. */
 export async function keepWrittenApart({ root, build, signal }: Instance, origin: Build): Promise<void> {
-  await root.run(withWritten(hostProgram("clone.sh") + sh`stay_written ${origin.name} ${build.name}`), { signal });
+  await root.run(withWritten(hostProgram("shell/clone.sh") + sh`stay_written ${origin.name} ${build.name}`), {
+    signal,
+  });
 }

@@ -21,7 +21,7 @@ export async function linkShared({ config, root, build }: Instance, forOthers: b
     return sh`link_shared ${[app, path, kept, target, seedOf(build.name, path), owner, ...flags, build.id]}\n`;
   };
   const links = sharedLinks(config).map(({ path, kept, isFolder }) => link(path, kept, isFolder));
-  if (links.length > 0) await root.run(hostProgram("shared.sh") + links.join(""));
+  if (links.length > 0) await root.run(hostProgram("shell/shared.sh") + links.join(""));
 }
 
 /** Says which of the live build's shared paths today's settings would leave behind, if any. */
@@ -46,7 +46,7 @@ export async function movedMedia({ config, root }: Instance): Promise<string | u
 
 /** SQLite files near the top of the app that were written after the build, and that will go with it. */
 export async function unsharedDatabases({ root, build }: Instance): Promise<string[]> {
-  const { stdout } = await root.call(hostProgram("shared.sh") + sh`unshared_databases ${appDir(build.name)}`);
+  const { stdout } = await root.call(hostProgram("shell/shared.sh") + sh`unshared_databases ${appDir(build.name)}`);
   return stdout.split("\n").filter(Boolean);
 }
 

@@ -62,6 +62,6 @@ export async function eraseSlot(
   // Only now: a second name changes a file's change time, by which an older build's files are judged.
   await root.write(keepStatic(slot));
   const paths = [staticDir(slot), socketDir(slot), slotDir(slot)];
-  await root.run(hostProgram("discard.sh") + sh`rm -f ${removed}; discard ${when} ${paths}`);
+  await root.run(hostProgram("shell/discard.sh") + sh`rm -f ${removed}; discard ${when} ${paths}`);
   await root.change(removeRoute(slot) + sh`rm -f ${PIDS}/${slot}.*`);
 }

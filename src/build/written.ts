@@ -22,9 +22,9 @@ const MOST_SET_ASIDE = 1_000_000_000;
 /** A look holds up the shell that keeps the lock, so it must end well within the lease. */
 const MOST_SECONDS = 10;
 
-/** A script with the functions of conf/host/written.sh. */
+/** A script with the functions of conf/host/shell/written.sh. */
 export function withWritten(script: string): string {
-  return `${hostProgram("written.sh")}\n${script}`;
+  return `${hostProgram("shell/written.sh")}\n${script}`;
 }
 
 /** One round trip. `whole` is false when the build has too many files to look at in time. */

@@ -25,7 +25,7 @@ export function windowOf({ concurrency, requests }: Checks["warmup"]): number {
   return Math.max(requests, 2 * concurrency);
 }
 
-/** A warm-up, as conf/host/warm_plan.py reads it. Without findings it is a trial, which the build has yet to pass. */
+/** A warm-up, as conf/host/wsgi/warm_plan.py reads it. Without findings it is a trial, which the build has yet to pass. */
 export function planText({ config, root, build }: Instance, { health, warmup }: Checks, findings?: Findings): string {
   const { Host: host, "X-Forwarded-Proto": scheme, ...headers } = askAsProxy(config.proxy, "/").headers;
   const { host: address, port } = slotAddress(root, build);

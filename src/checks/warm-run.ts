@@ -36,7 +36,7 @@ export function requestFailure(build: Build, fault: string, good: number, answer
   return warmUpFailure(build, `${fault}, after ${good} good answers${cause}`, answer);
 }
 
-/** A request that went wrong on the host, as `Fault` in conf/host/warm_plan.py writes it. */
+/** A request that went wrong on the host, as `Fault` in conf/host/wsgi/warm_plan.py writes it. */
 export function parseFault(line: string): { text: string; good: number; answer: Answer | undefined } {
   const [, status, good, after, text = ""] = line.split("\t");
   const headers = after ? { "retry-after": after } : {};

@@ -13,7 +13,7 @@ import { hostFailure, parseSamples, requirePath, type Warming, warmUpFailure } f
 
 /**
  * Warms a command or a container. Only the host can see which process takes a connection, so the load is made there,
- * by conf/host/warm_server.py. Where that cannot run, it is made from here, and proves nothing of single workers.
+ * by conf/host/wsgi/warm_server.py. Where that cannot run, it is made from here, and proves nothing of single workers.
  */
 export async function warmServer(at: Instance, checks: Checks, emit: Listener): Promise<Warming> {
   const { build } = at;
@@ -54,7 +54,7 @@ async function loadOnHost(at: Instance, checks: Checks, emit: Listener): Promise
       emit({ type: "warming", host: root.name, slot: build.name, requests, warm, workers, ...latency });
     }
   };
-  const program = programPath(build.name, "warm_server.py");
+  const program = programPath(build.name, "wsgi/warm_server.py");
   // The system's Python first: a version manager's may depend on the folder.
   const { stdout, stderr } = await root.run(
     sh`PATH=/usr/bin:$PATH

@@ -145,7 +145,7 @@ export class Watcher {
     if (!root) throw fleet.unreachable.get(this.host.name) ?? new FailedError("the connection was lost");
     if (root !== this.root) {
       await requireOwnRoots(this.#ctx);
-      root.host.define(hostProgram("watch.sh"));
+      root.host.define(hostProgram("shell/watch.sh"));
       this.#pools = new PoolReader(this.#ctx, root);
       this.root = root;
     }

@@ -6,7 +6,7 @@ import type { HostRoot } from "../store/root.ts";
 import { RefusedError } from "../util/errors.ts";
 import { ipVersion } from "../util/ip.ts";
 
-/** `admit` in conf/host/databases.sh lets in the same. */
+/** `admit` in conf/host/shell/databases.sh lets in the same. */
 const PRIVATE = [
   "127.0.0.0/8",
   "10.0.0.0/8",

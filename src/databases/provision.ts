@@ -65,7 +65,7 @@ export async function planDatabases(
     const moved = made && !fits ? ", at a new address that the app gets with: slots restart" : "";
     changes.push({
       title: `${made ? "Bring up" : "Make"} the ${server.title} database ${id}${moved}`,
-      script: `${hostProgram("databases.sh")}umask 022\n${sh`make_${kind} ${[folder, name, id, reach, port ?? "", ...extensions]}`}`,
+      script: `${hostProgram("shell/databases.sh")}umask 022\n${sh`make_${kind} ${[folder, name, id, reach, port ?? "", ...extensions]}`}`,
     });
   }
   return { needs, changes };

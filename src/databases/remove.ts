@@ -16,7 +16,7 @@ export async function planRemoval({ fleet, options }: Context, purge: boolean): 
     title: `Drop the ${SERVERS[kind].title} database ${id}`,
     host: root.name,
     async apply(): Promise<void> {
-      await root.sudo.run(`set -e\n${hostProgram("databases.sh")}${sh`drop_${kind} ${id} ${port}`}`);
+      await root.sudo.run(`set -e\n${hostProgram("shell/databases.sh")}${sh`drop_${kind} ${id} ${port}`}`);
       await root.write(sh`rm -f ${DATABASES}/${name}`);
     },
   }));

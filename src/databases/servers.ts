@@ -14,7 +14,7 @@ export interface Made {
   password: string;
 }
 
-/** A kind of database that has a server. conf/host/databases.sh has its `make_` and `drop_` functions. */
+/** A kind of database that has a server. conf/host/shell/databases.sh has its `make_` and `drop_` functions. */
 interface Server {
   title: string;
   /** On its own host, and on every app host. */

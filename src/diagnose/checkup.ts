@@ -43,7 +43,7 @@ export async function checkUp(ctx: Context, root: HostRoot): Promise<Checkup | u
   const { config } = ctx;
   if (root.state.format === undefined) return undefined;
   const [{ stdout }, looks, unanswered] = await Promise.all([
-    root.call(hostProgram("checkup.sh") + questions(config, root)),
+    root.call(hostProgram("shell/checkup.sh") + questions(config, root)),
     askAll(ctx, (feature) => feature.look?.(ctx, root)),
     runsNginx(config, root) ? countUnanswered(root, QUIET.age) : 0,
   ]);

@@ -36,8 +36,8 @@ function lowerCasing(): string {
 function edgeFiles(): Record<string, string> {
   return {
     "bin/edge": `${edgeProgram()}\nedge_main "$@"\n`,
-    "bin/ports": hostProgram("edge_ports.py"),
-    "bin/rotate": hostProgram("rotate.sh"),
+    "bin/ports": hostProgram("edge/edge_ports.py"),
+    "bin/rotate": hostProgram("shell/rotate.sh"),
     "lower.conf": lowerCasing(),
     "nginx.conf": packageText("conf/edge/nginx.conf"),
   };

@@ -6,7 +6,7 @@ import { hostProgram } from "../util/package.ts";
 import { EDGE_FORMAT, type EdgeState } from "./state.ts";
 
 export function edgeProgram(): string {
-  return ["root.sh", "edge.sh", "acme_binding.sh", "certificates.sh"].map(hostProgram).join("");
+  return ["shell/root.sh", "edge/edge.sh", "edge/acme_binding.sh", "edge/certificates.sh"].map(hostProgram).join("");
 }
 
 /** An edge is root's, so that every user can share it. One that needs nothing of root is its maker's own. */

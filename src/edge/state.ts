@@ -65,7 +65,7 @@ function siteId(root: HostRoot, project: string): string {
 export async function readEdge(root: HostRoot, folder: string, project: string): Promise<EdgeState> {
   const id = siteId(root, project);
   const { stdout } = await root.host.call(
-    `${hostProgram("edge_read.sh")}slots_listeners; ${sh`edge_read ${folder} ${id}`}`,
+    `${hostProgram("edge/edge_read.sh")}slots_listeners; ${sh`edge_read ${folder} ${id}`}`,
   );
   const facts = factsOf(stdout);
   const one = new Map(facts);

@@ -14,7 +14,7 @@ export async function survivalProblems(config: Config, root: HostRoot, services:
   if (services.length === 0) return [];
   const manager = managerOf(config);
   if (manager) return outdatedFiles(config, manager, root, services);
-  if (!(await root.holds(hostProgram("logout.sh")))) return [];
+  if (!(await root.holds(hostProgram("shell/logout.sh")))) return [];
   const message =
     "the site dies at logout, which over SSH is when slots ends: services is embedded, and logind kills " +
     "this user's processes (KillUserProcesses or KillOnlyUsers in logind.conf)";

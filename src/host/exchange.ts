@@ -12,8 +12,8 @@ export function socatAddress({ host, port }: { host: string; port: number }): st
 /** A script that sends `request` and prints the answer. */
 export function exchangeScript(endpoint: { host: string; port: number }, request: string, timeout: number): string {
   const limit = Math.max(timeout, 1) / 1000;
-  const ways = [endpoint.host, endpoint.port, socatAddress(endpoint), limit + 1, hostProgram("exchange.py")];
-  return hostProgram("exchange.sh") + sh`exchange ${printfFormat(request)} ${limit} ${MOST} ${ways}`;
+  const ways = [endpoint.host, endpoint.port, socatAddress(endpoint), limit + 1, hostProgram("shell/exchange.py")];
+  return hostProgram("shell/exchange.sh") + sh`exchange ${printfFormat(request)} ${limit} ${MOST} ${ways}`;
 }
 
 /** The same over a connection of our own. */

@@ -44,7 +44,7 @@ export class Sudo {
   async wrap(script: string, user: string): Promise<{ script: string; password?: string | undefined }> {
     const { command, password } = await this.wayTo(user);
     return command
-      ? { script: sh`${command} sh -c ${hostProgram("sudo.sh")} sh $$ ${script}; exit $?`, password }
+      ? { script: sh`${command} sh -c ${hostProgram("shell/sudo.sh")} sh $$ ${script}; exit $?`, password }
       : { script };
   }
 

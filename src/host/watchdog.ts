@@ -15,7 +15,7 @@ export class Watchdog {
   }
 
   start(): Promise<Channel> {
-    this.#channel ??= this.#wire.open(hostProgram("watchdog.sh"), { endsWithStdin: true }).then((channel) => {
+    this.#channel ??= this.#wire.open(hostProgram("shell/watchdog.sh"), { endsWithStdin: true }).then((channel) => {
       channel.stdin.on("error", ignore);
       channel.stdout.resume();
       channel.stderr.resume();

@@ -62,7 +62,7 @@ export function subjectOf({ name, target }: Config): string {
   return target === undefined ? name : `${name} (${target})`;
 }
 
-/** Gives the hosts the webhooks, for what fails while no operator is connected. conf/host/notify.sh uses them. */
+/** Gives the hosts the webhooks, for what fails while no operator is connected. conf/host/shell/notify.sh uses them. */
 export async function installWebhooks(ctx: Context): Promise<void> {
   const { config, fleet, report } = ctx;
   const { urls, faults } = await configured(ctx);
@@ -88,7 +88,7 @@ function installScript(config: Config, root: HostRoot, urls: string[]): string {
     urls.map((url, index) => put(`${FOLDER}/${index}.curl`, optionsFor(url), "600")).join("") +
     sh`n=${urls.length}; while [ -e ${FOLDER}/$n.curl ]; do rm ${FOLDER}/$n.curl; n=$((n + 1)); done\n` +
     put(`${FOLDER}/urls`, `${urls.join("\n")}\n`, "600") +
-    put(`${BIN}/notify`, hostProgram("notify.sh")) +
+    put(`${BIN}/notify`, hostProgram("shell/notify.sh")) +
     "command -v curl >/dev/null || echo none"
   );
 }

@@ -53,7 +53,7 @@ export async function planUnits({ config, fleet, options }: Context): Promise<{ 
 
 /** Leaves the data, with the little state that says whose it is. A root that holds nothing else goes altogether. */
 export async function clearRoot(ctx: Context, root: HostRoot, purge: boolean): Promise<Remains> {
-  const program = hostProgram("destroy.sh");
+  const program = hostProgram("shell/destroy.sh");
   const named = (paths: string[]): string[] => paths.map((path) => `${root.name}: ${root.path}/${path}`);
   const lines = ({ stdout }: { stdout: string }): string[] => stdout.split("\n").filter(Boolean);
   const data = lines(await root.call(program + sh`list_data ${DATA}`));

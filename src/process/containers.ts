@@ -1,7 +1,7 @@
 import { sh } from "../host/quote.ts";
 import { slotDir } from "../store/paths.ts";
 
-/** The script through which everything on a host reaches a build's containers: conf/host/container.sh. */
+/** The script through which everything on a host reaches a build's containers: conf/host/shell/container.sh. */
 export function controlOf(slot: string): string {
   return `${slotDir(slot)}/container/control`;
 }

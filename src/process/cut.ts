@@ -6,7 +6,7 @@ import { RESCAN } from "./services.ts";
 
 /** Has the host end the build's present connections after `drain`. Gives false if it has none. */
 export async function cutConnectionsLater({ config, root, build }: Instance): Promise<boolean> {
-  const script = hostProgram("cut.sh");
+  const script = hostProgram("shell/cut.sh");
   const words = [build.name, build.id, build.port, Math.ceil(config.drain / 1000)];
   const { stdout: open } = await root.call(sh`set -- list ${words}\n` + script);
   if (!open) return false;

@@ -17,7 +17,7 @@ export interface Sockets {
 }
 
 export async function askSockets(root: HostRoot, script: string): Promise<string> {
-  return (await root.call(hostProgram("sockets.sh") + script)).stdout;
+  return (await root.call(hostProgram("shell/sockets.sh") + script)).stdout;
 }
 
 /** The sockets of the processes that are stamped under these names, and of their descendants. */

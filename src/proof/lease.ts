@@ -19,7 +19,7 @@ export function leaseCanary(root: HostRoot, percent: number): Promise<void> {
   const keeper = sh`setsid sh ${PROGRAM} keep </dev/null >/dev/null 2>&1 3>&- 4>&- 5>&- 6>&- 7>&- 8>&- 9>&- &\n`;
   const isFirst = root.state.canary === 0;
   return root.change(
-    (isFirst ? put(PROGRAM, hostProgram("lease.sh")) + sh`ln -sfT shares ${PROXY}/leased\n` : "") +
+    (isFirst ? put(PROGRAM, hostProgram("shell/lease.sh")) + sh`ln -sfT shares ${PROXY}/leased\n` : "") +
       sh`slots_shares 0; slots_shares ${percent}\n` +
       RENEW +
       // With signals ignored, a kill of this script cannot fall between the link and its keeper.

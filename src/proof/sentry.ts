@@ -22,9 +22,12 @@ const HEALTH_FAILURES = 3;
 /** The mean of a build's workers, in resident bytes; 0 where they cannot be seen. */
 async function memoryOf(root: HostRoot, { workers = [] }: AppStatus): Promise<number> {
   if (workers.length === 0) return 0;
-  const { stdout } = await root.call(hostProgram("watch.sh") + sh`slots_memory ${workers.map(({ pid }) => pid)}`, {
-    check: false,
-  });
+  const { stdout } = await root.call(
+    hostProgram("shell/watch.sh") + sh`slots_memory ${workers.map(({ pid }) => pid)}`,
+    {
+      check: false,
+    },
+  );
   const sizes = [...stdout.matchAll(/^memory \d+ (\d+)$/gm)].map(([, size]) => Number(size));
   return sizes.reduce((sum, size) => sum + size / sizes.length, 0);
 }

@@ -26,7 +26,7 @@ export function planTakeOver({ app }: Config, { root, user, folder }: Ground): C
   const lock = `if [ -f ${STATE}/lock ]; then
       exec 9<${STATE}/lock; flock -n 9 || { echo "another slots command is at work here" >&2; exit 1; }
     fi\n`;
-  const script = sh`umask 022; cd ${folder}\n` + (root.locked ? "" : lock) + hostProgram("take_root.sh");
+  const script = sh`umask 022; cd ${folder}\n` + (root.locked ? "" : lock) + hostProgram("shell/take_root.sh");
   const title = `Give the root ${folder} to root, for ${user} to manage through sudo`;
   return { title, script: `${script}${pins.join("")}take_root`, reconnect: true };
 }

@@ -5,7 +5,7 @@ import { hostProgram } from "../util/package.ts";
 
 /** Gets the SSH user to an engine on this host. One that DOCKER_HOST or a context names is not ours to set up. */
 export async function planDocker({ root, uid, user }: Ground): Promise<Change[]> {
-  const { stdout } = await root.host.call(hostProgram("provision.sh") + sh`engine_access ${user}`);
+  const { stdout } = await root.host.call(hostProgram("shell/provision.sh") + sh`engine_access ${user}`);
   const start = `if ${MANAGERS.systemd.runs}; then
       systemctl --quiet enable --now docker || { journalctl -u docker -t dockerd -n 3 -o cat >&2; exit 1; }
     elif ! docker version >/dev/null 2>&1; then setsid -w service docker start </dev/null; fi`;

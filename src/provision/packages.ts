@@ -46,6 +46,9 @@ export async function planPackages(config: Config, root: HostRoot, needs: Need[]
   const install = sh`install_packages ${docker ? WITH_DOCKER.join(" ") : ""} ${missing}`;
   const title = `Install ${missing.join(", ")}${docker ? `, and what this release has of ${WITH_DOCKER.join(", ")}` : ""}`;
   return [
-    { title, script: hostProgram("provision.sh") + (forTools.includes("nginx") ? "without_own_nginx " : "") + install },
+    {
+      title,
+      script: hostProgram("shell/provision.sh") + (forTools.includes("nginx") ? "without_own_nginx " : "") + install,
+    },
   ];
 }

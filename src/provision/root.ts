@@ -24,7 +24,7 @@ export async function planUser({ app }: Config, { root, uid, user }: Ground): Pr
 
 /** A folder that holds someone else's files is never taken over. */
 export async function planRoot({ root, uid, gid, user, folder }: Ground): Promise<Change[]> {
-  const { stdout } = await root.host.call(hostProgram("provision.sh") + sh`root_access ${folder}`);
+  const { stdout } = await root.host.call(hostProgram("shell/provision.sh") + sh`root_access ${folder}`);
   const found = stdout.trim();
   if (found === "ready") return root.read().then(() => []);
   const title = `Make the root ${folder} for ${user}`;

@@ -7,7 +7,7 @@ import { hostProgram } from "../util/package.ts";
 import { anySignal } from "../util/wait.ts";
 
 function withFunctions(script: string): string {
-  return `(\n${hostProgram("earlier.sh")}${script}\n)\n`;
+  return `(\n${hostProgram("shell/earlier.sh")}${script}\n)\n`;
 }
 
 /**

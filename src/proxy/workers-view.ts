@@ -44,7 +44,7 @@ export function viewFiles(config: Config, root: HostRoot): Record<string, string
   const user = root.login.uid === 0 && config.app.user ? `uid = ${config.app.user}\n` : "";
   return {
     ...Object.fromEntries(pages),
-    [READER]: hostProgram("workers_view.py"),
+    [READER]: hostProgram("wsgi/workers_view.py"),
     [`${VASSAL}-${digest(user)}.ini`]: packageText("conf/workers-view.ini") + user,
   };
 }

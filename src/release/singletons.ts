@@ -16,7 +16,7 @@ export interface Grant {
 
 /**
  * Tells the hosts who runs the singletons from now on, so that one that is away does not run them too when it is
- * back. conf/host/singleton.sh is the host's side.
+ * back. conf/host/shell/singleton.sh is the host's side.
  */
 export async function grantSingletons(ctx: Context, jobs: Grant[]): Promise<void> {
   const { fleet, options, proxy } = ctx;
@@ -45,7 +45,7 @@ export async function grantSingletons(ctx: Context, jobs: Grant[]): Promise<void
 async function witnessesOf({ config, fleet, report }: Context, root: HostRoot): Promise<string[]> {
   const others = fleet.proxies.filter((proxy) => proxy !== root);
   if (others.length === 0) return [];
-  await root.write(put(`${BIN}/singleton`, hostProgram("singleton.sh")));
+  await root.write(put(`${BIN}/singleton`, hostProgram("shell/singleton.sh")));
   const ask = async (proxy: HostRoot): Promise<string[]> => {
     // Behind the edge, only a request with the project's name reaches its nginx from outside.
     const { edge, live, listen } = config.proxy;

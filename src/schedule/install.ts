@@ -40,7 +40,7 @@ export function assign(root: HostRoot, duties: Duties, seen: Timers): Promise<vo
     ([key, job]) => sh`mkdir -p ${TIMERS}/${key}\n` + put(`${TIMERS}/${key}/definition`, definitionOf(job)),
   );
   const programs =
-    put(`${BIN}/timer`, hostProgram("timer.sh")) + put(`${BIN}/timer-next`, hostProgram("timer_next.awk"));
+    put(`${BIN}/timer`, hostProgram("shell/timer.sh")) + put(`${BIN}/timer-next`, hostProgram("shell/timer_next.awk"));
   return root.write(
     sh`mkdir -p ${TIMERS}; rm -f ${home === "still" ? [] : `${TIMERS}/home`} ${TIMERS}/held ${stale}\n` +
       (isIdle(duties) ? sh`rm -f ${INI} ${PIDS}/${CLOCK}\n` + RESCAN : programs + definitions.join("")) +

@@ -22,7 +22,7 @@ export interface TimerRecord {
   last?: Run | undefined;
 }
 
-/** What conf/host/timer.sh has recorded on one host. */
+/** What conf/host/shell/timer.sh has recorded on one host. */
 export interface Timers {
   /** By the host's clock, in milliseconds. */
   now: number;
@@ -37,7 +37,7 @@ const OUTCOMES: Record<string, Run["outcome"]> = { ok: "ok", failed: "failed", l
 
 export async function readTimers(root: HostRoot): Promise<Timers> {
   const isThere = root.has("app") && root.state.format !== undefined;
-  return parseTimers(isThere ? (await root.call(hostProgram("timer_show.sh"))).stdout : "");
+  return parseTimers(isThere ? (await root.call(hostProgram("shell/timer_show.sh"))).stdout : "");
 }
 
 export function parseTimers(output: string): Timers {

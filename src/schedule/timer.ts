@@ -19,7 +19,7 @@ export function jobsOf(build: Build | undefined): [string, Job][] {
   return Object.entries(build?.app.schedule ?? {});
 }
 
-/** When it runs, as conf/host/timer.sh reads it. The host gets sets of numbers, and no cron syntax. */
+/** When it runs, as conf/host/shell/timer.sh reads it. The host gets sets of numbers, and no cron syntax. */
 export function whenOf({ cron, every = 0, timezone = "UTC" }: Job): string {
   if (cron === undefined) return `every ${Math.ceil(every / 1000)}`;
   const pattern = parseCron(cron);

@@ -4,7 +4,7 @@
  */
 export interface FormatStep {
   title: string;
-  /** A script for the root, with the functions of conf/host/root.sh. */
+  /** A script for the root, with the functions of conf/host/shell/root.sh. */
   script: string;
 }
 

@@ -17,8 +17,8 @@ function fixtures(config: Config): { path: string; text: string; mode?: string }
   // An Emperor that is stopped would otherwise kill its vassals after 30 s, and their jobs with them.
   const mercy = `\nreload-mercy = ${Math.max(30, Math.ceil(config.drain / 1000) + 5)}\n`;
   return [
-    { path: "state/bin/launch", text: hostProgram("launch.sh"), mode: "755" },
-    { path: "state/bin/rotate", text: hostProgram("rotate.sh") },
+    { path: "state/bin/launch", text: hostProgram("shell/launch.sh"), mode: "755" },
+    { path: "state/bin/rotate", text: hostProgram("shell/rotate.sh") },
     { path: "state/emperor.ini", text: confText(config, "emperor.ini") + mercy },
     { path: "state/proxy/mime.types", text: confText(config, "mime.types") },
     ...["unavailable.html", "maintenance.html", "413.html", "502.html", "504.html"].map((name) => ({

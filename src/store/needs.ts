@@ -8,7 +8,7 @@ export interface Need {
   tools?: Record<string, string>;
   /** Debian packages that no look at the PATH can find. */
   packages?: string[];
-  /** A call of conf/host/doctor.sh. */
+  /** A call of conf/host/shell/doctor.sh. */
   examine?: string;
   /** Tries it out, since an installed package proves nothing. It leaves nothing behind. */
   prove?(): Promise<void>;

@@ -26,7 +26,7 @@ const LEASE = 60;
 /** An urgent command has ended within this many milliseconds. */
 export const URGENT_WITHIN = 30 * 60_000;
 
-/** Our side of one root's lock. conf/host/lock.sh is the host's side. */
+/** Our side of one root's lock. conf/host/shell/lock.sh is the host's side. */
 export class RootLock {
   state: "free" | "held" | "aside" = "free";
   /** What we wrote on the host when we took it. */

@@ -37,7 +37,7 @@ export interface PidRecord {
   starts: number;
 }
 
-/** One host's root, as `slots_read` in conf/host/root.sh prints it. */
+/** One host's root, as `slots_read` in conf/host/shell/root.sh prints it. */
 export interface RootState extends Links {
   format?: string | undefined;
   project?: string | undefined;

@@ -43,7 +43,7 @@ export class HostRoot implements RootShell {
     this.path = config.root;
     this.#project = project;
     this.#onChange = onChange;
-    host.define(hostProgram("root.sh") + hostProgram("lock.sh"));
+    host.define(hostProgram("shell/root.sh") + hostProgram("shell/lock.sh"));
     host.define(`slots_home=$PWD; slots_uid=$(id -u); slots_user=$(id -un 2>/dev/null)`);
   }
 

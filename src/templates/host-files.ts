@@ -101,5 +101,5 @@ export class HostFiles {
 }
 
 function withFunctions(script: string): string {
-  return `${hostProgram("file.sh")}\n${script}`;
+  return `${hostProgram("shell/file.sh")}\n${script}`;
 }

@@ -21,7 +21,7 @@ export async function writeIntoBuild({ root, build }: Instance, recipe: Recipe, 
   });
   const made = files.flatMap(({ secrets }) => secrets);
   await root.write(
-    [hostProgram("rendered.sh"), ...undo, ...write].join("") +
+    [hostProgram("shell/rendered.sh"), ...undo, ...write].join("") +
       put(`${folder}/templates.json`, JSON.stringify(recipe), "600") +
       (made.length > 0 ? sh`slots_append ${folder}/secrets.json ${`${JSON.stringify(made)}\n`}` : ""),
   );

@@ -14,7 +14,7 @@ export interface Unanswered {
 export async function readUnanswered(root: HostRoot, port: number): Promise<Unanswered[]> {
   const hex = port.toString(16).toUpperCase().padStart(4, "0");
   const { stdout } = await root.call(
-    sh`cat /proc/net/tcp /proc/net/tcp6 2>/dev/null | awk -v port=${hex} ${hostProgram("unanswered.awk")}`,
+    sh`cat /proc/net/tcp /proc/net/tcp6 2>/dev/null | awk -v port=${hex} ${hostProgram("shell/unanswered.awk")}`,
   );
   return stdout.split("\n").flatMap((id) => (id ? { peer: id.split(" ")[0] ?? "", id } : []));
 }

@@ -12,7 +12,14 @@ import type { AppStatus, Kind } from "../kind.ts";
 import { keepPrograms } from "../programs.ts";
 import { goneIn, lookForGone } from "./gone.ts";
 
-const PROGRAMS = ["warm_server.py", "warm_load.py", "warm_workers.py", "warm_http.py", "warm_plan.py", "warm_start.sh"];
+const PROGRAMS = [
+  "wsgi/warm_server.py",
+  "wsgi/warm_load.py",
+  "wsgi/warm_workers.py",
+  "wsgi/warm_http.py",
+  "wsgi/warm_plan.py",
+  "wsgi/warm_start.sh",
+];
 
 /** Any HTTP server that listens on $HOST:$PORT. A vassal supervises it. */
 export const command: Kind = {

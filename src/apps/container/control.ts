@@ -74,7 +74,7 @@ export async function pinEngine(root: HostRoot): Promise<string> {
 export function putControl({ root, build }: Instance, settings: string): string {
   const head = sh`slots_build=${`${root.path}/${slotDir(build.name)}`}
 slots_prefix=${`slots-${nameOf(root, build.name)}-${build.id}`}\n`;
-  const script = head + settings + hostProgram("container.sh");
+  const script = head + settings + hostProgram("shell/container.sh");
   return sh`mkdir -p ${slotDir(build.name)}/container\n` + put(controlOf(build.name), script);
 }
 

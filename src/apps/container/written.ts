@@ -13,7 +13,7 @@ export async function writtenInContainers(root: HostRoot, slot: string): Promise
   const { labelsOf } = await import("./control.ts");
   const filters = labelsOf(root, slot).flatMap((label) => ["--filter", `label=${label}`]);
   const { stdout } = await root.call(
-    hostProgram("container_written.sh") + sh`container_changes ${slotDir(slot)} ${filters}`,
+    hostProgram("shell/container_written.sh") + sh`container_changes ${slotDir(slot)} ${filters}`,
   );
   const parts = stdout.split(/^container /m).slice(1);
   const found = parts.map((part): [string, string[]] => [part.slice(0, part.indexOf("\n")), changesIn(part)]);

@@ -15,7 +15,14 @@ import type { AppStatus, Kind, Worker } from "../kind.ts";
 import { keepPrograms, programPath } from "../programs.ts";
 import { parseWarmth, readWarmth } from "./warmth.ts";
 
-const PROGRAMS = ["wsgi_serve.py", "wsgi_jobs.py", "wsgi_warm.py", "wsgi_door.py", "warm_plan.py", "warm_start.sh"];
+const PROGRAMS = [
+  "wsgi/wsgi_serve.py",
+  "wsgi/wsgi_jobs.py",
+  "wsgi/wsgi_warm.py",
+  "wsgi/wsgi_door.py",
+  "wsgi/warm_plan.py",
+  "wsgi/warm_start.sh",
+];
 
 interface WorkerStats {
   id: number;
@@ -119,7 +126,7 @@ async function turnQueueAway(root: HostRoot, { name, port }: Instance["build"]):
   const queued = `:${port.toString(16).toUpperCase().padStart(4, "0")} 0+:0000 0A [0-9A-F]+:0*[1-9A-F]`;
   await root.call(
     sh`if ! slots_alive ${name}.zerg && grep -qsE ${queued} /proc/net/tcp /proc/net/tcp6; then
-      PATH=/usr/bin:$PATH python3 -IS ${programPath(name, "wsgi_door.py")} "$PWD" ${name} 0 || :
+      PATH=/usr/bin:$PATH python3 -IS ${programPath(name, "wsgi/wsgi_door.py")} "$PWD" ${name} 0 || :
     fi`,
   );
 }

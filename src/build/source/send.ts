@@ -70,7 +70,7 @@ export class Sender {
   /** Has a host that got the tree copy it for its next build, in a process that does not hold the root's lock. */
   async spare(root: RootShell): Promise<void> {
     if (!this.#sentTo.has(root) || this.#tree.entries.size < WORTH_A_SPARE) return;
-    const script = `${hostProgram("source.sh")}\nmake_spare`;
+    const script = `${hostProgram("shell/source.sh")}\nmake_spare`;
     await root.call(sh`setsid -f nice sh -c ${script} </dev/null >/dev/null 2>&1 9>&- 4>&-`);
   }
 
@@ -125,7 +125,7 @@ async function readMirror(root: RootShell, signal: AbortSignal | undefined): Pro
 }
 
 async function onMirror(root: RootShell, command: string, options: RunOptions): Promise<void> {
-  const result = await root.run(`${hostProgram("source.sh")}\n${command}`, {
+  const result = await root.run(`${hostProgram("shell/source.sh")}\n${command}`, {
     ...options,
     check: false,
   });

@@ -9,7 +9,7 @@ import { hostProgram } from "../../util/package.ts";
 import { runCommand, shellIn } from "../commands.ts";
 import type { ToolchainInput } from "./toolchain.ts";
 
-/** What conf/host/run.sh reads after `app.env`. Builds from before there were toolchains lack it. */
+/** What conf/host/shell/run.sh reads after `app.env`. Builds from before there were toolchains lack it. */
 export const environmentFile = (slot: string): string => `${slotDir(slot)}/toolchains`;
 
 /** Adds lines to the environment of the build's steps, hooks and app. `$slots_build` is its folder, on any host. */
@@ -97,7 +97,8 @@ export async function installOnce(at: Instance, { kind, key, paths, install, cop
   const { root, build, signal } = at;
   if (!key) return install();
   const entry = [kind, digest([key, paths, build.app.user]), slotDir(build.name)];
-  const call = (line: string): Promise<{ stdout: string }> => root.run(hostProgram("packages.sh") + line, { signal });
+  const call = (line: string): Promise<{ stdout: string }> =>
+    root.run(hostProgram("shell/packages.sh") + line, { signal });
   if ((await call(sh`restore ${entry}`)).stdout && (await (copied?.() ?? true))) return;
   await install();
   await call(sh`keep ${entry} ${paths}`);

@@ -65,7 +65,7 @@ export async function relocate({ root, build }: Instance, from: HostRoot): Promi
   const [folder, venv] = [slotDir(build.name), venvDir(build.name)];
   const [old, here] = [from, root].map(({ path }) => `${path}/${folder}`);
   const { stdout } = await root.run(
-    hostProgram("packages.sh") + sh`repath ${folder} ${old ?? ""} ${here ?? ""}; [ ! -d ${venv} ] || echo venv`,
+    hostProgram("shell/packages.sh") + sh`repath ${folder} ${old ?? ""} ${here ?? ""}; [ ! -d ${venv} ] || echo venv`,
   );
   if (stdout) await relocateVirtualenv(root, build.name, `${from.path}/${venv}`, build.app.user);
 }

@@ -38,7 +38,9 @@ const OLDEST = "3.8";
 /** The host's own Python if it will do. Otherwise the nearest version that is on the PATH, or that uv or pyenv has. */
 export async function findPython(host: Host, root: string, { wish, embedded, user }: Search): Promise<Pythons> {
   const ask = async (script: string): Promise<string[]> =>
-    (await host.run(`${hostProgram("python.sh")}\n${script}`, { check: false })).stdout.split("\n").filter(Boolean);
+    (await host.run(`${hostProgram("shell/python.sh")}\n${script}`, { check: false })).stdout
+      .split("\n")
+      .filter(Boolean);
   const [own, path = ""] = await ask(`python=$(${ownFinder(embedded)}) && version_of "$python" && echo "$python"`);
   const wanted = wish.range ? nearestFirst(minorsIn(wish.range), own) : [wish.text];
   const best = (wish.from === "app.python" ? wish.text : wanted[0]) ?? wish.text;
@@ -64,11 +66,11 @@ export async function unwantedPython(root: HostRoot, slot: string, wanted: strin
   const { range } = wishOfKey(wanted);
   const python = `${venvDir(slot)}/bin/python`;
   const script = sh`version_of ${python} || exit 0; [ "$(realpath ${python})" != "$(realpath ${wanted})" ] || echo same`;
-  const [version, same] = (await root.run(`${hostProgram("python.sh")}\n${script}`)).stdout.split("\n");
+  const [version, same] = (await root.run(`${hostProgram("shell/python.sh")}\n${script}`)).stdout.split("\n");
   return version && !(range ? satisfies(version, range) : same) ? version : undefined;
 }
 
-/** The function of conf/host/python.sh that gives the host's own Python. */
+/** The function of conf/host/shell/python.sh that gives the host's own Python. */
 export function ownFinder(embedded: boolean): string {
   return embedded ? "embedded_python" : "system_python";
 }

@@ -75,16 +75,20 @@ export async function toolDownloads(root: HostRoot, folder: string, tool: Tool):
 
 /** Whether it has helped shows in what follows. */
 async function installPackage(root: HostRoot, name: string, { signal, onLine }: HostInput): Promise<void> {
-  await root.sudo.run(hostProgram("provision.sh") + sh`install_packages "" ${name}`, { signal, onLine, check: false });
+  await root.sudo.run(hostProgram("shell/provision.sh") + sh`install_packages "" ${name}`, {
+    signal,
+    onLine,
+    check: false,
+  });
 }
 
-/** Calls a function of conf/host/python_get.sh. Gives the end of its output if it fails. */
+/** Calls a function of conf/host/shell/python_get.sh. Gives the end of its output if it fails. */
 async function getInto(root: HostRoot, folder: string, call: string, input: HostInput): Promise<string> {
   // An index or a mirror that `app.env` names may hold a password, so it travels on stdin.
   const settings = Object.entries(input.env).filter(([name]) => /^(PIP_|UV_|PATH$|https?_proxy$)/i.test(name));
   const head = sh`eval "$(cat)"; tools=${`${folder}/${TOOLS}`}\n`;
   const { code, stdout, stderr } = await root.host.run(
-    head + hostProgram("python.sh") + hostProgram("python_get.sh") + call,
+    head + hostProgram("shell/python.sh") + hostProgram("shell/python_get.sh") + call,
     { input: exportsOf(Object.fromEntries(settings)), signal: input.signal, onLine: input.onLine, check: false },
   );
   return code === 0 ? "" : lastLines(stdout + stderr, 5);

@@ -81,6 +81,6 @@ function runPython<T>(
 ): Promise<T> {
   const python = interpreter
     ? sh`python=${interpreter.path}`
-    : `${hostProgram("python.sh")}\npython=$(${ownFinder(embedded)})`;
+    : `${hostProgram("shell/python.sh")}\npython=$(${ownFinder(embedded)})`;
   return callPackage(root, `virtualenv.build.${action}`, { ...request, root: root.path }, { python, signal, onLine });
 }

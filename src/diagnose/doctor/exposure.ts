@@ -60,7 +60,7 @@ export function settingsExposure({ proxy, hosts }: Config): Problem[] {
 export async function hostExposure(config: Config, root: HostRoot): Promise<Problem[]> {
   const active = [...root.state.slots.values()].flatMap(({ active, build }) => (active && build) || []);
   const [{ stdout }, ...ports] = await Promise.all([
-    root.host.call([hostProgram("doctor.sh"), ...questions(config, root), ":"].join("\n")),
+    root.host.call([hostProgram("shell/doctor.sh"), ...questions(config, root), ":"].join("\n")),
     ...(root.has("app") ? active : []).map((build) => openPorts(root, build)),
   ]);
   const facts = factsOf(stdout);

@@ -17,7 +17,7 @@ export async function examineHost(
   root: HostRoot,
 ): Promise<{ said: Map<string, string>; found: Problem[] }> {
   const questions = [sh`examine_root ${root.path}`, ...needsOf(ctx, root).flatMap(({ examine }) => examine ?? [])];
-  const script = [hostProgram("python.sh"), hostProgram("doctor.sh"), ...questions, ":"];
+  const script = [hostProgram("shell/python.sh"), hostProgram("shell/doctor.sh"), ...questions, ":"];
   const facts = factsOf((await root.host.call(script.join("\n"))).stdout);
   const all = (key: string): string[] => facts.filter(([name]) => name === key).map(([, value]) => value);
   const said = new Map(all("version").map((value) => [value.split(" ")[0] ?? "", value.replace(/^\S+ ?/, "")]));

@@ -7,7 +7,7 @@ type Variables = Record<string, string>;
 /** The bytes of a block of SHA-256. HMAC hashes a longer key first. */
 const BLOCK = 64;
 
-/** The DNS provider's variables, and those of conf/host/acme_binding.sh. `keep` is told of each secret, to mask it. */
+/** The DNS provider's variables, and those of conf/host/edge/acme_binding.sh. `keep` is told of each secret, to mask it. */
 export async function acmeCredentials({ proxy, folder }: Config, keep: (secret: Secret) => void): Promise<Variables> {
   const { dns, eab } = (proxy.tls?.auto && proxy.acme) || {};
   const resolve = async (vars: Record<string, Var>): Promise<Variables> => {

@@ -30,7 +30,7 @@ function hiddenIn(credentials: Record<string, string>): Record<string, string> {
 }
 
 /**
- * A script, for the edge's root, that gives conf/host/certificates.sh all that it needs to renew with no operator.
+ * A script, for the edge's root, that gives conf/host/edge/certificates.sh all that it needs to renew with no operator.
  * Without `account`, the one that is there stays.
  */
 export function configureRenewal(

@@ -26,7 +26,7 @@ export class SharedRelay {
   /** `undefined` when the host has no python3 that can run it. */
   static async start(transport: Pick<Transport, "spawn">): Promise<SharedRelay | undefined> {
     const relay = new SharedRelay(
-      await transport.spawn(sh`exec python3 -ISc ${hostProgram("relay.py")}`, { endsWithStdin: true }),
+      await transport.spawn(sh`exec python3 -ISc ${hostProgram("shell/relay.py")}`, { endsWithStdin: true }),
     );
     return (await relay.#ready.promise) ? relay : undefined;
   }

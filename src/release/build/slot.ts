@@ -76,7 +76,7 @@ export function lockWithSource<T>(
 /** The hosts copy the source and the virtualenv ahead. Nobody waits for that: without them, a build makes its own copies. */
 function prepareNextBuild({ fleet }: Context, source: Source): void {
   for (const root of fleet.reachable.filter(({ locked }) => locked))
-    void Promise.allSettled([source.spare(root), root.call(hostProgram("python_spare.sh"))]);
+    void Promise.allSettled([source.spare(root), root.call(hostProgram("shell/python_spare.sh"))]);
 }
 
 export function appSettings({ app }: Config): AppSettings {

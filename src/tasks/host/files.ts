@@ -16,7 +16,7 @@ export async function tend(
   const user = sudo === true ? "root" : sudo || undefined;
   const result = await runScript(
     { ...spot, env: undefined },
-    `${enter(spot)}set -e\n${hostProgram("task_files.sh")}${script}`,
+    `${enter(spot)}set -e\n${hostProgram("shell/task_files.sh")}${script}`,
     { ...options, user },
   );
   // The folder may be one that a command of the task would have made.

@@ -19,7 +19,8 @@ export async function reboot(
   if (member.location.kind === "local") throw new RefusedError("slots cannot wait for the machine that it runs on");
   if (runner.settings.hook) throw new RefusedError("a hook cannot reboot a host, which would lose the lock");
   const host = stage.connection(member);
-  const bootOf = async (connection: Host): Promise<string> => (await connection.call(hostProgram("boot.sh"))).stdout;
+  const bootOf = async (connection: Host): Promise<string> =>
+    (await connection.call(hostProgram("shell/boot.sh"))).stdout;
   const before = await bootOf(host);
   if (sudo) await stage.sudo(host).check();
   const end = performance.now() + limit;

@@ -7,7 +7,7 @@ import { planText } from "../../../src/checks/plan.ts";
 import { hasSettled } from "../../../src/checks/verdict.ts";
 import { REPO } from "../../support/project.ts";
 
-/** Runs Python with conf/host/warm_plan.py and `given`, and gives what it leaves in `result`. */
+/** Runs Python with conf/host/wsgi/warm_plan.py and `given`, and gives what it leaves in `result`. */
 function onHost(code, given) {
   const program = `import json, sys\nfrom warm_plan import *\ngiven = json.load(sys.stdin)\n${code}\nprint(json.dumps(result))`;
   const options = { cwd: join(REPO, "conf/host"), input: JSON.stringify(given), encoding: "utf8" };

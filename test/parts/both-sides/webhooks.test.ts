@@ -18,7 +18,7 @@ const SENDERS = {
     await execa("node", [join(REPO, "conf/notify.cjs")], { input: JSON.stringify([postFor(url, MESSAGE)]) });
   },
   async host(url) {
-    const root = { name: "web1", ...localRoot(undefined, (script) => hostProgram("root.sh") + script) };
+    const root = { name: "web1", ...localRoot(undefined, (script) => hostProgram("shell/root.sh") + script) };
     const fleet = { members: [root], each: (roots, work) => Promise.all(roots.map(work)) };
     const report = { masker: new Masker(), warn: expect.fail };
     await installWebhooks({ config: { name: "shop", notify: [url] }, fleet, report });

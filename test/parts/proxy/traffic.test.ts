@@ -33,7 +33,7 @@ test("both readers count by build and leave streams out of latency, whatever dat
   const ctx = createContext(await readConfigFile(join(project.folder, "slots.yaml")).resolve());
   try {
     const [site] = ctx.fleet.roots;
-    site.host.define(`PATH=${project.path("bin")}:$PATH\n${packageText("conf/host/watch.sh")}`);
+    site.host.define(`PATH=${project.path("bin")}:$PATH\n${packageText("conf/host/shell/watch.sh")}`);
     await ctx.fleet.read();
     const { hits } = lastMinute([await readTraffic(site)]);
     expect(recentOf(hits)).toEqual({ requests: 4, errors: 1, p50: 7, p99: 7 });

@@ -15,7 +15,7 @@ function nextRuns(cron, timezone, from, count) {
   return Array.from({ length: count }, () => {
     const args = [...values, `now=${now}`].flatMap((value) => ["-v", value]);
     const env = { ...process.env, TZ: zone };
-    now = Number(execFileSync("awk", [...args, "-f", join(REPO, "conf/host/timer_next.awk")], { env }));
+    now = Number(execFileSync("awk", [...args, "-f", join(REPO, "conf/host/shell/timer_next.awk")], { env }));
     return new Date(now * 1000).toISOString().slice(0, 16);
   });
 }

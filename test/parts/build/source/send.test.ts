@@ -19,7 +19,7 @@ async function expectExactBuild(folder, site, slot) {
 }
 
 /** Has the host make its spare, as it does of a large source, and waits for it. */
-const makeSpare = (site) => site.call(`${hostProgram("source.sh")}\nmake_spare`);
+const makeSpare = (site) => site.call(`${hostProgram("shell/source.sh")}\nmake_spare`);
 
 /** A root whose login is not root, for whom modes count. */
 function unprivilegedRoot() {

@@ -2,7 +2,7 @@
 
     slots_server.py SLOT PLAN      for an operator, who reads its lines: samples, workers, and then one of
                                    "proven PID…", "unproven WHY", "late WHAT" and "fault"
-    slots_server.py SLOT           when the app has started by itself; conf/host/warm_start.sh calls it
+    slots_server.py SLOT           when the app has started by itself; conf/host/wsgi/warm_start.sh calls it
 
 It runs in the root.
 """

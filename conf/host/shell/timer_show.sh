@@ -1,5 +1,5 @@
 # shellcheck shell=sh disable=SC2317
-# Prints what conf/host/timer.sh has recorded, a fact a line. Follows root.sh, and runs in the root.
+# Prints what conf/host/shell/timer.sh has recorded, a fact a line. Follows root.sh, and runs in the root.
 cd state/timers 2>/dev/null || exit 0
 echo "now $(date +%s)"
 slots_line serial serial
