@@ -10,7 +10,7 @@ import { REPO } from "../../support/project.ts";
 /** Runs Python with conf/host/wsgi/warm_plan.py and `given`, and gives what it leaves in `result`. */
 function onHost(code, given) {
   const program = `import json, sys\nfrom warm_plan import *\ngiven = json.load(sys.stdin)\n${code}\nprint(json.dumps(result))`;
-  const options = { cwd: join(REPO, "conf/host"), input: JSON.stringify(given), encoding: "utf8" };
+  const options = { cwd: join(REPO, "conf/host/wsgi"), input: JSON.stringify(given), encoding: "utf8" };
   return JSON.parse(execFileSync("python3", ["-B", "-c", program], options));
 }
 
