@@ -4,6 +4,7 @@ import type { Config, Var } from "../config/types.ts";
 import { disposablePattern } from "../data/database.ts";
 import { finderScript } from "../data/in-build.ts";
 import { type Dumped, type Subjects, subjectsOf } from "../data/subjects.ts";
+import { isRead, survey } from "../data/survey.ts";
 import { usesOf, usesToday } from "../data/uses.ts";
 import { type Login, loginOf, placeOf } from "../databases/login.ts";
 import { findDatabases, notMade } from "../databases/records.ts";
@@ -73,6 +74,12 @@ async function declaredToday(ctx: Context, name: string): Promise<Dumped> {
   return { name, kind: "postgres", place: placeOf(login), need: "declared", variable: variableOf(declared), login };
 }
 
+async function isSame(ctx: Context, root: HostRoot, one: Dumped, other: Dumped): Promise<boolean> {
+  if (one.place === other.place) return true;
+  const [ours, theirs] = await survey(ctx, root, [one, other], false);
+  return isRead(ours) && isRead(theirs) && ours.id === theirs.id;
+}
+
 /** For the data of `build`, by default the live one. Where none is live, today's settings say what the data is. */
 export async function planOf(ctx: Context, root: HostRoot, build?: Build): Promise<Plan> {
   const { config, fleet } = ctx;
@@ -88,7 +95,7 @@ export async function planOf(ctx: Context, root: HostRoot, build?: Build): Promi
       if (!uses || !(error instanceof SlotsError) || error instanceof CancelledError) throw error;
       if (!used) subjects.left_out.push({ name, reason: `the live build does not use it, and ${error.message}` });
     });
-    if (used && today && today.place !== used.place) elsewhere[name] = today;
+    if (used && today && !(await isSame(ctx, root, used, today))) elsewhere[name] = today;
     const database = used ?? (today ? { ...today, unused: true } : undefined);
     if (database)
       subjects.postgres[name] = { ...database, direct: directUrl ? await loginAt(ctx, name, directUrl) : undefined };

@@ -51,6 +51,13 @@ export function unfilledOf({ filled }: KnownDatabase, found: Contents): string[]
   return filled.filter((table) => !found.filled?.includes(table));
 }
 
+/** A database that slots has read before, with the app's own login, and cannot read now. */
+export function outageOf({ fleet }: Context, database: Database, found: Survey): string | undefined {
+  const isKnown = fleet.ledger.data?.some(({ place }) => place === database.place);
+  if (!isKnown || isRead(found) || /^cannot find|is locked/.test(found.error)) return undefined;
+  return `${titleOf(database)} cannot be read: ${found.error}`;
+}
+
 /** Says so if what is at this place now cannot be the database that the live build ran on. */
 export function lossOf({ fleet }: Context, root: HostRoot, database: Database, found: Survey): string | undefined {
   const known = fleet.ledger.data?.find(({ place }) => place === database.place);

@@ -7,7 +7,7 @@ import type { Build } from "../model/build.ts";
 import { buildIn } from "../model/rules.ts";
 import { MEDIA, mediaFolder, SHARED, sharedLinks } from "../store/paths.ts";
 import type { HostRoot } from "../store/root.ts";
-import { lossOf } from "./census.ts";
+import { lossOf, outageOf } from "./census.ts";
 import { type Database, isDisposable, isLocal, isReadable, isWithin } from "./database.ts";
 import { databasesInBuild, type InBuild } from "./in-build.ts";
 import { isInBackupTree, OUTSIDE_ROOT, REMOTE_UPLOADS, whyLeftOut } from "./subjects.ts";
@@ -39,6 +39,8 @@ export interface Inventory {
   apart: { name: string; hosts: string[]; isSplit: boolean }[];
   /** Says of each database that has become empty that it has. */
   losses: string[];
+  /** By name: says of each database that has stopped answering that it has. */
+  outages: Map<string, string>;
 }
 
 export interface Depth extends Asking {
@@ -69,7 +71,7 @@ export async function takeInventory(ctx: Context, depth: Depth): Promise<Invento
     live && depth.written ? writtenItems(ctx, live) : [],
     foldersApart(ctx),
   ]);
-  if (!uses) return { items: [], inBuild: [], apart: [], losses: [] };
+  if (!uses) return { items: [], inBuild: [], apart: [], losses: [], outages: new Map() };
   const probed = uses.databases.filter((one) => depth.probe && isReadable(one) && !whyLeftOut(ctx.config, one));
   const [surveys, own] = await Promise.all([
     survey(ctx, uses.root, probed.filter(isWorthProbing), false),
@@ -88,7 +90,12 @@ export async function takeInventory(ctx: Context, depth: Depth): Promise<Invento
     ...written.filter((one) => !isDatabase(one)),
   ];
   const losses = [...found].flatMap(([database, contents]) => lossOf(ctx, uses.root, database, contents) ?? []);
-  return { uses, items, inBuild, apart, losses };
+  const outages = new Map<string, string>();
+  for (const [database, contents] of found) {
+    const outage = outageOf(ctx, database, contents);
+    if (outage) outages.set(database.name, outage);
+  }
+  return { uses, items, inBuild, apart, losses, outages };
 }
 
 /** An SQLite file that only lies in a shared folder may be one of thousands. */

@@ -16,7 +16,9 @@ export async function dataProblems(ctx: Context, looks: Pick<Depth, "ask" | "pro
   const held = facts.hasBackups && looks.probe ? await latestBackup(ctx, root) : null;
   const { uses, items } = inventory;
   found.push(
-    ...items.filter(({ host }) => host === root.name).flatMap((item) => backupProblem(inventory, item, held) ?? []),
+    ...items
+      .filter(({ host, name }) => host === root.name && !inventory.outages.has(name))
+      .flatMap((item) => backupProblem(inventory, item, held) ?? []),
   );
   if (config.backups?.every && facts.isPlanOutdated) {
     const message = "scheduled backups run as an earlier slots set them up, and hold only what slots.yaml declares";
@@ -29,11 +31,13 @@ export async function dataProblems(ctx: Context, looks: Pick<Depth, "ask" | "pro
   return found;
 }
 
-function lossProblems({ config }: Context, { uses, losses, inBuild }: Inventory): Problem[] {
+function lossProblems({ config }: Context, { uses, losses, outages, inBuild }: Inventory): Problem[] {
   const restore = "Mount its disk or restore it. See the backups with: slots backups";
+  const start = "A rollback will not help. Check its server; one that provision made is started by: slots provision";
   const atRisk = inBuild.filter(({ name }) => !isDisposable(config, name));
   return [
     ...losses.map((message) => problem("error", "data-empty", uses?.root.name ?? null, message, restore)),
+    ...[...outages.values()].map((message) => problem("error", "data-down", uses?.root.name ?? null, message, start)),
     ...atRisk.map((database) => {
       const message = `${titleOf(database)} goes with its build, so a release that does not share it is refused`;
       const remedy = `List ${database.name} under shared, or under disposable if the site can do without it.`;

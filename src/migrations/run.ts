@@ -61,7 +61,7 @@ async function runMigrations(ctx: Context, build: Build): Promise<Set<string> | 
   const earlier = before.find(({ id, undone }) => id === build.id && !undone);
   const { id, name: slot, revision } = build;
   const record: Migration = { backup: fresh, ...earlier, id, slot, revision, at: new Date().toISOString() };
-  Object.assign(record, { troubled: true, breaks: { ...earlier?.breaks, ...breaks } });
+  Object.assign(record, { troubled: true, from: ledger.cutover?.id, breaks: { ...earlier?.breaks, ...breaks } });
   ledger.migrations = worthKeeping(ctx.fleet.state, [...before.filter((one) => one.id !== id), record]);
   noteTrouble(ledger);
   await save(ctx);
@@ -83,6 +83,9 @@ async function runMigrations(ctx: Context, build: Build): Promise<Set<string> | 
     if (error instanceof FailedError && /due to lock timeout/.test(error.detail ?? ""))
       error.remedy =
         "It gave up waiting for a lock, so that the site would not queue behind it. Try again, or raise migrations.lock_timeout.";
+    else if (error instanceof FailedError && record.backup)
+      error.remedy =
+        `${error.remedy ?? ""} It may have applied a part. Backup ${record.backup} holds the data from before it.`.trim();
     throw error;
   });
   const after = await noteChange(ctx);

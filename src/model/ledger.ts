@@ -95,6 +95,8 @@ export interface Migration {
   took?: string[] | undefined;
   /** Its build has not gone live, or was rolled back. */
   troubled?: boolean | undefined;
+  /** The id of the build that was live. Tries from one build are one run of trouble. */
+  from?: string | undefined;
 }
 
 /** `state/ledger.json`: what links and folders cannot say. Each host has a copy, and the newest counts. */
@@ -170,7 +172,9 @@ export function recordCutover(ledger: Ledger, intent: SwapIntent, arriving: Buil
 /** Each try at mending a bad migration makes a backup of the damage. The one from before the first is the one to keep. */
 export function noteTrouble(ledger: Ledger): void {
   const { migrations, troubled = [] } = ledger;
-  const first = migrations.filter((one, index) => one.troubled && !migrations[index - 1]?.troubled);
+  const follows = (one: Migration, last?: Migration): boolean =>
+    Boolean(last?.troubled && !last.undone && last.from === one.from);
+  const first = migrations.filter((one, index) => one.troubled && !follows(one, migrations[index - 1]));
   const older = troubled.filter((id) => !migrations.some(({ backup }) => backup === id));
   const all = [...older, ...first.flatMap(({ backup }) => backup ?? [])].slice(-5);
   if (ledger.troubled || all.length > 0) ledger.troubled = all;

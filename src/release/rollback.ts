@@ -176,7 +176,9 @@ export async function swapBack(
     report.warn(
       `hooks.migrate ran for ${count(migrations.length, "later build")}: ${builds}. Any migrations that it applied are not undone.`,
     );
-    await (await import("../backups/migration.ts")).nameBackupBefore(ctx, migrations);
+    // A copy that restart made has already served on the migrations before it.
+    const unmet = migrations.filter(({ at }) => !build.copyOf || Date.parse(at) >= Date.parse(build.created));
+    await (await import("../backups/migration.ts")).nameBackupBefore(ctx, unmet);
   }
   warnOfLostJobs(ctx, build, departing);
   const [variables] = await Promise.all([

@@ -16,6 +16,8 @@ export interface Checked extends Manifest {
   file: string;
   /** By folder: the files that are there now, and that it lacks. */
   goes: Record<string, { count: number; names: string[] }>;
+  /** The SQLite databases of the live build that are among those. */
+  lost: string[];
 }
 
 /** `name` is an id, or a file on the operator's machine. */
@@ -43,10 +45,11 @@ export async function withChecked<T>(
   ctx: Context,
   root: HostRoot,
   name: string,
+  databases: string[],
   work: (checked: Checked | undefined) => Promise<T>,
 ): Promise<T> {
   const check = async (file: string): Promise<Checked> => {
-    const found = await runProgram<Checked>(ctx, root, "restore.examine", { file });
+    const found = await runProgram<Checked>(ctx, root, "restore.examine", { file, databases });
     if (!isBackupId(String(found.id)))
       throw new FailedError("the backup does not pass its check: its manifest has no id");
     return { ...found, file };

@@ -50,10 +50,10 @@ export async function restore(outer: Context, { id: name, yes, withoutBackup = f
   requireEveryApp(outer);
   const root = await holderOf(outer, name);
   if (root.state.layout === undefined) await withLock(outer, { command: "restore", create: true }, ensureLayout);
-  return withChecked(outer, root, name, async (backup) => {
+  const plan = await planOf(outer, root);
+  return withChecked(outer, root, name, plan.sqlite, async (backup) => {
     if (!backup) return { id: name, before: null };
     requireOwn(outer, backup);
-    const plan = await planOf(outer, root);
     const targets = await targetsOf(outer, root, plan, backup);
     await preview(outer, root, backup, targets);
     if (asks) await confirm(outer, backup);

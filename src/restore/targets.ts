@@ -21,6 +21,21 @@ export async function targetsOf(ctx: Context, root: HostRoot, plan: Plan, backup
   const postgres: Targets["postgres"] = {};
   for (const name of Object.keys(backup.postgres)) postgres[name] = await databaseFor(ctx, root, plan, backup, name);
   const loose = Object.fromEntries(backup.loose.map((key) => [key, pathFor(ctx, plan, backup, key)]));
+  const [lost] = backup.lost.filter((path) => !Object.values(loose).includes(path));
+  if (lost && plan.build && !ctx.options.force) {
+    const held = [...backup.sqlite, ...backup.loose].join(", ");
+    throw new RefusedError(
+      `backup ${backup.id} lacks ${lost}, which the live build uses, and restoring it would delete that`,
+      {
+        remedy: `${held && `It holds ${held}. `}To restore it all the same, pass --force.`,
+      },
+    );
+  }
+  const unheld = Object.values(plan.postgres).filter(
+    ({ name, need }) => need !== "named" && !Object.values(postgres).some((one) => one.name === name),
+  );
+  for (const { name } of unheld)
+    ctx.report.warn(`Backup ${backup.id} does not hold the database ${name}, which stays as it is.`);
   return { postgres, loose, folders: plan.folders };
 }
 

@@ -4,6 +4,7 @@ import { sh } from "../host/quote.ts";
 import { namedOr } from "../model/rules.ts";
 import { learnSecrets } from "../store/logs.ts";
 import { BIN } from "../store/paths.ts";
+import type { HostRoot } from "../store/root.ts";
 import { FailedError, RefusedError, UsageError } from "../util/errors.ts";
 import { didYouMean } from "../util/suggest.ts";
 import { readAllTimers } from "./assign.ts";
@@ -33,9 +34,11 @@ export async function runJob(ctx: Context, { job }: { job: string }, print?: (li
   const timers = await readAllTimers(ctx);
   const isJob = names.includes(job);
   const key = isJob ? jobKey(job) : timerKey(job.startsWith(OWN_PREFIX) ? job.slice(OWN_PREFIX.length) : job);
-  const root = isJob ? homeAmong(timers) : [...timers].find(([, { byKey }]) => byKey.get(key)?.defined)?.[0];
+  const defined = [...timers].flatMap(([root, { byKey }]) => (byKey.get(key)?.defined ? root : []));
+  const isCurrent = (root: HostRoot): boolean => root.buildIn(root.state.live)?.id === live.id;
+  const root = isJob ? homeAmong(timers) : (defined.find(isCurrent) ?? defined[0]);
   if (!isJob && !root) throw unknownJob(ctx, job, live.name, names);
-  if (!root || (isJob && root.buildIn(root.state.live)?.id !== live.id)) {
+  if (!root || !isCurrent(root)) {
     throw new RefusedError("no host that can be reached runs the live build's jobs", {
       remedy: "Give them to one with: slots up",
     });

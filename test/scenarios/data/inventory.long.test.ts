@@ -56,6 +56,8 @@ test("a backup that cannot reach the app's database fails, and pushes out no who
   expect(stdout + stderr).toMatch(/lacks the database DATABASE_URL/);
   expect(stdout + stderr).not.toMatch(/is checked/);
   expect(await site.backups()).toContain(id);
+  expect(await site.problems()).toEqual(["error data-down"]);
+  site.postgres().sql("ALTER ROLE shop LOGIN");
   expect(await site.problems()).toEqual(["warning backup-lacks"]);
   await site.exits(1, "doctor");
 });

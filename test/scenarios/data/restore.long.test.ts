@@ -154,3 +154,21 @@ test("a killed restore is safe from the first release, and is settled from the d
   await site.ok("--wait", "30s", "up");
   await expectPresent();
 });
+
+test("a move inside a shared folder is proven too, and a backup from before it does not delete the new file", async () => {
+  const use = (name) => site.configure({ app: { env: { DATABASE_URL: `sqlite:///data/${name}` } } });
+  const copy = () => fs.copyFileSync(site.path("shared/data/old.db"), site.path("shared/data/new.db"));
+  const site = await rowsSite({ shared: ["data/"] });
+  use("old.db");
+  await site.ok("deploy");
+  const all = [await site.add()];
+  const { id } = await site.json("backup");
+  copy();
+  all.push(await site.add());
+  use("new.db");
+  await site.exits(3, "restart");
+  copy();
+  await site.ok("restart");
+  expect((await site.exits(3, `restore:${id}`, "--yes")).stderr).toMatch(/lacks shared\/data\/new.db/);
+  expect(await site.notes()).toEqual(all.sort());
+});

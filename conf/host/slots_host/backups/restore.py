@@ -24,15 +24,18 @@ from .store import RESTORING, TREES, Json, about, locked, path_of, read_json
 TARGETS = "state/restoring.json"
 
 
-def examine(file: str) -> Json:
-    """Checks a backup. Under `goes` it adds, by folder, the files that are there now and that the backup lacks."""
-    manifest = archives.check(file)
-    manifest["goes"] = {}
+def examine(file: str, databases: list[str]) -> Json:
+    """Checks a backup. Under `goes` it adds, by folder, the files that are there now and that the backup lacks.
+
+    Under `lost` it adds those of `databases` that are among them.
+    """
+    manifest = {**archives.check(file), "goes": {}, "lost": []}
     with zipfile.ZipFile(file) as archive:
         for member in manifest["entries"]:
             with archive.open(member) as source:
                 names = sorted(beside.files_in(TREES[member]) - set(unpack.check(source)))
             manifest["goes"][TREES[member]] = {"count": len(names), "names": names[:5]}
+            manifest["lost"] += [path for path in databases if os.path.relpath(path, TREES[member]) in names]
     return manifest
 
 
