@@ -1,5 +1,5 @@
-import type { Outcome, Terminal } from "../commands/command.ts";
 import { yesOrNo } from "../config/schema/values.ts";
+import type { Outcome, Terminal } from "../engine/command/index.ts";
 import { UsageError } from "../util/errors.ts";
 import { didYouMean } from "../util/suggest.ts";
 import { canonical, parseWord, spelling } from "../util/word.ts";

@@ -1,7 +1,7 @@
 import { Option } from "commander";
-import { type Syntax, syntaxOf } from "../commands/args.ts";
-import type { Command, Outcome, Terminal } from "../commands/command.ts";
 import { COMMANDS as DECLARED } from "../commands/index.ts";
+import { type Syntax, syntaxOf } from "../engine/command/args.ts";
+import type { Command, Outcome, Terminal } from "../engine/command/index.ts";
 import { parseWord } from "../util/word.ts";
 
 /** The options, as commander reads them. */

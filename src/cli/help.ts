@@ -1,5 +1,5 @@
 import { Help, type Option } from "commander";
-import { GROUPS } from "../commands/command.ts";
+import { GROUPS } from "../engine/command/index.ts";
 import { BUILT_INS, type BuiltIn } from "./command.ts";
 import { FOR_TASKS, GLOBAL } from "./options.ts";
 

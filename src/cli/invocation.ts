@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
-import type { Terminal } from "../commands/command.ts";
 import type { ConfigFile, ResolveOptions } from "../config/load.ts";
 import type { Config } from "../config/types.ts";
+import type { Terminal } from "../engine/command/index.ts";
 import type { Context, ContextOptions } from "../engine/context.ts";
 import type { SshSettings } from "../host/transport.ts";
 import type { Reporter } from "../report/reporter.ts";

@@ -1,5 +1,5 @@
-import type { Outcome } from "../commands/command.ts";
 import { wholeNumber } from "../config/schema/values.ts";
+import type { Outcome } from "../engine/command/index.ts";
 import { describeError } from "../report/plain.ts";
 import { jsonLine } from "../report/text.ts";
 import { messageOf, SlotsError, UsageError } from "../util/errors.ts";

@@ -1,4 +1,4 @@
-import { writeStarter } from "../commands/init.ts";
+import { writeStarter } from "../init/init.command.ts";
 import { UsageError } from "../util/errors.ts";
 import { didYouMean } from "../util/suggest.ts";
 import { BUILT_INS, commandIn } from "./command.ts";

@@ -1,4 +1,4 @@
-import type { Outcome } from "../commands/command.ts";
+import type { Outcome } from "../engine/command/index.ts";
 import { nameOf, taskNamed } from "../tasks/file/load.ts";
 import { listOf, type NamedTask, type Request, requestOf, usageOf } from "../tasks/request.ts";
 import { Runner, type RunSettings } from "../tasks/runner.ts";

@@ -1,5 +1,5 @@
 import { wholeNumber } from "../config/schema/values.ts";
-import { amount, command, typed } from "./command.ts";
+import { amount, command, typed } from "../engine/command/index.ts";
 
 export default command({
   name: "canary",

@@ -1,6 +1,6 @@
 import { matching } from "../config/schema/values.ts";
+import { command, text, typed } from "../engine/command/index.ts";
 import { packageText } from "../util/package.ts";
-import { command, text, typed } from "./command.ts";
 
 export default command({
   name: "completion",

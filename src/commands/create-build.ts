@@ -1,4 +1,4 @@
-import { anySlot, command } from "./command.ts";
+import { anySlot, command } from "../engine/command/index.ts";
 
 export default command({
   name: "create-build",

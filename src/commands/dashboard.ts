@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import { wholeNumber } from "../config/schema/values.ts";
-import { amount, command, option } from "./command.ts";
+import { amount, command, option } from "../engine/command/index.ts";
 
 export default command({
   name: "dashboard",

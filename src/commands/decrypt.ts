@@ -1,4 +1,4 @@
-import { command } from "./command.ts";
+import { command } from "../engine/command/index.ts";
 import { input, LARGEST } from "./encrypt.ts";
 
 export default command({

@@ -1,5 +1,5 @@
 import { duration } from "../config/schema/values.ts";
-import { amount, command, flag, option } from "./command.ts";
+import { amount, command, flag, option } from "../engine/command/index.ts";
 import { describeLinks } from "./swap-live.ts";
 
 export const RELEASE_OPTIONS = {

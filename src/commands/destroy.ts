@@ -1,4 +1,4 @@
-import { command, flag } from "./command.ts";
+import { command, flag } from "../engine/command/index.ts";
 
 export default command({
   name: "destroy",

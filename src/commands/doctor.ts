@@ -1,6 +1,6 @@
+import { command } from "../engine/command/index.ts";
 import { problem } from "../model/problem.ts";
 import { styleOf } from "../report/style.ts";
-import { command } from "./command.ts";
 
 export default command({
   name: "doctor",

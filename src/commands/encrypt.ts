@@ -1,5 +1,5 @@
+import { command, type Terminal } from "../engine/command/index.ts";
 import { UsageError } from "../util/errors.ts";
-import { command, type Terminal } from "./command.ts";
 
 /** In base64, a secret of this size still fits in a slots.yaml. */
 export const LARGEST = 512 * 1024;

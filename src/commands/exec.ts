@@ -1,6 +1,6 @@
 import { union } from "zod/mini";
+import { anySlot, command, host, list, type Outcome, type Terminal, text } from "../engine/command/index.ts";
 import type { ExecOptions } from "../operations/exec.ts";
-import { anySlot, command, host, list, type Outcome, type Terminal, text } from "./command.ts";
 
 /** Joins a command in a build to this terminal. With a terminal at both ends, the command gets one too. */
 export async function attach(

@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import { setTimeout as delay } from "node:timers/promises";
 import { status } from "../diagnose/status.ts";
+import type { Outcome, Terminal } from "../engine/command/index.ts";
 import type { Context } from "../engine/context.ts";
 import { followLogs, type LogLine, type LogRequest } from "../operations/logs.ts";
 import { describeError } from "../report/plain.ts";
@@ -9,7 +10,6 @@ import { styleOf } from "../report/style.ts";
 import { jsonLine } from "../report/text.ts";
 import { SlotsError } from "../util/errors.ts";
 import { anySignal } from "../util/wait.ts";
-import type { Outcome, Terminal } from "./command.ts";
 import { statusLines } from "./views/status.ts";
 
 const REFRESH = 1000;

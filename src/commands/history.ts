@@ -1,6 +1,6 @@
 import { wholeNumber } from "../config/schema/values.ts";
+import { amount, command, option } from "../engine/command/index.ts";
 import { styleOf } from "../report/style.ts";
-import { amount, command, option } from "./command.ts";
 
 export default command({
   name: "history",

@@ -1,5 +1,5 @@
+import { command } from "../engine/command/index.ts";
 import { table } from "../report/table.ts";
-import { command } from "./command.ts";
 
 export default command({
   name: "hosts",

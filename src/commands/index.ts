@@ -1,8 +1,8 @@
 import type * as z from "zod/mini";
+import type { Command, Setup } from "../engine/command/index.ts";
 import type { Context } from "../engine/context.ts";
 import { UsageError } from "../util/errors.ts";
 import { refuseUnknown } from "../util/keys.ts";
-import type { Command, Setup } from "./command.ts";
 import { ALL } from "./list.ts";
 
 type All = typeof ALL;

@@ -1,4 +1,4 @@
-import { command, flag, text, typed } from "./command.ts";
+import { command, flag, text, typed } from "../engine/command/index.ts";
 import type { TaggedInstance } from "./tag-instances.ts";
 
 export default command({

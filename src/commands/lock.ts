@@ -1,4 +1,4 @@
-import { command, text, typed } from "./command.ts";
+import { command, text, typed } from "../engine/command/index.ts";
 
 export default command({
   name: "lock",

@@ -1,9 +1,9 @@
 import { custom } from "zod/mini";
 import { wholeNumber } from "../config/schema/values.ts";
+import { amount, anySlot, command, follow, host, option, optional, typed } from "../engine/command/index.ts";
 import { LOG_NAMES, type LogKind, parseLogKinds } from "../model/log-kinds.ts";
 import type { LogLine } from "../operations/logs.ts";
 import { styleOf } from "../report/style.ts";
-import { amount, anySlot, command, follow, host, option, optional, typed } from "./command.ts";
 
 const kinds = custom<readonly LogKind[]>(Array.isArray, "a list");
 

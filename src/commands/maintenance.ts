@@ -1,5 +1,5 @@
 import { yesOrNo } from "../config/schema/values.ts";
-import { command, now, typed, yes } from "./command.ts";
+import { command, now, typed, yes } from "../engine/command/index.ts";
 
 export default command({
   name: "maintenance",

@@ -1,4 +1,4 @@
-import { command, list, option } from "./command.ts";
+import { command, list, option } from "../engine/command/index.ts";
 
 export default command({
   name: "provision",

@@ -1,5 +1,5 @@
+import { command } from "../engine/command/index.ts";
 import { count } from "../util/figures.ts";
-import { command } from "./command.ts";
 
 export default command({
   name: "push-config",

@@ -1,4 +1,4 @@
-import { command, slot } from "./command.ts";
+import { command, slot } from "../engine/command/index.ts";
 
 export default command({
   name: "remove",

@@ -1,4 +1,4 @@
-import { command } from "./command.ts";
+import { command } from "../engine/command/index.ts";
 import deploy, { RELEASE_OPTIONS } from "./deploy.ts";
 
 export default command({

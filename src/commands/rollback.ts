@@ -1,4 +1,4 @@
-import { anySlot, command, flag, now } from "./command.ts";
+import { anySlot, command, flag, now } from "../engine/command/index.ts";
 import { describeLinks, watch } from "./swap-live.ts";
 
 export default command({

@@ -1,4 +1,4 @@
-import { anySlot, command, host } from "./command.ts";
+import { anySlot, command, host } from "../engine/command/index.ts";
 import { attach } from "./exec.ts";
 
 /** No start-up file is read: one could take the virtualenv off the PATH. */

@@ -1,6 +1,6 @@
+import { command, flag, follow, optional, yes } from "../engine/command/index.ts";
 import { styleOf } from "../report/style.ts";
 import { UsageError } from "../util/errors.ts";
-import { command, flag, follow, optional, yes } from "./command.ts";
 
 export default command({
   name: "status",

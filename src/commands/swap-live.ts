@@ -1,5 +1,5 @@
 import { duration } from "../config/schema/values.ts";
-import { amount, anySlot, command, option } from "./command.ts";
+import { amount, anySlot, command, option } from "../engine/command/index.ts";
 
 export const watch = option(
   amount,

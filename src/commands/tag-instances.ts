@@ -1,4 +1,4 @@
-import { command } from "./command.ts";
+import { command } from "../engine/command/index.ts";
 
 /** Spelt out, so that the published types do not need the AWS SDK's. */
 export type TaggedInstance = { id: string; name: string };

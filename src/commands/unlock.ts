@@ -1,4 +1,4 @@
-import { command } from "./command.ts";
+import { command } from "../engine/command/index.ts";
 
 export default command({
   name: "unlock",

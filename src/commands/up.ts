@@ -1,12 +1,5 @@
-import type { Running } from "../operations/up-down.ts";
-import { command } from "./command.ts";
-
-export function describeRunning({ live, stage, urls }: Running): string {
-  const staged = stage ? `\nBuild ${stage} is staged at ${urls.stage}` : "";
-  return (
-    (live ? `Build ${live} is live at ${urls.live}` : `Nothing is live yet, so ${urls.live} answers 503.`) + staged
-  );
-}
+import { command } from "../engine/command/index.ts";
+import { describeRunning } from "../operations/running.ts";
 
 export default command({
   name: "up",

@@ -1,12 +1,12 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { resolve } from "node:path";
 import * as z from "zod/mini";
-import { amount, optional, text, yes } from "../commands/args.ts";
 import { checked, forced, methodsOf } from "../commands/index.ts";
 import logs from "../commands/logs.ts";
 import { findConfigFile } from "../config/find.ts";
 import type { ConfigFile, ResolveOptions } from "../config/load.ts";
 import type { Config } from "../config/types.ts";
+import { amount, optional, text, yes } from "../engine/command/args.ts";
 import type { Context, ContextOptions } from "../engine/context.ts";
 import { ignore } from "../host/timing.ts";
 import { readConfigFile } from "../inventory/load.ts";

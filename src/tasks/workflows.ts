@@ -1,5 +1,5 @@
-import type { Command } from "../commands/command.ts";
 import { forced } from "../commands/index.ts";
+import type { Command } from "../engine/command/index.ts";
 import { ignore } from "../host/timing.ts";
 import { RefusedError, UsageError } from "../util/errors.ts";
 import type { RunSettings } from "./runner.ts";

@@ -5,7 +5,7 @@ import { parseChain } from "../../src/cli/chain.ts";
 import { BUILT_INS } from "../../src/cli/command.ts";
 import { usageOf } from "../../src/cli/help.ts";
 import { parseArgv } from "../../src/cli/options.ts";
-import { GROUPS } from "../../src/commands/command.ts";
+import { GROUPS } from "../../src/engine/command/index.ts";
 import { blocksIn, page } from "../support/docs.ts";
 import { REPO } from "../support/project.ts";
 import { load } from "./config/helpers.ts";

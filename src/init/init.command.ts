@@ -1,6 +1,6 @@
+import { command, flag, type Outcome, type Terminal } from "../engine/command/index.ts";
+import { describeRunning } from "../operations/running.ts";
 import { UsageError } from "../util/errors.ts";
-import { command, flag, type Outcome, type Terminal } from "./command.ts";
-import { describeRunning } from "./up.ts";
 
 export default command({
   name: "init",
@@ -14,11 +14,11 @@ export default command({
   async verify(terminal) {
     if (!(await terminal.findFile())) await writeStarter(terminal);
   },
-  run: async (ctx) => (await import("../init/first-release.ts")).init(ctx),
+  run: async (ctx) => (await import("./first-release.ts")).init(ctx),
   text: describeRunning,
   async show(terminal, { draft: draftOnly = false }, usual) {
     const path = (await terminal.findFile())?.file;
-    const { isDraft } = await import("../init/starter/marker.ts");
+    const { isDraft } = await import("./starter/marker.ts");
     const unknown = path && isDraft(path) ? await complete(terminal, draftOnly) : [];
     return path && draftOnly ? describeDraft(path, unknown, isDraft(path)) : usual();
   },
@@ -26,7 +26,7 @@ export default command({
 
 export async function writeStarter({ options }: Terminal, target?: { name: string; hosts: string[] }): Promise<void> {
   if (options.dryRun) throw new UsageError("there is no slots.yaml, and a dry run writes none");
-  const { writeStarterConfig } = await import("../init/detect.ts");
+  const { writeStarterConfig } = await import("./detect.ts");
   const { file, kind, notes, guesses, warnings } = await writeStarterConfig(process.cwd(), undefined, target);
   const said = [`Found a ${kind} app, and wrote ${file}`, ...notes.filter((note) => !guesses.includes(note))];
   for (const text of said) options.onEvent?.({ type: "note", text });
@@ -46,7 +46,7 @@ async function complete(terminal: Terminal, draftOnly: boolean): Promise<string[
     return [];
   }
   const provisions = terminal.chain.includes("provision");
-  const { completeDraft } = await import("../init/complete.ts");
+  const { completeDraft } = await import("./complete.ts");
   const unknown = await completeDraft(await terminal.context(), { provisions, draftOnly });
   await terminal.close();
   if (draftOnly) return unknown;

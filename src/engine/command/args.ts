@@ -1,6 +1,6 @@
 import * as z from "zod/mini";
 import { optional } from "zod/mini";
-import { parseSlot } from "../model/slot.ts";
+import { parseSlot } from "../../model/slot.ts";
 
 /** How an argument is typed on the command line. One without it is only for the library and tasks. */
 export interface Syntax {

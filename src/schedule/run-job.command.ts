@@ -1,4 +1,4 @@
-import { command, text, typed } from "./command.ts";
+import { command, text, typed } from "../engine/command/index.ts";
 
 export default command({
   name: "run-job",
@@ -7,9 +7,9 @@ export default command({
   example: "slots production run-job:digest",
   json: "job host slot code output",
   args: { job: typed(text, { name: "name" }) },
-  run: async (ctx, args) => (await import("../schedule/run-job.ts")).runJob(ctx, args),
+  run: async (ctx, args) => (await import("./run-job.ts")).runJob(ctx, args),
   async show(terminal, args) {
-    const { runJob } = await import("../schedule/run-job.ts");
+    const { runJob } = await import("./run-job.ts");
     const print = terminal.flags.json ? undefined : (line: string): unknown => process.stdout.write(`${line}\n`);
     const json = await runJob(await terminal.context(), args, print);
     return { json, code: json.code };

@@ -1,6 +1,6 @@
+import { command, flag } from "../engine/command/index.ts";
 import { table } from "../report/table.ts";
 import { duration } from "../util/figures.ts";
-import { command, flag } from "./command.ts";
 
 const minute = (time: string | null): string => time?.slice(0, 16).replace("T", " ") ?? "-";
 
@@ -13,7 +13,7 @@ export default command({
   essential: true,
   changes: true,
   args: { renew: flag("--renew", "renew them now") },
-  run: async (ctx, args) => (await import("../edge/certificates/command.ts")).certificates(ctx, args),
+  run: async (ctx, args) => (await import("./certificates/list.ts")).certificates(ctx, args),
   text({ certificates }) {
     if (certificates.length === 0) return "No certificate is served. proxy.tls: auto obtains them.";
     const rows = certificates.map(({ host, name, issuer, expires, valid, renews, failure, fault }) => {

@@ -1,7 +1,7 @@
 import type * as z from "zod/mini";
-import type { ConfigFile, ResolveOptions } from "../config/load.ts";
-import type { Config } from "../config/types.ts";
-import type { Context, ContextOptions } from "../engine/context.ts";
+import type { ConfigFile, ResolveOptions } from "../../config/load.ts";
+import type { Config } from "../../config/types.ts";
+import type { Context, ContextOptions } from "../context.ts";
 import { force } from "./args.ts";
 
 export * from "./args.ts";

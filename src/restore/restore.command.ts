@@ -1,4 +1,4 @@
-import { command, flag, text, typed } from "./command.ts";
+import { command, flag, text, typed } from "../engine/command/index.ts";
 
 export default command({
   name: "restore",
@@ -12,6 +12,6 @@ export default command({
     withoutBackup: flag("--without-backup", "give up the present data, when it cannot be backed up"),
   },
   changes: true,
-  run: async (ctx, args) => (await import("../restore/index.ts")).restore(ctx, args),
+  run: async (ctx, args) => (await import("./index.ts")).restore(ctx, args),
   text: ({ id, before }) => `Backup ${id} is restored.${before ? ` What it replaced is in ${before}.` : ""}`,
 });

@@ -1,5 +1,5 @@
+import { command } from "../engine/command/index.ts";
 import { bytes, since } from "../util/figures.ts";
-import { command } from "./command.ts";
 
 export default command({
   name: "backups",
@@ -8,7 +8,7 @@ export default command({
   example: "slots production backups",
   json: "backups",
   essential: true,
-  run: async (ctx) => (await import("../backups/list.ts")).backups(ctx),
+  run: async (ctx) => (await import("./list.ts")).backups(ctx),
   text: async ({ backups }) => {
     if (backups.length === 0) return "There are no backups.";
     const rows = backups.map(({ id, at, bytes: size, host }) => [id, since(at), bytes(size), host]);

@@ -1,4 +1,4 @@
-import { anySlot, command } from "./command.ts";
+import { anySlot, command } from "../engine/command/index.ts";
 
 export default command({
   name: "check-migrations",
@@ -8,9 +8,9 @@ export default command({
   json: "slot safe pending findings",
   essential: true,
   args: { slot: anySlot },
-  run: async (ctx, args) => (await import("../migrations/check.ts")).checkMigrations(ctx, args),
+  run: async (ctx, args) => (await import("./check.ts")).checkMigrations(ctx, args),
   async text({ slot, safe, pending, findings }) {
-    const { sentenceFor } = await import("../migrations/gate.ts");
+    const { sentenceFor } = await import("./gate.ts");
     const lines = findings.map(
       (one) => `${{ unsafe: "Unsafe: ", warning: "Warning: ", unchecked: "" }[one.level]}${sentenceFor(one)}`,
     );

@@ -1,5 +1,5 @@
+import { command } from "../engine/command/index.ts";
 import { bytes } from "../util/figures.ts";
-import { command } from "./command.ts";
 
 export default command({
   name: "data",
@@ -8,7 +8,7 @@ export default command({
   example: "slots production data",
   json: "data",
   essential: true,
-  run: async (ctx) => (await import("../data/list.ts")).listData(ctx),
+  run: async (ctx) => (await import("./list.ts")).listData(ctx),
   text: async ({ data }) => {
     if (data.length === 0) return "slots knows of no data here.";
     const rows = data.map(({ name, kind, place, host, bytes: size, reason, last_backup: last }) => {
