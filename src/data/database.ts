@@ -1,4 +1,5 @@
 import { posix } from "node:path";
+import { shown, type Written } from "../build/written.ts";
 import type { Config } from "../config/types.ts";
 import type { Login } from "../databases/login.ts";
 import type { Build } from "../model/build.ts";
@@ -75,4 +76,10 @@ export function disposablePattern({ disposable = [] }: Pick<Config, "disposable"
 export function isDisposable(config: Pick<Config, "disposable">, ...names: (string | undefined)[]): boolean {
   const pattern = new RegExp(disposablePattern(config));
   return names.some((name) => name !== undefined && pattern.test(name.replace(/^shared\//, "")));
+}
+
+/** Of a folder, only the first few files are known by name. */
+export function isAllDisposable(config: Pick<Config, "disposable">, { path, files, count }: Written): boolean {
+  const isListed = (file: string): boolean => isDisposable(config, shown(file).replace(/-(wal|journal)$/, ""));
+  return isListed(path) || (files.length === count && files.every(isListed));
 }

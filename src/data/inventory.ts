@@ -8,7 +8,7 @@ import { buildIn } from "../model/rules.ts";
 import { MEDIA, mediaFolder, SHARED, sharedLinks } from "../store/paths.ts";
 import type { HostRoot } from "../store/root.ts";
 import { lossOf, outageOf } from "./census.ts";
-import { type Database, isDisposable, isLocal, isReadable, isWithin } from "./database.ts";
+import { type Database, isAllDisposable, isDisposable, isLocal, isReadable, isWithin } from "./database.ts";
 import { databasesInBuild, type InBuild } from "./in-build.ts";
 import { isInBackupTree, OUTSIDE_ROOT, REMOTE_UPLOADS, whyLeftOut } from "./subjects.ts";
 import { isRead, type Survey, survey } from "./survey.ts";
@@ -156,9 +156,10 @@ function apartItems({ fleet }: Context, { root, databases }: Uses, name: string,
 
 async function writtenItems({ config, fleet }: Context, live: Build): Promise<DataItem[]> {
   const on = async (root: HostRoot): Promise<DataItem[]> =>
-    (await writtenIn(root, live)).written.map(({ path: place, bytes }) => {
+    (await writtenIn(root, live)).written.map((one) => {
+      const { path: place, bytes } = one;
       const name = shown(place);
-      const reason = isDisposable(config, name)
+      const reason = isAllDisposable(config, one)
         ? "it is listed under disposable"
         : `it lies in build ${live.name}, and is not shared`;
       return item({ name, place, kind: "written" }, root, reason, { bytes });

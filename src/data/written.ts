@@ -13,6 +13,7 @@ import type { HostRoot } from "../store/root.ts";
 import { messageOf } from "../util/errors.ts";
 import { bytes, count } from "../util/figures.ts";
 import { some } from "../util/names.ts";
+import { isAllDisposable, isDisposable } from "./database.ts";
 
 /** Copies what earlier builds wrote at the paths that `build` is the first to share. The live build's files come first. */
 export async function carryInto(ctx: Context, root: HostRoot, build: Build): Promise<void> {
@@ -38,7 +39,7 @@ export async function warnOfLeftBehind(ctx: Context, live: Build, next: Build): 
     // The live build has gone on writing since `next` was built.
     if (root.state.live === live.name && newlyShared(next, live).length > 0 && !ctx.options.dryRun)
       await carryInto(ctx, root, next);
-    for (const { message, remedy } of await problemsIn(root, live, next.shared))
+    for (const { message, remedy } of await problemsIn(ctx.config, root, live, next.shared))
       report.warn(`${message.replace(/^b/, "B")}. ${remedy}`, root.name);
   };
   const roots = fleet.apps.filter((root) => root.slotOf(live));
@@ -61,7 +62,7 @@ export async function writtenProblems(config: Config, root: HostRoot): Promise<P
   const shared = sharedLinks(config).map(({ path }) => path);
   const builds = [...root.state.slots.values()].flatMap(({ build }) => build ?? []);
   const found: Problem[] = [];
-  for (const build of builds) found.push(...(await problemsIn(root, build, shared)));
+  for (const build of builds) found.push(...(await problemsIn(config, root, build, shared)));
   const { stdout } = await root.call(sh`[ ! -d ${SET_ASIDE} ] || ls ${SET_ASIDE}`);
   const folders = stdout.split("\n").filter(Boolean);
   if (folders.length === 0) return found;
@@ -69,13 +70,15 @@ export async function writtenProblems(config: Config, root: HostRoot): Promise<P
   return [...found, problem("note", "set-aside", root.name, message, "Take what you need, and delete the rest.")];
 }
 
-async function problemsIn(root: HostRoot, build: Build, shared: string[]): Promise<Problem[]> {
+async function problemsIn(config: Config, root: HostRoot, build: Build, shared: string[]): Promise<Problem[]> {
   const warning = (message: string, remedy: string): Problem =>
     problem("warning", "written", root.name, `build ${build.name} ${message}`, remedy);
-  const [{ written, whole }, contained] = await Promise.all([
+  const [{ written: all, whole }, inContainers] = await Promise.all([
     writtenIn(root, build),
     kindOf(build).writtenOutside?.(root, build.name) ?? [],
   ]);
+  const written = all.filter((one) => !isAllDisposable(config, one));
+  const contained = inContainers.filter((path) => !isDisposable(config, path));
   const app = `${realAppDir(build)}/`;
   const inApp = written.filter(({ path }) => path.startsWith(app));
   const isShared = ({ path }: Written): boolean =>

@@ -1,3 +1,5 @@
+// The features declare their own fields of `status`, so the published types must reach them.
+import "../features/list.ts";
 import type { Project, ProjectOptions } from "./types.ts";
 
 export type { SlotsEvent } from "../report/events.ts";

@@ -89,7 +89,7 @@ test("an SQLite file in the build is backed up, is not left behind, and comes al
   site.configure({ disposable: ["*.db"] });
   await site.ok("deploy");
   await site.add();
-  await site.ok("deploy");
+  expect((await site.ok("deploy")).stderr).not.toMatch(/no other build sees|hooks.migrate wrote/);
   expect([await site.notes(), await site.problems()]).toEqual([[], ["note not-backed-up"]]);
 });
 
