@@ -1,10 +1,10 @@
 import { basename, dirname, join, relative } from "node:path";
 import { inBuild } from "../apps/environment.ts";
 import type { Answer, AppSettings } from "../apps/settings/answer.ts";
-import { ask, pythonEntryOf } from "../apps/settings/ask.ts";
+import { ask } from "../apps/settings/ask.ts";
 import { runCommand, type Shell, shellIn } from "../build/commands.ts";
 import { nameOf } from "../checks/health.ts";
-import { pythonEntry } from "../config/server-command.ts";
+import { type PythonEntry, pythonEntry } from "../config/server-command.ts";
 import { shownPath } from "../config/text.ts";
 import type { Context } from "../engine/context.ts";
 import { FailedError, UsageError } from "../util/errors.ts";
@@ -14,7 +14,7 @@ import { fillIn } from "./fill-in.ts";
 import { type Brief, Inquiry } from "./inquiry.ts";
 import { manageIn } from "./starter/django.ts";
 import { Draft } from "./starter/draft.ts";
-import { SECRETS_FILE } from "./starter/marker.ts";
+import { GUESSES, SECRETS_FILE } from "./starter/marker.ts";
 import { appFolderIn } from "./starter/parts.ts";
 import type { AppFolder } from "./starter/project.ts";
 import { moduleOf } from "./starter/python.ts";
@@ -29,15 +29,13 @@ export interface Wishes {
   draftOnly: boolean;
 }
 
-/** The keys that only the app can confirm. */
-const GUESSES = ["shared", "databases", "static", "media", "health.path"];
-
 const NEEDS_DATA = "the app needs a database, a server or a file in order to load, and a trial may reach none";
 
 interface Job extends Wishes {
   ctx: Context;
   project: AppFolder;
   draft: Draft;
+  server: PythonEntry;
   /** Django or Flask, which must answer. */
   hasFramework: boolean;
 }
@@ -49,12 +47,13 @@ interface Job extends Wishes {
 export async function completeDraft(ctx: Context, wishes: Wishes): Promise<string[]> {
   const project = appFolderIn(ctx.config.folder, starterOf);
   const starter = starterOf(project);
-  const draft = new Draft(ctx.config.file, starter ? { ...keysOf(project, starter), proxy: starter.names } : {});
-  if (!pythonEntry(ctx.config.app)) {
+  const draft = new Draft(ctx.config.file, starter ? keysOf(project, starter) : {});
+  const server = pythonEntry(ctx.config.app) ?? (ctx.config.app.command ? starter?.entry : undefined);
+  if (!server) {
     draft.save({ done: true });
     return [];
   }
-  const job = { ctx, project, draft, ...wishes, hasFramework: /^(Django|Flask)$/.test(starter?.kind ?? "") };
+  const job = { ctx, project, draft, server, ...wishes, hasFramework: /^(Django|Flask)$/.test(starter?.kind ?? "") };
   return withTrialBuild(
     ctx,
     (trial) => complete(job, trial),
@@ -130,16 +129,13 @@ async function publishesUploads({ ctx, draft }: Job, { media }: AppSettings): Pr
   return undefined;
 }
 
-function briefOf({ ctx: { config }, project, draft, provisions }: Job, { at, run }: Trial): Brief {
-  const server = pythonEntryOf(at.build);
-  if (!server) throw new Error("this build has no Python entry");
+function briefOf({ ctx: { config }, project, draft, server, provisions }: Job, { at, run }: Trial): Brief {
   const manage = manageIn(project);
   const isProduction = (file: string): boolean =>
     /(^|\/)(settings_)?prod(uction)?(_settings)?\.py$/.test(file) &&
     /settings|conf/.test(file) &&
     !/environments\//.test(file);
   const modules = manage ? project.pythonFiles.filter(isProduction).map((file) => moduleOf(file, dirname(manage))) : [];
-  // Names that were read off the settings' text say nothing of what the operator wants.
   const namesOf = (side: "live" | "stage"): string[] =>
     draft.isEdited("proxy", side) || draft.get("targets", config.target ?? "", "proxy", side)
       ? config.proxy[side].map((name) => nameOf([name]))
@@ -247,7 +243,7 @@ function giveUp(job: Job, { error = "", blocked }: Answer, { productionError }: 
   if (hasFramework) {
     throw new FailedError("the app does not load, so it cannot be asked for its settings", {
       detail: productionError ? `${detail}\n${ctx.report.masker.mask(productionError)}` : detail,
-      remedy: `No data has been written. Mend that and run slots init again, or delete the line "A draft" in ${shownPath(ctx.config.file)} to go on with its guesses.`,
+      remedy: `No data has been written. Mend that and run slots init again, or delete the line "A draft" in ${shownPath(ctx.config.file)} once you have set ${GUESSES.join(", ")} in it yourself.`,
     });
   }
   ctx.report.note(`The app could not be asked for its settings: ${detail.split("\n").at(-1)}`);
@@ -257,7 +253,7 @@ function giveUp(job: Job, { error = "", blocked }: Answer, { productionError }: 
 
 /** The app may be sound, but cannot be asked in safety. The file keeps its mark as a draft. */
 function keepGuesses({ ctx, hasFramework, draftOnly }: Job, message: string, detail: string): string[] {
-  const remedy = `${shownPath(ctx.config.file)} holds guesses. Check ${GUESSES.join(", ")} in it, and then delete its line "A draft".`;
+  const remedy = `${shownPath(ctx.config.file)} is incomplete, since these keys are unknown: ${GUESSES.join(", ")}. Set them, and then delete its line "A draft".`;
   if (hasFramework && !draftOnly)
     throw new FailedError(message, { detail, remedy: `No data has been written. ${remedy}` });
   ctx.report.warn(`The app could not be asked: ${message} (${detail.split("\n").at(-1)}). ${remedy}`);

@@ -7,7 +7,7 @@ import { pythonEntry } from "../config/server-command.ts";
 import { readText } from "../config/text.ts";
 import { FailedError, messageOf, UsageError } from "../util/errors.ts";
 import { detectDjango } from "./starter/django.ts";
-import { DRAFT, SECRETS_FILE } from "./starter/marker.ts";
+import { DRAFT, SECRETS_FILE, UNCONFIRMED } from "./starter/marker.ts";
 import { detectNode } from "./starter/node.ts";
 import { detectDockerfile, detectGo, detectRack } from "./starter/others.ts";
 import { appFolderIn } from "./starter/parts.ts";
@@ -26,8 +26,6 @@ export interface StarterFile {
   kind: string;
   notes: string[];
   warnings: string[];
-  /** The notes that `init` leaves out, since it goes on to ask the app. */
-  guesses: string[];
 }
 
 const DEFAULTS: StarterPorts = { listen: fields.proxy.parse({}).listen.port, ...fields.ports.parse({}) };
@@ -62,14 +60,13 @@ export async function writeStarterConfig(
     });
   }
   const ports = await freePorts(wanted);
-  const { kind, warnings = [], guesses = [] } = starter;
-  const notes = [...starter.notes, ...guesses];
+  const { kind, notes, warnings = [] } = starter;
   const file = join(project.home, "slots.yaml");
-  const isDraft = pythonEntry({ ...starter.app, uwsgi: {} }) !== undefined;
+  const isDraft = (pythonEntry({ ...starter.app, uwsgi: {} }) ?? starter.entry) !== undefined;
   const usualSlots = ports.base === DEFAULTS.base && ports.step === DEFAULTS.step;
   const text = render(project, starter, { ports, usualSlots, target, envFile: envFileOf(project, isDraft, notes) });
   try {
-    writeFileSync(file, isDraft ? text.replace("\n", `\n${DRAFT}`) : text, { flag: "wx" });
+    writeFileSync(file, isDraft ? text.replace("\n", `\n${DRAFT}${UNCONFIRMED}`) : text, { flag: "wx" });
   } catch (error) {
     throw new FailedError(`cannot write ${file}: ${messageOf(error)}`, { cause: error });
   }
@@ -77,7 +74,7 @@ export async function writeStarterConfig(
     notes.push(`Port ${wanted.listen} is taken, so nginx listens on ${ports.listen}.`);
   if (ports.base !== wanted.base)
     notes.push(`Ports from ${wanted.base} on are taken, so slots begin at ${ports.base}.`);
-  return { file, kind, notes, warnings, guesses };
+  return { file, kind, notes, warnings };
 }
 
 /** Python's libraries also look beside the settings. One beside a package.json is the front end's. */

@@ -2,11 +2,11 @@ import { admits } from "../apps/settings/answer.ts";
 import type { Config } from "../config/types.ts";
 import { sh } from "../host/quote.ts";
 import type { Inquiry } from "./inquiry.ts";
-import { databaseFiles, type Facts, healthOf, mediaOf, sharedOf, staticOf } from "./keys.ts";
+import { databaseFiles, type Facts, healthOf, mediaOf, namesAmong, sharedOf, staticOf } from "./keys.ts";
 import { unfitSettings } from "./problems.ts";
-import { manageIn, namesAmong } from "./starter/django.ts";
+import { manageIn } from "./starter/django.ts";
 import type { Draft } from "./starter/draft.ts";
-import { type AppFolder, NO_ROUTE } from "./starter/project.ts";
+import type { AppFolder } from "./starter/project.ts";
 import { outermost } from "./starter/render.ts";
 
 export interface Completion extends Facts {
@@ -24,7 +24,7 @@ export interface Completion extends Facts {
   warn(text: string): void;
 }
 
-/** Puts what the app said in the place of what its text suggested. */
+/** Writes what the app said into the draft. */
 export function fillIn(all: Completion): void {
   const { draft, inquiry, settings, config } = all;
   const isDjango = settings.framework === "Django";
@@ -45,7 +45,8 @@ export function fillIn(all: Completion): void {
     settings.partial || (!settings.framework && settings.pages.some(({ path }) => path === config.health.path));
   const health = isRight ? config.health.path : healthOf(settings);
   if (health) draft.correct(["health", "path"], health);
-  else if (settings.framework && config.health.path === "/") all.note(NO_ROUTE);
+  else if (settings.framework && config.health.path === "/")
+    all.note("No page was found to check. If / does not answer 200, set health.path to one that does.");
   if (!settings.framework) return;
   const manage = manageOf(all);
   const files = staticOf(all, manage);
@@ -84,7 +85,7 @@ function fillInDjango(all: Completion, manage: (words: string) => string, collec
     );
     draft.correct(["hooks", "migrate"], own.length > 0 ? own : [migrate]);
     if (!draft.get("migrations")) draft.set(["migrations"], { check: "refuse" });
-  } else if (config.hooks.migrate.join() === manage("migrate --noinput")) {
+  } else if (/^python \S*manage\.py migrate --noinput$/.test(config.hooks.migrate.join())) {
     for (const key of ["hooks", "migrations"]) draft.correct([key], undefined);
   }
   if (settings.https && !config.proxy.tls && config.proxy.trusted.length === 0)
@@ -119,7 +120,7 @@ function fillInOutsideUploads(all: Completion): void {
 function fillInNames({ draft, settings, names }: Completion): void {
   const hosts = (settings.hosts ?? []).filter((host) => host !== "0.0.0.0");
   const isAdmitted = names.every((name) => admits(settings, name));
-  const allowed = isAdmitted || settings.hosts?.length === 0 ? {} : namesAmong(hosts, []);
+  const allowed = isAdmitted || settings.hosts?.length === 0 ? {} : namesAmong(hosts);
   if (admits(settings, "live.localhost")) delete allowed.live;
   draft.correct(["proxy", "live"], allowed.live);
   draft.correct(["proxy", "stage"], allowed.stage);

@@ -27,8 +27,8 @@ export default command({
 export async function writeStarter({ options }: Terminal, target?: { name: string; hosts: string[] }): Promise<void> {
   if (options.dryRun) throw new UsageError("there is no slots.yaml, and a dry run writes none");
   const { writeStarterConfig } = await import("./detect.ts");
-  const { file, kind, notes, guesses, warnings } = await writeStarterConfig(process.cwd(), undefined, target);
-  const said = [`Found a ${kind} app, and wrote ${file}`, ...notes.filter((note) => !guesses.includes(note))];
+  const { file, kind, notes, warnings } = await writeStarterConfig(process.cwd(), undefined, target);
+  const said = [`Found a ${kind} app, and wrote ${file}`, ...notes];
   for (const text of said) options.onEvent?.({ type: "note", text });
   for (const text of warnings) options.onEvent?.({ type: "warning", text });
 }

@@ -1,9 +1,8 @@
 import { posix } from "node:path";
 import { type Answer, type AppSettings, dataPlaces, inApp, type Place } from "../apps/settings/answer.ts";
-import { urlPrefix } from "../config/schema/values.ts";
+import { serverName, urlPrefix } from "../config/schema/values.ts";
 import { sh } from "../host/quote.ts";
 import { MEDIA, STATIC } from "../store/paths.ts";
-import { COLLECT_INTO_SLOT } from "./starter/django.ts";
 import { accepted, type Starter } from "./starter/project.ts";
 
 /** What an app's answer means for slots.yaml. */
@@ -13,6 +12,14 @@ export interface Facts {
   /** Whether the source, as it is sent, has a path. */
   inSource(path: string): boolean;
 }
+
+const COLLECT_INTO_SLOT = [
+  "import os",
+  "from django.conf import settings",
+  "from django.core.management import call_command",
+  'settings.STATIC_ROOT = os.environ["SLOTS_STATIC_DIR"]',
+  'call_command("collectstatic", interactive=False)',
+].join("; ");
 
 const DISPOSABLE = /(^|[/._-])(caches?|te?mp|run|pids?)([/._-]|$)/i;
 
@@ -56,7 +63,7 @@ function localUrl(url: string | undefined): string | undefined {
   return url && !/^(\w+:)?\/\//.test(url) ? accepted(urlPrefix, url) : undefined;
 }
 
-export function mediaOf({ answer, settings: { media } }: Facts): Starter["media"] {
+export function mediaOf({ answer, settings: { media } }: Facts): { url: string; from?: string } | undefined {
   const [url, from] = [localUrl(media?.url), inApp(answer, media?.path)];
   if (!url || media?.remote) return undefined;
   return from ? { url, from } : media?.path?.endsWith(`/${MEDIA}`) ? { url } : undefined;
@@ -104,4 +111,19 @@ export function healthOf({ pages }: AppSettings): string | undefined {
     (isMain ? answered : (login ?? possible.find(({ path }) => path === "/") ?? answered)) ??
     possible[0]
   )?.path;
+}
+
+/** A site gets a name below one of these. The domain itself is the platform's. */
+const PLATFORMS =
+  /^\.(herokuapp\.com|(up\.)?railway\.app|(eu\.)?pythonanywhere\.com|onrender\.com|fly\.dev|vercel\.app|now\.sh|azurewebsites\.net|appspot\.com|run\.app|ondigitalocean\.app|koyeb\.app|(platform|upsun)\.(sh|app)|platformsh\.site|([\w-]+\.)*(elasticbeanstalk|amazonaws)\.com|ngrok(-free)?\.(io|app|dev)|gitpod\.io|(app\.)?github\.dev|repl\.co|replit\.(app|dev))$/;
+
+/** Names for nginx that the app admits. */
+export function namesAmong(allowed: string[]): { live?: string[]; stage?: string } {
+  const names = allowed.flatMap((name) => accepted(serverName, name) ?? []).filter((name) => !PLATFORMS.test(name));
+  // With no other name, the site has to be asked for by one of the platform's.
+  if (names.length === 0) names.push(...allowed.filter((name) => PLATFORMS.test(name)).slice(0, 1));
+  const domain = names.find((name) => name.startsWith("."));
+  const stage = domain ? `stage${domain}` : (names.find((name) => /^stag(e|ing)\./.test(name)) ?? "stage.localhost");
+  const live = [...new Set(names.map((name) => name.replace(/^\./, "")))].filter((name) => name !== stage);
+  return { ...(live.length > 0 && { live }), ...(stage !== "stage.localhost" && { stage }) };
 }

@@ -83,7 +83,7 @@ export interface Answer {
   installed: string[];
 }
 
-export const MODULES: string[] = ["psycopg", "psycopg2", "asyncpg", "MySQLdb", "celery", "rq", "huey", "alembic"];
+export const MODULES: string[] = ["psycopg", "psycopg2", "asyncpg", "MySQLdb"];
 
 /** A path as slots.yaml names it, if it lies below the app's folder. */
 export function inApp({ app }: Pick<Answer, "app">, path: string | null | undefined): string | undefined {

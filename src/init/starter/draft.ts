@@ -4,7 +4,7 @@ import { isDeepStrictEqual } from "node:util";
 import { type Document, isMap, isScalar, parseDocument, Scalar } from "yaml";
 import { parseDotenv } from "../../config/dotenv.ts";
 import { readText } from "../../config/text.ts";
-import { DRAFT, SECRETS_FILE } from "./marker.ts";
+import { DRAFT, SECRETS_FILE, UNCONFIRMED } from "./marker.ts";
 import { COMMENTS } from "./render.ts";
 
 /** A starter file that is being completed. What its owner has changed meanwhile is kept, comments too. */
@@ -90,7 +90,7 @@ export class Draft {
       }
     }
     const text = this.#document.toString({ lineWidth: 0 });
-    writeFileSync(this.#file, done ? text.replace(DRAFT, "") : text);
+    writeFileSync(this.#file, done ? text.replace(DRAFT, "").replace(UNCONFIRMED, "") : text);
   }
 }
 

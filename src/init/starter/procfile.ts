@@ -51,7 +51,6 @@ export function withProcfile(project: AppFolder, detected: Starter | undefined):
     step.replace(/^\.\/manage\.py /, "python manage.py "),
   );
   const isBuild = (step: string): boolean => BUILDS.test(step) && !MIGRATES.test(step);
-  const isDone = (step: string): boolean => starter.kind === "Django" && /\bcollectstatic\b/.test(step);
   const hooks = [...new Set(steps.filter((step) => !isBuild(step)))];
   const migrate = hooks.some((step) => MIGRATES.test(step) || MIGRATES.test(scriptOf(project, step)))
     ? hooks
@@ -59,7 +58,7 @@ export function withProcfile(project: AppFolder, detected: Starter | undefined):
   const workers = Object.entries(others).filter(([name]) => !/^(console|rake|shell|postdeploy)$/.test(name));
   return {
     ...starter,
-    build: [...starter.build, ...steps.filter((step) => isBuild(step) && !isDone(step))],
+    build: [...starter.build, ...steps.filter(isBuild)],
     migrate: migrate.length > 0 ? migrate : undefined,
     background: Object.fromEntries(workers.map(([name, command]) => [name, backgroundOf(name, command)])),
   };

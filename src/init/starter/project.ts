@@ -2,6 +2,7 @@ import { type Dirent, existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { Invalid } from "../../config/problems.ts";
 import type { Parse } from "../../config/schema/values.ts";
+import type { PythonEntry } from "../../config/server-command.ts";
 import { readText } from "../../config/text.ts";
 import { detectToolchains, type Found, filesIn, monorepoOf, type ProjectFiles } from "../../config/toolchains/index.ts";
 import { UsageError } from "../../util/errors.ts";
@@ -10,19 +11,17 @@ import { UsageError } from "../../util/errors.ts";
 export interface Starter {
   kind: string;
   app: Record<string, unknown>;
+  /** How to load the app in order to ask it, where its command does not tell. */
+  entry?: PythonEntry | undefined;
   build: string[];
   migrate?: string[] | undefined;
   background?: Record<string, Background> | undefined;
   shared: string[];
   exclude?: string[] | undefined;
   static?: { url: string; from?: string | undefined } | undefined;
-  media?: { url: string; from?: string | undefined } | undefined;
   health: string;
-  names?: { live?: string[]; stage?: string } | undefined;
   /** What the user should know or do next. */
   notes: string[];
-  /** Notes that rest on the code's text alone, and that asking the app settles. */
-  guesses?: string[] | undefined;
   /** What is unfit for production as it stands. */
   warnings?: string[] | undefined;
 }
@@ -115,8 +114,6 @@ export function healthRoute(routes: string[]): string | undefined {
   const meant = plain.find((route) => /\/_?(health\w*|ping|up|ready\w*|livez)\/?$/.test(route));
   return meant ?? plain.find((route) => route === "/") ?? plain[0];
 }
-
-export const NO_ROUTE = "No page was found to check. If / does not answer 200, set health.path to one that does.";
 
 /** The SQLite files that exist or that `sources` name, relative to the project. */
 export function sqliteFiles(project: AppFolder, sources: string[]): string[] {

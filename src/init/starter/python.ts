@@ -2,7 +2,7 @@ import { basename, dirname, relative } from "node:path";
 import { nameInApp } from "../../config/schema/values.ts";
 import { sh } from "../../host/quote.ts";
 import { dependsOn, pythonPackages } from "./packages.ts";
-import { type AppFolder, accepted, healthRoute, NO_ROUTE, type Starter, sqliteFiles } from "./project.ts";
+import { type AppFolder, accepted, healthRoute, type Starter, sqliteFiles } from "./project.ts";
 
 const ENTRY_NAMES = ["wsgi.py", "asgi.py", "app.py", "application.py", "main.py", "server.py", "run.py", "__init__.py"];
 const ASGI_CLASSES = "FastAPI|Starlette|Quart|Litestar";
@@ -28,10 +28,9 @@ export function detectPython(project: AppFolder): Starter | undefined {
   const { app, notes } = pythonPackages(project, top);
   const target = `${moduleOf(entry.file, top)}:${entry.name}`;
   const health = routeOf(code) ?? (/\bFastAPI\(/.test(code) ? "/openapi.json" : undefined);
-  const guesses = !health && kind === "Flask" ? [NO_ROUTE] : [];
   const wsgi = entry.isFactory ? `${target}()` : target;
   const migrate = migrationOf(project, kind === "Flask" ? wsgi : undefined);
-  const common = { kind, shared: dataOf(project, sources, code), health: health ?? "/", migrate, notes, guesses };
+  const common = { kind, shared: dataOf(project, sources, code), health: health ?? "/", migrate, notes };
   if (kind !== "ASGI")
     return { ...common, app: { wsgi, ...app, ...(top !== "." && { uwsgi: { pythonpath: top } }) }, build: [] };
   const options = `${entry.isFactory ? " --factory" : ""}${top === "." ? "" : sh` --app-dir ${top}`}`;

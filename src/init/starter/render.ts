@@ -51,7 +51,6 @@ export function keysOf(project: AppFolder, starter: Starter): Record<string, unk
     migrations: migrate && { check: "refuse" },
     shared: outermost(starter.shared),
     static: starter.static,
-    media: starter.media && { ...starter.media, public: false },
     health: { path: starter.health },
     warmup: !app.static && { replay: true },
     watch: !app.static && { max_slowdown: 3 },
@@ -66,7 +65,7 @@ export function render(project: AppFolder, starter: Starter, extras: Extras): st
     ...keys,
     app: { ...(keys.app as object), ...(envFile && { env_file: envFile }) },
     ports: !usualSlots && { base: ports.base, step: ports.step },
-    proxy: { listen: `127.0.0.1:${ports.listen}`, ...starter.names },
+    proxy: { listen: `127.0.0.1:${ports.listen}` },
     targets: target && { [target.name]: server },
   };
   const blocks = Object.entries(COMMENTS).flatMap(([key, usual]) => {

@@ -1,8 +1,7 @@
-import { execFileSync } from "node:child_process";
-import { appendFileSync, existsSync, readFileSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
-import { describe, expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { writeStarterConfig } from "../../../src/init/detect.ts";
 import { readConfigFile } from "../../../src/inventory/load.ts";
 import { claimPorts } from "../../support/ports.ts";
@@ -16,77 +15,25 @@ async function starter(folder) {
   return { kind, notes: notes.join("\n"), ...(await readConfigFile(file).resolve()) };
 }
 
-describe("Django", () => {
-  function project(settings = "") {
-    const folder = folderWith();
-    execFileSync("django-admin", ["startproject", "shop", folder]);
-    appendFileSync(join(folder, "shop/settings.py"), settings);
-    return folder;
-  }
-
-  test("a new project gets steps that work and a health path that answers", async () => {
-    const config = await starter(project());
-    expect(config).toMatchObject({
-      kind: "Django",
-      app: { wsgi: "shop.wsgi:application" },
-      shared: ["db.sqlite3"],
-      static: { url: "/static/" },
-      health: { path: "/admin/login/" },
-    });
-    const assets = folderWith();
-    const get = `from django.test import Client; print(Client(HTTP_HOST="${config.proxy.live[0]}").get("${config.health.path}").status_code)`;
-    const script = [
-      'python() { /usr/bin/python3 "$@"; }',
-      ...config.build,
-      ...config.hooks.migrate,
-      `python manage.py shell -c '${get}'`,
-    ];
-    const env = { ...process.env, SLOTS_STATIC_DIR: assets };
-    expect(execFileSync("sh", ["-ec", script.join("\n")], { cwd: config.folder, env }).toString()).toMatch(/\n200\n$/);
-    expect(existsSync(join(assets, "admin/css/base.css"))).toBe(true);
-    expect(existsSync(join(config.folder, "db.sqlite3"))).toBe(true);
+test("a Django draft says how to load the app, and which keys are unknown until it is asked", async () => {
+  const folder = folderWith({
+    "src/manage.py": 'os.environ.setdefault("DJANGO_SETTINGS_MODULE", "config.settings.dev")',
+    "src/db.sqlite3": "",
+    "requirements/production.txt": "django",
   });
-
-  test("its own folders and names are taken over", async () => {
-    const settings = `STATIC_ROOT = os.path.join(BASE_DIR, "var", "static")
-MEDIA_ROOT = BASE_DIR / "uploads"  # users' files
-MEDIA_URL = "files/"
-ALLOWED_HOSTS = [
-    ".example.com",  # the shop's
-    "localhost",
-]`;
-    expect(await starter(project(settings))).toMatchObject({
-      build: ["python manage.py collectstatic --noinput"],
-      static: { from: "var/static" },
-      media: { url: "/files/", from: "uploads" },
-      shared: ["db.sqlite3", "uploads/"],
-      proxy: { live: ["example.com", "localhost"], stage: ["stage.example.com"] },
-    });
+  expect(await starter(folder)).toMatchObject({
+    kind: "Django",
+    app: {
+      wsgi: "config.wsgi:application",
+      uwsgi: { pythonpath: ["src"] },
+      requirements: "requirements/production.txt",
+    },
+    hooks: { migrate: ["python src/manage.py migrate --noinput"] },
+    shared: ["src/db.sqlite3"],
   });
-
-  test("split settings in a subfolder, with a static folder that is absent", async () => {
-    const config = await starter(
-      folderWith({
-        "src/manage.py": 'os.environ.setdefault("DJANGO_SETTINGS_MODULE", "config.settings.dev")',
-        "src/config/settings/dev.py": "from .base import *  # noqa\nALLOWED_HOSTS = ['shop.test']",
-        "src/config/settings/base.py": `INSTALLED_APPS = ["django.contrib.staticfiles"]
-ROOT_URLCONF = "config.urls"\nSTATIC_URL = "static/"\nSTATICFILES_DIRS = [BASE_DIR / "assets"]`,
-        "src/config/urls.py": 'urlpatterns = [\n path("api/", include("api.urls")),\n path("about/", views.about),\n]',
-        "requirements/production.txt": "django",
-      }),
-    );
-    expect(config).toMatchObject({
-      app: {
-        wsgi: "config.wsgi:application",
-        uwsgi: { pythonpath: ["src"] },
-        requirements: "requirements/production.txt",
-      },
-      build: [],
-      health: { path: "/about/" },
-      proxy: { live: ["shop.test"] },
-    });
-    expect(config.notes).toMatch(/src\/assets.*\n.*"stage.localhost"/);
-  });
+  expect(readFileSync(join(folder, "slots.yaml"), "utf8")).toMatch(
+    /^# Unknown until the app is asked: shared, databases, static, media, health.path.\n# List its SQLite files/m,
+  );
 });
 
 const FLASK = "from flask import Flask\napp = Flask(__name__)\n";

@@ -1,4 +1,5 @@
 // Forms of settings that public projects use, each from a bare `init` to a second release.
+import { execFileSync } from "node:child_process";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { startPostgres } from "../../support/postgres.ts";
@@ -48,6 +49,45 @@ DATABASES = {"default": dict(ENGINE="django.db.backends.postgresql", NAME=os.env
   const shown = await site.ok("exec", "--", "printenv", "POSTGRES_PASSWORD");
   expect(site.text("slots.yaml")).not.toContain(shown.stdout.trim());
 });
+
+/** What `django-admin startproject` makes, with more settings. */
+async function startedProject(settings, files = {}) {
+  const site = await newProject(files);
+  execFileSync("/usr/bin/python3", ["-m", "django", "startproject", "shop", site.folder]);
+  site.write("shop/settings.py", `${site.text("shop/settings.py")}import os\n${settings}\n`);
+  await site.draft();
+  return site;
+}
+
+test("a Django project's own folders and names are taken over", async () => {
+  const site = await startedProject(`STATIC_ROOT = os.path.join(BASE_DIR, "var", "static")
+STATICFILES_DIRS = [BASE_DIR / "absent"]
+MEDIA_ROOT, MEDIA_URL = BASE_DIR / "uploads", "files/"
+ALLOWED_HOSTS = [".example.com", "localhost"]`);
+  await site.ok("init", "--draft");
+  expect(site.written()).toMatchObject({
+    build: ["mkdir -p absent", "python manage.py collectstatic --noinput"],
+    static: { url: "/static/", from: "var/static" },
+    media: { url: "/files/", from: "uploads" },
+    shared: ["db.sqlite3", "uploads/"],
+    health: { path: "/admin/login/" },
+    proxy: { live: ["example.com", "localhost"], stage: "stage.example.com" },
+  });
+  expect(site.text("slots.yaml")).not.toContain("Unknown until");
+}, 120_000);
+
+test("a Django app that a script starts is asked too, so its data is shared", async () => {
+  const site = await startedProject('MEDIA_ROOT = BASE_DIR / "uploads"', { Procfile: "web: bash start.sh\n" });
+  await site.ok("init", "--draft");
+  expect(site.written()).toMatchObject({ app: { command: "bash start.sh" }, shared: ["db.sqlite3", "uploads/"] });
+}, 120_000);
+
+test("a Django app without a database gets no migration", async () => {
+  const site = await newProject(djangoShop({ production: "DATABASES = {}" }));
+  await site.draft();
+  await site.ok("init", "--draft");
+  expect([site.written().hooks, site.written().migrations]).toEqual([undefined, undefined]);
+}, 120_000);
 
 test("a Flask app that answers only under SERVER_NAME is served under it, and not with a placeholder for its key", async () => {
   const site = await newProject({

@@ -8,7 +8,7 @@ import { readConfigFile } from "../../../src/config/load.ts";
 import { commandsIn } from "../../../src/config/shell-words.ts";
 import { quote } from "../../../src/host/quote.ts";
 import { starterOf } from "../../../src/init/detect.ts";
-import { namesAmong } from "../../../src/init/starter/django.ts";
+import { namesAmong } from "../../../src/init/keys.ts";
 import { Draft, dotenvValue } from "../../../src/init/starter/draft.ts";
 import { appFolderIn } from "../../../src/init/starter/parts.ts";
 import { keysOf, render } from "../../../src/init/starter/render.ts";
@@ -241,7 +241,7 @@ test.each([
   [[".herokuapp.com", "shop.herokuapp.com"], { live: ["shop.herokuapp.com"] }],
   [[".onrender.com", ".example.com"], { live: ["example.com"], stage: "stage.example.com" }],
 ])("a platform's domain in %j is not taken for the site's name", (allowed, names) => {
-  expect(namesAmong(allowed, [])).toEqual(names);
+  expect(namesAmong(allowed)).toEqual(names);
 });
 
 test("a front end beside the app's folder is named, since it is not built", () => {
