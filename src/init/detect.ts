@@ -17,7 +17,6 @@ import type { AppFolder, Starter } from "./starter/project.ts";
 import { detectPython, forFlaskCommand } from "./starter/python.ts";
 import { type Extras, render } from "./starter/render.ts";
 import { detectPages } from "./starter/sites.ts";
-import { withStartUp } from "./starter/start-up.ts";
 import { workersOf } from "./starter/workers.ts";
 
 export interface StarterFile {
@@ -41,7 +40,14 @@ export function starterOf(project: AppFolder): Starter | undefined {
   const hasWorkers = Object.keys(starter.background ?? {}).length > 0;
   const background = hasWorkers ? starter.background : workersOf(project);
   const app = starter.kind === "Flask" ? forFlaskCommand(starter.app) : starter.app;
-  return withStartUp(project, { ...starter, background, app });
+  return { ...starter, background, app, notes: [...starter.notes, ...unreadStartUp(project)] };
+}
+
+/** An image may run daemons and commands beside its server, and some of those reset data, so none is taken over. */
+function unreadStartUp({ files }: AppFolder): string[] {
+  const found = files.filter((file) => /(^|\/)(([\w-]+\.)?Dockerfile(\.[\w-]+)?|uwsgi\.ini)$/.test(file));
+  const remedy = "Put the daemons that the site needs in app.background, and its start-up commands in hooks.migrate.";
+  return found.length > 0 ? [`What ${found.join(" or ")} starts is not taken over. ${remedy}`] : [];
 }
 
 /** Writes a slots.yaml for the app in `folder`, with the first free ports from `wanted` on. It replaces no file. */

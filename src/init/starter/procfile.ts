@@ -30,7 +30,7 @@ export function parseProcfile(text: string, file: string): Map<string, string> {
   return processes;
 }
 
-export function procfileOf(project: AppFolder): Map<string, string> {
+function procfileOf(project: AppFolder): Map<string, string> {
   const name = ["Procfile", "procfile", "Procfile.txt"].find((one) => project.files.includes(one));
   const path = join(project.folder, name ?? "");
   return name ? parseProcfile(readText(path, "the Procfile"), shownPath(path)) : new Map();

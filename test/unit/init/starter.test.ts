@@ -173,67 +173,11 @@ test.each([
   expect(keys(files)).toMatchObject(expected);
 });
 
-describe("what a project's image starts", () => {
-  const DJANGO = {
-    "manage.py": 'import django\nos.environ.setdefault("DJANGO_SETTINGS_MODULE", "shop.settings")',
-    "shop/wsgi.py": "",
-    "requirements.txt": "django",
-  };
-
-  test("uWSGI's daemons become singletons, and its folders of data stay served", () => {
-    const { app } = keys({
-      ...DJANGO,
-      "docker/Dockerfile": 'FROM python\nCMD [ "uwsgi", "/opt/shop/docker/site.ini"]',
-      "docker/site.ini": `[uwsgi]
-attach-daemon = ./manage.py alerts --loop
-attach-daemon = /usr/sbin/cron -f
-; attach-daemon = ./manage.py retired
-if-env = MAIL_PORT
-attach-daemon = ./manage.py mail
-endif =
-route = ^/static/ addheader:Content-Security-Policy: sandbox
-static-map = /static=static
-static-map = /static=data/icons
-static-map = /media=/code/media
-[other]
-attach-daemon = ./manage.py other
-`,
-    });
-    expect(app.background).toEqual({ alerts: { command: "python manage.py alerts --loop", singleton: true } });
-    expect(app.uwsgi).toEqual({
-      "static-map": ["/static=data/icons"],
-      route: ["^/static/ addheader:Content-Security-Policy: sandbox"],
-    });
-  });
-
-  test("a script's safe commands follow the migration, and the others are only named", () => {
-    const files = {
-      ...DJANGO,
-      Dockerfile: 'FROM python\nENTRYPOINT ["/start.sh"]',
-      "Dockerfile.dev": 'FROM python\nENTRYPOINT ["/reset.sh"]',
-      "bin/reset.sh": "python manage.py reset\ngunicorn shop.wsgi",
-      "bin/start.sh": `python manage.py flush --no-input
-/venv/bin/python /code/manage.py migrate && python manage.py createcachetable
-if [ "$SEED" ]; then
-  python manage.py deploy
-fi
-exec gunicorn shop.wsgi
-python manage.py later
-`,
-    };
-    expect(keys(files).hooks.migrate).toEqual([
-      "python manage.py migrate --noinput",
-      "python manage.py createcachetable",
-    ]);
-    const { notes } = starterOf(appFolderIn(folderWith(files), starterOf));
-    expect(notes.join()).toContain("also runs: python manage.py flush --no-input. Put");
-  });
-
-  test("a command in a loop that retries it counts", () => {
-    const boot = "while true; do\n  flask deploy\n  sleep 5\ndone\nexec gunicorn app:app";
-    const files = { ...FLASK, Dockerfile: 'ENTRYPOINT ["./boot.sh"]', "boot.sh": boot };
-    expect(keys(files).hooks.migrate).toEqual(["flask deploy"]);
-  });
+test("what a Python app's image starts is not run, and the owner is told so", () => {
+  const files = { ...FLASK, Dockerfile: 'ENTRYPOINT ["./boot.sh"]', "boot.sh": "flask reset", "docker/uwsgi.ini": "" };
+  const { notes, migrate } = starterOf(appFolderIn(folderWith(files), starterOf));
+  expect(notes.join()).toContain("What Dockerfile or docker/uwsgi.ini starts is not taken over");
+  expect(migrate).toBeUndefined();
 });
 
 test.each([
