@@ -1,5 +1,5 @@
 import { posix } from "node:path";
-import { type Answer, type AppSettings, dataPlaces, inApp, type Place } from "../apps/settings/answer.ts";
+import { type Answer, type AppSettings, dataPlaces, inApp, isBelow, type Place } from "../apps/settings/answer.ts";
 import { serverName, urlPrefix } from "../config/schema/values.ts";
 import { sh } from "../host/quote.ts";
 import { MEDIA, STATIC } from "../store/paths.ts";
@@ -22,10 +22,6 @@ const COLLECT_INTO_SLOT = [
 ].join("; ");
 
 const DISPOSABLE = /(^|[/._-])(caches?|te?mp|run|pids?)([/._-]|$)/i;
-
-function isBelow(path: string, folder: string): boolean {
-  return `${path}/`.startsWith(`${folder}/`);
-}
 
 /** The paths in the app that must outlive a build. */
 export function sharedOf({ answer, settings, inSource }: Facts): string[] {
@@ -77,7 +73,7 @@ export function staticOf(facts: Facts, manage: (words: string) => string): Pick<
   const [url, from] = [localUrl(files.url), inApp(answer, files.path)];
   if (settings.framework !== "Django") {
     // nginx would serve a copy of uploads that the app has since deleted.
-    const holdsData = sharedOf(facts).some((path) => from && isBelow(path.replace(/\/$/, ""), from));
+    const holdsData = sharedOf(facts).some((path) => from && isBelow(path, from));
     return { static: url && from && !holdsData ? { url, from } : undefined, build: [] };
   }
   // Before Django 4, collectstatic fails on a folder that is not there, and git keeps no empty ones.

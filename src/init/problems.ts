@@ -1,4 +1,12 @@
-import { type Answer, type AppSettings, admits, dataPlaces, inApp, type Place } from "../apps/settings/answer.ts";
+import {
+  type Answer,
+  type AppSettings,
+  admits,
+  dataPlaces,
+  inApp,
+  isBelow,
+  type Place,
+} from "../apps/settings/answer.ts";
 import { ask, pythonEntryOf, usesFramework } from "../apps/settings/ask.ts";
 import { nameOf } from "../checks/health.ts";
 import type { Config } from "../config/types.ts";
@@ -57,9 +65,7 @@ function lostData({ shared, media }: Config, answer: Answer, { path, kind }: Pla
   const listed = relative && (kind === "sqlite" ? relative : `${relative}/`);
   const what = kind === "sqlite" ? "its database" : "uploads";
   const message = `the app keeps ${what} in ${listed ?? path}, which the next release leaves behind`;
-  const isListed = [...shared, media?.from ?? []]
-    .flat()
-    .some((one) => `${relative}/`.startsWith(one.replace(/\/?$/, "/")));
+  const isListed = [...shared, media?.from ?? []].flat().some((one) => relative && isBelow(relative, one));
   const remedy = !listed
     ? "Point that setting at a folder of its own below the app's, and list it under shared."
     : isListed
@@ -90,7 +96,6 @@ function fileProblems(config: Config, answer: Answer, settings: AppSettings): Pr
     const [ours, theirs] = [config[key], settings[key]];
     if (!ours || !theirs || theirs.remote) return [];
     const [name, folder] = [key.toUpperCase(), inApp(answer, theirs.path)];
-    const isBelow = (path: string, other: string): boolean => `${path}/`.startsWith(other.replace(/\/?$/, "/"));
     const faults = [
       /^\/./.test(theirs.url) &&
         !isBelow(theirs.url, ours.url) &&

@@ -1,10 +1,6 @@
-import { type Answer, type AppSettings, inApp } from "../apps/settings/answer.ts";
+import { type Answer, type AppSettings, inApp, isBelow } from "../apps/settings/answer.ts";
 import type { Config } from "../config/types.ts";
 import { type Problem, problem } from "../model/problem.ts";
-
-function isBelow(path: string, folder: string): boolean {
-  return `${path}/`.startsWith(folder.replace(/\/?$/, "/"));
-}
 
 /** collectstatic copies uploads that lie in one of its sources, and nginx serves that copy. */
 export function collectedUploads(answer: Answer, { media, static: files }: AppSettings): Problem[] {

@@ -91,6 +91,10 @@ export function inApp({ app }: Pick<Answer, "app">, path: string | null | undefi
   return /^(\.\.(\/|$)|$)/.test(relative) ? undefined : relative;
 }
 
+export function isBelow(path: string, folder: string): boolean {
+  return `${path}/`.startsWith(folder.replace(/\/?$/, "/"));
+}
+
 /** The places of the databases and the uploads, each once. */
 export function dataPlaces({ databases, places }: AppSettings): Place[] {
   const files = databases.flatMap(({ path, real }): Place[] => (path && real ? [{ path, real, kind: "sqlite" }] : []));
