@@ -40,6 +40,12 @@ export async function accept(ctx: Context, root: HostRoot, intent: RestoreIntent
     // One that is not running migrates again when it is next started.
     if (!runs && ledger.migrations.some(({ id, undone }) => undone && id === build.id))
       delete ledger.marks[build.id]?.migrated;
+    // The code that was live when the backup was made needs no migration that came later.
+    const later = ledger.migrations.flatMap(({ id, at, revision }) =>
+      at > manifest.at && revision !== build.revision ? id : [],
+    );
+    if (build.revision === manifest.revision && !build.revision.endsWith("-dirty"))
+      mark(ledger, build, { without: [...new Set([...(ledger.marks[build.id]?.without ?? []), ...later])] });
     const data = ledger.marks[build.id]?.data?.map(
       (one) => census.known.find(({ place }) => place === one.place) ?? one,
     );
