@@ -8,6 +8,7 @@ import { FailedError, RefusedError } from "../util/errors.ts";
 import { sentence } from "../util/names.ts";
 import { claim, lossOf, takeCensus } from "./census.ts";
 import { isWithin, shares } from "./database.ts";
+import { lostFolders, uploadsLeftBehind } from "./folders.ts";
 import { databasesInBuild } from "./in-build.ts";
 import { type Fault, judgeMove, type Move, movesBetween, type Verdict } from "./moves.ts";
 import { type Asking, type Uses, usesOf } from "./uses.ts";
@@ -22,14 +23,15 @@ async function look(
   from: Build | undefined,
   to: Build,
   ask: Asking["ask"],
-): Promise<[Uses | undefined, Move[]]> {
+): Promise<[Uses | undefined, Move[], Fault[]]> {
   const asking = { ask, store: true };
   const [next, now, written] = await Promise.all([
     usesOf(ctx, to, asking),
     from && usesOf(ctx, from, asking),
     from ? databasesInBuild(ctx, from) : [],
   ]);
-  return [next, next ? movesBetween(ctx, now, written, next) : []];
+  if (!next) return [next, [], []];
+  return [next, movesBetween(ctx, now, written, next), now ? await uploadsLeftBehind(ctx, now, next) : []];
 }
 
 /** Keeps each proof in the ledger, so that a later command has only to see that the old database is unchanged. */
@@ -63,6 +65,10 @@ function refuse({ options, report }: Context, faults: Fault[]): void {
   for (const { message } of faults) report.warn(sentence(message));
 }
 
+export async function requireFolders(ctx: Context): Promise<void> {
+  refuse(ctx, await lostFolders(ctx));
+}
+
 function liveBeside({ fleet }: Context, next: Build): Build | undefined {
   const live = buildIn(fleet.state, fleet.state.live);
   return live?.id === next.id ? undefined : live;
@@ -75,13 +81,13 @@ function liveBeside({ fleet }: Context, next: Build): Build | undefined {
 export async function admitData(ctx: Context, next: Build, goesLive: boolean): Promise<void> {
   const { ledger, state } = ctx.fleet;
   if (ledger.marks[next.id]?.data || state.live === next.name) return;
-  const [uses, moves] = await look(ctx, liveBeside(ctx, next), next, "once");
+  const [uses, moves, ofUploads] = await look(ctx, liveBeside(ctx, next), next, "once");
   if (!uses) return;
   const census = await takeCensus(ctx, uses);
   const losses = census.databases.flatMap(({ database, found }) => lossOf(ctx, uses.root, database, found) ?? []);
   const remedy = "Mount or restore its data, or put its host back in slots.yaml. See the backups with: slots backups.";
   const verdicts = await judge(ctx, withoutCarried(moves, next), next);
-  const faults = faultsOf(verdicts);
+  const faults = [...faultsOf(verdicts), ...ofUploads];
   const isRefused = goesLive || state.live === undefined;
   refuse(ctx, [...losses.map((message) => ({ message, remedy })), ...(isRefused ? faults : [])]);
   for (const { message } of isRefused ? [] : faults)
@@ -99,12 +105,12 @@ export async function requireSameData(ctx: Context, next: Build): Promise<boolea
   const live = liveBeside(ctx, next);
   if (!live) return false;
   const isBack = ctx.urgent || ctx.fleet.ledger.served.includes(next.id);
-  const [uses, moves] = await look(ctx, live, next, isBack ? "never" : "again");
+  const [uses, moves, ofUploads] = await look(ctx, live, next, isBack ? "never" : "again");
   const verdicts = await judge(ctx, ctx.options.dryRun ? withoutCarried(moves, next) : moves, next);
   const remedy = "To go back to its code with today's data: slots rollback --fresh-env.";
   refuse(
     ctx,
-    faultsOf(verdicts).map((fault) => (isBack ? { ...fault, remedy } : fault)),
+    [...faultsOf(verdicts), ...ofUploads].map((fault) => (isBack ? { ...fault, remedy } : fault)),
   );
   for (const { doubt } of verdicts) if (doubt) ctx.report.warn(sentence(doubt));
   const fresh = newlyShared(next, live).map((path) => `${SHARED}/${path}`);

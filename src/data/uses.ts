@@ -23,6 +23,8 @@ export interface Uses {
   databases: Database[];
   /** Folders of uploads that the app's settings name, as places. */
   uploads: string[];
+  /** The same, as the app has them. */
+  uploadPaths: string[];
   remoteUploads: boolean;
   /** False for a Python app that has not said what its settings are. */
   isKnown: boolean;
@@ -141,6 +143,7 @@ export async function usesOf(ctx: Context, build: Build, { ask, store }: Asking)
     build,
     databases: all,
     uploads: said?.uploads.flatMap((path) => placeOfPath(root.path, build, path) ?? []) ?? [],
+    uploadPaths: said?.uploads ?? [],
     remoteUploads: said?.remoteUploads ?? false,
     isKnown: answer === null || said !== undefined,
   };
@@ -159,7 +162,15 @@ export async function usesToday(ctx: Context, root: HostRoot): Promise<Uses> {
   const build = { name: "", shared: sharedLinks(ctx.config).map(({ path }) => path) };
   const files = await sharedDatabases(ctx.config, root, build);
   const sources = { rootPath: root.path, build, env, dotenv: new Map(), said: undefined, files };
-  return { root, build, databases: databasesOf(ctx.config, sources), uploads: [], remoteUploads: false, isKnown: true };
+  return {
+    root,
+    build,
+    databases: databasesOf(ctx.config, sources),
+    uploads: [],
+    uploadPaths: [],
+    remoteUploads: false,
+    isKnown: true,
+  };
 }
 
 /** Those that the site may not lose. */

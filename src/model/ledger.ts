@@ -112,6 +112,8 @@ export interface Ledger {
   migrations: Migration[];
   /** The backups from before a run of migrations that went wrong. Retention spares them. */
   troubled?: string[];
+  /** The folder of uploads, if it held many at the last release. */
+  uploads?: string | undefined;
   /** The databases that the live build runs on. */
   data?: KnownDatabase[] | undefined;
   /** The hosts that slots.yaml listed at the last change. */

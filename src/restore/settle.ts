@@ -33,6 +33,7 @@ export async function accept(ctx: Context, root: HostRoot, intent: RestoreIntent
   );
   ledger.setup ??= manifest.at;
   ledger.data = census.known;
+  ledger.uploads = undefined;
   noteRestored(ledger, momentOf(root, manifest));
   noteSeen(ledger, census.schema);
   for (const build of state.builds.values()) {

@@ -7,7 +7,7 @@ import type { Context } from "../engine/context.ts";
 import { buildIn } from "../model/rules.ts";
 import { appDir, SHARED, sharedLinks } from "../store/paths.ts";
 import type { HostRoot } from "../store/root.ts";
-import { RefusedError } from "../util/errors.ts";
+import { FailedError, RefusedError } from "../util/errors.ts";
 import type { Checked } from "./find.ts";
 
 /** Where each part of a backup goes, by its name in the backup. */
@@ -20,6 +20,7 @@ export interface Targets {
 export async function targetsOf(ctx: Context, root: HostRoot, plan: Plan, backup: Checked): Promise<Targets> {
   const postgres: Targets["postgres"] = {};
   for (const name of Object.keys(backup.postgres)) postgres[name] = await databaseFor(ctx, root, plan, backup, name);
+  await requireReachable(ctx, root, Object.values(postgres));
   const loose = Object.fromEntries(backup.loose.map((key) => [key, pathFor(ctx, plan, backup, key)]));
   const [lost] = backup.lost.filter((path) => !Object.values(loose).includes(path));
   if (lost && plan.build && !ctx.options.force) {
@@ -37,6 +38,19 @@ export async function targetsOf(ctx: Context, root: HostRoot, plan: Plan, backup
   for (const { name } of unheld)
     ctx.report.warn(`Backup ${backup.id} does not hold the database ${name}, which stays as it is.`);
   return { postgres, loose, folders: plan.folders };
+}
+
+/** Found out before the site is stopped. */
+async function requireReachable(ctx: Context, root: HostRoot, databases: Dumped[]): Promise<void> {
+  for (const [index, found] of (await survey(ctx, root, databases, false)).entries()) {
+    if (isRead(found)) continue;
+    const remedy =
+      "Start its server. If the database was dropped, make it again, empty; provision does that for its own.";
+    throw new FailedError(`cannot restore into ${databases[index]?.name}: ${found.error}`, {
+      host: root.name,
+      remedy: found.remedy || remedy,
+    });
+  }
 }
 
 /** A database that has been declared since the backup, or is no longer, is known by its variable. */

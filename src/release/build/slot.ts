@@ -4,6 +4,7 @@ import { prepareSource, type Source } from "../../build/source/index.ts";
 import { checkToolchains } from "../../build/toolchains/index.ts";
 import { entryOf } from "../../config/schema/app.ts";
 import type { Config } from "../../config/types.ts";
+import { requireFolders } from "../../data/guard.ts";
 import type { Context } from "../../engine/context.ts";
 import { journalled, recordBuild } from "../../engine/journal.ts";
 import { instanceOf, stepOn } from "../../engine/step.ts";
@@ -19,6 +20,7 @@ import { STATE, sharedLinks } from "../../store/paths.ts";
 import type { HostRoot } from "../../store/root.ts";
 import { FailedError, UsageError } from "../../util/errors.ts";
 import { hostProgram } from "../../util/package.ts";
+import { allDone } from "../../util/wait.ts";
 import { builderOf, buildOnce, pureBuilders } from "./builder.ts";
 import { copyBuild } from "./copy.ts";
 import { runBuild } from "./run-build.ts";
@@ -143,7 +145,8 @@ export async function fillSlot(
   }
   const twin = [...fleet.state.builds.values()].find(({ port }) => port === build.port);
   if (twin) throw new FailedError(`port ${build.port}, which slot ${slot} needs, is taken by build ${twin.name}`);
-  if (!ctx.options.dryRun) await fleet.each(fleet.apps, (root) => requireSlotPort(root, build));
+  const checked = ctx.options.dryRun ? [] : fleet.apps;
+  await allDone([requireFolders(ctx), fleet.each(checked, (root) => requireSlotPort(root, build))]);
 
   const simulate = (root: HostRoot): unknown => root.state.slots.set(slot, { build, active: false, background: [] });
   const intent = { kind: "build" as const, slot, id: build.id };

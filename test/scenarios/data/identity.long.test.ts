@@ -137,3 +137,24 @@ test("staging does not move to production's database, though that has all of its
   site.env.DB = live;
   expect((await site.exits(3, "staging", "deploy")).stderr).toMatch(/belongs to shop production/);
 });
+
+test("a release that would not find the uploads is refused", async () => {
+  const site = await rowsSite({ hooks: null, media: { from: "uploads" } });
+  const keepIn = (folder) =>
+    site.write(
+      "app.py",
+      `import flask\napplication = flask.Flask("app")\napplication.config["UPLOAD_FOLDER"] = "${folder}"\napplication.route("/")(lambda: "")`,
+    );
+  keepIn("uploads");
+  await site.ok("deploy");
+  for (let index = 0; index < 12; index++) fs.writeFileSync(site.path(`assets/media/${index}`), "");
+  keepIn("files");
+  expect((await site.exits(3, "deploy")).stderr).toMatch(/would not find 12 of those in uploads/);
+  keepIn("uploads");
+  fs.renameSync(site.path("assets/media"), site.path("away"));
+  expect((await site.exits(3, "deploy")).stderr).toMatch(/the shared folder uploads is gone/);
+  fs.mkdirSync(site.path("assets/media"));
+  expect((await site.exits(3, "restart")).stderr).toMatch(/is empty, though it held uploads/);
+  fs.renameSync(site.path("away"), site.path("assets/media"));
+  await site.ok("deploy");
+});

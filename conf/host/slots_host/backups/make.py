@@ -60,6 +60,9 @@ def make(plan: Json, reason: str, spare: tuple[str, ...] = ()) -> Json:
         manifests = [manifest_of(backup) for backup in stored()]
         spared = retention.before_trouble(manifests, set(ledger.get("troubled", [])), time.time())
         removed = retention.surplus(manifests, manifest, plan["keep"], spared.union(spare))
+        for last in manifests[-2:-1]:
+            if last["id"] in spared and retention.loss_between(last, manifest):
+                manifest["notes"].append(f"a table or a folder has lost much since backup {last['id']}, which stays longer")
         for backup in removed:
             os.unlink(path_of(backup))
         return {**manifest, "bytes": os.path.getsize(path_of(manifest["id"])), "removed": removed}
