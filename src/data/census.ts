@@ -64,6 +64,8 @@ export function lossOf({ fleet }: Context, root: HostRoot, database: Database, f
   if (!known || !isRead(found)) return undefined;
   if (known.tables > 0 && Object.keys(found.columns).length === 0)
     return `${titleOf(database)} is empty, though it had ${count(known.tables, "table")} when it was last seen on ${known.host}`;
+  if (known.filled.length > 0 && found.filled?.length === 0)
+    return `${titleOf(database)} is empty, though it had rows in ${some(known.filled)} when it was last seen on ${known.host}`;
   const unfilled = found.filled && isLocal(database) && known.host !== root.name ? unfilledOf(known, found) : [];
   if (unfilled.length === 0) return undefined;
   return `${titleOf(database)} on ${root.name} has no rows in ${some(unfilled)}, where the one on ${known.host} had some`;

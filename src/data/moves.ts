@@ -158,14 +158,18 @@ function judgeUnseen(
   // A URL that leads nowhere, and that the app is not known to use, is a leftover.
   if (old.need === "named" && old.kind === "postgres" && !/cannot find/.test(error ?? "")) return {};
   const known = fleet.ledger.data?.find(({ place }) => place === old.place);
-  // It was found lacking before its migration, which may since have given it rows of its own.
-  const wasRefused = fleet.ledger.marks[next.id]?.moves?.[old.place] === "";
+  // An earlier build found it lacking, and its migration may since have given it rows of its own.
+  const wasLacking = ({ place }: Database): boolean =>
+    Object.values(fleet.ledger.marks).some(
+      ({ migrated, moves, data }) => migrated && moves?.[old.place] === "" && data?.some((one) => one.place === place),
+    );
   const verdicts = successors.map((fresh, index): Verdict => {
     const found = others[index] as Survey;
     if (!isRead(found)) return refusal(move, next, fresh, `cannot be read: ${found.error}`, found.remedy);
     if (found.site && found.site !== siteOf(config)) return refusal(move, next, fresh, `belongs to ${found.site}`);
     const unfilled = known ? unfilledOf(known, found) : [];
-    if (found.filled?.length === 0 || wasRefused) return refusal(move, next, fresh, "is empty", FILL);
+    if (found.filled?.length === 0) return refusal(move, next, fresh, "is empty", FILL);
+    if (wasLacking(fresh)) return refusal(move, next, fresh, "lacked its rows before it was migrated", FILL);
     if (unfilled.length > 0) return refusal(move, next, fresh, `has no rows in ${some(unfilled)}`, FILL);
     const why = error ? `: ${error}` : "";
     return {

@@ -3,6 +3,7 @@ import { withWritten } from "../build/written.ts";
 import { parseDotenv } from "../config/dotenv.ts";
 import { variableOf } from "../config/schema/databases.ts";
 import type { Config } from "../config/types.ts";
+import type { Login } from "../databases/login.ts";
 import type { Context } from "../engine/context.ts";
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
@@ -88,6 +89,16 @@ export function databasesOf(config: Pick<Config, "databases">, sources: Sources)
   return [...found.values()];
 }
 
+/** What libpq would take from the app's surroundings: its variables, its user and its folder. */
+function asApp({ uri, password }: Login, root: HostRoot, build: Build, env: Map<string, string>): Login {
+  const folder = encodeURIComponent(`${root.path}/${appDir(build.name)}/`);
+  const login = {
+    uri: uri.replace(/[?&]ssl(?:cert|key|rootcert|crl)=(?!\/|%2F|system(?:&|$))/gi, (start) => start + folder),
+    password: password || (env.get("PGPASSWORD") ?? ""),
+  };
+  return login.password || root.login.uid !== 0 ? login : { ...login, account: build.app.user };
+}
+
 async function readDotenv(root: HostRoot, { name }: Build): Promise<Map<string, string>> {
   const { stdout } = await root.call(
     sh`[ ! -f ${appDir(name)}/.env ] || head -c 100000 ${appDir(name)}/.env 2>/dev/null || :`,
@@ -136,7 +147,8 @@ export async function usesOf(ctx: Context, build: Build, { ask, store }: Asking)
   const isDue = answer === undefined ? ask !== "never" : answer === "failed" && ask === "again";
   if (isDue && !options.dryRun) answer = await askOfData(ctx, root, build);
   const said = typeof answer === "object" && answer !== null ? answer : undefined;
-  const all = databasesOf(config, { rootPath: root.path, build, env, dotenv, said, files });
+  const found = databasesOf(config, { rootPath: root.path, build, env, dotenv, said, files });
+  const all = found.map((one) => (one.login ? { ...one, login: asApp(one.login, root, build, env) } : one));
   for (const { login } of all) if (login && login.password.length >= 6) report.masker.add(new Secret(login.password));
   const uses: Uses = {
     root,

@@ -4,6 +4,8 @@ import { UsageError } from "../util/errors.ts";
 export interface Login {
   uri: string;
   password: string;
+  /** The user on the host to connect as, where the server goes by that or by its ~/.pgpass. */
+  account?: string | undefined;
 }
 
 /** libpq refuses any other, and Prisma, Rails and Django all add their own. */

@@ -124,3 +124,26 @@ test("each sort of backup keeps its own, and so does the last one from before a 
   expect((await site.exits(1, "deploy")).stderr).toContain(`Deleted backup ${second}`);
   expect((await site.backups()).slice(1)).toEqual([lastGood, ...wanted]);
 });
+
+test("a database that knows the app by its user on the host is backed up and restored as that user", async () => {
+  const site = await rowsSite({ app: { user: "nobody" } });
+  const { sql, port } = site.postgres();
+  sql("CREATE ROLE nobody LOGIN; CREATE DATABASE shop OWNER nobody");
+  fs.writeFileSync(sql("SHOW hba_file"), "local all postgres trust\nlocal all all peer\n");
+  sql("SELECT pg_reload_conf()");
+  site.configure({
+    app: { env: { DATABASE_URL: `postgresql:///shop?port=${port}&host=${site.base}/postgres-${port}` } },
+  });
+  site.env.PATH = "/usr/sbin:/usr/bin:/sbin:/bin";
+  await site.ok("deploy");
+  const kept = [await site.add()];
+  const { id, databases } = await site.json("backup");
+  await site.add();
+  await site.ok(`restore:${id}`, "--yes");
+  expect([databases, await site.notes()]).toEqual([["DATABASE_URL"], kept]);
+
+  // An app may make its tables again as it loads.
+  await site.ok("deploy");
+  sql("TRUNCATE notes", "shop");
+  expect((await site.exits(3, "deploy")).stderr).toMatch(/is empty, though it had rows in notes/);
+});

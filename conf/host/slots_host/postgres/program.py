@@ -3,6 +3,7 @@
 import concurrent.futures
 import contextlib
 import os
+import pwd
 import shutil
 import subprocess
 import tempfile
@@ -10,7 +11,7 @@ from typing import IO, Any, Callable, ContextManager, Dict, Iterator, List, Opti
 
 from ..common import CHUNK, Failure, read_to_end
 
-# It has a `uri`, and apart from it a `password`.
+# It has a `uri`, and apart from it a `password`. With an `account`, the server knows the app by its user on the host.
 Login = Dict[str, str]
 OpenDump = Callable[[], ContextManager[IO[bytes]]]
 
@@ -31,6 +32,10 @@ class Program(subprocess.Popen):
     ) -> None:
         if login:
             words = [*words, "--no-password", "--dbname", login["uri"]]
+        if login and login.get("account"):
+            user = pwd.getpwnam(login["account"])
+            words = ["setpriv", f"--reuid={user.pw_uid}", f"--regid={user.pw_gid}", "--init-groups", *words]
+            env = {**(env or {}), "HOME": user.pw_dir}
         self.said = tempfile.TemporaryFile()
         streams.setdefault("stdin", subprocess.DEVNULL)
         # It inherits the lock, so that nothing else begins while an orphan is still at work.
