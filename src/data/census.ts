@@ -32,8 +32,13 @@ export async function takeCensus(ctx: Context, uses: { root: HostRoot; databases
   return { databases, known, schema: schemaOf(surveys) };
 }
 
-export function siteOf({ name, target }: Pick<Config, "name" | "target">): string {
-  return [name, target ?? []].flat().join(" ");
+export function siteOf({ name, target }: { name: string; target?: string | null | undefined }): string {
+  return target ? `${name} ${target}` : name;
+}
+
+/** Names the other site that has claimed a database. */
+export function otherOwnerOf(config: Config, found: Survey | undefined): string | undefined {
+  return isRead(found) && found.site && found.site !== siteOf(config) ? found.site : undefined;
 }
 
 /**

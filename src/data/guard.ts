@@ -123,13 +123,12 @@ export async function confirmMove(ctx: Context, departed: Build | undefined, liv
   if (!departed || ctx.options.force || ctx.options.dryRun) return;
   const [, moves] = await look(ctx, departed, live, "never");
   for (const move of moves) {
-    if (!(await judgeMove(ctx, move, live)).fault) continue;
-    throw new FailedError(
-      `writes reached ${move.old.place} during the swap, and build ${live.name} does not have them`,
-      {
-        host: move.root.name,
-        remedy: "They are still there: copy them over by hand. Next time, move the data under: slots maintenance:on",
-      },
-    );
+    const { fault } = await judgeMove(ctx, move, live);
+    if (!fault) continue;
+    throw new FailedError(`build ${live.name} may lack writes that reached ${move.old.place} during the swap`, {
+      host: move.root.name,
+      detail: sentence(fault.message),
+      remedy: "They are still there: copy them over by hand. Next time, move the data under: slots maintenance:on",
+    });
   }
 }

@@ -5,7 +5,7 @@ import { SHARED } from "../store/paths.ts";
 import type { HostRoot } from "../store/root.ts";
 import { count } from "../util/figures.ts";
 import { some } from "../util/names.ts";
-import { lossOf, siteOf, unfilledOf } from "./census.ts";
+import { lossOf, otherOwnerOf, unfilledOf } from "./census.ts";
 import { type Database, isDisposable, isReadable, SETTINGS, shares, titleOf } from "./database.ts";
 import { type InBuild, plain } from "./in-build.ts";
 import { type Comparison, compare, digestOf, isRead, type Survey, survey } from "./survey.ts";
@@ -38,6 +38,7 @@ export interface Verdict {
 }
 
 const FILL = "Correct its URL or the hosts, or put the data there first.";
+const FOREIGN = "Correct its URL, which may have come from your shell.";
 
 /** A file stays shared, and a variable may stay set, after the app has turned to another database. */
 function isStillUsed({ kind, place, via = [] }: Database, others: Database[], areAsked: boolean): boolean {
@@ -95,7 +96,7 @@ export async function judgeMove(ctx: Context, move: Move, next: Build): Promise<
   if (others.some((one) => isRead(one) && one.id === found.id)) return {};
   if (lossOf(ctx, root, old, found)) return judgeUnseen(ctx, move, next, "that has lost its data", others);
   if (found.filled?.length === 0) {
-    const foreign = others.findIndex((one) => isRead(one) && one.site && one.site !== siteOf(ctx.config));
+    const foreign = others.findIndex((one) => otherOwnerOf(ctx.config, one));
     const fresh = successors[foreign];
     if (fresh) return judgeSuccessor(ctx, move, next, fresh, others[foreign] as Survey);
     const uses = successors.map(({ place }) => place).join(", ");
@@ -120,14 +121,7 @@ function refusal({ old }: Move, next: Build, fresh: Database, state: string, rem
 async function judgeSuccessor(ctx: Context, move: Move, next: Build, fresh: Database, found: Survey): Promise<Verdict> {
   const { root, old, inBuild } = move;
   if (!isRead(found)) return refusal(move, next, fresh, `cannot be read: ${found.error}`, found.remedy);
-  if (found.site && found.site !== siteOf(ctx.config))
-    return refusal(
-      move,
-      next,
-      fresh,
-      `belongs to ${found.site}`,
-      "Correct its URL, which may have come from your shell.",
-    );
+  if (otherOwnerOf(ctx.config, found)) return refusal(move, next, fresh, `belongs to ${found.site}`, FOREIGN);
   if (found.filled?.length === 0 && !inBuild) return refusal(move, next, fresh, "is empty", FILL);
   const { digest, lacking } = await compare(ctx, root, old, fresh);
   if (lacking.length === 0)
@@ -166,7 +160,7 @@ function judgeUnseen(
   const verdicts = successors.map((fresh, index): Verdict => {
     const found = others[index] as Survey;
     if (!isRead(found)) return refusal(move, next, fresh, `cannot be read: ${found.error}`, found.remedy);
-    if (found.site && found.site !== siteOf(config)) return refusal(move, next, fresh, `belongs to ${found.site}`);
+    if (otherOwnerOf(config, found)) return refusal(move, next, fresh, `belongs to ${found.site}`, FOREIGN);
     const unfilled = known ? unfilledOf(known, found) : [];
     if (found.filled?.length === 0) return refusal(move, next, fresh, "is empty", FILL);
     if (wasLacking(fresh)) return refusal(move, next, fresh, "lacked its rows before it was migrated", FILL);

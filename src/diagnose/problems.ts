@@ -4,7 +4,7 @@ import { targetHint } from "../engine/read.ts";
 import type { AppSettings, Build } from "../model/build.ts";
 import { type Problem, problem, worstFirst } from "../model/problem.ts";
 import { buildIn, type FleetState } from "../model/rules.ts";
-import { misfitOf, remedyFor } from "../model/schema-fit.ts";
+import { misfitOf, remedyFor, verdictOf } from "../model/schema-fit.ts";
 import { isCurrent } from "../proxy/nginx.ts";
 import { planProxy } from "../proxy/render.ts";
 import { BUILDS } from "../store/paths.ts";
@@ -65,7 +65,7 @@ function schemaProblems(fleetState: FleetState): Problem[] {
   const live = buildIn(fleetState, fleetState.live);
   const misfit = live && misfitOf(fleetState, live);
   if (!misfit) return [];
-  const message = `the live build ${fleetState.live} does not fit the database: ${misfit.reason}`;
+  const message = `the live build ${fleetState.live} ${verdictOf(misfit)} the database: ${misfit.reason}`;
   return [problem(misfit.migration.applied ? "error" : "warning", "schema", null, message, remedyFor(misfit))];
 }
 

@@ -9,7 +9,7 @@ import { save } from "../engine/journal.ts";
 import { instanceOf } from "../engine/step.ts";
 import type { Build } from "../model/build.ts";
 import { type Migration, mark, noteTrouble, runsElsewhere } from "../model/ledger.ts";
-import { changeOf, misfitOf, noteMigrated, remedyFor, worthKeeping } from "../model/schema-fit.ts";
+import { changeOf, misfitOf, noteMigrated, remedyFor, verdictOf, worthKeeping } from "../model/schema-fit.ts";
 import { FailedError, RefusedError } from "../util/errors.ts";
 import { migrationReader } from "./output.ts";
 
@@ -101,7 +101,7 @@ async function runMigrations(ctx: Context, build: Build): Promise<Set<string> | 
 export function requireFit({ config, fleet, report }: Context, build: Build, force: boolean | undefined): void {
   const misfit = misfitOf(fleet.state, build);
   if (!misfit) return;
-  const message = `does not fit the database: ${misfit.reason}`;
+  const message = `${verdictOf(misfit)} the database: ${misfit.reason}`;
   if (force || config.migrations.check !== "refuse" || !misfit.migration.applied)
     return void report.warn(`Build ${build.name} ${message}.`);
   const remedy = `Pass --force to use it all the same. ${remedyFor(misfit)}`;

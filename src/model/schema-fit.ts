@@ -26,6 +26,11 @@ export function misfitOf(state: FleetState, build: Build): Misfit | undefined {
   return { kind: "undone", migration, reason: `a restore has taken back the migrations of build ${migration.slot}` };
 }
 
+/** A hook that changed no column, and did not say what it did, may have done nothing. */
+export function verdictOf({ kind, migration }: Misfit): string {
+  return kind === "broken" || migration.applied ? "does not fit" : "may not fit";
+}
+
 /** How to make the build fit. */
 export function remedyFor({ kind, migration: { backup } }: Misfit): string {
   if (kind === "undone")

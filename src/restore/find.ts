@@ -2,6 +2,7 @@ import { createReadStream, statSync } from "node:fs";
 import { fileOf, isBackupId, storedBackups } from "../backups/list.ts";
 import { backupHost } from "../backups/make.ts";
 import { type Manifest, runProgram } from "../backups/program.ts";
+import { siteOf } from "../data/census.ts";
 import type { Context } from "../engine/context.ts";
 import { step } from "../engine/step.ts";
 import { sh } from "../host/quote.ts";
@@ -74,7 +75,7 @@ export async function adoptFile(root: HostRoot, { id, file }: Checked): Promise<
 }
 
 export function ownerOf({ project, target }: { project: string; target?: string | null | undefined }): string {
-  return target ? `${project} ${target}` : project;
+  return siteOf({ name: project, target });
 }
 
 /** Refuses another project's backup, and on a protected site another target's. */
@@ -83,7 +84,7 @@ export function requireOwn({ config, options, report }: Context, backup: Checked
   // One that lies on this site's hosts, of a target that is no more, was made before the target got its name.
   const isRenamed = file === fileOf(id) && !config.targets.includes(target ?? "");
   if (project === config.name && ((target ?? undefined) === config.target || isRenamed)) return;
-  const ours = ownerOf({ project: config.name, target: config.target });
+  const ours = siteOf(config);
   const theirs =
     project === config.name ? `${ownerOf(backup)}${target ? "" : " (no target)"}` : `the project ${project}`;
   const message = `backup ${id} is of ${theirs}, not of ${ours}`;

@@ -1,6 +1,7 @@
 import { copyBackup, makeBackup, warnOnly } from "../backups/make.ts";
 import { type Plan, planOf } from "../backups/plan.ts";
 import { runProgram } from "../backups/program.ts";
+import { siteOf } from "../data/census.ts";
 import type { Context } from "../engine/context.ts";
 import { journal, journalled, save } from "../engine/journal.ts";
 import { carryOut, type Plan as Steps } from "../engine/plan.ts";
@@ -76,8 +77,7 @@ function requireEveryApp({ fleet }: Context): void {
 }
 
 async function confirm({ config, options }: Context, backup: Checked): Promise<void> {
-  const site = ownerOf({ project: config.name, target: config.target });
-  const question = `Stop ${site}, and replace its data with that of ${ownerOf(backup)} from ${since(backup.at)} ago? [y/N] `;
+  const question = `Stop ${siteOf(config)}, and replace its data with that of ${ownerOf(backup)} from ${since(backup.at)} ago? [y/N] `;
   if (!/^y(es)?$/i.test((await options.prompt?.(question))?.trim() ?? ""))
     throw new CancelledError("nothing was restored");
 }

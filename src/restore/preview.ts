@@ -1,6 +1,6 @@
 import { rootIdOf } from "../backups/plan.ts";
 import type { Manifest } from "../backups/program.ts";
-import { titleOf } from "../data/database.ts";
+import { isWithin, titleOf } from "../data/database.ts";
 import { takeInventory } from "../data/inventory.ts";
 import type { Context } from "../engine/context.ts";
 import { buildIn } from "../model/rules.ts";
@@ -30,12 +30,9 @@ export async function preview(ctx: Context, root: HostRoot, backup: Checked, tar
     ...Object.entries(targets.loose).map(([key, path]) => `the SQLite database ${path}${holding(key, "row")}`),
     ...Object.keys(backup.goes).map((folder) => `all of ${folder}${holding(folder, "file")}`),
   ];
-  const removed = Object.entries(backup.goes)
-    .filter(([, { count: files }]) => files > 0)
-    .map(([folder, { count: files, names }]) => `${count(files, "file")} in ${folder}: ${some(names, files)}`);
   const lines = [
     ...replaced.map((what) => `Replace ${what}`),
-    ...removed.map((what) => `Remove ${what}`),
+    ...removed(backup, targets).map((what) => `Remove ${what}`),
     ...(await kept(ctx, root, targets)).map((what) => `Keep ${what}`),
     ...stopped(ctx).map((what) => `Stop ${what} meanwhile`),
   ];
@@ -43,6 +40,16 @@ export async function preview(ctx: Context, root: HostRoot, backup: Checked, tar
   report.note(`Backup ${backup.id} is of ${ownerOf(backup)}, ${made}. Restoring it will:\n  ${lines.join("\n  ")}`);
   warnOfMisfit(ctx, root, backup);
   await nameOtherWriters(ctx);
+}
+
+/** An SQLite file that has moved since the backup is missing from its folders, and is replaced all the same. */
+function removed({ goes, lost }: Checked, { loose }: Targets): string[] {
+  const replaced = lost.filter((path) => Object.values(loose).includes(path));
+  return Object.entries(goes).flatMap(([folder, going]) => {
+    const files = going.count - replaced.filter((path) => isWithin(path, folder)).length;
+    const names = going.names.filter((name) => !replaced.includes(`${folder}/${name}`));
+    return files > 0 ? `${count(files, "file")} in ${folder}: ${some(names, files)}` : [];
+  });
 }
 
 async function kept(ctx: Context, root: HostRoot, { postgres, loose }: Targets): Promise<string[]> {

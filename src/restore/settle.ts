@@ -11,7 +11,7 @@ import { step } from "../engine/step.ts";
 import { sh } from "../host/quote.ts";
 import { mark } from "../model/ledger.ts";
 import { buildIn } from "../model/rules.ts";
-import { misfitOf, noteRestored, noteSeen, remedyFor } from "../model/schema-fit.ts";
+import { misfitOf, noteRestored, noteSeen, remedyFor, verdictOf } from "../model/schema-fit.ts";
 import { readHistory } from "../store/history.ts";
 import { RESTORING } from "../store/paths.ts";
 import type { HostRoot } from "../store/root.ts";
@@ -54,7 +54,8 @@ export async function accept(ctx: Context, root: HostRoot, intent: RestoreIntent
   }
   await save(ctx);
   const misfit = live && misfitOf(fleet.state, live);
-  if (misfit) report.warn(`The live build ${live.name} does not fit this data: ${misfit.reason}. ${remedyFor(misfit)}`);
+  if (misfit)
+    report.warn(`The live build ${live.name} ${verdictOf(misfit)} this data: ${misfit.reason}. ${remedyFor(misfit)}`);
 }
 
 /** A restore that has not passed its gate is undone. One that made no backup of the present can only be finished. */

@@ -46,6 +46,19 @@ test("a release onto an empty or a stale database is refused, and a real move go
   expect(await site.notes()).toEqual([]);
 });
 
+test("a row that reaches the old database after the last comparison is reported", async () => {
+  const site = await rowsSite();
+  const [old, fresh] = ["old", "fresh"].map((name) => site.postgres().create(name));
+  site.configure({ databases: { main: { kind: "postgres", url: old } } });
+  await site.ok("deploy");
+  await site.add();
+  copyDatabase(old, fresh);
+  const late = `psql -X -d ${old} -c "INSERT INTO notes VALUES ('late')"`;
+  site.configure({ databases: { main: { url: fresh } }, hooks: { after_swap: late } });
+  expect((await site.exits(1, "deploy")).stderr).toMatch(/may lack writes that reached \S+\/old[\s\S]*1 of 2 rows/);
+  expect(await site.notes()).toHaveLength(1);
+});
+
 test("when the database's host is taken out of hosts, the site stays on its data until a backup has filled the new one", async () => {
   const site = await rowsSite((project) => ({
     ...fleetOf(project, 2),
@@ -83,6 +96,10 @@ test("an SQLite file in the build is backed up, is not left behind, and comes al
   all.push(await site.add());
   expect(await site.notes()).toEqual(all.toSorted());
   await site.exits(3, "rollback");
+  const { stderr: said } = await site.ok(`restore:${id}`, "--yes");
+  expect(said).toContain("Replace the SQLite database shared/rows.db");
+  expect(said).not.toMatch(/Remove .*rows.db(,|$)|does not fit/m);
+  expect(await site.notes()).toEqual([all[0]]);
 
   site.configure({ shared: null });
   expect((await site.exits(3, "deploy")).stderr).toMatch(/leave behind the SQLite database shared\/rows.db/);
