@@ -13,7 +13,8 @@ test("a database that only app.env_file names is backed up, also by the host, an
   const kept = [await site.add()];
   const manual = await site.ok("--json", "backup");
   const { id, databases, left_out: leftOut } = JSON.parse(manual.stdout);
-  expect([databases, leftOut.map(({ name }) => name)]).toEqual([["DATABASE_URL"], ["REDIS_URL"]]);
+  expect(databases).toEqual(["DATABASE_URL"]);
+  expect(leftOut.map(({ name }) => name)).toEqual(["REDIS_URL"]);
   expect(manual.stderr).toMatch(/leaves out REDIS_URL: slots does not back up Redis/);
 
   const listed = await site.ok("--json", "data");
@@ -121,8 +122,9 @@ test("each sort of backup keeps its own, and so does the last one from before a 
   const [lastGood] = await site.backups();
   await site.exits(1, "deploy");
   const [second] = await site.backups();
-  expect((await site.exits(1, "deploy")).stderr).toContain(`Deleted backup ${second}`);
+  const { stderr } = await site.exits(1, "deploy");
   expect((await site.backups()).slice(1)).toEqual([lastGood, ...wanted]);
+  expect(stderr).toContain(`Deleted backup ${second}`);
 });
 
 test("a database that knows the app by its user on the host is backed up and restored as that user", async () => {

@@ -93,11 +93,12 @@ test("what a restore took back is not forgotten when reverted code is released",
   await site.ok("deploy");
   const [beforeMigration] = await site.backups();
   const { before } = await site.json(`restore:${beforeMigration}`, "--yes");
-  expect(await site.problems()).toContain("error schema");
+  const problems = await site.problems();
   site.delete("columns");
   await site.ok("deploy", "status", "--check");
   const refused = async () => expect((await site.exits(3, "rollback:b")).stderr).toMatch(/a restore has taken back/);
   await refused();
+  expect(problems).toContain("error schema");
 
   // A backup that is younger than the migration has not had it either.
   const { id } = await site.json("backup");
