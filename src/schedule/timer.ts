@@ -1,4 +1,5 @@
-import { type Job, parseCron } from "../config/schema/schedule.ts";
+import { parseCron } from "../config/cron.ts";
+import type { Job } from "../config/schema/schedule.ts";
 import { sh } from "../host/quote.ts";
 import type { Build } from "../model/build.ts";
 import type { Need } from "../store/needs.ts";

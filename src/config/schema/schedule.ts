@@ -1,7 +1,6 @@
-import { Cron, CronPattern } from "croner";
+import { Cron } from "croner";
 import * as z from "zod/mini";
-import { messageOf } from "../../util/errors.ts";
-import { Invalid, shown } from "../problems.ts";
+import { parseCron } from "../cron.ts";
 import { hasFalseSpace } from "../shell-words.ts";
 import { timeoutField } from "./common.ts";
 import { type Field, named, optional, preset, required, scalar, section } from "./fields.ts";
@@ -14,14 +13,6 @@ export interface Job {
   /** Both in milliseconds. */
   every?: number | undefined;
   timeout: number;
-}
-
-export function parseCron(text: string): CronPattern {
-  try {
-    return new CronPattern(text, undefined, { sloppyRanges: true });
-  } catch (error) {
-    throw new Invalid(`${shown(text)} is not a cron line: ${messageOf(error).replace(/^CronPattern: /, "")}`);
-  }
 }
 
 function cronLine(typed: string): string {
