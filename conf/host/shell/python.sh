@@ -34,11 +34,6 @@ PYTHON
   printf '%s\n' "$python"
 }
 
-# The same kind of Python as the virtualenv $1 was made from, on another host.
-python_like() {
-  if [ -e "$1/.slots-embedded" ]; then embedded_python; else system_python; fi
-}
-
 version_of() { "$1" -I -S -c 'import sys; print("%d.%d.%d" % sys.version_info[:3])' 2>/dev/null; }
 
 # uwsgi_home TOOLS PYTHON: where provision builds a uWSGI for that interpreter.
