@@ -75,7 +75,16 @@ test("a killed backup leaves none that only looks whole", async () => {
 
 test("a full disk fails a backup, and costs no earlier one", async () => {
   const { project } = bank;
-  execFileSync("mount", ["-t", "tmpfs", "-o", "size=5m,mode=700", "tmpfs", project.path("backups")]);
+  // One backup fits, and two do not. Its size depends on how much the test above has written.
+  const { size } = fs.statSync(project.path(`backups/${(await project.json("backup")).id}.zip`));
+  execFileSync("mount", [
+    "-t",
+    "tmpfs",
+    "-o",
+    `size=${Math.round(size * 1.8)},mode=700`,
+    "tmpfs",
+    project.path("backups"),
+  ]);
   onTestFinished(() => void execFileSync("umount", [project.path("backups")]));
   const { id } = await project.json("backup");
   expect((await project.exits(1, "backup")).stderr).toMatch(/the disk is full/);
