@@ -33,7 +33,7 @@ async function expectCleanPool() {
 }
 
 beforeAll(async () => {
-  project = await makeProject({ warmup: { requests: 1 }, drain: "5s" }, { app: "rows" });
+  project = await makeProject({ warmup: { requests: 1 }, drain: "5s" }, { app: "items" });
   postgres = startPostgres(project.base, project.port + 1);
   postgres.create("shop");
   sql(`CREATE ROLE reader; CREATE ROLE leaver; ${TABLES}`);
@@ -58,6 +58,7 @@ test("backups through a pooler in transaction mode fail no request, then or afte
   const { sent, lost, faults } = await load.stop();
   console.info(`${scale(3, 20)} backups: ${sent} requests, ${lost} failed`);
   expect(faults).toEqual([]);
+  expect((await project.get()).text).toBe("20000");
 }, 300_000);
 
 test("a restore through the pooler brings back rows and grants, and leaves the pool as it was", async () => {

@@ -27,7 +27,7 @@ const TABLES = `CREATE TABLE items (id int GENERATED ALWAYS AS IDENTITY PRIMARY 
   CREATE FUNCTION note() RETURNS text LANGUAGE sql AS $f$SELECT '\nSET no_such_setting = 0;\nCOMMIT;\n'$f$;`;
 
 async function makeSite(version) {
-  const project = await makeProject({ warmup: { requests: 1 }, drain: "5s" }, { app: "rows" });
+  const project = await makeProject({ warmup: { requests: 1 }, drain: "5s" }, { app: "items" });
   const server = startCondaPostgres(project.base, project.port + 1, version);
   server.sql(TABLES);
   const system = join(project.base, "system");
