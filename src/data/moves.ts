@@ -58,9 +58,11 @@ export function movesBetween(ctx: Context, from: Uses | undefined, written: InBu
   const areAsked = [before, after].every((list) => list.some(({ via }) => via?.includes(SETTINGS)));
   // What only an app's settings name cannot be missed in an app that has not answered.
   const isMissable = ({ via }: Database): boolean => to.isKnown || via?.join() !== SETTINGS;
-  const arriving = after.filter((one) => isReadable(one) && !isStillUsed(one, before, areAsked));
-  // An app that is given its first DATABASE_URL most likely stops using its SQLite file. Its settings would tell.
+  // Where its settings do not tell, an app most likely uses its SQLite file only while it has no DATABASE_URL.
   const hasUsual = (list: Database[]): boolean => list.some(({ via }) => via?.includes("DATABASE_URL"));
+  const isResumed = ({ kind, need }: Database): boolean =>
+    kind === "sqlite" && need !== "named" && !areAsked && hasUsual(before) && !hasUsual(after);
+  const arriving = after.filter((one) => isReadable(one) && (isResumed(one) || !isStillUsed(one, before, areAsked)));
   const isSuperseded = ({ kind }: Database): boolean =>
     kind === "sqlite" && from !== undefined && !areAsked && !hasUsual(before) && hasUsual(arriving);
   const leaving = keptDatabases(config, { databases: before }).filter(
