@@ -5,7 +5,7 @@ import { fleetOf } from "../../support/project.ts";
 import { psql, rowsSite } from "../../support/rows.ts";
 
 test("a database that only app.env_file names is backed up, also by the host, and restored", async () => {
-  const site = await rowsSite({ app: { env_file: ".env" }, backups: { every: "24h" }, media: { from: "uploads" } });
+  const site = await rowsSite({ app: { env_file: ".env" }, backups: { every: "24d" }, media: { from: "uploads" } });
   const url = site.postgres().create("shop");
   const lines = [`DATABASE_URL=${url}`, `DIRECT_URL=${url.replace("127.0.0.1", "localhost")}`];
   site.write(".env", [...lines, `REDIS_URL=redis://:hidden-word@127.0.0.1:${site.port + 2}/0`].join("\n"));
@@ -112,7 +112,7 @@ test("uploads on two hosts without common storage are a finding until that is me
 });
 
 test("each sort of backup keeps its own, and so does the last one from before a bad migration", async () => {
-  const site = await rowsSite({ shared: ["rows.db"], backups: { every: "24h", keep: 1 } });
+  const site = await rowsSite({ shared: ["rows.db"], backups: { every: "24d", keep: 1 } });
   await site.ok("deploy");
   await site.add();
   await site.ok("backup", "run-job:backup");

@@ -4,13 +4,14 @@ import { build } from "esbuild";
 import { expect, onTestFinished, test } from "vitest";
 import { makeMachine } from "../../support/machine.ts";
 import { REPO, until } from "../../support/project.ts";
+import { released } from "../../support/released.ts";
 
 const STEPS = [
   { title: "first", script: "echo 2 >>/srv/ran" },
   { title: "second", script: "echo 3 >>/srv/ran; [ ! -e /srv/break ]; while [ -e /srv/hold ]; do sleep 0.05; done" },
 ];
 
-/** The command as a later release would be: all of today's code, and two more formats. */
+/** The command as a later release would be: all of today's code, and two other format steps. */
 async function laterRelease() {
   mkdirSync(join(REPO, ".cache"), { recursive: true });
   const folder = mkdtempSync(join(REPO, ".cache/later-"));
@@ -41,7 +42,8 @@ test("a running site of format 1 is upgraded step by step, through a failure and
   const { sh, dispose } = await makeMachine();
   onTestFinished(dispose);
   const later = await laterRelease();
-  await sh('tar -xpzf "$1"; cd shop; slots up', join(REPO, "test/fixtures/format-1/shop.tar.gz"));
+  const fixture = join(REPO, "test/fixtures/format-1/shop.tar.gz");
+  await sh('tar -xpzf "$1"; cd shop; "$node" "$2" up', fixture, await released("3edf9e7"));
   const root = (await sh("dirname $(find /srv -path '*/state/format')")).trim();
   const look = async () => (await sh('cat "$1/format" ran 2>/dev/null || :', root)).trim().split("\n").join();
   const pids = () => sh('cat "$1"/pids/*', root);
