@@ -26,6 +26,11 @@ export interface BackupFacts {
   isPlanOutdated: boolean;
 }
 
+export const OUTDATED_PLAN = {
+  message: "scheduled backups run as an earlier slots set them up, and hold only what slots.yaml declares",
+  remedy: "Renew them with: slots up",
+};
+
 export async function backupFacts(root: HostRoot): Promise<BackupFacts> {
   const { stdout } = await root.call(
     sh`for file in ${BACKUPS}/*.zip; do [ ! -f "$file" ] || echo backups; break; done

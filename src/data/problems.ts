@@ -1,7 +1,7 @@
 import type { Context } from "../engine/context.ts";
 import { type Problem, problem } from "../model/problem.ts";
 import { isDisposable, titleOf } from "./database.ts";
-import { backupFacts, type Held, holds, latestBackup } from "./held.ts";
+import { backupFacts, type Held, holds, latestBackup, OUTDATED_PLAN } from "./held.ts";
 import { type DataItem, type Depth, type Inventory, takeInventory } from "./inventory.ts";
 
 /** What is wrong with the live build's data, and what its backups leave out. For `status` and `doctor`. */
@@ -20,10 +20,8 @@ export async function dataProblems(ctx: Context, looks: Pick<Depth, "ask" | "pro
       .filter(({ host, name }) => host === root.name && !inventory.outages.has(name))
       .flatMap((item) => backupProblem(inventory, item, held) ?? []),
   );
-  if (config.backups?.every && facts.isPlanOutdated) {
-    const message = "scheduled backups run as an earlier slots set them up, and hold only what slots.yaml declares";
-    found.push(problem("warning", "backups-outdated", root.name, message, "Renew them with: slots up"));
-  }
+  if (config.backups?.every && facts.isPlanOutdated)
+    found.push(problem("warning", "backups-outdated", root.name, OUTDATED_PLAN.message, OUTDATED_PLAN.remedy));
   if (uses && !uses.isKnown) {
     const message = `build ${uses.build.name} has not said what its settings are, so it may have data that slots does not know`;
     found.push(problem("note", "data-unasked", root.name, message, "Ask it with: slots data"));

@@ -108,7 +108,9 @@ export class Model {
         this.#cutOff.backups.push(command.restores);
       }
     }
-    const made = await this.#readBackups(isByOlder, isExcused || !wasSettled);
+    // Until the site is taken over, its scheduled backups are those of the older release, and run-job must say so.
+    const isOfOlderPlan = !this.isTakenOver && /as an earlier slots set them up/.test(outcome?.output ?? "");
+    const made = await this.#readBackups(isByOlder || isOfOlderPlan, isExcused || isOfOlderPlan || !wasSettled);
     this.#cutOff?.sent.push(...sent);
     this.#cutOff?.saved.push(...made);
     if (command?.backsUp && outcome.code === 0 && made.length === 0)
@@ -148,7 +150,9 @@ export class Model {
       // After a restore that was cut off, the site may rightly hold that backup's data instead.
       const isOfRestored = this.#cutOff?.backups.some(({ owed }) => without(owed, holds).length === 0);
       if (!isOfRestored && !(isByOlder && isLenient)) requireNone("backups", lacks, `Backup ${id} lacks`);
-      const whole = lacks.length === 0 && (!isByOlder || holds.some((token) => token.startsWith("row-")));
+      // One from before the first release cannot hold a database that lies in the live build. A restore keeps that.
+      const mayLackDatabase = isByOlder || this.site.setup.naming === "in_build";
+      const whole = lacks.length === 0 && (!mayLackDatabase || holds.some((token) => token.startsWith("row-")));
       made.push({ id, reason: id.split("-")[2], owed: without(this.owed, lacks), holds, whole, view: this.view });
     }
     for (const backup of made) this.backups.set(backup.id, backup);

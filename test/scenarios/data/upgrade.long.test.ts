@@ -89,6 +89,7 @@ test("it is upgraded in place, and loses no request and no write", async () => {
   shop.bin = BIN;
   const load = await net.load("shop.test", { pause: 200 });
   await shop.ok("status", "--check");
+  expect((await shop.ok("--dry-run", "run-job:backup")).stderr).toContain("as an earlier slots set them up");
   commit(2);
   for (const command of ["deploy", "rollback", "backup"]) {
     await write();

@@ -1,15 +1,17 @@
+import { backupFacts, OUTDATED_PLAN } from "../data/held.ts";
 import type { Context } from "../engine/context.ts";
 import { readHosts } from "../engine/read.ts";
 import { sh } from "../host/quote.ts";
 import { namedOr } from "../model/rules.ts";
+import { readAllTimers } from "../schedule/assign.ts";
+import { homeAmong } from "../schedule/records.ts";
+import { jobKey, jobsOf, OWN_PREFIX, timerKey } from "../schedule/timer.ts";
 import { learnSecrets } from "../store/logs.ts";
 import { BIN } from "../store/paths.ts";
 import type { HostRoot } from "../store/root.ts";
 import { FailedError, RefusedError, UsageError } from "../util/errors.ts";
+import { sentence } from "../util/names.ts";
 import { didYouMean } from "../util/suggest.ts";
-import { readAllTimers } from "./assign.ts";
-import { homeAmong } from "./records.ts";
-import { jobKey, jobsOf, OWN_PREFIX, timerKey } from "./timer.ts";
 
 export interface JobRun {
   job: string;
@@ -43,6 +45,8 @@ export async function runJob(ctx: Context, { job }: { job: string }, print?: (li
       remedy: "Give them to one with: slots up",
     });
   }
+  if (key === timerKey("backup") && (await backupFacts(root)).isPlanOutdated)
+    report.warn(`${sentence(OUTDATED_PLAN.message)} ${OUTDATED_PLAN.remedy}`, root.name);
   const result: JobRun = { job, host: root.name, slot: live.name, code: 0, output: [] };
   if (ctx.options.dryRun) {
     report.emit({ type: "plan", title: `Run the job ${job} in build ${live.name}`, host: root.name });
