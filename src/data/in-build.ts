@@ -14,9 +14,10 @@ export interface InBuild extends Database {
   isInContainer: boolean;
 }
 
-/** A script for the root, which prints those of the live build. */
+/** A script for the root, which prints those of the live build. It goes on using one that a later build has copied. */
 export function finderScript(): string {
-  return withWritten(sh`[ ! -L ${LIVE} ] || written_databases "$(basename "$(readlink ${LIVE})")"\n`);
+  return withWritten(sh`with_carried=yes
+    [ ! -L ${LIVE} ] || written_databases "$(basename "$(readlink ${LIVE})")"\n`);
 }
 
 /** On every app host. A file's `name` is its path in the app. */

@@ -5,6 +5,7 @@ import type { Context } from "../engine/context.ts";
 import { checkHookTasks } from "../engine/hooks.ts";
 import { requireAgreement } from "../engine/read.ts";
 import { withLock } from "../engine/with-lock.ts";
+import { requireFit } from "../migrations/run.ts";
 import type { AppSettings, Build } from "../model/build.ts";
 import { namedOr } from "../model/rules.ts";
 import { rolloutOf } from "../proof/rollout.ts";
@@ -24,6 +25,8 @@ export async function restart(outer: Context, options: DeployOptions = {}): Prom
       requireAgreement(ctx);
       const live = namedOr(ctx.fleet.state, "live", undefined);
       Object.assign(about, { SLOTS_REVISION: live.revision });
+      // The copy runs no migration.
+      requireFit(ctx, live, ctx.options.force);
       const app = todaysSettings(ctx, live);
       await warnOfPython(ctx, live);
       await ensureServices(ctx);

@@ -116,11 +116,13 @@ export class Model {
     if (command?.backsUp && outcome.code === 0 && made.length === 0)
       throw new Violation("backups", "The command exited 0, and there is no new backup.");
 
-    const isRestored = command?.restores !== undefined && outcome.code === 0;
+    // What fails after a restore has passed its gate makes it exit 1. It must then say how to undo it.
+    const undo = /is restored\. .* undo this with: .*restore:(\S+)/.exec(outcome?.json.error?.remedy ?? "")?.[1];
+    const isRestored = command?.restores !== undefined && (outcome.code === 0 || undo !== undefined);
     if (command?.restores) this.#copy = undefined;
     this.#doubtful.push(...without(sent, acknowledged));
     this.owed.push(...acknowledged);
-    if (isRestored) this.#requireRestored(command.restores, this.backups.get(outcome.json.before), view, sent);
+    if (isRestored) this.#requireRestored(command.restores, this.backups.get(undo ?? outcome.json.before), view, sent);
     else if (view && !isExcused) this.#requireWrites(view, step, outcome);
     if (view) [this.owed, this.#doubtful, this.#place] = [[...view.writes], [], view.place];
     [this.view, this.#slot, this.wrong] = [view, slot, wrong];

@@ -42,7 +42,7 @@ compare() (
   {
     cat "builds/$slot/inventory" 2>/dev/null || for top; do listing "$top" ! -cnewer "$seal"; done
     echo carried
-    cat "builds/$slot/carried" 2>/dev/null || :
+    [ -n "${with_carried-}" ] || cat "builds/$slot/carried" 2>/dev/null || :
     printf '\nnow\n'
     for top; do listing "$top"; done
   } | awk -v mode="$mode" '
@@ -136,6 +136,7 @@ sqlite_files() {
 }
 
 # written_databases SLOT: the SQLite databases that were written in a build's app, and not carried to shared since.
+# $with_carried counts those too.
 written_databases() (
   [ -f "builds/$1/build.json" ] && [ -d "builds/$1/app" ] || return 0
   top=builds/$1/app

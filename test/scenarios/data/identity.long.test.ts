@@ -90,6 +90,10 @@ test("an SQLite file in the build is backed up, is not left behind, and comes al
 
   site.configure({ shared: ["rows.db"] });
   await site.ok("deploy", "--no-swap");
+  const copied = await site.json("backup");
+  await site.add();
+  await site.ok(`restore:${copied.id}`, "--yes");
+  expect(await site.notes()).toEqual(all);
   all.push(await site.add());
   expect((await site.exits(3, "swap-live")).stderr).toMatch(/notes has 1 of 2 rows/);
   await site.ok("maintenance:on", "deploy", "maintenance:off");

@@ -94,11 +94,13 @@ test("what a restore took back is not forgotten when reverted code is released",
   const [beforeMigration] = await site.backups();
   const { before } = await site.json(`restore:${beforeMigration}`, "--yes");
   const problems = await site.problems();
+  const restarted = await site.run("--dry-run", "restart");
   site.delete("columns");
   await site.ok("deploy", "status", "--check");
   const refused = async () => expect((await site.exits(3, "rollback:b")).stderr).toMatch(/a restore has taken back/);
   await refused();
   expect(problems).toContain("error schema");
+  expect(restarted).toMatchObject({ code: 3, stderr: expect.stringContaining("a restore has taken back") });
 
   // A backup that is younger than the migration has not had it either.
   const { id } = await site.json("backup");
